@@ -1,0 +1,37 @@
+"""Fit dX = f(X) dt + sqrt(g(X)) dW to the slow variable of a multiscale system."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["CoarsefitError", "Fit", "InputError", "RunError", "System", "fit", "plan", "simulate"]
+
+if TYPE_CHECKING:
+    from coarsefit.errors import CoarsefitError, InputError, RunError
+    from coarsefit.fitting import fit
+    from coarsefit.model.system import System
+    from coarsefit.planning import plan
+    from coarsefit.result import Fit
+    from coarsefit.simulation.api import simulate
+
+# Loaded on first use, so that `coarsefit --help` and workflow jobs import only what they need.
+_HOMES = {
+    "CoarsefitError": "errors",
+    "InputError": "errors",
+    "RunError": "errors",
+    "Fit": "result",
+    "System": "model.system",
+    "fit": "fitting",
+    "plan": "planning",
+    "simulate": "simulation.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'coarsefit' has no attribute {name!r}")
+    return getattr(import_module(f"coarsefit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

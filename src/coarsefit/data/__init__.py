@@ -1,0 +1,1 @@
+"""Ensembles and series, in memory and in files."""

@@ -1,0 +1,1 @@
+"""Expressions, bases and systems."""

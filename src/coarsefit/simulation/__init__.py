@@ -1,0 +1,1 @@
+"""From a system's equations to trajectories."""

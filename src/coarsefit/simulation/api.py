@@ -1,0 +1,58 @@
+"""coarsefit.simulate"""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from coarsefit.data.ensemble import Ensemble
+from coarsefit.errors import InputError
+from coarsefit.files import PathLike, writable
+from coarsefit.model.system import System
+from coarsefit.simulation.run import Simulation
+from coarsefit.simulation.settings import Settings, as_starts, whole_number
+
+MAX_THREADS = 1024
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def simulate(
+    system: PathLike | System,
+    *,
+    starts: Any,
+    paths: int,
+    t: float,
+    dt: float,
+    seed: int = 0,
+    parameters: Mapping[str, float | str] | None = None,
+    scheme: str | None = None,
+    substeps: int = 1,
+    sampling: str = "plain",
+    threads: int | None = None,
+    out: PathLike | None = None,
+    fused: bool = False,
+) -> Ensemble:
+    """Simulate `paths` paths from each start, and keep the slow variables every `dt` up to `t`.
+
+    The result has `x[start, path, time, variable]` and `t[time]`, and `coarsefit.fit` takes it.
+    It is held in memory, or written to the HDF5 file `out` block by block. With `fused`, nothing is
+    stored: `fit` simulates each block as it reduces it.
+
+    `scheme` is "euler" or "rk4" (the default without noise); it takes `substeps` steps in each `dt`.
+    `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`.
+    """
+    if out is not None and fused:
+        raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
+    system = System.load(system).with_parameters(parameters or {})
+    settings = Settings(as_starts(starts, system.variables), paths, t, dt, seed, scheme, substeps, sampling)
+    threads = available_cores() if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
+    if out is not None:
+        from coarsefit.data.trajectory_file import TrajectoryFile
+
+        target = writable(out)
+        Simulation(system, settings, threads).save(target)
+        return TrajectoryFile(target)
+    simulation = Simulation(system, settings, threads)
+    return simulation if fused else simulation.in_memory()

@@ -1,0 +1,129 @@
+"""Compile generated source into a Cython module, once, and load it."""
+
+import hashlib
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from coarsefit.errors import InputError, RunError
+
+_KERNEL = Path(__file__).parent / "kernel"
+_MODULE = "_coarsefit_kernel"
+_FLAGS = ["-O2", "-fPIC", "-shared", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-w"]
+# Best first. Each name has the CPU features that it needs, and its compiler flags.
+INSTRUCTION_SETS = {
+    "avx512": (("AVX512F", "AVX512DQ", "FMA3"), ["-mavx512f", "-mavx512dq", "-mfma"]),
+    "avx2": (("AVX2", "FMA3"), ["-mavx2", "-mfma"]),
+    "generic": ((), []),
+}
+
+
+def supported_instruction_sets() -> list[str]:
+    from numpy._core._multiarray_umath import __cpu_features__ as features
+
+    return [name for name, (needs, _) in INSTRUCTION_SETS.items() if all(map(features.get, needs))]
+
+
+def instruction_set() -> str:
+    supported = supported_instruction_sets()
+    wanted = os.environ.get("COARSEFIT_ISA") or supported[0]
+    if wanted not in supported:
+        raise InputError(f"COARSEFIT_ISA={wanted} is not among this CPU's: {', '.join(supported)}")
+    return wanted
+
+
+def cache_folder() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("COARSEFIT_CACHE") or home / "coarsefit").absolute()
+
+
+def compiler() -> list[str] | None:
+    commands = [shlex.split(os.environ["CC"])] if os.environ.get("CC") else [["cc"], ["gcc"], ["clang"]]
+    return next((command for command in commands if shutil.which(command[0])), None)
+
+
+def build(source: str, isa: str) -> Path:
+    """The compiled module's path, from the cache if it is there."""
+    flags = _FLAGS + INSTRUCTION_SETS[isa][1]
+    if sys.platform == "darwin":
+        flags += ["-undefined", "dynamic_lookup"]
+    kernel = [path.read_text() for path in sorted(_KERNEL.iterdir()) if path.is_file()]
+    stem = f"{isa}-{_digest(source, *kernel, *flags, sysconfig.get_config_var('EXT_SUFFIX'))}"
+    command = compiler()
+    if command is None:
+        # A compute node may lack a compiler, and can use what the login node built.
+        for built in sorted(cache_folder().glob(f"{stem}-*.so")):
+            return built
+        raise RunError("simulating needs a C compiler, and none was found; install gcc or clang, or set CC")
+    target = cache_folder() / f"{stem}-{_digest(*command, _toolchain(tuple(command)))}.so"
+    if not _intact(target):
+        _compile(source, command + flags, target)
+    return target
+
+
+def load(source: str) -> ModuleType:
+    return _import(build(source, instruction_set()))
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:20]
+
+
+@cache
+def _toolchain(command: tuple[str, ...]) -> str:
+    import Cython
+
+    return Cython.__version__ + subprocess.run([*command, "--version"], capture_output=True, text=True).stdout
+
+
+def _intact(path: Path) -> bool:
+    """A module ends in its own checksum, since loading a damaged one would crash the process."""
+    content = path.read_bytes() if path.exists() else b""
+    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+
+
+def _compile(source: str, command: list[str], target: Path) -> None:
+    include = Path(sysconfig.get_paths()["include"])
+    if not (include / "Python.h").exists():
+        raise RunError(f"simulating needs Python's headers, which {include} lacks; install python3-dev")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Racing jobs each build in a folder of their own; the last rename wins, and all are alike.
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".", suffix=".partial") as name:
+            folder = Path(name)
+            (folder / "system.h").write_text(source)
+            shutil.copyfile(_KERNEL / "module.pyx", folder / f"{_MODULE}.pyx")
+            _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+            _run([*command, f"-I{_KERNEL}", f"-I{include}", f"{_MODULE}.c", "-o", "built.so", "-lm"], folder)
+            built = folder / "built.so"
+            content = built.read_bytes()
+            built.write_bytes(content + hashlib.sha256(content).digest())
+            built.replace(target)
+    except OSError as error:
+        raise RunError(f"cannot build in {target.parent}: {error.strerror}; set COARSEFIT_CACHE") from None
+
+
+def _run(command: list[str], folder: Path) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"compiling the simulator failed: {shlex.join(command)}\n{done.stderr[-2000:]}")
+
+
+@cache
+def _import(path: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(_MODULE, path)
+    assert spec and spec.loader
+    try:
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    except ImportError as error:
+        raise RunError(f"cannot load the simulator: {error}; set COARSEFIT_CACHE to another folder") from None
+    return module

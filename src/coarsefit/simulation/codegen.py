@@ -1,0 +1,126 @@
+"""The C source of one integrator step, for any system."""
+
+from dataclasses import dataclass
+
+from coarsefit.errors import InputError, suggestion
+from coarsefit.model.definition import Variable
+from coarsefit.model.expressions import Node, number, symbol
+from coarsefit.model.system import System, brownian_motions, parts
+from coarsefit.simulation.lowering import Program, Term
+
+SCHEMES = ("euler", "rk4")
+# No user's name can look like these. Burn-in freezes the slow variables by a slow step of zero.
+SLOW_STEP, FAST_STEP = "slow step", "fast step"
+
+_FORMS = {
+    "+": "{} + {}",
+    "-": "{} - {}",
+    "*": "{} * {}",
+    "/": "{} / {}",
+    "neg": "-{}",
+    "sin": "v_sin({}, huge)",
+    "cos": "v_cos({}, huge)",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """C text, which holds none of the user's words, and the constants that it is to be given."""
+
+    text: str
+    constants: list[Node]
+
+
+def choose_scheme(system: System, scheme: str | None) -> str:
+    noisy = bool(brownian_motions(system))
+    if scheme is None:
+        return "euler" if noisy else "rk4"
+    if scheme not in SCHEMES:
+        raise InputError(f"unknown scheme {scheme!r}{suggestion(scheme, SCHEMES)}")
+    if scheme == "rk4" and noisy:
+        raise InputError(f"rk4 is for systems without noise, and {system.name} has noise; use euler")
+    return scheme
+
+
+def generate(system: System, scheme: str) -> Source:
+    slow, motions = parts(system).slow, brownian_motions(system)
+    variables = slow + parts(system).fast
+    steps = [symbol(SLOW_STEP if i < len(slow) else FAST_STEP) for i in range(len(variables))]
+    state = {variable.name: f"x[{i}][u]" for i, variable in enumerate(variables)}
+    program = Program()
+    if scheme == "rk4":
+        updated = _rk4(program, variables, steps, state)
+    else:
+        updated = _euler(program, variables, steps, state, motions)
+    sizes = {
+        "VARIABLES": len(variables),
+        "SLOW": len(slow),
+        "MOTIONS": len(motions),
+        "CONSTANTS": len(program.constants),
+        "VECTORS": _vectors(len(variables), len(program.statements)),
+        "HAS_TRIG": int(any(key[0] in ("sin", "cos") for key in program.statements)),
+    }
+    lines = [
+        *(f'#include "{header}.h"' for header in ("vector", "elementary", "random")),
+        *(f"#define {name} {value}" for name, value in sizes.items()),
+        "#define EACH UNROLL for (int u = 0; u < VECTORS; u++)",
+        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vu *angles, int huge) {",
+        *_statements(program),
+        *(f"    EACH x[{i}][u] = {value};" for i, value in enumerate(updated)),
+        "}",
+        '#include "driver.h"',
+    ]
+    return Source("\n".join(lines) + "\n", list(program.constants))
+
+
+def _vectors(variables: int, statements: int) -> int:
+    """Independent vectors hide latency. Large systems have enough independent work of their own."""
+    return 1 if statements > 400 else 2 if variables > 6 or statements > 150 else 4
+
+
+def _euler(
+    program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str], motions: list[str]
+) -> list[str]:
+    updated = []
+    for variable, step in zip(variables, steps):
+        terms = [term.times(Term(coefficient=step)) for term in program.terms(variable.drift, state)]
+        for motion, size in variable.noise.items():
+            increment = Term(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][u]",))
+            terms.append(program.single(size, state).times(increment))
+        updated.append(program.add(terms, state[variable.name]))
+    return updated
+
+
+def _rk4(program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str]) -> list[str]:
+    stage, updated = state, dict(state)
+    for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, None)):
+        following = {}
+        for variable, step in zip(variables, steps):
+            name, slope = variable.name, program.single(variable.drift, stage)
+            if slope.factors:
+                slope = slope._replace(factors=(program.product(slope.factors),))
+            slope = slope.times(Term(coefficient=step))
+            updated[name] = program.add([slope.times(Term(coefficient=number(weight)))], updated[name])
+            if reach:
+                following[name] = program.add([slope.times(Term(coefficient=number(reach)))], state[name])
+        stage = following
+    return list(updated.values())
+
+
+def _statements(program: Program) -> list[str]:
+    targets = program.statements
+    lines = [f"    vd {target.replace('[u]', '[VECTORS]')};" for target in targets.values()]
+    done = set()
+    for (op, *args), target in targets.items():
+        if target in done:
+            continue
+        if op in ("sin", "cos"):
+            lines.append(f"    EACH note_angle(angles, {args[0]});")
+            sine, cosine = targets.get(("sin", *args)), targets.get(("cos", *args))
+            if sine and cosine:
+                done |= {sine, cosine}
+                lines.append(f"    EACH v_sincos({args[0]}, &{sine}, &{cosine}, huge);")
+                continue
+        value = _FORMS[op].format(*args) if op in _FORMS else f"v_{op}({', '.join(args)})"
+        lines.append(f"    EACH {target} = {value};")
+    return lines

@@ -1,0 +1,114 @@
+/* Steps a block of paths, a tile of VECTORS * WIDTH at a time.
+ *
+ * The generated code before this file defines VARIABLES, SLOW, MOTIONS, CONSTANTS, VECTORS,
+ * HAS_TRIG and step().
+ */
+
+#define TILE (VECTORS * WIDTH)
+/* Normals and output wait in buffers small enough for the first-level cache. */
+#define NOISE_STEPS (MOTIONS > 16 ? 2 : 2 * (16 / (MOTIONS + !MOTIONS)))
+#define HELD_SAMPLES (SLOW > 4 ? 8 : 32)
+
+/* Arrays are [row][lane], with `lanes` a multiple of TILE; only `paths` lanes are written out. */
+typedef struct {
+    ptrdiff_t lanes, paths, samples, substeps;
+    const double *constants;
+    double *state;
+    uint64_t *generators;
+    const double *signs;
+    double *totals;   /* null, or what each motion's normals must sum to over the call */
+    double *out;      /* null, or [path][sample][variable] */
+    ptrdiff_t stride; /* of `out`, from path to path */
+} block;
+
+static void write_samples(vd held[][VECTORS], int rows, double *out, ptrdiff_t stride, ptrdiff_t paths) {
+    int whole = paths >= TILE ? rows - rows % WIDTH : 0;
+    for (int u = 0; u < VECTORS; u++)
+        for (int row = 0; row < whole; row += WIDTH) {
+            vd square[WIDTH];
+            UNROLL for (int i = 0; i < WIDTH; i++) square[i] = held[row + i][u];
+            transpose(square);
+            UNROLL for (int i = 0; i < WIDTH; i++) store(out + (u * WIDTH + i) * stride + row, square[i]);
+        }
+    for (int lane = 0; whole < rows && lane < paths && lane < TILE; lane++)
+        for (int row = whole; row < rows; row++)
+            out[lane * stride + row] = held[row][lane / WIDTH][lane % WIDTH];
+}
+
+/* Turn free normals into draws from a Brownian bridge with `left` steps to go. */
+static void condition_on_totals(vd noise[][VECTORS], int steps, ptrdiff_t left, double *totals, ptrdiff_t lanes) {
+    for (int k = 0; k < steps; k++, left--) {
+        vd share = splat(1.0 / left), spread = splat(sqrt(1 - 1.0 / left));
+        for (int motion = 0; motion < MOTIONS; motion++)
+            for (int u = 0; u < VECTORS; u++) {
+                double *total = totals + motion * lanes + u * WIDTH;
+                vd *z = &noise[k * MOTIONS + motion][u];
+                *z = v_fma(load(total), share, spread * *z);
+                store(total, load(total) - *z);
+            }
+    }
+}
+
+static void draw_noise(const block *b, ptrdiff_t first, generator *g, vd noise[][VECTORS], int steps, ptrdiff_t left) {
+    for (int u = 0; u < VECTORS; u++)
+        fill_normals(&g[u], load(b->signs + first + u * WIDTH), &noise[0][u], VECTORS, (steps * MOTIONS + 1) / 2);
+    if (b->totals) condition_on_totals(noise, steps, left, b->totals + first, b->lanes);
+}
+
+/* Returns false, with the tile's state untouched, if it met an angle that needs `huge`. */
+INLINE int advance_tile(const block *b, ptrdiff_t first, int huge) {
+    vd x[VARIABLES][VECTORS], noise[NOISE_STEPS * MOTIONS + 1][VECTORS], held[HELD_SAMPLES * SLOW][VECTORS];
+    vd constants[CONSTANTS + 1];
+    vu angles = {0};
+    generator g[VECTORS];
+    for (int i = 0; i < CONSTANTS; i++) constants[i] = splat(b->constants[i]);
+    UNROLL for (int u = 0; u < VECTORS; u++) {
+        g[u] = load_generator(b->generators + first + u * WIDTH, b->lanes);
+        UNROLL for (int i = 0; i < VARIABLES; i++) x[i][u] = load(b->state + i * b->lanes + first + u * WIDTH);
+    }
+    double *out = b->out ? b->out + first * b->stride : NULL;
+    ptrdiff_t substeps = b->substeps, until_sample = substeps;
+    int rows = 0;
+    for (ptrdiff_t left = b->samples * substeps; left > 0;) {
+        int steps = left < NOISE_STEPS ? left : NOISE_STEPS;
+        if (MOTIONS) draw_noise(b, first, g, noise, steps, left);
+        left -= steps;
+        for (int k = 0; k < steps; k++) {
+            step(x, constants, noise + k * MOTIONS, &angles, huge);
+            if (--until_sample) continue;
+            until_sample = substeps;
+            UNROLL for (int i = 0; i < SLOW; i++) EACH held[rows + i][u] = x[i][u];
+            rows += SLOW;
+            if (__builtin_expect(rows == HELD_SAMPLES * SLOW, 0)) {
+                if (out) write_samples(held, rows, out, b->stride, b->paths - first), out += rows;
+                rows = 0;
+            }
+        }
+    }
+    if (out) write_samples(held, rows, out, b->stride, b->paths - first);
+    if (HAS_TRIG && !huge && any_above((vd)angles, TRIG_LIMIT)) return 0;
+    UNROLL for (int u = 0; u < VECTORS; u++) {
+        store_generator(b->generators + first + u * WIDTH, b->lanes, g[u]);
+        UNROLL for (int i = 0; i < VARIABLES; i++) store(b->state + i * b->lanes + first + u * WIDTH, x[i][u]);
+    }
+    return 1;
+}
+
+static void advance_block(const block *b) {
+    for (ptrdiff_t first = 0; first < b->paths; first += TILE) {
+        double totals[MOTIONS + 1][TILE];
+        for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(totals[i], b->totals + i * b->lanes + first, sizeof *totals);
+        if (advance_tile(b, first, 0) || !HAS_TRIG) continue;
+        for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(b->totals + i * b->lanes + first, totals[i], sizeof *totals);
+        advance_tile(b, first, 1);
+    }
+}
+
+/* out[2 * pairs][lanes], which must be aligned to 64 bytes */
+static void block_normals(uint64_t *generators, ptrdiff_t lanes, double *out, int pairs) {
+    for (ptrdiff_t lane = 0; lane < lanes; lane += WIDTH) {
+        generator g = load_generator(generators + lane, lanes);
+        fill_normals(&g, splat(1), (vd *)(out + lane), lanes / WIDTH, pairs);
+        store_generator(generators + lane, lanes, g);
+    }
+}

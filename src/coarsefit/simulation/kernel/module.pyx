@@ -1,0 +1,40 @@
+# cython: language_level=3, binding=False, auto_pickle=False
+"""One system's simulator. Private: stepper.py owns the arrays and checks their shapes.
+
+Arrays arrive as addresses, because typed memoryviews would triple the time to compile a system.
+"""
+
+from libc.stdint cimport uint64_t, uintptr_t
+
+cdef extern from "system.h" nogil:
+    enum: TILE
+    ctypedef struct block:
+        Py_ssize_t lanes, paths, samples, substeps
+        const double *constants
+        double *state
+        uint64_t *generators
+        const double *signs
+        double *totals
+        double *out
+        Py_ssize_t stride
+    void advance_block(const block *b)
+    void block_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
+
+tile = TILE
+
+
+def advance(
+    Py_ssize_t lanes, Py_ssize_t paths, Py_ssize_t samples, Py_ssize_t substeps, uintptr_t constants,
+    uintptr_t state, uintptr_t generators, uintptr_t signs, uintptr_t totals, uintptr_t out, Py_ssize_t stride,
+):
+    cdef block b = block(
+        lanes, paths, samples, substeps, <const double *>constants, <double *>state, <uint64_t *>generators,
+        <const double *>signs, <double *>totals, <double *>out, stride,
+    )
+    with nogil:
+        advance_block(&b)
+
+
+def normals(uintptr_t generators, Py_ssize_t lanes, uintptr_t out, int pairs):
+    with nogil:
+        block_normals(<uint64_t *>generators, lanes, <double *>out, pairs)

@@ -1,0 +1,132 @@
+"""An ensemble that is simulated as it is read."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import coarsefit
+from coarsefit.arrays import Array
+from coarsefit.clock import activity
+from coarsefit.data.ensemble import Ensemble
+from coarsefit.errors import InputError, RunError
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.system import System, brownian_motions, dynamics, parts
+from coarsefit.simulation import sobol
+from coarsefit.simulation.codegen import choose_scheme
+from coarsefit.simulation.settings import MAX_SUBSTEPS, Settings
+from coarsefit.simulation.stepper import CompiledStepper, Lanes, Stepper
+from coarsefit.simulation.streams import STREAM_VERSION, next_words, seed_generators, stream_key, unit_interval
+
+# Past this, squares and products of a path overflow.
+BLOWN_UP = 1e100
+
+
+class Simulation(Ensemble):
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        threads: int = 1,
+        stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
+    ):
+        scheme = choose_scheme(system, settings.scheme)
+        self._system, self._settings = system, settings
+        self._motions = len(brownian_motions(system))
+        if settings.sampling == "sobol" and not self._motions:
+            raise InputError(f"sobol sampling shapes Brownian motions, and {system.name} has none")
+        burn_in = float(evaluate(parts(system).burn_in, system.parameters))
+        if not 0 <= burn_in / settings.step <= MAX_SUBSTEPS:
+            raise InputError(f"{system.name}: burn_in = {burn_in} must last from 0 to {MAX_SUBSTEPS} steps")
+        self._burn_in_steps = math.ceil(burn_in / settings.step - 1e-9) if parts(system).fast else 0
+        self._key = stream_key(settings.seed, settings.stream)
+        self._stepper = stepper(system, scheme, settings.step)
+        attrs: dict[str, Any] = {
+            "system": system.name,
+            "definition": dynamics(system),
+            "variables": system.variables,
+            "scheme": scheme,
+            "dt": float(settings.dt),
+            "substeps": settings.substeps,
+            "sampling": settings.sampling,
+            "group": {"antithetic": 2, "sobol": sobol.group_size(settings.paths)}.get(settings.sampling, 1),
+            "seed": settings.seed,
+            "stream": settings.stream,
+            "stream_version": STREAM_VERSION,
+            "coarsefit_version": coarsefit.__version__,
+        }
+        starts, variables = settings.starts.shape
+        shape = (starts, settings.paths, settings.samples + 1, variables)
+        times = np.arange(settings.samples + 1) * float(settings.dt)
+        super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
+
+    def start_points(self) -> Array:
+        return self._settings.starts
+
+    def read(self, first: int, last: int, out: Array) -> Array:
+        with activity("preparing paths"):
+            settings, tile = self._settings, self._stepper.tile
+            # Spare lanes repeat the last path, so they cannot fail where no real path does.
+            index = np.minimum(np.arange(first, first + -(-(last - first) // tile) * tile), last - 1)
+            start, path = np.divmod(index, settings.paths)
+            lanes = self._initial(start, path)
+            out[:, 0] = settings.starts[start[: len(out)]]
+            if self._burn_in_steps:
+                self._stepper.burn_in(lanes, self._burn_in_steps)
+                self._check(lanes, start, path, None)
+            if settings.sampling == "sobol":
+                edges = sobol.segment_edges(settings.samples)
+                for begin, end, totals in zip(edges, edges[1:], self._totals(index, edges)):
+                    self._stepper.advance(lanes, settings.substeps, out[:, begin + 1 : end + 1], totals)
+            else:
+                self._stepper.advance(lanes, settings.substeps, out[:, 1:])
+            self._check(lanes, start, path, out)
+            return out
+
+    def _initial(self, start: Array, path: Array) -> Lanes:
+        mirrored = path % 2 * (self._settings.sampling == "antithetic")
+        generators, signs = seed_generators(self._key, start, path - mirrored), 1.0 - 2 * mirrored
+
+        def normal(mean: Array, deviation: Array) -> Array:
+            deviation = np.where(deviation >= 0, deviation, np.nan)
+            return mean + deviation * signs * self._stepper.normals(generators, 1)[0]
+
+        def uniform(low: Array, high: Array) -> Array:
+            return low + (high - low) * (0.5 + signs * (unit_interval(next_words(generators)) - 0.5))
+
+        rows = list(self._settings.starts[start].T)
+        values = self._system.parameters | dict(zip(self._system.variables, rows))
+        for variable in parts(self._system).fast:
+            assert variable.initial
+            row = evaluate(variable.initial, values, {"normal": normal, "uniform": uniform})
+            if not np.isfinite(row).all():
+                raise InputError(f"{self._system.name}: fast.{variable.name}.initial is not finite")
+            rows.append(np.broadcast_to(row, start.shape))
+        return Lanes(np.array(rows), generators, signs)
+
+    def _totals(self, index: Array, edges: Array) -> Array:
+        size, steps = self.group, tuple(edges * self._settings.substeps)
+        totals = np.empty((len(edges) - 1, self._motions, len(index)))
+        for group in np.unique(index // size):
+            entropy = (*map(int, self._key), *divmod(int(group), self._settings.paths // size))
+            members = index // size == group
+            totals[..., members] = sobol.group_totals(entropy, size, self._motions, steps)[..., index[members] % size]
+        return totals
+
+    def _check(self, lanes: Lanes, start: Array, path: Array, out: Array | None) -> None:
+        # Each step adds to the state, so an infinity or NaN never leaves it: the end tells all.
+        failed = ~(np.abs(lanes.state) < BLOWN_UP).all(axis=0)
+        if not failed.any():
+            return
+        lane, settings = int(failed.argmax()), self._settings
+        when = "during the burn-in"
+        if out is not None:
+            sound = (np.abs(out[lane]) < BLOWN_UP).all(axis=1)
+            when = f"before t = {self.t[-1]:g}" if sound.all() else f"at t = {self.t[sound.argmin()]:g}"
+        point = ", ".join(f"{n} = {v:g}" for n, v in zip(self._system.variables, settings.starts[start[lane]]))
+        raise RunError(
+            f"{self._system.name} blew up {when}, on path {path[lane]} from start {point} (seed {settings.seed}). "
+            f"The step {settings.step:g} may be too long: try --substeps {10 * settings.substeps}. If that does not "
+            "help, the equations are unstable or leave the domain of a root or logarithm."
+        )

@@ -1,0 +1,88 @@
+"""The compiled integrator, behind an interface that its NumPy twin shares."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.clock import activity
+from coarsefit.errors import InputError
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.system import System
+from coarsefit.simulation.build import load
+from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, generate
+
+
+@dataclass
+class Lanes:
+    """A block of paths in mid-run. The last axis is over paths, padded to whole tiles."""
+
+    state: Array
+    generators: Array
+    signs: Array
+
+
+class Stepper(Protocol):
+    tile: int
+
+    def normals(self, generators: Array, pairs: int) -> Array:
+        """Draw [2 * pairs, lane] normals."""
+
+    def advance(self, lanes: Lanes, substeps: int, out: Array, totals: Array | None = None) -> None:
+        """Fill out[path, sample, slow variable]. Each motion's normals sum to `totals`, if given."""
+
+    def burn_in(self, lanes: Lanes, steps: int) -> None:
+        """Step the fast variables alone."""
+
+
+class CompiledStepper:
+    def __init__(self, system: System, scheme: str, step: float):
+        source = generate(system, scheme)
+
+        def constants(slow_step: float) -> Array:
+            values = system.parameters | {SLOW_STEP: slow_step, FAST_STEP: step}
+            return np.array([evaluate(node, values) for node in source.constants], dtype=float)
+
+        self._running, self._frozen = constants(step), constants(0)
+        if not np.isfinite(self._running).all():
+            raise InputError(
+                f"the equations of {system.name} are not finite at the parameters {system.parameters}; "
+                "look for a division by zero, or the root or logarithm of a negative number"
+            )
+        self._module = load(source.text)
+        self.tile: int = self._module.tile
+
+    def normals(self, generators: Array, pairs: int) -> Array:
+        count = generators.shape[1]
+        assert generators.flags.c_contiguous and count % self.tile == 0
+        room = np.empty(2 * pairs * count + 8)
+        out = room[-room.ctypes.data % 64 // 8 :][: 2 * pairs * count]
+        self._module.normals(generators.ctypes.data, count, out.ctypes.data, pairs)
+        return out.reshape(2 * pairs, count)
+
+    def advance(self, lanes: Lanes, substeps: int, out: Array, totals: Array | None = None) -> None:
+        assert out.dtype == float and out[0].flags.c_contiguous
+        self._call(lanes, len(out), out.shape[1], substeps, self._running, totals, out)
+
+    def burn_in(self, lanes: Lanes, steps: int) -> None:
+        self._call(lanes, len(lanes.signs), 1, steps, self._frozen, None, None)
+
+    def _call(
+        self,
+        lanes: Lanes,
+        paths: int,
+        samples: int,
+        substeps: int,
+        constants: Array,
+        totals: Array | None,
+        out: Array | None,
+    ) -> None:
+        count = len(lanes.signs)
+        by_lane = [lanes.state, lanes.generators, lanes.signs, totals]
+        assert paths <= count and count % self.tile == 0
+        assert all(a is None or (a.flags.c_contiguous and a.shape[-1] == count) for a in by_lane)
+        addresses = [0 if array is None else array.ctypes.data for array in (constants, *by_lane, out)]
+        stride = 0 if out is None else out.strides[0] // 8
+        with activity("kernel"):
+            self._module.advance(count, paths, samples, substeps, *addresses, stride)

@@ -1,0 +1,1 @@
+"""True coefficients, by means independent of the simulators and estimators."""
