@@ -1,7 +1,10 @@
 """The errors that users are meant to see, and how a program ends on one."""
 
+import math
+import numbers
 import sys
 from collections.abc import Callable, Iterable
+from typing import Any, cast
 
 
 class CoarsefitError(Exception):
@@ -29,6 +32,22 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near := same_letters or get_close_matches(word, choices, n=1):
         return f"; did you mean {near[0]!r}?"
     return f"; known: {', '.join(choices[:20])}" if choices else ""
+
+
+def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> int:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value) or value != math.floor(value):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    whole = int(cast(Any, value))
+    if not least <= whole <= most:
+        bound = f"at least {least}" if whole < least else f"at most the limit of {most}"
+        raise InputError(f"{name} must be {bound}, not {value}")
+    return whole
+
+
+def positive_number(value: object, name: str) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
 
 
 def check_version(found: object, newest: int, place: object) -> None:

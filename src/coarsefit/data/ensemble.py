@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 class Ensemble:
     """`x[start, path, time, variable]` at times `t`. `attrs` says how it was made."""
 
-    def __init__(self, shape: tuple[int, ...], t: Array, attrs: dict[str, Any], name: str, threads: int = 1):
+    def __init__(self, shape: tuple[int, ...], t: Array, attrs: dict[str, Any], name: str, threads: int = 1) -> None:
         self.shape, self.t, self.attrs, self.name, self.threads = shape, t, attrs, name, threads
 
     @property
@@ -62,7 +62,7 @@ class Ensemble:
 
 
 class ArrayEnsemble(Ensemble):
-    def __init__(self, x: Array, t: Array, attrs: dict[str, Any], name: str, threads: int = 1):
+    def __init__(self, x: Array, t: Array, attrs: dict[str, Any], name: str, threads: int = 1) -> None:
         super().__init__(x.shape, t, attrs, name, threads)
         self._x = x
 

@@ -75,7 +75,7 @@ def _write_header(ensemble: Ensemble, path: Path) -> int:
 class TrajectoryFile(Ensemble):
     """A file's paths, read block by block. A file without `t` takes its times from `dt`."""
 
-    def __init__(self, path: Path, dt: float | None = None):
+    def __init__(self, path: Path, dt: float | None = None) -> None:
         self._path = path
         with open_hdf5(path) as file:
             x = file["x"]

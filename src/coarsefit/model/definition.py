@@ -50,7 +50,7 @@ def parameter_value(value: object, place: str) -> float:
 class Definition:
     """A checked system mapping. Every error names the origin, the line where known, and the field."""
 
-    def __init__(self, source: Any, origin: str, lines: Mapping[Field, int]):
+    def __init__(self, source: Any, origin: str, lines: Mapping[Field, int]) -> None:
         self._origin, self._lines = origin, lines
         self._known: dict[str, Node] = {}
         top = self._mapping(source, (), _KEYS)
@@ -121,8 +121,7 @@ class Definition:
         entry = self._mapping(entry, field, ("drift", "noise", "initial") if fast else ("drift", "noise"))
         if isinstance(entry.get("noise"), str | float | int) and entry["noise"] != "":
             raise InputError(
-                f"{self._place((*field, 'noise'))}: name the Brownian motion, as in "
-                f'noise: {{W: "{entry["noise"]}"}}'
+                f'{self._place((*field, "noise"))}: name the Brownian motion, as in noise: {{W: "{entry["noise"]}"}}'
             )
         noise = {
             motion: self._parse(text, (*field, "noise", motion), self._known)

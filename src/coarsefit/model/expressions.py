@@ -20,6 +20,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
 }
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
+_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 3, "^": 4}
 
 
 class Node(NamedTuple):
@@ -45,9 +46,7 @@ def names(node: Node) -> set[str]:
     return set().union(*map(names, node.args))
 
 
-def evaluate(
-    node: Node, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> Any:
+def evaluate(node: Node, values: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None) -> Any:
     """The value in float64, elementwise. Outside a function's domain it is NaN or infinite, silently."""
     import numpy as np
 
@@ -70,3 +69,26 @@ def evaluate(
 def literal(node: Node) -> float | None:
     """The value of an expression made of numbers alone."""
     return None if names(node) else float(evaluate(node, {}))
+
+
+def render(node: Node, spelling: Mapping[str, str] | None = None) -> str:
+    """Text that parses back to the same tree, with names respelt as given."""
+
+    def text(node: Node, least: int) -> str:
+        if node.op == "number":
+            return repr(node.value).removesuffix(".0")
+        if node.op == "name":
+            return (spelling or {}).get(node.name, node.name)
+        if node.op not in _BINDING:
+            return f"{node.op}({', '.join(text(arg, 0) for arg in node.args)})"
+        binding = _BINDING[node.op]
+        if node.op == "neg":
+            inner = "-" + text(node.args[0], binding)
+        elif node.op == "^":
+            inner = f"{text(node.args[0], binding + 1)}^{text(node.args[1], binding - 1)}"
+        else:
+            sign = f" {node.op} " if binding == 1 else node.op
+            inner = text(node.args[0], binding) + sign + text(node.args[1], binding + 1)
+        return f"({inner})" if binding < least else inner
+
+    return text(node, 0)

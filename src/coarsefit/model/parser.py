@@ -14,9 +14,7 @@ MAX_DEPTH = 200
 MAX_NODES = 20_000
 
 NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})|(?P<sign>\*\*|\S)"
-)
+_TOKEN = re.compile(rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})|(?P<sign>\*\*|\S)")
 _SPELLINGS = {"**": "^", "\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{MIDDLE DOT}": "*"}
 
 
@@ -62,7 +60,7 @@ def _check_size(node: Node, place: str) -> None:
 
 
 class _Parser:
-    def __init__(self, text: str, known: Mapping[str, Node], place: str, functions: Mapping[str, int]):
+    def __init__(self, text: str, known: Mapping[str, Node], place: str, functions: Mapping[str, int]) -> None:
         self.text, self.known, self.place, self.functions = text, known, place, functions
         found = [
             _Token(match.lastgroup or "", _SPELLINGS.get(match[0], match[0]), match.start())
@@ -142,7 +140,7 @@ class _Parser:
         hint = suggestion(token.text, self.known)
         if re.search("[²³⁰⁴-⁹]", token.text):
             hint = "; write a power with ^, as in x^2"
-        self.fail(f"unknown name {token.text!r}{hint}", token)
+        return self.fail(f"unknown name {token.text!r}{hint}", token)
 
     def call(self, token: _Token, nesting: int) -> Node:
         if token.text not in self.functions:

@@ -18,10 +18,20 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
 
 
+def system_path(source: PathLike) -> Path:
+    if str(source) in built_in_names():
+        return _BUILT_IN / f"{source}.yaml"
+    path = Path(source)
+    if not path.exists() and not path.suffix:
+        hint = suggestion(str(source), built_in_names())
+        raise InputError(f"{str(source)!r} is neither a built-in system nor a file{hint}")
+    return path
+
+
 class System:
     """Equations and parameter values. `System(mapping)` takes what a system file holds."""
 
-    def __init__(self, definition: Mapping[str, Any]):
+    def __init__(self, definition: Mapping[str, Any]) -> None:
         self._parts = Definition(definition, "system", {})
         self._source = json.loads(json.dumps(definition, default=str))
 
@@ -30,12 +40,7 @@ class System:
         """A built-in system by name, or a system file by path."""
         if isinstance(source, System):
             return source
-        path = Path(source)
-        if str(source) in built_in_names():
-            path = _BUILT_IN / f"{source}.yaml"
-        elif not path.exists() and not path.suffix:
-            hint = suggestion(str(source), built_in_names())
-            raise InputError(f"{str(source)!r} is neither a built-in system nor a file{hint}")
+        path = system_path(source)
         mapping, lines = read_yaml(path)
         if isinstance(mapping, dict):
             mapping.setdefault("name", path.stem)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from coarsefit.data.ensemble import Ensemble
-from coarsefit.errors import InputError
+from coarsefit.errors import InputError, whole_number
 from coarsefit.files import PathLike, writable
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
-from coarsefit.simulation.settings import Settings, as_starts, whole_number
+from coarsefit.simulation.settings import Settings, as_starts
 
 MAX_THREADS = 1024
 

@@ -17,7 +17,13 @@ from coarsefit.simulation import sobol
 from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.settings import MAX_SUBSTEPS, Settings
 from coarsefit.simulation.stepper import CompiledStepper, Lanes, Stepper
-from coarsefit.simulation.streams import STREAM_VERSION, next_words, seed_generators, stream_key, unit_interval
+from coarsefit.simulation.streams import (
+    STREAM_VERSION,
+    next_words,
+    seed_generators,
+    stream_key,
+    unit_interval,
+)
 
 # Past this, squares and products of a path overflow.
 BLOWN_UP = 1e100
@@ -30,7 +36,7 @@ class Simulation(Ensemble):
         settings: Settings,
         threads: int = 1,
         stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
-    ):
+    ) -> None:
         scheme = choose_scheme(system, settings.scheme)
         self._system, self._settings = system, settings
         self._motions = len(brownian_motions(system))

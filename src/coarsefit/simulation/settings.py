@@ -1,34 +1,18 @@
 """What to simulate: the checked starts, sizes and options of one run."""
 
 import math
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError, positive_number, suggestion, whole_number
 
 SAMPLINGS = ("plain", "antithetic", "sobol")
 MAX_STARTS = 1_000_000
 MAX_PATHS = 2**31
 MAX_PATH_VALUES = 200_000_000
 MAX_SUBSTEPS = 10**9
-
-
-def whole_number(value: object, name: str, least: int, most: float = math.inf) -> int:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value) or value != math.floor(value):
-        raise InputError(f"{name} must be a whole number, not {value!r}")
-    if not least <= math.floor(value) <= most:
-        bound = f"at least {least}" if value < least else f"at most the limit of {most}"
-        raise InputError(f"{name} must be {bound}, not {value}")
-    return math.floor(value)
-
-
-def positive_number(value: object, name: str) -> float:
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
 
 
 def parse_starts(text: str) -> Array:

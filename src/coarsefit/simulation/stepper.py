@@ -37,7 +37,7 @@ class Stepper(Protocol):
 
 
 class CompiledStepper:
-    def __init__(self, system: System, scheme: str, step: float):
+    def __init__(self, system: System, scheme: str, step: float) -> None:
         source = generate(system, scheme)
 
         def constants(slow_step: float) -> Array:

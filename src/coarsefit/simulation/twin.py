@@ -14,7 +14,7 @@ from coarsefit.simulation.streams import next_words, unit_interval
 class TwinStepper:
     tile = 1
 
-    def __init__(self, system: System, scheme: str, step: float):
+    def __init__(self, system: System, scheme: str, step: float) -> None:
         self._scheme, self._step = scheme, step
         self._parameters, self._motions = system.parameters, brownian_motions(system)
         self._slow, self._variables = len(system.variables), parts(system).slow + parts(system).fast

@@ -1,0 +1,5 @@
+import sys
+
+from coarsefit.cli.main import main
+
+sys.exit(main())

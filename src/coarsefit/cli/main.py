@@ -1,0 +1,80 @@
+"""The command's entry point. Nothing heavy is imported until a subcommand runs."""
+
+import io
+import json
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+import coarsefit
+from coarsefit.cli.arguments import parse_arguments
+from coarsefit.errors import InputError, exit_status
+from coarsefit.files import writable
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    if argv is None:
+        # Ending by an exception lets a half-written output be removed.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    command = {"systems": _systems, "simulate": _simulate, "fit": _fit, "plan": _plan}[vars(arguments).pop("command")]
+    return exit_status(lambda: command(arguments))
+
+
+def _systems(arguments: Namespace) -> None:
+    from coarsefit.model.system import System, built_in_names, parts, system_path
+
+    if arguments.name:
+        System.load(arguments.name)
+        print(system_path(arguments.name).read_text(errors="replace"), end="")
+        return
+    for name in built_in_names():
+        system = System.load(name)
+        values = ", ".join(f"{key}={value:.4g}" for key, value in system.parameters.items())
+        print(f"{name:<23}{parts(system).description}\n{'':<23}{values}")
+
+
+def _parameters(assignments: list[str]) -> dict[str, str]:
+    for assignment in assignments:
+        if "=" not in assignment:
+            raise InputError(f"--set {assignment}: expected NAME=VALUE")
+    return {name.strip(): value for name, _, value in (assignment.partition("=") for assignment in assignments)}
+
+
+def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    taken = [Path(path).resolve() for path in inputs]
+    for output in filter(None, outputs):
+        if writable(output).resolve() in taken:
+            raise InputError(f"cannot write {output}: it is also an input or another output")
+        taken.append(Path(output).resolve())
+
+
+def _simulate(arguments: Namespace) -> None:
+    options = vars(arguments)
+    _check_outputs([arguments.out], [arguments.system])
+    print(repr(coarsefit.simulate(parameters=_parameters(options.pop("set")), **options)).strip("<>"))
+
+
+def _fit(arguments: Namespace) -> None:
+    options = vars(arguments)
+    files, as_json, report, save, system = map(options.pop, ("files", "json", "report", "save", "save_system"))
+    _check_outputs([report, save, system], files)
+    result = coarsefit.fit(files, **options)
+    if save:
+        result.save(save)
+    if system:
+        result.to_system().save(system)
+    if report:
+        result.report(report)
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+def _plan(arguments: Namespace) -> None:
+    options = vars(arguments)
+    as_json = options.pop("json")
+    plan = coarsefit.plan(parameters=_parameters(options.pop("set")), **options)
+    print(json.dumps(plan.to_dict()) if as_json else plan)

@@ -1,0 +1,109 @@
+"""Which of a table's columns is time, which names the track, and which are variables."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.options import ReadOptions
+from coarsefit.data.table import Table, names_time
+from coarsefit.errors import InputError
+from coarsefit.model.basis import check_dimension
+
+_GROUP = re.compile(r"(particle|track|trajectory|traj)([ _.]?(id|no|number|n°))?")
+_COUNTER = re.compile(r"frames?|steps?|timestep|frame[ _]?(id|no|number)")
+_INDEX = re.compile(r"unnamed: \d+|index|idx|row|#")
+_POSITIONS = (("position_x", "position_y", "position_z"), ("x", "y", "z"))
+
+
+class Roles(NamedTuple):
+    time: int | None
+    counts_steps: bool  # whether `time` numbers the samples, so that dt must give their spacing
+    group: int | None
+    variables: list[int]
+    ignored: list[int]
+
+
+def assign_roles(table: Table, options: ReadOptions) -> Roles:
+    names = [name.lower() for name in table.header or [""] * table.width]
+    asked = [table.find(column, "--columns") for column in options.columns or ()]
+    time = None if options.time is None else table.find(options.time, "--time")
+    group = None if options.group is None else table.find(options.group, "--group")
+    given = [column for column in (*asked, time, group) if column is not None]
+    if len(set(given)) < len(given):
+        raise InputError(f"{table.name}: --columns, --time and --group name the same column twice")
+    if not asked and table.width > 100:
+        check_dimension(table.width)
+    free = [column for column in range(table.width) if column not in given]
+    if group is None:
+        group = next((column for column in free if _GROUP.fullmatch(names[column])), None)
+    free = [column for column in free if column != group]
+    if time is None:
+        time = table.time if table.time in free else _find_time(table, free, names)
+    counts_steps = False
+    if time is None:
+        time = next((column for column in free if _COUNTER.fullmatch(names[column])), None)
+        counts_steps = time is not None
+    free = [column for column in free if column != time]
+    variables = asked or _find_variables(table, free, names, tracked=group is not None, has_time=time is not None)
+    if options.dt is None and (time is None or counts_steps):
+        rising = [c for c in range(min(table.width, 100)) if table.kind(c) == "number" and _one_way(table.numbers(c))]
+        column = time if time is not None else next(iter(rising), None)
+        example = "COLUMN" if column is None else table.title(column)
+        raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
+    check_dimension(len(variables))
+    return Roles(time, counts_steps, group, variables, [column for column in free if column not in variables])
+
+
+def _find_time(table: Table, free: list[int], names: list[str]) -> int | None:
+    dated = [column for column in free if table.kind(column) == "date"]
+    found = [column for column in free if names_time(names[column])] or dated[:1]
+    if len(found) == 2 and found == dated[:2] and found[1] == found[0] + 1:
+        return found[0]
+    # A capital T beside a time is a temperature.
+    found = (
+        [c for c in found if not re.match(r"T\b", table.title(c)) or _one_way(table.numbers(c))]
+        if len(found) > 1
+        else found
+    )
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name}: {' and '.join(map(table.title, found))} could each be time; choose with --time"
+        )
+    return found[0] if found else None
+
+
+def _find_variables(table: Table, free: list[int], names: list[str], tracked: bool, has_time: bool) -> list[int]:
+    numeric = [column for column in free if table.kind(column) == "number"]
+    bare = {re.sub(r"\s*[(\[].*", "", names[column]): column for column in numeric}
+    for axes in _POSITIONS if tracked else ():
+        # Trackers write many measurements beside the positions, and a constant z for flat images.
+        if axes[0] in bare:
+            found = [bare[axis] for axis in axes if axis in bare]
+            return [column for column in found if table.frame[column].nunique() > 1] or found
+    variables = []
+    for column in numeric:
+        values, name = table.numbers(column), names[column]
+        steps = np.diff(values[np.isfinite(values)])
+        counting = len(steps) > 0 and (steps == 1).mean() > 0.9 and (steps % 1 == 0).all()
+        unnamed_first = table.header is not None and column == 0 and not name and (steps % 1 == 0).all()
+        if _INDEX.fullmatch(name) or _COUNTER.fullmatch(name) or counting or unnamed_first:
+            continue
+        if _one_way(values) or names_time(name):
+            title = table.title(column)
+            advice = "" if has_time else f"pass --time {title} if it is time, or "
+            raise InputError(
+                f"{table.name}: column {title} looks like a time or an index; {advice}name the variables with --columns"
+            )
+        variables.append(column)
+    if not variables:
+        raise InputError(f"{table.name} has no column of numbers to fit, apart from time and indices")
+    return variables
+
+
+def _one_way(values: Array) -> bool:
+    """Whether a column runs in one direction, apart from a few restarts."""
+    steps = np.diff(values[np.isfinite(values)][:1_000_000])
+    up, down = int((steps > 0).sum()), int((steps < 0).sum())
+    return up + down >= 20 and min(up, down) <= 0.05 * (up + down)

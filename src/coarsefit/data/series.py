@@ -1,0 +1,121 @@
+"""One or many series, cut into pieces that no window may leave."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+
+FEWEST_SAMPLES = 50
+LARGEST_VALUE = 1e100
+# Steps are regular if this share of them is within 10% of the median. Then a step of 1.5 medians
+# is a gap; among uneven steps only one of LONG_STEP medians is.
+REGULAR_SHARE = 0.7
+LONG_STEP = 10
+
+
+class Track(NamedTuple):
+    """t rises. x is [sample, variable], with NaN for missing values."""
+
+    t: Array
+    x: Array
+
+
+@dataclass(frozen=True)
+class Series:
+    t: Array
+    x: Array  # [variable, sample]
+    edges: Array  # piece i is samples edges[i] to edges[i + 1] - 1
+    short_holes: Array  # for each inner edge: whether only a few samples of one track are missing there
+    dt: float
+    tracks: int
+    columns: list[str]
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def piece(self) -> Array:
+        """Each sample's piece."""
+        return np.repeat(np.arange(len(self.edges) - 1, dtype=np.int32), np.diff(self.edges))
+
+    def share_in_windows(self, length: int) -> float:
+        """The share of samples that have `length` more after them in their piece."""
+        return float(np.maximum(np.diff(self.edges) - length, 0).sum() / len(self.t))
+
+    def bridged(self) -> "Series":
+        keep = np.concatenate([[True], ~self.short_holes, [True]])
+        return replace(self, edges=self.edges[keep], short_holes=self.short_holes[~self.short_holes])
+
+    def describe(self) -> dict[str, Any]:
+        counts = {"tracks": self.tracks, "samples": len(self.t), "dt": self.dt, "pieces": len(self.edges) - 1}
+        return {"layout": "series", **counts, **({"columns": self.columns} if self.columns else {}), **self.notes}
+
+
+def make_series(
+    tracks: Sequence[Track], name: str, columns: Sequence[str] = (), notes: dict[str, Any] | None = None
+) -> Series:
+    """Drop missing values, and cut at them, at gaps in time and at the tracks' ends."""
+    notes = dict(notes or {})
+    skipped = Counter(notes.pop("skipped", {}))
+    if not sum(len(track.t) for track in tracks):
+        raise InputError(f"{name} holds no samples")
+    if len({track.x.shape[1] for track in tracks}) > 1:
+        raise InputError(f"{name}: the tracks have different numbers of variables")
+    t, x = tracks[0] if len(tracks) == 1 else map(np.concatenate, zip(*tracks))
+    owner = np.repeat(np.arange(len(tracks), dtype=np.int32), [len(track.t) for track in tracks])
+    same_track = np.diff(owner) == 0
+    dt, longest, even = _typical_step(np.diff(t)[same_track], name)
+    present = np.isfinite(x).all(axis=1)
+    after_hole = np.zeros(len(t) - 1, bool)
+    if not present.all():
+        skipped["missing value"] += int((~present).sum())
+        after_hole = np.diff(np.flatnonzero(present)) > 1
+        t, x, owner = t[present], x[present], owner[present]
+        same_track = np.diff(owner) == 0
+    steps = np.diff(t)
+    cuts = np.flatnonzero(~same_track | after_hole | (steps > longest))
+    if len(t) - len(cuts) < FEWEST_SAMPLES:
+        raise InputError(
+            f"{name} is too short: it has {len(t)} usable samples in {len(cuts) + 1} piece(s), "
+            f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps"
+        )
+    series = Series(
+        t=t,
+        x=np.ascontiguousarray(x.T, dtype=float),
+        edges=np.concatenate([[0], cuts + 1, [len(t)]]),
+        short_holes=same_track[cuts] & (steps[cuts] <= LONG_STEP * dt),
+        dt=dt,
+        tracks=int((~same_track).sum()) + 1,
+        columns=list(columns),
+        notes=notes | {"even_steps": even, "skipped": dict(+skipped)},
+    )
+    _check_values(series, name)
+    return series
+
+
+def _typical_step(steps: Array, name: str) -> tuple[float, float, bool]:
+    """The step, the longest that is not a gap, and whether steps are even."""
+    sample = steps[:: max(len(steps) // 100_000, 1)]
+    if not len(sample):
+        raise InputError(f"{name} is too short: no track has two samples")
+    if not (sample > 0).any():
+        raise InputError(f"{name}: time never advances within a track; check --time and --group")
+    median = float(np.median(sample[sample > 0]))
+    regular = np.abs(sample - median) < 0.1 * median
+    if regular.mean() >= REGULAR_SHARE and ((sample < 0.9 * median).mean() < 0.01):
+        return float(f"{sample[regular].mean():.12g}"), 1.5 * median, True
+    return float(sample[sample <= LONG_STEP * median].mean()), LONG_STEP * median, False
+
+
+def _check_values(series: Series, name: str) -> None:
+    inside = np.diff(series.piece) == 0
+    for index, values in enumerate(series.x):
+        label = f"column {series.columns[index]!r}" if series.columns else f"variable {index + 1}"
+        if not (inside & (values[1:] != values[:-1])).any():
+            raise InputError(f"{name}: {label} is constant; choose others with --columns")
+        if max(values.max(), -values.min()) > LARGEST_VALUE:
+            raise InputError(f"{name}: {label} has values past the limit of {LARGEST_VALUE:g}")

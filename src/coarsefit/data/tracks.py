@@ -1,0 +1,139 @@
+"""From a table to tracks, with an account of what was read."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.arrays import Array
+from coarsefit.data import cells, times
+from coarsefit.data.options import ReadOptions
+from coarsefit.data.roles import Roles, assign_roles
+from coarsefit.data.series import Track
+from coarsefit.data.table import Table
+from coarsefit.errors import InputError
+
+
+class Reading(NamedTuple):
+    tracks: list[Track]
+    columns: list[str]
+    notes: dict[str, Any]
+    skipped: Counter[str]
+
+
+def read_tracks(table: Table, options: ReadOptions) -> Reading:
+    if len(table.frame) < 2:
+        raise InputError(f"{table.name} is too short: it has {len(table.frame)} row(s) of data")
+    roles = assign_roles(table, options)
+    notes: dict[str, Any] = {}
+    skipped = Counter(table.skipped)
+    columns = [_variable(table, column, options, notes) for column in roles.variables]
+    x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
+    if roles.ignored:
+        notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
+    t = None if roles.time is None else _time(table, roles.time, options, notes)
+    groups = _groups(table, roles, t, skipped, notes)
+    if t is None:
+        assert options.dt
+        tracks = [Track(np.arange(len(rows)) * options.dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
+    else:
+        tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
+    return Reading(tracks, [table.title(column) for column in roles.variables], notes, skipped)
+
+
+def _variable(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]) -> Array:
+    values = table.numbers(column)
+    stated = [value for word in options.missing if (value := cells.to_number(word, ".")) is not None]
+    absent = cells.sentinels(values) | np.isin(values, stated)
+    if absent.any():
+        notes["missing_codes"] = sorted({*notes.get("missing_codes", ()), *np.unique(values[absent]).tolist()})
+        values = np.where(absent, np.nan, values)
+    return values
+
+
+def _time(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]) -> Array:
+    notes["time"] = table.title(column)
+    if table.kind(column) == "date":
+        t, notes["time_unit"] = times.elapsed(table.dates(column), options.time_unit)
+        return t
+    if options.time_unit:
+        raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
+    if table.units and table.units[column]:
+        notes["time_unit"] = table.units[column].strip("()[]")
+    return table.numbers(column)
+
+
+def _groups(table: Table, roles: Roles, t: Array | None, skipped: Counter[str], notes: dict[str, Any]) -> list[Array]:
+    rows = np.arange(len(table.frame)) if t is None else np.flatnonzero(np.isfinite(t))
+    skipped["no time"] += len(table.frame) - len(rows)
+    if roles.group is None:
+        return [rows]
+    notes["group"] = table.title(roles.group)
+    labels = table.frame[roles.group].iloc[rows]
+    if labels.dtype.kind not in "fiu":
+        labels = labels.map(lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else str(cell).strip())
+    codes = pd.factorize(labels, sort=True)[0]
+    skipped["no track"] += int((codes < 0).sum())
+    rows, codes = rows[codes >= 0], codes[codes >= 0]
+    order = np.argsort(codes, kind="stable")
+    return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _timed_tracks(
+    table: Table,
+    roles: Roles,
+    t: Array,
+    x: Array,
+    groups: list[Array],
+    options: ReadOptions,
+    skipped: Counter[str],
+    notes: dict[str, Any],
+) -> list[Track]:
+    assert roles.time is not None
+    place = f"{table.name}: the time in column {table.title(roles.time)}"
+    # Dates say for themselves which way time runs.
+    t = times.oriented(t, groups, options.time_runs or ("up" if table.kind(roles.time) == "date" else None), place)
+    runs = [run for rows in groups for run in times.runs_in_order(t, rows, place)]
+    rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), [len(run) for run in runs])
+    if len(rows) < 2:
+        raise InputError(f"{table.name} is too short: it has {len(rows)} usable row(s)")
+    t, x = t[rows], x[rows]
+    tied = (np.diff(t) == 0) & (np.diff(run) == 0)
+    copies = np.append(False, tied & (x[1:] == x[:-1]).all(axis=1))
+    # Where most stamps are tied, equal rows are a coincidence of rounding and not copies.
+    if copies.any() and copies.sum() > 0.5 * tied.sum():
+        skipped["duplicate"] += int(copies.sum())
+        t, x, run = t[~copies], x[~copies], run[~copies]
+        tied = (np.diff(t) == 0) & (np.diff(run) == 0)
+    if tied.mean() > 0.3 and _interleaved(x, tied):
+        raise InputError(f"{place} repeats, and its rows look like different tracks; name their column with --group")
+    if roles.counts_steps:
+        assert options.dt
+        t = t * options.dt
+    elif grid := times.even_steps(t, run):
+        t = grid[0] * (options.dt or grid[1])
+        if tied.any():
+            notes["time_stamps"] = "rounded; replaced by even steps"
+        if options.dt and abs(options.dt / grid[1] - 1) > 1e-3:
+            notes["time_stamps"] = f"their step of {grid[1]:g} is replaced by --dt"
+            notes.pop("time_unit", None)
+    elif options.dt:
+        raise InputError(f"{place} has uneven steps, so --dt cannot replace them; leave --dt out")
+    elif 0 < tied.mean() < 0.01:
+        # A rare tie among steps that are otherwise even is a row written twice; the later one stands.
+        keep = np.append(~tied, True)
+        if grid := times.even_steps(t[keep], run[keep]):
+            skipped["repeated time"] += int(tied.sum())
+            t, x, run = grid[0] * grid[1], x[keep], run[keep]
+    cuts = np.flatnonzero(np.diff(run)) + 1
+    return [Track(*pair) for pair in zip(np.split(t, cuts), np.split(x, cuts))]
+
+
+def _interleaved(x: Array, tied: Array) -> bool:
+    """Whether rows one time stamp apart are closer than neighbouring rows, as in tracks written side by side."""
+    period = max(round(1 / max(1 - tied.mean(), 1e-9)), 2)
+    if period >= len(x):
+        return True
+    near, far = (np.nanmean(np.abs(x[lag:] - x[:-lag])) for lag in (1, period))
+    return bool(far < 1.05 * near)

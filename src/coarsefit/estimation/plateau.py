@@ -1,0 +1,84 @@
+"""Choose the gap: the shortest from which longer ones change nothing, and then a margin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from coarsefit.arrays import Array
+from coarsefit.estimation.solution import Solution
+from coarsefit.model.basis import Component
+
+# Against gaps up to NEAR times as long, a change counts if it is past this chance level and this
+# share of the function's size. Against all longer gaps, only a gross change counts.
+NEAR = 4
+NEAR_TEST = (0.01, 0.01)
+FAR_TEST = (1e-5, 0.1)
+# A bias just too small to detect is still as large as the error bar. Transients decay
+# exponentially, so a somewhat longer gap removes it.
+MARGIN = 1.45
+# A plateau must be seen to last this long.
+SHORTEST_PLATEAU = 1.9
+
+
+class Plateau(NamedTuple):
+    onset: int
+    chosen: int
+
+
+def significant(values: Array, influence: Array, level: float, dof: int) -> bool:
+    """Whether any value differs from zero, with chance `level` of a false alarm among them."""
+    critical = -stdtrit(dof, level / 2 / max(len(values), 1))
+    return bool((np.abs(values) > critical * np.linalg.norm(influence, axis=0)).any())
+
+
+def natural_sizes(solution: Solution, spread: Array) -> dict[Component, float]:
+    """What a change in each function is to be measured against, even where the function vanishes."""
+    sizes: dict[Component, float] = {}
+    for component, part in solution.parts.items():
+        diagonal = [part.block.size(solution.parts[a, a].function) for a in component]
+        if len(component) == 2:
+            sizes[component] = float(np.sqrt(diagonal[0] * diagonal[1]))
+        else:
+            # A drift of g / (2 spread) would confine the data to their spread.
+            sizes[component] = max(float(np.linalg.norm(part.values)), 0.2 * diagonal[0] / spread[component[0]])
+    return sizes
+
+
+def imprecision(solution: Solution) -> float:
+    """The mean log variance of the coordinates."""
+    variances = np.concatenate([(part.influence**2).sum(axis=0) for part in solution.parts.values()])
+    return float(np.log(np.maximum(variances, 1e-300)).mean()) if len(variances) else 0.0
+
+
+def find_plateau(ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool) -> Plateau | None:
+    gaps = [solution.window.gap for solution in ladder]
+    sizes = [natural_sizes(solution, spread) for solution in ladder]
+
+    def changes(first: int, later: range, level: float, tolerance: float) -> bool:
+        for second in later:
+            for component, part in ladder[first].parts.items():
+                other = ladder[second].parts[component]
+                change = part.values - other.values
+                if np.linalg.norm(change) > tolerance * sizes[first][component] and significant(
+                    change, part.influence - other.influence, level / len(later) / len(sizes[first]), dof
+                ):
+                    return True
+        return False
+
+    def near(rung: int) -> range:
+        return range(rung + 1, min(max(int(np.searchsorted(gaps, NEAR * gaps[rung], "right")), rung + 4), len(gaps)))
+
+    rungs = range(len(ladder))
+    lowest = 1 + max((i for i in rungs if changes(i, rungs[i + 1 :], *FAR_TEST)), default=-1)
+    steady = [i for i in rungs[lowest:] if not changes(i, near(i), *NEAR_TEST)]
+    onset = steady[0]
+    if onset and gaps[-1] < SHORTEST_PLATEAU * gaps[onset]:
+        return None
+    if onset == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
+        return Plateau(0, 0)
+    first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
+    # Under measurement noise a longer window is also the more precise. Ask for a clear gain,
+    # since long gaps' error bars are themselves noisy.
+    best = min([first, *(i for i in steady if i > first)], key=lambda i: imprecision(ladder[i]) + 0.1 * (i - first))
+    return Plateau(onset, best)

@@ -1,0 +1,120 @@
+"""The terms whose coefficients are to be fitted, for each component of f and each entry of g."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from coarsefit.errors import InputError
+from coarsefit.model.expressions import FUNCTIONS, Node, number, symbol
+from coarsefit.model.parser import NAME, parse, split_list
+
+MAX_DIMENSION = 10
+MAX_TERMS = 60
+MAX_COEFFICIENTS = 600
+
+# (a,) is a component of f, and (a, b) with a <= b an entry of g.
+Component = tuple[int, ...]
+Terms = str | Sequence[str]
+
+
+class Term(NamedTuple):
+    text: str
+    node: Node
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Nodes are in x1 ... xd, whatever the user calls the variables."""
+
+    variables: list[str]
+    terms: dict[Component, list[Term]]
+    known_drift: list[Term] = field(default_factory=list)
+
+    def part(self, order: int) -> list[Term]:
+        """The distinct terms of the drift (order 1) or the diffusion (order 2)."""
+        found = [term for component, terms in self.terms.items() if len(component) == order for term in terms]
+        return list(dict.fromkeys(found + (self.known_drift if order == 1 else [])))
+
+
+def numbered(dimension: int) -> list[str]:
+    return [f"x{i + 1}" for i in range(dimension)]
+
+
+def positional(names: Sequence[str]) -> dict[str, Node]:
+    """What the parser is to put for each of these names."""
+    return {name: symbol(internal) for name, internal in zip(names, numbered(len(names)))}
+
+
+def components(dimension: int) -> list[Component]:
+    return [(a,) for a in range(dimension)] + list(combinations_with_replacement(range(dimension), 2))
+
+
+def monomials(variables: Sequence[str], degree: int) -> list[str]:
+    return [
+        "*".join(name + f"^{powers.count(name)}" * (powers.count(name) > 1) for name in dict.fromkeys(powers)) or "1"
+        for total in range(degree + 1)
+        for powers in combinations_with_replacement(variables, total)
+    ]
+
+
+def default_terms(dimension: int) -> tuple[list[str], list[str]]:
+    """Drift and diffusion terms for a user who names none. Degrees fall as the dimension rises."""
+    drift, diffusion = {1: (3, 2), 2: (3, 0), 3: (2, 0)}.get(dimension, (1, 0))
+    return monomials(_short_names(dimension), drift), monomials(_short_names(dimension), diffusion)
+
+
+def check_dimension(dimension: int) -> None:
+    if dimension > MAX_DIMENSION:
+        raise InputError(
+            f"the data have {dimension} variables, past the limit of {MAX_DIMENSION}; choose some with "
+            "--columns, or pass --tracks-in-rows if each row is a track"
+        )
+
+
+def make_basis(
+    dimension: int, drift: Terms, diffusion: Terms, known_drift: Terms | None = None, aliases: Sequence[str] = ()
+) -> Basis:
+    """Every term for every component. `aliases` are further names for the variables, such as columns'."""
+    check_dimension(dimension)
+    usable = {
+        name: node
+        for name, node in positional(aliases).items()
+        if re.fullmatch(NAME, name) and name not in (*FUNCTIONS, "pi")
+    }
+    variables = _short_names(dimension)
+    known = positional(variables) | positional(numbered(dimension))
+    parts = [
+        parse_terms(terms, usable | known, flag)
+        for terms, flag in ((drift, "--drift"), (diffusion, "--diffusion"), (known_drift or "", "--known-drift"))
+    ]
+    words = {word for terms in parts for term in terms for word in re.findall(NAME, term.text)}
+    for name in words & usable.keys() & known.keys():
+        if usable[name] != known[name]:
+            raise InputError(
+                f"{name!r} is ambiguous: it names a column, but also variable {known[name].name} by position. "
+                f"Write {', '.join(numbered(dimension))} for the columns {', '.join(aliases)}"
+            )
+    if words & set(numbered(dimension)) and not words & set(variables):
+        variables = numbered(dimension)
+    if known_drift is not None and len(parts[2]) != dimension:
+        raise InputError(f"--known-drift needs {dimension} expression(s), one for each variable")
+    fitted = [[term for term in terms if term.node != number(0)] for terms in parts[:2]]
+    if not fitted[1]:
+        raise InputError("--diffusion needs at least one term, such as 1")
+    terms = {component: fitted[len(component) - 1] for component in components(dimension)}
+    if (count := sum(map(len, terms.values()))) > MAX_COEFFICIENTS:
+        raise InputError(f"the basis has {count} coefficients, past the limit of {MAX_COEFFICIENTS}")
+    return Basis(variables, terms, parts[2])
+
+
+def parse_terms(terms: Terms, known: Mapping[str, Node], place: str) -> list[Term]:
+    texts = [text for text in (split_list(terms) if isinstance(terms, str) else map(str, terms)) if text.strip()]
+    if len(texts) > MAX_TERMS:
+        raise InputError(f"{place} has {len(texts)} terms, past the limit of {MAX_TERMS}")
+    return [Term(text.strip(), parse(text.strip(), known, place)) for text in texts]
+
+
+def _short_names(dimension: int) -> list[str]:
+    return list("xyz"[:dimension]) if dimension <= 3 else numbered(dimension)
