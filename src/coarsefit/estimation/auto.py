@@ -11,7 +11,7 @@ from coarsefit.estimation.diagnostics import PART_NAMES, basic_warnings
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.equations import Equations, Rates
 from coarsefit.estimation.estimate import Diagnostic, Estimate, assemble
-from coarsefit.estimation.plateau import MARGIN, find_plateau, imprecision, natural_sizes, significant
+from coarsefit.estimation.plateau import MARGIN, NEAR, find_plateau, imprecision, natural_sizes, significant
 from coarsefit.estimation.probes import Probes
 from coarsefit.estimation.selection import select_terms
 from coarsefit.estimation.series_source import SeriesSource
@@ -22,6 +22,8 @@ from coarsefit.model.basis import Basis
 LEAST_STRENGTH = 3
 # A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
 MISFIT_TEST = (0.01, 0.075)
+# Where the chosen gap is past the first share of the slow time, the misfit is also tested at the second.
+LATE_SHARE, EARLY_SHARE = 0.15, 0.1
 SELECTION_ROUNDS = 3
 # The sampling is too coarse where the dynamics relax in fewer samples than this.
 FEWEST_SAMPLES = 2
@@ -51,14 +53,18 @@ def fit_auto(source: AutoSource, basis: Basis, options: AutoOptions) -> Estimate
     positions = full.sample.positions.reshape(len(basis.variables), -1)
     spread = np.maximum(positions.std(axis=1), 1e-3 * np.ptp(source.bounds, axis=0))
     choice = _choose(source, full, options, spread)
+    longest = max(NEAR * choice.solution.window.gap, source.step)
     for _ in range(SELECTION_ROUNDS * options.select):
-        # The window and the terms each depend on the other.
+        # The window and the terms each depend on the other. But too few terms push the gap far out, where
+        # the data support fewer still.
+        if choice.solution.window.gap > longest:
+            break
         kept = select_terms(full.solve(choice.solution.window), basis, source.features, source.dof, spread)
         if kept == choice.equations.basis:
             break
         choice = _choose(source, Equations(source, kept, rates, options.regularisation), options, spread)
-    window = choice.solution.window
-    solution = choice.equations.solve(window, Probes(positions, max(map(sum, source.features.powers))))
+    window, probes = choice.solution.window, Probes(positions, max(map(sum, source.features.powers)))
+    solution = choice.equations.solve(window, probes)
     estimate = assemble("auto", basis, source.features, solution, choice.ladder, source.dof, source.bounds)
     estimate.settings = {
         "gap": window.gap,
@@ -71,7 +77,7 @@ def fit_auto(source: AutoSource, basis: Basis, options: AutoOptions) -> Estimate
         estimate.settings["selected_from"] = list(dict.fromkeys(offered))
     estimate.warnings = [
         *_window_warnings(choice),
-        *_poor_fit(solution, source.dof, spread),
+        *(_poor_fit(solution, source.dof, spread) or _hidden_poor_fit(source, choice, probes, spread)),
         *basic_warnings(estimate, solution, source.points()),
         *_coarse_sampling(source, estimate),
     ]
@@ -153,6 +159,15 @@ def _poor_fit(solution: Solution, dof: int, spread: Array) -> list[Diagnostic]:
         )
         for order, share in worst.items()
     ]
+
+
+def _hidden_poor_fit(source: AutoSource, choice: _Choice, probes: Probes, spread: Array) -> list[Diagnostic]:
+    """Wrong terms make the estimates drift until the paths have mixed, and by then the misfit no longer shows."""
+    duration = min(source.relaxation_time, choice.ladder[-1].window.t)
+    early = [rung.window for rung in choice.ladder if rung.window.gap <= EARLY_SHARE * duration]
+    if choice.solution.window.gap <= LATE_SHARE * duration or len(early) < 2:
+        return []
+    return _poor_fit(choice.equations.solve(early[-1], probes), source.dof, spread)
 
 
 def _coarse_sampling(source: AutoSource, estimate: Estimate) -> list[Diagnostic]:

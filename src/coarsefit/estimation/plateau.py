@@ -16,7 +16,9 @@ NEAR_TEST = (0.01, 0.01)
 FAR_TEST = (1e-5, 0.1)
 # A bias just too small to detect is still as large as the error bar. Transients decay
 # exponentially, so a somewhat longer gap removes it.
-MARGIN = 1.45
+MARGIN = 1.3
+# An error bar is itself divided by the test functions' response, which may be this many of its errors low.
+RESPONSE_ERRORS = 3
 # A plateau must be seen to last this long.
 SHORTEST_PLATEAU = 1.9
 
@@ -57,11 +59,12 @@ def find_plateau(ladder: list[Solution], dof: int, spread: Array, trust_no_gap: 
 
     def changes(first: int, later: range, level: float, tolerance: float) -> bool:
         for second in later:
+            doubt = 1 + RESPONSE_ERRORS / max(ladder[second].strength, 1)
             for component, part in ladder[first].parts.items():
                 other = ladder[second].parts[component]
                 change = part.values - other.values
                 if np.linalg.norm(change) > tolerance * sizes[first][component] and significant(
-                    change, part.influence - other.influence, level / len(later) / len(sizes[first]), dof
+                    change / doubt, part.influence - other.influence, level / len(later) / len(sizes[first]), dof
                 ):
                     return True
         return False
