@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from coarsefit.errors import CoarsefitError, InputError, RunError
     from coarsefit.fitting import fit
     from coarsefit.model.system import System
-    from coarsefit.planning import plan
+    from coarsefit.planning.search import plan
     from coarsefit.result import Fit
     from coarsefit.simulation.api import simulate
 
@@ -22,7 +22,7 @@ _HOMES = {
     "Fit": "result",
     "System": "model.system",
     "fit": "fitting",
-    "plan": "planning",
+    "plan": "planning.search",
     "simulate": "simulation.api",
 }
 

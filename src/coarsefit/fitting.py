@@ -98,18 +98,7 @@ def fit(
             raise InputError(f"--{name} must be a number from 0 to below {top:g}, not {number!r}")
     subsample = whole_number(subsample, "--subsample", 1, 10**12)
     options = AutoOptions(gap, t, weights, select, Regularisation(truncate, tikhonov))
-    reading = ReadOptions(
-        dt=dt,
-        time=time,
-        columns=_listed(columns) if columns is not None else None,
-        group=group,
-        tracks_in_rows=tracks_in_rows,
-        time_unit=time_unit,
-        time_runs=time_runs,
-        decimal=decimal,
-        missing=[str(word) for word in _listed(missing)],
-        sheet=sheet,
-    )
+    reading = ReadOptions(dt, time, columns, group, tracks_in_rows, time_unit, time_runs, decimal, missing, sheet)
     loaded = load(data, reading)
     defaults = default_terms(loaded.dimension)
     defaulted = ["drift"] * (drift is None and known_drift is None) + ["diffusion"] * (diffusion is None)
@@ -128,12 +117,6 @@ def fit(
     estimate.settings |= {name: value for name, value in (("truncate", truncate), ("tikhonov", tikhonov)) if value}
     estimate.data |= {"files": loaded.files} if loaded.files else {}
     return Fit(estimate, loaded.source)
-
-
-def _listed(value: Any) -> list[Any]:
-    if isinstance(value, str):
-        return [word.strip() for word in value.split(",")]
-    return [value] if isinstance(value, numbers.Real) else list(value)
 
 
 def _estimate(

@@ -1,7 +1,9 @@
 """What a user may say about how to read data."""
 
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 Column = str | int
 
@@ -29,5 +31,17 @@ class ReadOptions:
     time_unit: str | None = None
     time_runs: str | None = None
     decimal: str | None = None
-    missing: Sequence[str] = ()
+    missing: Any = ()
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.columns is not None:
+            object.__setattr__(self, "columns", _listed(self.columns))
+        object.__setattr__(self, "missing", [str(word) for word in _listed(self.missing)])
+
+
+def _listed(value: Any) -> list[Any]:
+    """A list, one number, or text with commas."""
+    if isinstance(value, str):
+        return [word.strip() for word in value.split(",")]
+    return [value] if isinstance(value, numbers.Real) else list(value)

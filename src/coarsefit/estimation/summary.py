@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.estimation.estimate import Estimate
-from coarsefit.model.basis import Component
-
-
-def function_name(variables: list[str], component: Component) -> str:
-    letter = "f" if len(component) == 1 else "g"
-    return letter if len(variables) == 1 else f"{letter}[{','.join(variables[a] for a in component)}]"
+from coarsefit.model.coarse import function_name
 
 
 def equations(estimate: Estimate) -> list[str]:

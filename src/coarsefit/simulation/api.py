@@ -14,7 +14,10 @@ from coarsefit.simulation.settings import Settings, as_starts
 MAX_THREADS = 1024
 
 
-def available_cores() -> int:
+def thread_count(wanted: int | None) -> int:
+    """By default, every core that this process may use."""
+    if wanted is not None:
+        return whole_number(wanted, "threads", 1, MAX_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -47,7 +50,7 @@ def simulate(
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
     system = System.load(system).with_parameters(parameters or {})
     settings = Settings(as_starts(starts, system.variables), paths, t, dt, seed, scheme, substeps, sampling)
-    threads = available_cores() if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
+    threads = thread_count(threads)
     if out is not None:
         from coarsefit.data.trajectory_file import TrajectoryFile
 

@@ -67,6 +67,11 @@ class Simulation(Ensemble):
         times = np.arange(settings.samples + 1) * float(settings.dt)
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
 
+    @property
+    def steps(self) -> int:
+        """Integrator steps in all, those of the burn-in included."""
+        return self.shape[0] * self.shape[1] * (self._settings.samples * self._settings.substeps + self._burn_in_steps)
+
     def start_points(self) -> Array:
         return self._settings.starts
 

@@ -16,20 +16,24 @@ MAX_SUBSTEPS = 10**9
 
 
 def parse_starts(text: str) -> Array:
-    """LO:HI:M or one value for each slow variable, joined by commas, as the grid [start, variable]."""
-    ranges = []
+    """LO:HI:M[:chebyshev] or one value for each slow variable, joined by commas, as the grid [start, variable]."""
+    axes: list[Array] = []
     for item in text.split(","):
-        fields = item.split(":")
+        fields = item.strip().removesuffix(":chebyshev").split(":")
         try:
-            low, high, count = fields if len(fields) != 1 else (item, item, "1")
-            ranges.append((float(low), float(high), whole_number(int(count), "M", 1)))
+            low, high, size = map(float, fields if len(fields) != 1 else (item, item, "1"))
+            count = whole_number(size, "M", 1)
         except ValueError:
             raise InputError(f"starts: expected LO:HI:M with M >= 1, or one number, not {item!r}") from None
-        if not all(map(math.isfinite, ranges[-1])):
+        if not math.isfinite(high - low):
             raise InputError(f"starts must be finite, not {item!r}")
-    whole_number(math.prod(count for _, _, count in ranges), "the number of starts", 1, MAX_STARTS)
-    grid = np.meshgrid(*(np.linspace(*spec) for spec in ranges), indexing="ij")
-    return np.stack([axis.ravel() for axis in grid], axis=1)
+        whole_number(count * math.prod(map(len, axes)), "the number of starts", 1, MAX_STARTS)
+        if item.strip().endswith(":chebyshev"):
+            # Rounded, since machines differ in a cosine's last bit and seeds must share their starts.
+            axes.append(low + (high - low) * np.round((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 10))
+        else:
+            axes.append(np.linspace(low, high, count))
+    return np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
 
 
 def as_starts(starts: object, variables: list[str]) -> Array:

@@ -1,0 +1,1 @@
+"""The cheapest simulation for a wanted error, from pilot runs."""

@@ -1,0 +1,95 @@
+"""Pilot runs: a design, what `auto` makes of it, and what that cost."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.ensemble_source import EnsembleSource
+from coarsefit.estimation.estimate import Estimate
+from coarsefit.estimation.reduce import reduce
+from coarsefit.model.basis import Basis
+from coarsefit.model.system import System
+from coarsefit.simulation.run import Simulation
+from coarsefit.simulation.settings import Settings, parse_starts
+
+# A coefficient within this many standard errors of zero has no size to be relative to.
+RESOLVED = 4
+
+
+@dataclass(frozen=True)
+class Design:
+    starts: str
+    paths: int
+    t: float
+    dt: float
+    substeps: int = 1
+    sampling: str = "plain"
+
+    @property
+    def step(self) -> float:
+        return self.dt / self.substeps
+
+
+class Pilot(NamedTuple):
+    design: Design
+    estimate: Estimate
+    scales: Array  # what each coefficient's error is relative to
+    steps: int
+    seconds: float
+
+    @property
+    def errors(self) -> Array:
+        return self.estimate.stderr / self.scales
+
+    @property
+    def price(self) -> float:
+        """Steps for a worst relative error of 1."""
+        return self.steps * float(self.errors.max()) ** 2
+
+    @property
+    def settled(self) -> bool:
+        return all(warning.code != "no-plateau" for warning in self.estimate.warnings)
+
+
+class Pilots:
+    """Runs each pilot on a stream of its own, and counts their steps."""
+
+    def __init__(self, system: System, basis: Basis, seed: int, threads: int) -> None:
+        self._system, self._basis, self._seed, self._threads = system, basis, seed, threads
+        self._count = self.steps = 0
+
+    def simulation(self, design: Design) -> Simulation:
+        given: dict[str, Any] = vars(design) | {"starts": parse_starts(design.starts)}
+        settings = Settings(**given, seed=self._seed, stream=f"pilot {self._count}")
+        return Simulation(self._system, settings, self._threads)
+
+    def run(self, design: Design) -> Pilot:
+        self._count += 1
+        simulation, began = self.simulation(design), time.perf_counter()
+        moments = reduce(simulation, self._basis)
+        seconds = time.perf_counter() - began
+        self.steps += simulation.steps
+        with np.errstate(all="ignore"):
+            estimate = fit_auto(EnsembleSource(moments), self._basis, AutoOptions())
+        return Pilot(design, estimate, self._scales(estimate, moments.starts.T), simulation.steps, seconds)
+
+    def _scales(self, estimate: Estimate, points: Array) -> Array:
+        """A coefficient's own size or, where it may be zero, the size at which its term would matter."""
+
+        def size(values: Array) -> float:
+            return float(np.sqrt(np.mean(values**2)))
+
+        features, scales = estimate.features, []
+        for component, terms in self._basis.terms.items():
+            noise = [size(estimate.evaluate((a, a), points)[0]) for a in component]
+            if len(component) == 2:
+                function = math.sqrt(noise[0] * noise[1])
+            else:
+                function = max(size(estimate.evaluate(component, points)[0]), noise[0] / np.ptp(points[component[0]]))
+            scales += [function / size(values) for values in features.matrix(terms).T @ features.at(points)]
+        return np.where(np.abs(estimate.values) > RESOLVED * estimate.stderr, np.abs(estimate.values), scales)

@@ -1,0 +1,162 @@
+"""coarsefit.plan: choose the step, then the starts, time and sampling, then the number of paths."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.errors import InputError, RunError, positive_number
+from coarsefit.files import PathLike
+from coarsefit.model.basis import Basis, Terms
+from coarsefit.model.coarse import study_basis, term_texts
+from coarsefit.model.system import System, brownian_motions
+from coarsefit.planning.pilot import Design, Pilot, Pilots
+from coarsefit.planning.plan import Plan
+from coarsefit.simulation.api import thread_count
+from coarsefit.simulation.settings import parse_starts
+
+FIRST_PATHS = 128
+MOST_PILOT_STEPS = 300_000_000
+REFINEMENT = 4
+MOST_REFINEMENTS = 6
+# Shares of the wanted error. Their squares leave room for the pilots' own noise.
+STEP_SHARE, SAMPLING_SHARE = 0.45, 0.7
+# Another design must be this much cheaper, since a pilot's price is itself uncertain.
+CLEAR_GAIN = 0.75
+FEWEST_SAMPLES = 100
+
+
+def plan(
+    system: PathLike | System,
+    *,
+    error: float,
+    starts: str | None = None,
+    t: float = 1.0,
+    dt: float | None = None,
+    drift: Terms | None = None,
+    diffusion: Terms | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Plan:
+    """Propose a run on which `auto` has a root-mean-square relative error of `error` in each coefficient.
+
+    `starts` is "LO:HI" for each slow variable, joined by commas, and `t` the longest final time to try.
+    The error covers sampling and the integrator's step, not the distance of the system from its limit.
+    """
+    if not 1e-4 <= positive_number(error, "--error") < 1:
+        raise InputError(f"--error is a fraction from 0.0001 to below 1, such as 0.01 for 1%, not {error}")
+    loaded = System.load(system).with_parameters(parameters or {})
+    basis = study_basis(loaded, drift, diffusion)
+    dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")
+    pilots, noisy = Pilots(loaded, basis, seed, thread_count(threads)), bool(brownian_motions(loaded))
+    pilot = _first_stable(pilots, Design(_grid(starts, basis), FIRST_PATHS, t, dt))
+    pilot = _cheapest(pilots, pilot, noisy)
+    pilot = _enlarged(pilots, pilot, error)
+    pilot, design, step_error = _choose_step(pilots, pilot, error, 1 if noisy else 4)
+    worst = float(pilot.errors.max())
+    design = replace(
+        design, paths=_rounded_paths(design.paths * (worst / (SAMPLING_SHARE * error)) ** 2, design.sampling)
+    )
+    steps = pilots.simulation(design).steps
+    return Plan(
+        system=loaded.name if isinstance(system, System) else str(system),
+        settings=vars(design) | {"parameters": dict(parameters or {})},
+        terms=term_texts(basis),
+        error=error,
+        sampling_error=worst * math.sqrt(pilot.design.paths / design.paths),
+        step_error=step_error,
+        steps=steps,
+        seconds=pilot.seconds * steps / pilot.steps,
+        pilot_steps=pilots.steps,
+        notes=_notes(pilot, error),
+    )
+
+
+def _grid(ranges: str | None, basis: Basis) -> str:
+    dimension = len(basis.variables)
+    items = ["-2:2"] * dimension if ranges is None else str(ranges).split(",")
+    if len(items) != dimension or any(item.count(":") != 1 for item in items):
+        raise InputError(f"--starts: expected LO:HI for each of {', '.join(basis.variables)}, joined by commas")
+    count = math.ceil(max(16, 3 * max(map(len, basis.terms.values()))) ** (1 / dimension))
+    text = ",".join(f"{item.strip()}:{count}" for item in items)
+    if not np.ptp(parse_starts(text), axis=0).all():
+        raise InputError("--starts: LO and HI must differ")
+    return text
+
+
+def _first_stable(pilots: Pilots, design: Design) -> Pilot:
+    for _ in range(MOST_REFINEMENTS):
+        try:
+            pilots.simulation(replace(design, paths=2)).in_memory()
+            return pilots.run(design)
+        except RunError:
+            design = replace(design, substeps=REFINEMENT * design.substeps)
+    return pilots.run(design)
+
+
+def _cheapest(pilots: Pilots, best: Pilot, noisy: bool) -> Pilot:
+    """Change one thing at a time, and keep each change that clearly pays."""
+    first = best.design
+    samples = round(first.t / first.dt)
+    changes: list[dict] = [{"starts": ",".join(f"{item}:chebyshev" for item in first.starts.split(","))}]
+    shorter = [samples // 2, samples // 4]
+    changes += [{"t": float(f"{count * first.dt:.12g}")} for count in shorter if count >= FEWEST_SAMPLES]
+    changes += [{"sampling": name} for name in ("antithetic", "sobol") if noisy]
+    for change in changes:
+        other = pilots.run(replace(best.design, **change))._replace(scales=best.scales)
+        # A window that is much of the path leaves no room for the longer gap that more paths will ask for.
+        roomy = "t" not in change or 4 * best.estimate.settings["gap"] <= other.design.t
+        if other.settled and roomy and other.price < CLEAR_GAIN * best.price:
+            best = other
+    return best
+
+
+def _enlarged(pilots: Pilots, pilot: Pilot, error: float) -> Pilot:
+    """A fresh pilot, large enough to show a bias of about the wanted error, if the budget allows."""
+    for _ in range(2):
+        growth = min((float(pilot.errors.max()) / error) ** 2, MOST_PILOT_STEPS / REFINEMENT / pilot.steps)
+        paths = _rounded_paths(pilot.design.paths * max(growth, 1), pilot.design.sampling)
+        pilot = pilots.run(replace(pilot.design, paths=paths))
+        if growth < 2:
+            break
+    return pilot
+
+
+def _choose_step(pilots: Pilots, coarse: Pilot, error: float, order: int) -> tuple[Pilot, Design, float]:
+    """Refine until the change between two steps, carried on to step zero, is small enough."""
+    for _ in range(MOST_REFINEMENTS):
+        fine = pilots.run(replace(coarse.design, substeps=REFINEMENT * coarse.design.substeps))
+        change = np.abs(fine.estimate.values - coarse.estimate.values) / fine.scales
+        noise = np.hypot(fine.estimate.stderr, coarse.estimate.stderr) / fine.scales
+        bias = float(np.maximum(change - noise, noise / 2).max()) / (REFINEMENT**order - 1)
+        # Only a change that stands out is worth a finer pilot, and only an extrapolation needs one.
+        if bias <= STEP_SHARE * error or (change < 3 * noise).all() or fine.steps > MOST_PILOT_STEPS:
+            break
+        coarse = fine
+    step = min(fine.design.step * (STEP_SHARE * error / bias) ** (1 / order), coarse.design.step)
+    design = replace(fine.design, substeps=math.ceil(fine.design.dt / step - 1e-3))
+    return fine, design, bias * (design.step / fine.design.step) ** order
+
+
+def _rounded_paths(paths: float, sampling: str) -> int:
+    """Up to 4 to 8 times a power of two, which every sampling takes."""
+    paths = max(paths, FIRST_PATHS if sampling == "sobol" else 32)
+    unit = max(2 ** (math.floor(math.log2(paths)) - 2), 32 if sampling == "sobol" else 8)
+    return math.ceil(paths / unit) * unit
+
+
+def _notes(pilot: Pilot, error: float) -> list[str]:
+    notes = ["The error leaves out the distance of a system with finite scale separation from its limit."]
+    unresolved = [
+        text for (_, text), v, s in zip(pilot.estimate.terms, pilot.estimate.values, pilot.scales) if s != abs(v)
+    ]
+    if unresolved:
+        notes.append(
+            f"Coefficients of {', '.join(dict.fromkeys(unresolved))} may be zero; their errors are relative to the "
+            "size of f or g."
+        )
+    if pilot.errors.max() > 2 * error:
+        notes.append("The pilots were too small to see a step's bias of this size, so the step is a cautious guess.")
+    return notes + [f"The pilot warned of {code}. {message}" for code, message in pilot.estimate.warnings]

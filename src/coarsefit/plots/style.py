@@ -1,0 +1,60 @@
+"""One look for every figure."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 7.0  # inches: a journal's full page
+BAND = {"alpha": 0.2, "linewidth": 0}
+MARKERS = "os^Dv<>"
+_GREEK = re.compile(
+    "[aA]lpha|beta|[gG]amma|[dD]elta|zeta|eta|[tT]heta|kappa|[lL]ambda|mu|nu|xi|rho|[sS]igma|tau|[pP]hi|chi|[oO]mega"
+)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(fname=Path(__file__).with_name("coarsefit.mplstyle")):
+        yield
+
+
+def plain(text: object) -> str:
+    """Users' text, shortened, and never read as mathematics."""
+    words = "".join(c if c.isprintable() else " " for c in str(text))
+    return (words if len(words) <= 80 else words[:77] + "...").replace("$", r"\$")
+
+
+def symbol(name: str, hat: bool = False) -> str:
+    """sigma_a as σ with the subscript a. Other names stay text."""
+    base, _, index = name.partition("_")
+    base = "varepsilon" if base in ("eps", "epsilon") else base
+    greek = base == "varepsilon" or _GREEK.fullmatch(base) and base != "Alpha"
+    if not (greek or re.fullmatch("[A-Za-z]", base)) or not re.fullmatch("[A-Za-z0-9]{0,3}", index):
+        return plain(name)
+    letter = "\\" * bool(greek) + base
+    return "$" + (rf"\hat{{{letter}}}" if hat else letter) + (f"_{{{index}}}" if index else "") + "$"
+
+
+def grid(figure: Figure, panels: int, columns: int, height: float = 2.3) -> list[Axes]:
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    figure.set_size_inches(WIDTH if columns > 1 else 0.7 * WIDTH, height * rows)
+    return [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """A PNG or PDF, without a date, so that equal figures are equal files."""
+    content = io.BytesIO()
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(
+            content, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else {"Software": None}
+        )
+    return content.getvalue()
