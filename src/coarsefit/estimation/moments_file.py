@@ -2,12 +2,15 @@
 
 import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.data.trajectory_file import open_hdf5
 from coarsefit.errors import InputError, check_version
@@ -38,10 +41,7 @@ def save_moments(moments: Moments, path: PathLike) -> None:
 
 
 def load_moments(path: Path) -> Moments:
-    with activity("reading"), open_hdf5(path) as file:
-        if file.attrs.get("kind") != "moments":
-            raise InputError(f"{path} is not a moments file")
-        check_version(file.attrs.get("format"), FORMAT, path)
+    with _opened(path, "moments") as file:
         try:
             arrays = {name: file[name][...] for name in _ARRAYS}
             size = len(arrays["tracked"])
@@ -58,3 +58,26 @@ def load_moments(path: Path) -> Moments:
         except (KeyError, ValueError) as error:
             raise InputError(f"{path} is damaged; make it again ({error})") from None
     return replace(moments, seeds=dict.fromkeys(moments.seeds, str(path)))
+
+
+def save_sums(sums: Array, path: PathLike) -> None:
+    """What takes the place of moments in the classical experiments."""
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file.attrs.update(kind="sums", format=FORMAT)
+        file.create_dataset("sums", data=sums, track_times=False)
+    write(path, content.getvalue())
+
+
+def load_sums(path: Path) -> Array:
+    with _opened(path, "sums") as file:
+        return np.array(file["sums"])
+
+
+@contextmanager
+def _opened(path: Path, kind: str) -> Iterator[h5py.File]:
+    with activity("reading"), open_hdf5(path) as file:
+        if file.attrs.get("kind") != kind:
+            raise InputError(f"{path} is not a {kind} file")
+        check_version(file.attrs.get("format"), FORMAT, path)
+        yield file

@@ -16,14 +16,18 @@ def fit_paper(
     basis: Basis,
     t: float | None = None,
     regularisation: Regularisation = Regularisation(),  # noqa: B008
+    ladder: bool = True,
 ) -> Estimate:
-    """The estimate at time t (by default the last), with those at all kept times as its ladder."""
+    """The estimate at time t (by default the last) and, with `ladder`, those at all kept times."""
     chosen = len(moments.t) - 1 if t is None else moments.time_index(t, "t")
-    ladder = [solve_paper(moments, basis, index, regularisation) for index in range(len(moments.t))]
+    times = range(len(moments.t)) if ladder else [chosen]
+    solutions = {index: solve_paper(moments, basis, index, regularisation) for index in times}
     dof = len(moments.starts) * (len(moments.counts) - 1)
-    estimate = assemble("paper", basis, moments.features, ladder[chosen], ladder, dof, moments.bounds)
+    estimate = assemble(
+        "paper", basis, moments.features, solutions[chosen], list(solutions.values()), dof, moments.bounds
+    )
     estimate.settings = {"t": float(moments.t[chosen]), "rule": moments.rule} | estimate.settings
-    estimate.warnings = basic_warnings(estimate, ladder[chosen], moments.starts.T)
+    estimate.warnings = basic_warnings(estimate, solutions[chosen], moments.starts.T)
     return estimate
 
 

@@ -49,8 +49,14 @@ def seed_of(ensemble: Ensemble) -> str:
 
 
 def reduce(
-    ensemble: Ensemble, basis: Basis, samples: Array | None = None, rule: str = "trapezoid", batches: int | None = None
+    ensemble: Ensemble,
+    basis: Basis,
+    samples: Array | None = None,
+    rule: str = "trapezoid",
+    batches: int | None = None,
+    repeats: int = 1,
 ) -> Moments:
+    """`repeats` says that the starts are so many copies of one grid, each to be estimated on its own."""
     if rule not in RULES:
         raise InputError(f"unknown rule {rule!r}{suggestion(rule, RULES)}")
     count, paths, _, dimension = ensemble.shape
@@ -62,7 +68,7 @@ def reduce(
     in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
     tracked = np.concatenate([np.arange(dimension), dimension + in_drift])
     groups = paths // ensemble.group
-    batches = min(batches or usual_batches(count), groups)
+    batches = min(batches or usual_batches(count // repeats), groups)
     edges = np.arange(batches + 1) * groups // batches * ensemble.group
     firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
     if 8 * len(firsts) * len(samples) * (len(tracked) ** 2 + dimension + len(features)) > MAX_MOMENT_BYTES:

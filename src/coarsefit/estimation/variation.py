@@ -1,44 +1,14 @@
-"""The quadratic-variation estimator over time intervals, as in the paper's Table 1."""
+"""The classical estimates of the paper's Fig. 3a and Table 1, from sums over increments."""
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.clock import activity
-from coarsefit.data.ensemble import Ensemble, map_blocks
-from coarsefit.errors import InputError
-from coarsefit.model.basis import Basis
-from coarsefit.model.features import Features
 
-
-def interval_sums(ensemble: Ensemble, basis: Basis, intervals: int) -> Array:
-    """[path, interval, column]: the integral of each of g's terms, and last Σ(Δx)²."""
-    samples = ensemble.shape[2] - 1
-    if ensemble.shape[3] != 1 or intervals > samples:
-        raise InputError(f"the QVP table needs one slow variable and at most {samples} intervals")
-    features = Features.of(basis, np.zeros(1), np.zeros(1))
-    to_terms = features.matrix(basis.terms[0, 0])
-    cuts, steps = np.arange(intervals) * samples // intervals, np.diff(ensemble.t)
-    durations = np.add.reduceat(steps, cuts)
-    needed = [row.any() for row in to_terms[1:]]
-
-    def of_path(x: Array) -> Array:
-        integrals = [
-            np.add.reduceat(values * steps, cuts) if used else 0 * durations
-            for used, values in zip(needed, features.varying([x[:-1]]))
-        ]
-        return np.column_stack(
-            [np.column_stack([durations, *integrals]) @ to_terms, np.add.reduceat(np.diff(x) ** 2, cuts)]
-        )
-
-    def of_block(first: int, block: Array) -> Array:
-        with activity("reducing"):
-            return np.array([of_path(path[:, 0]) for path in block])
-
-    return np.concatenate(list(map_blocks(ensemble, of_block, "reducing")))
+NORMAL_95 = 1.96
 
 
 def fit_intervals(sums: Array) -> tuple[Array, Array]:
-    """Non-negative least squares over all paths' intervals, with standard errors."""
+    """The QVP with several parameters: non-negative least squares over all paths' intervals."""
     from scipy.optimize import nnls
 
     rows = sums.reshape(-1, sums.shape[-1])
@@ -46,3 +16,14 @@ def fit_intervals(sums: Array) -> tuple[Array, Array]:
     values = nnls(design, variation)[0]
     influence = np.linalg.pinv(design).T * (variation - design @ values)[:, None]
     return values, np.linalg.norm(influence, axis=0)
+
+
+def fit_increments(sums: Array, drift_terms: int) -> tuple[Array, Array]:
+    """The MLE of f for a constant g, then the QVP, with standard errors from the blocks' scatter."""
+    values, errors = [], []
+    for terms, observed in ((slice(drift_terms), -2), (slice(drift_terms, sums.shape[1]), -1)):
+        responses, targets = sums[:, terms, terms], sums[:, terms, observed]
+        inverse = np.linalg.pinv(responses.sum(axis=0))
+        values.append(inverse @ targets.sum(axis=0))
+        errors.append(np.linalg.norm((targets - responses @ values[-1]) @ inverse.T, axis=0))
+    return np.concatenate(values), np.concatenate(errors) * np.sqrt(len(sums) / (len(sums) - 1))

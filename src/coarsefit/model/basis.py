@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
-from coarsefit.model.expressions import FUNCTIONS, Node, number, symbol
+from coarsefit.model.expressions import FUNCTIONS, Node, number, render, symbol
 from coarsefit.model.parser import NAME, parse, split_list
 
 MAX_DIMENSION = 10
@@ -36,6 +36,23 @@ class Basis:
         """The distinct terms of the drift (order 1) or the diffusion (order 2)."""
         found = [term for component, terms in self.terms.items() if len(component) == order for term in terms]
         return list(dict.fromkeys(found + (self.known_drift if order == 1 else [])))
+
+    def to_dict(self) -> dict[str, Any]:
+        def stored(terms: list[Term]) -> list[list[str]]:
+            return [[term.text, render(term.node)] for term in terms]
+
+        terms = [[component, stored(terms)] for component, terms in self.terms.items()]
+        return {"variables": self.variables, "terms": terms, "known_drift": stored(self.known_drift)}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Basis":
+        def parsed(pairs: list[list[str]]) -> list[Term]:
+            return [
+                Term(text, parse(code, positional(numbered(len(stored["variables"]))), text)) for text, code in pairs
+            ]
+
+        terms = {tuple(component): parsed(pairs) for component, pairs in stored["terms"]}
+        return cls(stored["variables"], terms, parsed(stored["known_drift"]))
 
 
 def numbered(dimension: int) -> list[str]:

@@ -1,7 +1,6 @@
 """One look for every figure."""
 
 import io
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,12 +10,11 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from coarsefit.model.symbols import latex
+
 WIDTH = 7.0  # inches: a journal's full page
 BAND = {"alpha": 0.2, "linewidth": 0}
 MARKERS = "os^Dv<>"
-_GREEK = re.compile(
-    "[aA]lpha|beta|[gG]amma|[dD]elta|zeta|eta|[tT]heta|kappa|[lL]ambda|mu|nu|xi|rho|[sS]igma|tau|[pP]hi|chi|[oO]mega"
-)
 
 
 @contextmanager
@@ -32,14 +30,7 @@ def plain(text: object) -> str:
 
 
 def symbol(name: str, hat: bool = False) -> str:
-    """sigma_a as σ with the subscript a. Other names stay text."""
-    base, _, index = name.partition("_")
-    base = "varepsilon" if base in ("eps", "epsilon") else base
-    greek = base == "varepsilon" or _GREEK.fullmatch(base) and base != "Alpha"
-    if not (greek or re.fullmatch("[A-Za-z]", base)) or not re.fullmatch("[A-Za-z0-9]{0,3}", index):
-        return plain(name)
-    letter = "\\" * bool(greek) + base
-    return "$" + (rf"\hat{{{letter}}}" if hat else letter) + (f"_{{{index}}}" if index else "") + "$"
+    return latex(name, hat) or plain(name)
 
 
 def grid(figure: Figure, panels: int, columns: int, height: float = 2.3) -> list[Axes]:

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -30,6 +31,10 @@ def supported_instruction_sets() -> list[str]:
     from numpy._core._multiarray_umath import __cpu_features__ as features
 
     return [name for name, (needs, _) in INSTRUCTION_SETS.items() if all(map(features.get, needs))]
+
+
+def buildable_instruction_sets() -> list[str]:
+    return list(INSTRUCTION_SETS) if platform.machine() in ("x86_64", "AMD64") else ["generic"]
 
 
 def instruction_set() -> str:

@@ -1,0 +1,61 @@
+PYTHON ?= python3
+SIZE ?=
+CORES ?= all
+# The folder of a study of your own, with its config.yaml.
+DIR ?= .
+# auto, conda or venv
+ENVS ?= auto
+# Passed on to Snakemake, such as a target or --dry-run.
+ARGS ?=
+
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: setup study test test-conda test-slurm lint pins reference benchmark benchmark-peers
+
+setup: $(READY)
+
+$(READY): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit("coarsefit needs Python 3.11 or later; set PYTHON" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[workflow,dev]' || \
+	  { echo 'The pinned versions did not install here; trying the newest instead.'; \
+	    $(BIN)/pip install --quiet --editable '.[workflow,dev]'; }
+	touch $@
+
+study: setup
+	@$(BIN)/python tools/study.py --envs '$(ENVS)' --directory '$(DIR)' -- $(ARGS) --cores $(CORES) $(if $(SIZE),--config size=$(SIZE))
+
+reference: setup
+	@$(MAKE) --no-print-directory study ARGS=reference
+
+test: setup
+	$(BIN)/pytest -n auto --dist loadgroup
+
+test-conda: setup
+	$(BIN)/pytest -m conda
+
+test-slurm: setup
+	tests/slurm/contained.sh
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+pins: setup
+	$(BIN)/python tools/refresh_pins.py
+
+benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $< --editable .
+	touch $@
+
+benchmark: benchmarks/.venv-speed/.ready
+	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
+
+benchmark-peers: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run.py $(ARGS)

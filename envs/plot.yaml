@@ -1,0 +1,15 @@
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - numpy>=2
+  - scipy>=1.15
+  - h5py>=3.10
+  - pyyaml>=6
+  - pandas>=2.2
+  - openpyxl>=3.1
+  - pyarrow-core>=15
+  - libparquet
+  - matplotlib-base>=3.8
+  - jinja2>=3.1

@@ -1,0 +1,11 @@
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - numpy>=2
+  - scipy>=1.15
+  - h5py>=3.10
+  - pyyaml>=6
+  - cython>=3
+  - c-compiler

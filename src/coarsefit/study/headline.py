@@ -1,0 +1,36 @@
+"""The table that opens the report and the README."""
+
+from collections import Counter
+from pathlib import Path
+
+from coarsefit.study.rows import read_csv
+
+HEAD = ["system", "paper's estimator", "auto"]
+
+
+def worst_errors(results: Path, experiments: list[str]) -> list[list[str]]:
+    """For each experiment and method: the largest relative error among coefficients that are not zero."""
+    rows = [row for row in read_csv(results / "tables" / "estimates.csv") if row["final"] == "True"]
+
+    def worst(experiment: str, estimator: str) -> str:
+        errors = [
+            (abs(float(row["value"]) / truth - 1), float(row["stderr"] or "nan") / abs(truth))
+            for row in rows
+            if (row["experiment"], row["estimator"]) == (experiment, estimator) and (truth := float(row["truth"] or 0))
+        ]
+        return "{:.1%} ± {:.1%}".format(*max(errors)) if errors else ""
+
+    systems = {row["experiment"]: row["system"] for row in rows}
+    return [[systems[name], worst(name, "paper"), worst(name, "auto")] for name in experiments if name in systems]
+
+
+def verdict_counts(results: Path) -> str:
+    counts = Counter(row["verdict"] for row in read_csv(results / "tables" / "claims.csv"))
+    return (
+        f"Of the {counts.total()} claims: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common()) + "."
+    )
+
+
+def markdown(results: Path, experiments: list[str]) -> str:
+    rows = [HEAD, ["---"] * len(HEAD), *([f"`{row[0]}`", *row[1:]] for row in worst_errors(results, experiments))]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{verdict_counts(results)}\n"

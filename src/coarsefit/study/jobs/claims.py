@@ -1,0 +1,35 @@
+"""A verdict on each claim."""
+
+from typing import Any
+
+import pandas as pd
+
+from coarsefit.study.estimates import read_estimates
+from coarsefit.study.job import Job
+from coarsefit.study.rows import write_csv
+from coarsefit.study.verdicts import VERDICTS, Finding, criterion, findings
+
+COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note")
+
+
+def run(job: Job) -> None:
+    frame = read_estimates(job.inputs)
+    rows = [judge(frame, name, claim, job.spec["sigmas"]) for name, claim in job.spec["claims"].items()]
+    write_csv(job.outputs[0], COLUMNS, rows)
+
+
+def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) -> dict[str, Any]:
+    def badness(finding: Finding) -> tuple[int, float]:
+        return VERDICTS.index(finding.verdict(sigmas)), finding.value if finding.high else -finding.value
+
+    worst: list[Finding] = []
+    for check in claim["checks"]:
+        found = findings(frame, check, f"claims.{name}")
+        for parameter in dict.fromkeys(finding.parameter for finding in found):
+            worst.append(max((finding for finding in found if finding.parameter == parameter), key=badness))
+    return claim | {
+        "id": name,
+        "measured": "; ".join(dict.fromkeys(finding.text for finding in worst)),
+        "verdict": VERDICTS[max(badness(finding)[0] for finding in worst)],
+        "criterion": "; ".join(map(criterion, claim["checks"])),
+    }

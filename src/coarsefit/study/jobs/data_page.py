@@ -1,0 +1,23 @@
+"""The page and figure of a fit to a user's data."""
+
+from dataclasses import fields
+
+from matplotlib.figure import Figure
+
+from coarsefit.data.options import ReadOptions
+from coarsefit.estimation.estimate_file import load_estimate
+from coarsefit.files import write
+from coarsefit.loading import load
+from coarsefit.plots.fit import overview
+from coarsefit.plots.fit_page import write_page
+from coarsefit.plots.style import house_style, rendered
+from coarsefit.study.job import Job
+
+
+def run(job: Job) -> None:
+    (fit, *files), (page, picture) = job.inputs, job.outputs
+    estimate = load_estimate(fit)
+    reading = ReadOptions(**{field.name: job.spec["options"][field.name] for field in fields(ReadOptions)})
+    write_page(estimate, load(files, reading).source, page)
+    with house_style():
+        write(picture, rendered(overview(estimate, figure=Figure()), "png"))

@@ -1,0 +1,85 @@
+"""The points of one figure, as a CSV file. `title` and `series` hold `key=value` pairs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.errors import InputError
+from coarsefit.study.convergence import convergence
+from coarsefit.study.estimates import column, read_estimates, relative_error, select, summarise_repeats, sweep_of
+from coarsefit.study.job import Job
+from coarsefit.study.rows import write_csv
+
+COLUMNS = ("panel", "title", "series", "x", "y", "low", "high", "truth", "second", "fitted")
+
+
+def run(job: Job) -> None:
+    frame, rows = read_estimates(job.inputs), []
+    for number, panel in enumerate(job.spec["panels"]):
+        chosen = select(frame, panel, f"figures.{job.spec['name']}, panel {number + 1},")
+        chosen = chosen.assign(experiment=chosen["experiment"].map(job.spec["labels"]))
+        rows += [row | {"panel": number} for row in _rows(_points(chosen, panel), panel)]
+    write_csv(job.outputs[0], COLUMNS, rows)
+
+
+def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
+    """`second` is one run's error beside the rms error, and the step's share beside the bias."""
+    if panel["y"] == "bias":
+        fit = convergence(frame, panel["x"])
+        order = [
+            f"{p:.1f} ± {e:.1f}" if np.isfinite(p) else "unresolved" for p, e in zip(fit["order"], fit["order_stderr"])
+        ]
+        fit = fit.assign(y=fit["bias"].abs(), second=fit["step_bias"].abs(), fitted=fit["fitted"].abs(), order=order)
+        return _with_band(fit.assign(sweep=""), fit["bias_stderr"])
+    if frame["repeat"].notna().any():
+        runs = summarise_repeats(frame)
+        runs = runs.assign(x=column(runs, panel["x"]))
+        if panel["y"] == "coverage":
+            return _with_band(runs.assign(y=runs["coverage"], truth=0.95), np.sqrt(0.95 * 0.05 / runs["runs"]))
+        if panel["y"] == "rms_error":
+            second = runs["first_error"].abs() if panel["one_run"] else np.nan
+            return _with_band(runs.assign(y=runs["rms_error"], truth=np.nan, second=second), runs["rms_stderr"])
+        noise = runs["spread"] / np.sqrt(runs["runs"])
+        frame = runs.assign(value=runs["mean"], stderr=noise, truth_stderr=0.0, final=True)
+        frame = _with_band(frame.assign(y=frame["value"]), noise)
+    elif panel["y"] in ("coverage", "rms_error"):
+        raise InputError(f"config: a panel with y: {panel['y']} needs an experiment with repeats")
+    swept_time = any("t" in sweep_of(label) for label in frame["sweep"].unique())
+    if (panel["x"] != "t" or swept_time) and "t" not in panel["where"]:
+        frame = frame[frame["final"]]
+    frame = frame.assign(x=column(frame, panel["x"]), y=frame["value"])
+    if panel["y"] == "error":
+        error, noise = relative_error(frame)
+        frame = _with_band(frame.assign(y=error, truth=0.0), noise)
+    return frame
+
+
+def _with_band(frame: pd.DataFrame, noise: pd.Series) -> pd.DataFrame:
+    return frame.assign(low=frame["y"] - 1.96 * noise, high=frame["y"] + 1.96 * noise)
+
+
+def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    def label(row: dict[Any, Any], keys: list[str]) -> str:
+        return "; ".join(f"{k}={row[k]:g}" if isinstance(row[k], float) else f"{k}={row[k]}" for k in keys)
+
+    swept = list(dict.fromkeys(key for text in points["sweep"].unique() for key in sweep_of(text)))
+    keys = ["experiment", "parameter", "estimator", *swept, *(["t", "paths", "m"] if "runs" in points else [])]
+    # The cost follows from the number of paths.
+    keys = [key for key in dict.fromkeys(keys) if key != panel["x"] and (key, panel["x"]) != ("paths", "cost")]
+    points = points.assign(**{key: column(points, key) for key in keys + panel["split"]})
+    groups = points.groupby(panel["split"], sort=False, dropna=False) if panel["split"] else [((), points)]
+    for _, group in groups:
+        varying: list[str] = []
+        for key in keys:
+            # A key earns its place in the legend by telling apart points that would share an x.
+            if len(group.drop_duplicates(["x", *varying, key])) > len(group.drop_duplicates(["x", *varying])):
+                varying.append(key)
+        if "parameter" not in varying + panel["split"] + [panel["x"]]:
+            varying.insert(0, "parameter")
+        for row in group.to_dict("records"):
+            yield row | {
+                "title": label(row, panel["split"]),
+                "series": label(row, varying + ["order"] * ("order" in row)),
+            }

@@ -1,0 +1,8 @@
+"""Fit a user's data files."""
+
+from coarsefit.fitting import fit
+from coarsefit.study.job import Job
+
+
+def run(job: Job) -> None:
+    fit(job.inputs, **job.spec["options"]).save(job.outputs[0])

@@ -1,0 +1,78 @@
+"""What to ask the scheduler for. The rates were measured at the paper's size; see docs/slurm.md."""
+
+import math
+from typing import NamedTuple
+
+from coarsefit.data.ensemble import block_paths
+from coarsefit.estimation.moments import usual_batches
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.system import brownian_motions, parts
+from coarsefit.simulation.codegen import generate
+from coarsefit.study.runs import Run
+
+# A cluster's core may be this much slower than the one measured.
+SLOWER = 4
+STATEMENT_NS, NORMAL_NS, WRITE_NS, REDUCE_NS = 0.1, 2.5, 8, 2
+FIT_SECONDS, FILE_SECONDS = 0.3, 0.05
+BASE_MB = 400
+USUAL_TIMES = 35
+
+
+class Need(NamedTuple):
+    seconds: float = 5
+    megabytes: float = 300
+    file_megabytes: float = 0
+
+    def minutes(self, attempt: int) -> int:
+        return math.ceil(SLOWER * (self.seconds + 2) / 60) * 2 ** (attempt - 1)
+
+    def memory(self, attempt: int) -> int:
+        return math.ceil(BASE_MB + 1.5 * self.megabytes) * attempt
+
+    def __add__(self, other: "Need") -> "Need":  # type: ignore[override]
+        return Need(self.seconds + other.seconds, self.megabytes + other.megabytes)
+
+
+def _shape(run: Run) -> tuple[int, ...]:
+    starts, variables = run.settings.starts.shape
+    return starts * run.simulation["repeats"], run.settings.paths, run.settings.samples + 1, variables
+
+
+def _block_megabytes(run: Run) -> float:
+    shape = _shape(run)
+    return 8e-6 * (block_paths(shape) * shape[3] + 4) * shape[2]
+
+
+def _moments_megabytes(run: Run) -> float:
+    starts, _, _, variables = _shape(run)
+    batches = run.reduction["batches"] or usual_batches(len(run.settings.starts))
+    times = len(run.reduction["times"] or range(USUAL_TIMES))
+    return 8e-6 * starts * batches * times * (variables + len(run.parameters)) ** 2
+
+
+def simulating(run: Run) -> Need:
+    shape, settings = _shape(run), run.settings
+    burn_in = float(evaluate(parts(run.system).burn_in, run.system.parameters)) / settings.step
+    steps = shape[0] * shape[1] * (settings.samples * settings.substeps + max(burn_in, 0))
+    step_ns = STATEMENT_NS * generate(run.system, run.scheme).text.count("EACH")
+    step_ns += NORMAL_NS * len(brownian_motions(run.system))
+    values = math.prod(shape)
+    return Need(1e-9 * (steps * step_ns + values * WRITE_NS), _block_megabytes(run), 8e-6 * values)
+
+
+def reducing(run: Run) -> Need:
+    seconds = 1e-9 * REDUCE_NS * math.prod(_shape(run)) * (1 + len(run.parameters))
+    return Need(seconds, _block_megabytes(run) + 3 * _moments_megabytes(run))
+
+
+def estimating(runs: list[Run]) -> Need:
+    seconds = 0.0
+    for run in runs:
+        subsets = math.prod(len(values) or 1 for values in (run.estimation["subsets"] or {}).values())
+        fits = run.seeds * run.estimation["repeats"] * subsets if run.estimation["repeats"] else 5
+        seconds += FIT_SECONDS * fits * len(run.estimation["estimators"]) + FILE_SECONDS * run.seeds
+    return Need(seconds, 100 + 20 * max(map(_moments_megabytes, runs)))
+
+
+def fitting(file_megabytes: float) -> Need:
+    return Need(10 + 0.3 * file_megabytes, 200 + 12 * file_megabytes)

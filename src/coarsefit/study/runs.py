@@ -1,0 +1,175 @@
+"""An experiment as runs, one for each point of its sweep, checked before any job starts."""
+
+import hashlib
+import json
+import math
+import re
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from coarsefit.errors import InputError, suggestion
+from coarsefit.estimation.reduce import kept_samples
+from coarsefit.model.coarse import coefficient_names, study_basis
+from coarsefit.model.system import System, dynamics
+from coarsefit.simulation.codegen import choose_scheme
+from coarsefit.simulation.settings import Settings, as_starts
+from coarsefit.study.config import Experiment, validated
+
+MAX_POINTS = 1000
+USUAL_STARTS = 150
+SWEPT_SETTINGS = ("starts", "m", "spacing", "paths", "seeds", "repeats", "t", "dt", "substeps", "scheme", "sampling")
+_PAPER_NAMES = {"h": "dt", "N": "paths"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """The three mappings are what the stages are told. A stage reruns when its own changes."""
+
+    point: str  # a folder's name
+    sweep: dict[str, str]
+    seeds: int
+    system: System
+    scheme: str
+    settings: Settings
+    parameters: list[str]
+    simulation: dict[str, Any]
+    reduction: dict[str, Any]
+    estimation: dict[str, Any]
+
+
+def sweep_label(sweep: dict[str, str]) -> str:
+    return "; ".join(f"{key}={value}" for key, value in sweep.items())
+
+
+def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
+    place = f"experiments.{name}"
+    try:
+        source = experiment.system
+        system = System.load(source) if isinstance(source, str) else System(source)
+        if sum(math.prod(map(len, block.values())) for block in experiment.sweep) > MAX_POINTS:
+            raise InputError(f"the sweep has more than the limit of {MAX_POINTS} points")
+        points = [dict(zip(block, values)) for block in experiment.sweep or [{}] for values in product(*block.values())]
+        runs = [_run(name, _at_point(experiment, system, point), system, point, quick) for point in points]
+        if not runs or len({run.point for run in runs}) < len(runs):
+            raise InputError("the sweep is empty or has the same point twice")
+        if experiment.order_in and not all(experiment.order_in in run.sweep for run in runs):
+            raise InputError(f"order_in: {experiment.order_in!r} is not swept")
+    except InputError as error:
+        raise InputError(f"config: {place}: {str(error).removeprefix('config: ')}") from None
+    return runs
+
+
+def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> Experiment:
+    given = experiment.model_dump()
+    for key, value in point.items():
+        parameter, setting = key.removeprefix("parameters."), _PAPER_NAMES.get(key, key)
+        if parameter in system.parameters:
+            if key in SWEPT_SETTINGS:
+                raise InputError(
+                    f"sweep: {key!r} is both a setting and a parameter; write parameters.{key} for the latter"
+                )
+            given["parameters"][parameter] = value
+        elif setting in SWEPT_SETTINGS:
+            given[setting] = value
+        else:
+            raise InputError(f"sweep: unknown key {key!r}{suggestion(key, [*system.parameters, *SWEPT_SETTINGS])}")
+    return validated(Experiment, given, "sweep")
+
+
+def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any], quick: bool) -> Run:
+    system = system.with_parameters(experiment.parameters)
+    sweep = {key: _text(value) for key, value in point.items()}
+    starts = _starts(experiment, len(system.variables))
+    simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"}) | {
+        "scheme": choose_scheme(system, experiment.scheme),
+        "stream": f"{name} {sweep_label(sweep)}".strip(),
+    }
+    settings = Settings(as_starts(starts, system.variables), **simulation)
+    basis = study_basis(system, experiment.drift, experiment.diffusion, experiment.known_drift)
+    names = coefficient_names(system, basis)
+    _check(experiment, settings)
+    return Run(
+        point=_folder(sweep),
+        sweep=sweep,
+        seeds=max(experiment.seeds // 10, 1) if quick else experiment.seeds,
+        system=system,
+        scheme=simulation["scheme"],
+        settings=settings,
+        parameters=list(names.values()),
+        simulation={
+            "system": dynamics(system),
+            "starts": starts,
+            "stationary": experiment.spacing == "stationary",
+            "repeats": experiment.repeats or 1,
+            "settings": simulation,
+        },
+        reduction=experiment.model_dump(include={"rule", "times", "batches", "subsample"})
+        | {"basis": basis.to_dict(), "intervals": experiment.variation and experiment.variation.intervals},
+        estimation=experiment.model_dump(include={"repeats", "subsets", "variation"})
+        | {
+            "names": list(names.values()),
+            "estimators": {
+                label: options.model_dump() | {"method": options.method or label}
+                for label, options in experiment.estimators.items()
+            },
+        },
+    )
+
+
+def _text(value: Any) -> str:
+    """One spelling for 0.001, 1e-3 and '1e-3', since the label names the run's random stream."""
+    try:
+        return f"{float(value):.12g}"
+    except (TypeError, ValueError):
+        return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def _folder(sweep: dict[str, str]) -> str:
+    text = "_".join(f"{key}-{value}" for key, value in sweep.items()) or "base"
+    safe = re.sub(r"[^A-Za-z0-9_.-]", "_", text)[:60]
+    return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+def _starts(experiment: Experiment, dimension: int) -> Any:
+    starts = experiment.starts
+    if starts is None:
+        starts = ",".join([f"-2:2:{max(round(USUAL_STARTS ** (1 / dimension)), 2)}"] * dimension)
+    if not isinstance(starts, str):
+        if experiment.m or experiment.spacing == "chebyshev":
+            raise InputError("m and chebyshev spacing need starts of the form LO:HI:M")
+        return starts
+    ranges = [item.strip().split(":") for item in starts.split(",")]
+    for fields in (fields for fields in ranges if len(fields) > 1):
+        fields[2:3] = [str(experiment.m)] if experiment.m else fields[2:3]
+        fields[3:] = ["chebyshev"] if experiment.spacing == "chebyshev" else fields[3:]
+    return ",".join(map(":".join, ranges))
+
+
+def _check(experiment: Experiment, settings: Settings) -> None:
+    if sum(kind is not None for kind in (experiment.repeats, experiment.subsample, experiment.variation)) > 1:
+        raise InputError("choose one of repeats, subsample and variation")
+    if experiment.known_drift is not None and experiment.drift is not None:
+        raise InputError("give either drift or known_drift")
+    if experiment.subsets and not experiment.repeats:
+        raise InputError("subsets are taken of repeats; set repeats: 1 or more")
+    if experiment.subsample or experiment.variation:
+        return
+    times = np.arange(settings.samples + 1) * settings.dt
+    kept = times[kept_samples(times, experiment.times)]
+    wanted = list(experiment.subsets.t) if experiment.subsets else []
+    for label, options in experiment.estimators.items():
+        method = options.method or label
+        if method not in ("paper", "auto"):
+            raise InputError(f"estimators.{label}: give a method, paper or auto")
+        if method == "paper" and (options.gap is not None or options.select or not options.weights):
+            raise InputError(f"estimators.{label}: gap, weights and select apply to the method auto")
+        wanted += filter(None, (options.t, options.gap))
+    for time in wanted:
+        if abs((nearest := kept[np.abs(kept - time).argmin()]) - time) > settings.dt / 2:
+            raise InputError(f"moments are not kept at t = {time:g} (the nearest is {nearest:g}); list it in `times`")
+    for count in experiment.subsets.m if experiment.subsets else ():
+        if count < 2 or (len(settings.starts) - 1) % (count - 1):
+            raise InputError(f"subsets.m: {count} starts do not nest in {len(settings.starts)}")

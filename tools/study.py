@@ -1,0 +1,75 @@
+"""`make study`: choose the environments, clear a crashed run's lock, and hand over to Snakemake."""
+
+import argparse
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import psutil
+from conda_setup import FOLDER, ROOT, CondaTrouble, checked, conda_environment, manager_present
+
+from coarsefit.study import pins
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--envs", choices=("auto", "conda", "venv"), default="auto")
+    parser.add_argument("--directory", type=Path, default=Path())
+    parser.add_argument("rest", nargs="*", help="for Snakemake")
+    arguments = parser.parse_args()
+    if not arguments.directory.is_dir():
+        parser.error(f"{arguments.directory} is not a folder")
+    os.chdir(arguments.directory)
+    _clear_stale_lock()
+    command = [str(Path(sys.executable).with_name("snakemake")), "--snakefile", str(ROOT / "Snakefile")]
+    environment, choice = dict(os.environ), ".venv"
+    if arguments.envs == "conda" or arguments.envs == "auto" and manager_present():
+        with_conda = [*command, "--sdm=conda", f"--conda-prefix={FOLDER / 'envs'}"]
+        try:
+            environment, command, choice = _prepared(with_conda, arguments.rest), with_conda, "conda"
+        except CondaTrouble as trouble:
+            if arguments.envs == "conda":
+                sys.exit(f"error: {trouble}")
+            print(f"The conda environments cannot be used: {trouble}")
+    print(f"Environments: {choice}. Choose with ENVS=conda or ENVS=venv.", flush=True)
+    os.execve(command[0], [*command, *arguments.rest], environment)
+
+
+def _clear_stale_lock() -> None:
+    """Snakemake that is killed leaves its lock behind."""
+    own = {os.getpid(), *(parent.pid for parent in psutil.Process().parents())}
+    for process in psutil.process_iter(["cmdline", "cwd"]):
+        names = [Path(word).name for word in process.info["cmdline"] or ()]
+        if process.pid not in own and "snakemake" in names[:3] and process.info["cwd"] == os.getcwd():
+            sys.exit(f"error: Snakemake is already running in this folder, as process {process.pid}")
+    shutil.rmtree(".snakemake/locks", ignore_errors=True)
+
+
+def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
+    """Create the environments, and check them: where a pin file fails, Snakemake solves the YAML instead."""
+    environment = conda_environment()
+    if not all(_built(file) for file in (ROOT / "envs").glob("*.yaml")):
+        print("Creating the conda environments; the first time takes some minutes.", flush=True)
+        try:
+            checked([*command, "--conda-create-envs-only", *rest], environment)
+        except CondaTrouble as trouble:
+            if "config: " not in str(trouble):
+                raise
+    for file in (ROOT / "envs").glob("*.yaml") if pins.pins_apply() else ():
+        for prefix in _built(file):
+            if found := pins.differences(prefix, pins.pin_file(file)):
+                raise CondaTrouble(f"{prefix} is not as pinned ({', '.join(found[:3])}); delete it to try again")
+    return environment
+
+
+def _built(file: Path) -> list[Path]:
+    """Snakemake keeps a copy of the file that it built an environment from beside that environment."""
+    suffix, source = (".pin.txt", pins.pin_file(file)) if pins.pins_apply() else (".yaml", file)
+    copies = [copy for copy in (FOLDER / "envs").glob(f"*{suffix}") if copy.read_bytes() == source.read_bytes()]
+    prefixes = [copy.with_name(copy.name.removesuffix(suffix)) for copy in copies]
+    return [prefix for prefix in prefixes if prefix.with_suffix(".env_setup_done").exists()]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Figures and pages."""
+
+
+rule plot:
+    localrule: True
+    input:
+        "results/figures/{figure}.csv",
+    output:
+        report("results/figures/{figure}.png", caption="../report/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        "results/figures/{figure}.pdf",
+    log:
+        "results/logs/plot/{figure}.log",
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes(),
+        mem_mb=memory(),
+    params:
+        spec=lambda wildcards: specs.plotting(study, wildcards.figure),
+        caption=lambda wildcards: specs.caption(study, wildcards.figure),
+        launch=launch("plot"),
+    shell:
+        JOB
+
+
+rule data_page:
+    input:
+        "results/data/{data}.json",
+        lambda wildcards: study.data[wildcards.data].files,
+    output:
+        report("results/data/{data}.html", caption="../report/data.rst", category="Data"),
+        "results/data/{data}.png",
+    log:
+        "results/logs/data_page/{data}.log",
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("data"),
+        mem_mb=memory("data"),
+    params:
+        spec=lambda wildcards: specs.data(study, wildcards.data, "data_page"),
+        launch=launch("plot"),
+    shell:
+        JOB
+
+
+rule study_report:
+    localrule: True
+    input:
+        PUBLISHED,
+    output:
+        "results/report/index.html",
+        "results/report/timings.csv",
+    log:
+        "results/logs/study_report.log",
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes(),
+        mem_mb=memory(),
+    params:
+        spec=lambda wildcards: specs.report(study),
+        launch=launch("plot"),
+    shell:
+        JOB
+
+
+# It declares no output: the reference is tracked in git, and a fresh clone must not count it as made.
+rule reference:
+    localrule: True
+    input:
+        "results/report/index.html",
+        PUBLISHED,
+    log:
+        "results/logs/reference.log",
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes(),
+        mem_mb=memory(),
+    params:
+        spec=lambda wildcards: specs.reference(study),
+        launch=launch("plot"),
+    shell:
+        JOB

@@ -1,0 +1,100 @@
+"""From equations to each seed's moments."""
+
+
+onstart:
+    remove_partial_files()
+
+
+rule compile:
+    localrule: True
+    output:
+        "results/simulators/{simulator}.json",
+    log:
+        "results/logs/compile/{simulator}.log",
+    conda:
+        "../../envs/simulate.yaml"
+    threads: 1
+    resources:
+        runtime=minutes(),
+        mem_mb=memory(),
+    params:
+        spec=lambda wildcards: specs.compiling(SIMULATORS[wildcards.simulator], CLUSTER),
+        launch=launch("simulate"),
+    shell:
+        JOB
+
+
+rule simulate:
+    wildcard_constraints:
+        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
+    input:
+        simulator,
+    output:
+        TRAJECTORIES if KEEP else temp(TRAJECTORIES, group_jobs=SCRATCH),
+    log:
+        f"results/logs/simulate/{SEED}.log",
+    group:
+        "seeds"
+    conda:
+        "../../envs/simulate.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("simulate"),
+        mem_mb=memory("simulate"),
+        trajectory_share=trajectory_share,
+    params:
+        spec=lambda wildcards: specs.simulating(run_of(wildcards), int(wildcards.seed)),
+        launch=launch("simulate"),
+    shell:
+        JOB
+
+
+rule reduce:
+    wildcard_constraints:
+        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
+    input:
+        TRAJECTORIES,
+    output:
+        f"results/moments/{SEED}.h5",
+    log:
+        f"results/logs/reduce/{SEED}.log",
+    group:
+        "seeds"
+    # Ahead of every simulation, so that a trajectory file never waits on the disk.
+    priority: 10
+    conda:
+        "../../envs/estimate.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("reduce"),
+        mem_mb=memory("reduce"),
+        trajectory_share=trajectory_share,
+    params:
+        spec=lambda wildcards: specs.reducing(run_of(wildcards), int(wildcards.seed), "reduce"),
+        launch=launch("estimate"),
+    shell:
+        JOB
+
+
+rule simulate_and_reduce:
+    wildcard_constraints:
+        experiment=one_of(filter(study.is_fused, study.experiments)),
+    input:
+        simulator,
+    output:
+        f"results/moments/{SEED}.h5",
+    log:
+        f"results/logs/reduce/{SEED}.log",
+    group:
+        "seeds"
+    conda:
+        "../../envs/simulate.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("fused"),
+        mem_mb=memory("fused"),
+    params:
+        spec=lambda wildcards: specs.reducing(run_of(wildcards), int(wildcards.seed), "fused"),
+        launch=launch("simulate"),
+    shell:
+        JOB
