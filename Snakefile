@@ -28,6 +28,15 @@ include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/publish.smk"
 
 
+onstart:
+    remove_partial_files()
+    stop_rate_limit()
+
+
+onsuccess:
+    record_whole_run()
+
+
 rule all:
     default_target: True
     localrule: True

@@ -1,18 +1,22 @@
 """The checked study, and the functions that the rules share."""
 
 import hashlib
+import json
 import os
 import re
 import shlex
 import sys
+import time
 from functools import cache
 
+import psutil
 from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 sys.path.insert(0, str(ROOT / "src"))
 
 from coarsefit.errors import InputError
+from coarsefit.files import write
 from coarsefit.study import resources as needs
 from coarsefit.study import specs
 from coarsefit.study.outline import Study, experiments_in
@@ -115,6 +119,18 @@ def kept_trajectories(wildcards):
 
 def experiment_tables(names):
     return [f"results/experiments/{name}.csv" for name in names]
+
+
+def stop_rate_limit():
+    """Snakemake's limit on submissions leaves a timer ticking for each job, which comes to a tenth of a core."""
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+
+
+def record_whole_run():
+    """The time of Snakemake and its jobs together. Beside the jobs' own, it shows what scheduling costs."""
+    wall = time.time() - psutil.Process().create_time()
+    write("results/logs/run.json", json.dumps({"wall": wall, "cpu": sum(os.times()[:4])}))
 
 
 def remove_partial_files():

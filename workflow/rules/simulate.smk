@@ -1,10 +1,6 @@
 """From equations to each seed's moments."""
 
 
-onstart:
-    remove_partial_files()
-
-
 rule compile:
     localrule: True
     output:

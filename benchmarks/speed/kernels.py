@@ -1,0 +1,84 @@
+"""Time every simulator on every system, interleaved, on the cores that this process is given. Prints JSON lines."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+THREADS = int(sys.argv[1])
+# Before the peers start their thread pools.
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:THREADS])
+
+import array_peers  # noqa: E402
+import limits  # noqa: E402
+import numba_peers  # noqa: E402
+import numpy as np  # noqa: E402
+from equations import Equations  # noqa: E402
+
+from coarsefit.arrays import Array  # noqa: E402
+from coarsefit.data.ensemble import map_blocks  # noqa: E402
+from coarsefit.model.system import System  # noqa: E402
+from coarsefit.simulation.run import Simulation  # noqa: E402
+from coarsefit.simulation.settings import Settings  # noqa: E402
+
+PATHS, SAMPLES, ROUNDS, STEP = 8192, 1000, 7, 1e-3
+# The slowest peers run fewer rounds.
+PATIENCE = 1.0
+PEERS = {
+    "numba, plain": numba_peers.plain,
+    "numba, best": numba_peers.lanes,
+    "NumPy": array_peers.numpy,
+    "JAX": array_peers.jax_scan,
+    "diffrax": array_peers.diffrax_solver,
+}
+
+
+def measure(name: str) -> dict[str, Any]:
+    source = System.load(Path(__file__).with_name(name) if name.endswith(".yaml") else name).to_dict()
+    # Every side begins at the same state, so that their results can be compared.
+    fast = {key: entry | {"initial": 0.5} for key, entry in source.get("fast", {}).items()}
+    system = System(source | {"burn_in": 0, "fast": fast})
+    substeps = 5 if "lorenz" in name else 1
+    step = 0.02 * system.parameters["eps"] ** 2 if "lorenz" in name else STEP
+    equations = Equations(system, step)
+    state, out = np.full((equations.size, PATHS), 0.5), np.ones((PATHS, SAMPLES + 1, equations.slow))
+    settings = Settings(state.T[:1, : equations.slow], PATHS, SAMPLES * substeps * step, substeps * step, substeps=substeps)
+
+    def ours(threads: int) -> Callable[[], None]:
+        simulation = Simulation(system, settings, threads)
+        return lambda: list(map_blocks(simulation, lambda *_: None, "", into=out)).clear()
+
+    runners = {"coarsefit": ours(THREADS)} | ({"coarsefit, 1 thread": ours(1)} if THREADS > 1 else {})
+    runners |= {peer: partial(make(equations, THREADS), state, out, substeps) for peer, make in PEERS.items()}
+    reference = None
+    for label, run in runners.items():
+        result = run()
+        early = (out[:, 1:] if result is None else np.asarray(result))[:, 49].copy()
+        reference = early if reference is None else reference
+        _require_agreement(early, reference, f"{label} on {name}")
+    times: dict[str, list[float]] = {label: [] for label in runners}
+    for _ in range(ROUNDS):
+        for label, run in runners.items():
+            if len(times[label]) < 2 or sum(times[label]) < PATIENCE * 2:
+                began = time.perf_counter()
+                run()
+                times[label].append(time.perf_counter() - began)
+    scale = 1e9 / (PATHS * SAMPLES * substeps)
+    nanoseconds = {label: scale * float(np.median(seconds)) for label, seconds in times.items()}
+    return {"system": system.name, "ns": nanoseconds, "floor": limits.floor(system)}
+
+
+def _require_agreement(found: Array, expected: Array, who: str) -> None:
+    for power in (1, 2):
+        a, b = ((values - expected.mean(axis=0)) ** power for values in (found, expected))
+        if not (np.abs(a.mean(axis=0) - b.mean(axis=0)) <= 7 * b.std(axis=0) / np.sqrt(PATHS) + 1e-9).all():
+            sys.exit(f"{who} simulates something else")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[2:]:
+        print(json.dumps(measure(name)), flush=True)

@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SIGMAS, assert_near, codes, ou_series
+
+import coarsefit
+from coarsefit import InputError
+
+
+@pytest.fixture(scope="module")
+def multiscale():
+    settings = {"starts": [0.5], "paths": 1, "t": 5000, "dt": 0.005, "substeps": 5, "parameters": {"A": -1}}
+    return coarsefit.simulate("fast_ou", **settings).x.ravel()
+
+
+def test_a_multiscale_series_needs_no_tuning(multiscale):
+    fit = coarsefit.fit(multiscale, "x", "1", dt=0.005)
+    assert_near(fit, [-1, 1])
+    assert (fit.stderr < [0.04, 0.015]).all() and not codes(fit)
+
+
+def test_a_clean_series_gets_a_short_window_and_nearly_the_mle():
+    x = ou_series(200_000)
+    fit, classical = (coarsefit.fit(x, "x", "1", dt=0.01, method=method) for method in ("auto", "classical"))
+    assert_near(fit, [-1, 1])
+    assert fit.to_dict()["settings"]["t"] <= 0.04 and fit.stderr[0] < 1.3 * classical.stderr[0]
+
+
+def test_measurement_noise_does_not_bias_a_nonlinear_fit():
+    x = coarsefit.simulate("landau_stuart", starts=[1], paths=1, t=4000, dt=0.002, substeps=4).x.ravel()
+    fit = coarsefit.fit(x + np.random.default_rng(0).normal(0, 0.1, len(x)), "x, x^3", "1, x^2", dt=0.002)
+    assert_near(fit, [3, -2, 1.5, 1.3])
+    assert fit.to_dict()["settings"]["measurement_noise"] == [pytest.approx(0.1, rel=0.02)]
+
+
+def test_no_window_crosses_a_break(multiscale):
+    # Shuffled pieces jump at every joint, which would inflate g.
+    pieces = list(np.random.default_rng(0).permutation(multiscale[1:].reshape(-1, 400)))
+    joined = np.concatenate([np.append(piece, np.nan) for piece in pieces])
+    times = np.arange(len(joined)) * 0.005
+    gaps = pd.DataFrame({"t": times, "x": joined}).dropna()
+    for data, options in ((pieces, {"dt": 0.005}), (joined, {"dt": 0.005}), (gaps, {})):
+        assert_near(coarsefit.fit(data, "x", "1", **options), [-1, 1])
+
+
+def test_uneven_steps():
+    x, keep = ou_series(600_000, 0.002), np.random.default_rng(1).random(600_000) < 0.3
+    assert_near(coarsefit.fit(pd.Series(x[keep], index=np.flatnonzero(keep) * 0.002), "x", "1"), [-1, 1])
+
+
+def test_ragged_tracks_in_two_dimensions():
+    lengths = np.random.default_rng(0).integers(1, 600, 400)
+    tracks = [np.column_stack([ou_series(n, seed=i), 2 * ou_series(n, seed=1000 + i)]) for i, n in enumerate(lengths)]
+    fit = coarsefit.fit(tracks, "x, y", "1", dt=0.01)
+    assert_near(fit, [-1, 0, 0, -1, 1, 0, 4])
+    assert fit.to_dict()["data"]["samples"] == lengths.sum()
+
+
+def test_intervals_cover_although_windows_overlap():
+    runs = 60
+    data = coarsefit.simulate("fast_ou", starts=[0], paths=runs, t=500, dt=0.01, substeps=10).x[0]
+    intervals = np.array([coarsefit.fit(path, "x", "1", dt=0.01).conf_int().T for path in data])
+    covered = (intervals[:, 0] < [-0.5, 1]) & ([-0.5, 1] < intervals[:, 1])
+    assert (covered.mean(axis=0) > 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / runs)).all()
+
+
+def test_select_and_the_default_basis(multiscale):
+    fit = coarsefit.fit(multiscale, dt=0.005, select=True)
+    assert list(fit.to_frame()["term"]) == ["x", "1"] and "the default" in str(fit)
+
+
+def test_coarse_sampling_and_unseparated_scales_are_reported():
+    assert "coarse-sampling" in codes(coarsefit.fit(ou_series(5000, dt=2), "x", "1", dt=2))
+    smooth = coarsefit.simulate("fast_ou", starts=[0], paths=1, t=5000, dt=0.02, parameters={"eps": 1})
+    assert "no-plateau" in codes(coarsefit.fit(smooth, "x", "1"))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [(np.ones(500), "constant"), (ou_series(9), "too short"), ([], "no data"), (np.array(["a"] * 99), "not real numbers")],
+)
+def test_hopeless_data_get_a_clear_error(data, message):
+    with pytest.raises(InputError, match=message):
+        coarsefit.fit(data, "x", "1", dt=1)

@@ -1,0 +1,28 @@
+import shlex
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+import coarsefit
+from coarsefit.theory.truth import true_values
+
+
+@pytest.mark.parametrize(("name", "error"), [("fast_ou", 0.02), ("landau_stuart", 0.05), ("taylor_green", 0.05)])
+def test_the_proposed_run_meets_the_error(name, error):
+    runs, plan = 12, coarsefit.plan(name, error=error)
+    truth = np.array([value for value, _ in true_values(coarsefit.System.load(name)).values()])
+    fits = [coarsefit.fit(coarsefit.simulate(name, **plan.settings, seed=seed), **plan.terms) for seed in range(runs)]
+    errors = np.array([fit.values[truth != 0] / truth[truth != 0] - 1 for fit in fits])
+    rms = np.sqrt((errors**2).mean(axis=0)).max()
+    assert error / 10 < rms < error * np.sqrt(chi2.ppf(0.99, runs) / runs)
+
+
+def test_a_step_that_blows_up_is_shortened():
+    assert coarsefit.plan("fast_ou", error=0.1, parameters={"eps": 0.02}).settings["substeps"] > 1
+
+
+def test_the_printed_commands_run(command):
+    status, out, _ = command("plan", "ou", "--error", 0.1, "--starts=-1:1", "--set", "A=2")
+    lines = [shlex.split(line)[1:] for line in out.splitlines() if line.startswith("  coarsefit")]
+    assert status == 0 and [command(*words)[0] for words in lines] == [0, 0]

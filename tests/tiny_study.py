@@ -1,0 +1,62 @@
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from helpers import ROOT, ou_series
+
+SNAKEMAKE = str(Path(sys.executable).with_name("snakemake"))
+OWN_SYSTEM = 'parameters: {rate: 1}\nslow:\n  u: {drift: "-rate*u", noise: {W: "1"}}\n'
+OWN_SYSTEM += "coarse:\n  drift: {rate: {term: -u}}\n  diffusion: {g: {term: 1}}\n"
+
+
+def write_study(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copy(ROOT / "tests" / "tiny.yaml", folder / "config.yaml")
+    (folder / "own.yaml").write_text(OWN_SYSTEM)
+    record = np.column_stack([np.arange(2000) / 20, ou_series(2000, 0.05)])
+    np.savetxt(folder / "record.csv", record, "%.6f", ",", header="t,x", comments="")
+
+
+class Checkout:
+    """A copy of the project whose config is the tiny study."""
+
+    def __init__(self, path):
+        self.path = path
+
+    @classmethod
+    def fresh(cls, path):
+        write_study(path)
+        shutil.copy(ROOT / "Snakefile", path)
+        for folder in ("src", "workflow", "envs", "profiles", "tools"):
+            shutil.copytree(ROOT / folder, path / folder, ignore=shutil.ignore_patterns("__pycache__", "*.egg-info"))
+        return cls(path)
+
+    def copy(self, path):
+        return Checkout(shutil.copytree(self.path, path, symlinks=True))
+
+    def run(self, *words, succeeds=True):
+        done = subprocess.run([SNAKEMAKE, *words], cwd=self.path, capture_output=True, text=True)
+        assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    def jobs(self, *words):
+        """How many jobs of each rule a run would do."""
+        rules = re.findall(r"^ *(?:local)?rule (\w+):", self.run("--dry-run", *words), re.MULTILINE)
+        return Counter(rule for rule in rules if rule != "all")
+
+    def edit(self, name, old, new):
+        text = (self.path / name).read_text()
+        assert old in text
+        (self.path / name).write_text(text.replace(old, new, 1))
+
+    def append(self, name, text):
+        (self.path / name).write_text((self.path / name).read_text() + text)
+
+    def tables(self):
+        found = {path.name: path.read_bytes() for path in (self.path / "results" / "tables").iterdir()}
+        assert "estimates.csv" in found
+        return found

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pytest
+import yaml
+from helpers import ROOT
+
+from coarsefit import InputError
+from coarsefit.study import pins, resources
+from coarsefit.study.config import Config
+from coarsefit.study.fingerprints import stage_sources
+from coarsefit.study.jobs.simulate import simulation
+from coarsefit.study.outline import Study
+
+
+def one(**experiment):
+    return Study({"experiments": {"e": {"system": "fast_ou", **experiment}}})
+
+
+def test_the_committed_schema_is_current():
+    assert json.loads((ROOT / "workflow/schemas/config.schema.json").read_text()) == Config.model_json_schema()
+
+
+def test_the_papers_study_is_whole_and_quick_takes_a_tenth_of_its_seeds():
+    config = yaml.safe_load((ROOT / "config.yaml").read_text())
+    paper, quick = Study(config), Study(config | {"size": "quick"})
+    assert list(paper.claims) == [f"C{n:02}" for n in range(1, 17)]
+    assert [name[:5] for name in paper.figures if name.startswith("fig")] == [f"fig{n:02}" for n in range(1, 11)]
+    full, tenth = (study.runs["fast_ou"]["base"] for study in (paper, quick))
+    assert (full.seeds * full.settings.paths, tenth.seeds, tenth.simulation) == (5000, 1, full.simulation)
+    streams = [run.settings.stream for runs in paper.runs.values() for run in runs.values()]
+    assert len(set(streams)) == len(streams)
+
+
+def test_parameters_and_settings_can_be_swept():
+    runs = one(sweep={"eps": ["1e-1", 0.2], "h": 0.0005, "m": 9, "N": [10, 20], "starts": "0:1:3"}).runs["e"].values()
+    found = [(r.system.parameters["eps"], r.settings.dt, r.settings.starts.shape, r.settings.paths) for r in runs]
+    assert found == [(eps, 0.0005, (9, 1), paths) for eps in (0.1, 0.2) for paths in (10, 20)]
+
+
+def test_stationary_starts_have_the_stationary_spread_and_all_seeds_share_them():
+    spec = one(spacing="stationary", m=100).runs["e"]["base"].simulation
+    first, second = (simulation(spec, seed, 1).start_points() for seed in (1, 2))
+    assert np.array_equal(first, second) and abs(first.std() - 1) < 4 / np.sqrt(2000)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "message"),
+    [
+        ({"estimators": {"auto": {"gapp": 1}}}, "experiments.e.estimators.auto: unknown key 'gapp'"),
+        ({"paths": 0}, "experiments.e.paths"),
+        (yaml.safe_load("starts: -2:2:15"), "in quotes"),
+        ({"sweep": {"epsilon": [1]}}, "did you mean 'eps'"),
+        ({"sweep": {"eps": [0.1, "1e-1"]}}, "same point twice"),
+        ({"sweep": {"paths": ["many"]}}, "experiments.e: sweep.paths"),
+        ({"estimators": {"paper": {"t": 0.333}}}, "not kept at t = 0.333"),
+        ({"system": "absent.yaml"}, "absent.yaml: no such file"),
+    ],
+)
+def test_mistakes_are_named(experiment, message):
+    with pytest.raises(InputError, match=message):
+        one(**experiment)
+
+
+def test_a_duplicate_key_is_refused(tmp_path):
+    (tmp_path / "config.yaml").write_text("size: quick\nsize: paper\n")
+    with pytest.raises(InputError, match="duplicate key 'size'"):
+        Study({}, [tmp_path / "config.yaml"])
+
+
+def test_resources_grow_with_size_and_on_a_retry():
+    small, large = (resources.simulating(one(paths=paths).runs["e"]["base"]) for paths in (500, 50_000))
+    assert small.minutes(1) < large.minutes(1) < large.minutes(2) and large.memory(1) < large.memory(2)
+    assert large.file_megabytes == pytest.approx(8e-6 * 150 * 50_000 * 1001)
+
+
+def test_the_estimate_stage_imports_no_simulator_and_no_theory():
+    assert not {path.parent.name for path in stage_sources("estimate")} & {"simulation", "theory", "plots"}
+
+
+def test_an_environment_that_differs_from_its_pins_is_noticed(tmp_path):
+    (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "conda-meta" / "c-compiler-1.0-h0_0.json").touch()
+    for build, count in (("h0_0", 0), ("h1_0", 2)):
+        (tmp_path / "pins").write_text(f"# pins\nconda-forge::c-compiler=1.0={build}\n")
+        assert len(pins.differences(tmp_path, tmp_path / "pins")) == count
+
+
+def test_pins_are_exact_and_name_no_host():
+    files = [*ROOT.glob("envs/*.txt"), *ROOT.glob("benchmarks/*/requirements.txt")]
+    assert {pins.pin_file(file) for file in ROOT.glob("envs/*.yaml")} < set(files)
+    for file in files:
+        lines = [line for line in file.read_text().splitlines() if not line.startswith("#")]
+        assert lines and all(line.count("=") == 2 and "/" not in line for line in lines), file

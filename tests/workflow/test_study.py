@@ -1,0 +1,114 @@
+import html
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import pandas as pd
+import psutil
+import pytest
+from helpers import ROOT, in_browser
+from tiny_study import Checkout, write_study
+
+pytestmark = pytest.mark.xdist_group("workflow")
+
+
+def test_tables_and_verdicts(built):
+    tables = built.path / "results" / "tables"
+    estimates = pd.read_csv(tables / "estimates.csv")
+    final = estimates.query("experiment == 'builtin' and final and parameter == 'A'")
+    assert list(final["estimator"]) == ["paper", "auto"] and (final["paths"] == 80).all()
+    assert (abs(final["value"] - final["truth"]) < 4 * final["stderr"]).all()
+    assert estimates.query("experiment == 'own'")["truth"].isna().all()
+    claims = pd.read_csv(tables / "claims.csv")
+    assert list(claims["verdict"]) == ["reproduced", "not reproduced", "undecided"]
+    assert claims["claim"][1] == "'=the QVP is right"
+    assert list(pd.read_csv(tables / "table1.csv")["sigma"].isna()) == [False, True]
+    assert not list((built.path / "results").rglob("trajectories/**/*.h5")) and not (built.path / "pwned").exists()
+
+
+def test_the_report_in_a_browser(built, tmp_path):
+    report = built.path / "results" / "report" / "index.html"
+    page = in_browser(report, tmp_path)
+    assert page.count("data-width=") == 4 and 'data-width="0"' not in page
+    assert re.findall("<h2[^>]*>(.*?)</h2>", page) == [
+        *("Claims", "Errors at a glance", "fast_ou", "own", "Data: record", "Provenance")
+    ]
+    assert "A &lt;b&gt;tiny&lt;/b&gt; study" in page
+    for link in map(html.unescape, re.findall(r'(?:href|src)="([^"]*)"', page)):
+        assert f'id="{link[1:]}"' in page or link == "data:," or (report.parent / link).is_file(), link
+
+
+def test_snakemakes_own_report_has_the_captions(checkout):
+    checkout.run("--report", "own-report.html")
+    assert "A caption with *stars*" in (checkout.path / "own-report.html").read_text()
+
+
+def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(built, tmp_path):
+    checkout = Checkout.fresh(tmp_path / "killed")
+    command = [sys.executable, "tools/study.py", "--envs=venv", "--", "--cores=1"]
+    for log in ("simulate/builtin", "reduce/own", "estimate"):
+        process = subprocess.Popen(command, cwd=checkout.path, start_new_session=True, stderr=subprocess.DEVNULL)
+        while not list((checkout.path / "results" / "logs" / log).rglob("*.log")) and process.poll() is None:
+            time.sleep(0.02)
+        assert process.poll() is None
+        jobs = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        psutil.wait_procs(jobs, timeout=5)
+    subprocess.run(command, cwd=checkout.path, check=True, capture_output=True)
+    assert checkout.tables() == built.tables()
+    assert not list((checkout.path / "results").rglob("*.h5.*.partial"))
+
+
+def test_fused_mode_gives_the_same_tables(checkout):
+    stored = checkout.tables()
+    assert "simulate_and_reduce" in checkout.run("--cores", "2", "--config", "fused=true")
+    assert checkout.tables() == stored
+
+
+def test_as_a_module_with_a_prefix(built, tmp_path):
+    write_study(tmp_path)
+    (tmp_path / "Snakefile").write_text(
+        f'configfile: "config.yaml"\nmodule coarsefit:\n    snakefile: {str(ROOT / "Snakefile")!r}\n'
+        '    config: config\n    prefix: "sde"\nuse rule * from coarsefit as sde_*\n'
+    )
+    Checkout(tmp_path).run("--cores", "2", "--config", "only=own")
+    table = "results/experiments/own.csv"
+    assert (tmp_path / "sde" / table).read_bytes() == (built.path / table).read_bytes()
+    assert (tmp_path / "sde/results/report/index.html").exists()
+
+
+def test_a_mistake_in_the_config_stops_before_any_job(checkout):
+    checkout.edit("config.yaml", "seeds: 2", "seed: 2")
+    output = checkout.run("--cores", "1", succeeds=False)
+    assert "experiments.builtin: unknown key 'seed'; did you mean 'seeds'?" in output and "Traceback" not in output
+
+
+def test_trouble_with_conda_falls_back_to_the_venv(checkout, tmp_path):
+    (tmp_path / "conda").write_text("#!/bin/sh\necho broken >&2; exit 1\n")
+    (tmp_path / "conda").chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    command = [sys.executable, "tools/study.py", "--", "--cores=1"]
+    done = subprocess.run(command, cwd=checkout.path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and "cannot be used" in done.stdout and "Environments: .venv" in done.stdout
+
+
+def test_moving_to_slurm_redoes_no_seed(checkout):
+    assert checkout.jobs("--profile", "profiles/slurm") == Counter(compile=2)
+
+
+def test_slurm_batches_the_papers_study(tmp_path):
+    shutil.copy(ROOT / "config.yaml", tmp_path)
+    output = Checkout(tmp_path).run("--dry-run", "-s", str(ROOT / "Snakefile"), "--profile", str(ROOT / "profiles/slurm"))
+    groups = re.split(r"^ *(?:\[.*\]\s*)?Group job", output, flags=re.MULTILINE)[1:]
+    assert 10 <= len(groups) < 60
+    for group in groups:
+        simulated, reduced = (re.findall(rf"{end}: (/tmp/coarsefit-\S+\.h5)", group) for end in ("output", "input"))
+        assert sorted(simulated) == sorted(reduced)
+    assert output.count("(nodelocal)") > 100
+    assert set(re.findall(r"^ *rule (\w+):", output, re.MULTILINE)) == {"simulate", "reduce", "simulate_and_reduce", "estimate"}
