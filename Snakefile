@@ -22,6 +22,7 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/hooks.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/aggregate.smk"
@@ -31,6 +32,7 @@ include: "workflow/rules/publish.smk"
 onstart:
     remove_partial_files()
     stop_rate_limit()
+    build_for_other_cpus()
 
 
 onsuccess:

@@ -71,12 +71,23 @@ experiments:
   # The same size with steps fine enough not to matter. These and all below write no trajectories.
   ou: {system: ou, seeds: 5, paths: 1000, fused: true}
   landau_stuart_fine: &fine {system: landau_stuart, substeps: 4, seeds: 5, paths: 1000, fused: true}
-  fast_ou_landau_stuart_fine: {<<: *fine, system: fast_ou_landau_stuart}
-  potential_1d_fine: {<<: *fine, system: potential_1d, substeps: 10}
+  fast_ou_landau_stuart_fine: {<<: *fine, label: ε = 0.1, system: fast_ou_landau_stuart}
+  fast_ou_landau_stuart_small_eps:
+    {<<: *fine, label: ε = 0.05, system: fast_ou_landau_stuart, parameters: {eps: 0.05}, substeps: 8}
+  potential_1d_fine: {<<: *fine, system: potential_1d, substeps: 10, sweep: {starts: "-2:2:150"}}
   potential_2d_fine: {<<: *fine, system: potential_2d, substeps: 10}
   burgers_fine: {<<: *fine, system: burgers, label: h = 0.0001, substeps: 10}
-  potential_1d_range:
-    {<<: *fine, system: potential_1d, substeps: 10, sweep: {starts: ["-1:1:150", "-4:4:150"]}}
+  potential_1d_narrow: {<<: *fine, system: potential_1d, substeps: 10, sweep: {starts: "-1:1:150"}}
+  potential_1d_wide: {<<: *fine, system: potential_1d, substeps: 10, sweep: {starts: "-4:4:150"}}
+  qvp_intervals:
+    <<: *long_paths
+    label: multiscale
+    system: fast_ou_landau_stuart
+    paths: 10
+    seeds: 1
+    fused: true
+    variation: {intervals: 1000, paths: [10]}
+    sweep: {intervals: [3, 30, 1000, 30000]}
 
   # 400 small runs each.
   coverage_ou: &small_runs
@@ -116,10 +127,10 @@ experiments:
       - {starts: ["-0.5:0.5:16", "-1:1:16", "-2:2:16", "-3:3:16"], spacing: [even, chebyshev]}
       - {spacing: stationary}
 
-  sampling_fast_ou: &sampling
+  sampling_landau_stuart: &sampling
     <<: *small_runs
-    label: fast_ou
-    system: fast_ou
+    label: fast_ou_landau_stuart
+    system: fast_ou_landau_stuart
     m: 8
     seeds: 1
     repeats: 24
@@ -148,6 +159,17 @@ figures:
     title: "Figure 2: error against the number of starts"
     caption: *error_caption
     panels: {<<: *against_m, experiment: landau_stuart_starts}
+  landau_stuart_floor:
+    title: "The floor under Figure 2: the mean error"
+    caption: >-
+      The mean over repeated runs, at N = 2000. More starts do not remove it, so the error levels off only once
+      sampling noise has fallen below it.
+    panels:
+      {experiment: landau_stuart_starts, where: {m: [17, 33, 65, 129, 257], paths: 2000}, x: m, y: error, split: parameter, log: x}
+  one_start:
+    title: "Section 2.3: the distribution of the estimate from one start"
+    caption: Ten paths a run, with the drift given. The dashed line is the density of χ²/N.
+    panels: {experiment: one_start, y: chi_square, x: step, x_label: estimate / true value}
   fig03_fast_ou:
     title: "Figure 3: the classical estimators and the paper's"
     caption: (a) One long path, subsampled. (b) An ensemble, against the final time. True values are dashed.
@@ -162,6 +184,10 @@ figures:
     title: "Table 1 as a figure: the QVP against the number of paths"
     caption: Σ(Δx)² is matched to ∫g over intervals of length 1 by non-negative least squares. True values are dashed.
     panels: {experiment: [qvp_multiscale, qvp_single_scale], x: paths, log: x, split: parameter}
+  qvp_intervals:
+    title: "Table 1b against the number of intervals"
+    caption: Ten paths. With few intervals the split between σa and σb is loose; one rises as the other falls.
+    panels: {experiment: qvp_intervals, x: intervals, log: x, split: parameter, show_truth: false}
   fig05_potential_1d:
     title: "Figure 5: estimates against the final time"
     caption: *dashed
@@ -171,7 +197,7 @@ figures:
     caption: >-
       With a step ten times finer, the error at t = 1 still depends on where the starts lie. A gap (auto) removes the
       first slide into a small well. What remains far out shrinks with ε: there the slope is not small beside the wells'.
-    panels: {experiment: [potential_1d_range, potential_1d_fine], x: starts, y: error, split: parameter}
+    panels: {experiment: [potential_1d_narrow, potential_1d_fine, potential_1d_wide], x: starts, y: error, split: parameter}
   fig06_potential_2d:
     title: "Figure 6: estimates against the final time"
     caption: *dashed
@@ -224,7 +250,15 @@ figures:
     caption: >-
       Filled marks are the bias carried to a step of zero from two steps, and lines the fitted power of ε. Open marks are
       the finer step's own share.
-    panels: {experiment: [eps_fast_ou, eps_potential_1d], x: eps, y: bias, log: xy, split: [experiment, parameter]}
+    columns: 3
+    panels:
+      - &bias {experiment: eps_fast_ou, parameter: sigma, x: eps, y: bias, log: xy, split: [experiment, parameter]}
+      - {<<: *bias, experiment: eps_potential_1d, parameter: []}
+  landau_stuart_eps:
+    section: Bias against ε
+    title: Errors on fast_ou_landau_stuart at two values of ε
+    panels:
+      {experiment: [fast_ou_landau_stuart_fine, fast_ou_landau_stuart_small_eps], x: parameter, y: error, split: experiment}
   where_to_start:
     section: Where to put the starts
     title: Error against the range and spacing of the starts, at equal cost
@@ -233,9 +267,13 @@ figures:
   sampling:
     section: Fewer paths for the same error
     title: Error against cost for three ways of sampling
-    caption: Root mean square over repeated runs of auto. It includes the bias, which no sampling removes.
+    caption: The standard deviation over repeated runs of auto, relative to their mean. No sampling changes the bias.
     panels:
-      {experiment: [sampling_fast_ou, sampling_potential_1d], x: cost, y: rms_error, log: xy, split: [experiment, parameter]}
+      experiment: [sampling_landau_stuart, sampling_potential_1d]
+      x: cost
+      y: spread
+      log: xy
+      split: [experiment, parameter]
 
 # Where the paper gives no number (`ours`), "accurate" and "settles" mean within 5% over the second half of the run,
 # and "about" and "near" mean within a factor of 2.
@@ -260,8 +298,10 @@ claims:
       - {<<: *falls, parameter: A, against: {where: {paths: 500}}}
   C03:
     claim: "Fig. 2: errors fall with m, then level off"
-    note: Eight times the starts cut pure sampling error to 0.35; a level stretch must keep at least twice that.
-    figures: fig02_landau_stuart
+    note: >-
+      Eight times the starts cut pure sampling error to 0.35; a level stretch must keep at least twice that.
+      At these sizes sampling noise has not yet fallen below the floor in every parameter.
+    figures: [fig02_landau_stuart, landau_stuart_floor]
     checks:
       - {<<: *falls, experiment: landau_stuart_starts}
       - {<<: *falls, experiment: landau_stuart_starts, against: {where: {m: 33}}, at_most: null, at_least: 0.7}
@@ -286,11 +326,15 @@ claims:
   C07:
     claim: "Table 1b: the QVP is far off on multiscale data, at the values given"
     paper: σa = 0.040363, σb = 0.026727 at N = 1000
-    figures: qvp
+    note: >-
+      The QVP does fail as the paper says. Only its split between σa and σb differs, which depends on the intervals,
+      and the paper does not state them.
+    figures: [qvp, qvp_intervals]
     checks: {<<: *table_row, experiment: qvp_multiscale, target: {sigma_a: 0.040363, sigma_b: 0.026727}}
   C08:
     claim: "Fig. 4: all four estimates settle on their true values"
-    figures: fig04_fast_ou_landau_stuart
+    note: Unweighted least squares is noisy here; auto is tighter on the same system.
+    figures: [fig04_fast_ou_landau_stuart, auto_beside_paper]
     checks: {<<: *settles, experiment: fast_ou_landau_stuart, parameter: []}
   C09:
     claim: "Fig. 5: both estimates approach their true values"
@@ -337,10 +381,12 @@ claims:
       - {experiment: lorenz_additive_small_eps, target: {A: 0.998, sigma: 0.124}, at_most: 0.05, ours: true}
   C15:
     claim: "Fig. 10: all six estimates settle, with C near 0"
-    figures: fig10_lorenz_multiplicative
+    note: Unweighted least squares is noisy here; auto is tighter on the same paths.
+    figures: [fig10_lorenz_multiplicative, auto_beside_paper]
     checks:
       - {<<: *settles, experiment: lorenz_multiplicative, parameter: [A, B, sigma_a, sigma_b, sigma_c]}
       - {<<: *settles, experiment: lorenz_multiplicative, parameter: C, relative_to: A}
   C16:
     claim: "§2.3: for constant g and one start, the estimate is distributed as θχ²/N, with N degrees of freedom"
+    figures: one_start
     checks: {test: chi_square, experiment: one_start, at_least: 0.01, ours: true}

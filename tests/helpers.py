@@ -42,7 +42,9 @@ def in_browser(page, profile):
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={profile}"]
     flags += ["--no-sandbox"] * (os.geteuid() == 0)
     try:
-        done = subprocess.run([browser, *flags, "--dump-dom", probe.as_uri()], capture_output=True, timeout=120, check=True)
+        done = subprocess.run(
+            [browser, *flags, "--dump-dom", probe.as_uri()], capture_output=True, timeout=120, check=True
+        )
     finally:
         probe.unlink()
     return done.stdout.decode()

@@ -42,7 +42,7 @@ def main() -> None:
     except CondaTrouble as trouble:
         sys.exit(f"error: {trouble}")
     pin_pip(ROOT / "envs" / "requirements.txt", "--editable=.[workflow,dev]")
-    for file in sorted(ROOT.glob("benchmarks/*/requirements.in")):
+    for file in sorted(ROOT.glob("benchmarks/[a-z]*/requirements.in")):
         pin_pip(file.with_suffix(".txt"), "--editable=.", f"--requirement={file}")
 
 

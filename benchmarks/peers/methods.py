@@ -89,7 +89,9 @@ def pymle(x: Array, dt: float, drift: Powers, diffusion: Powers) -> Array:
 
     bounds = [(-20, 20)] * len(drift) + [(1e-6, 20)] * len(diffusion)
     estimator = AnalyticalMLE(x, bounds, dt, EulerDensity(Polynomial()), ScipyMinimizer("L-BFGS-B", 1e-10, {}))
-    return estimator.estimate_params(ours(x, dt, drift, diffusion, method="classical").clip(*np.transpose(bounds))).params
+    return estimator.estimate_params(
+        ours(x, dt, drift, diffusion, method="classical").clip(*np.transpose(bounds))
+    ).params
 
 
 PEERS: dict[str, Method] = {

@@ -42,7 +42,9 @@ def measure(case: Case, methods: dict[str, Method], seeds: int) -> dict[str, tup
     truth = np.array([value for value, _ in true_values(coarsefit.System.load(case.system)).values()]) * case.factors
     errors, seconds = defaultdict(list), defaultdict(list)
     for seed in range(1, seeds + 1):
-        x = coarsefit.simulate(case.system, starts=[0.5], paths=1, t=LENGTH, dt=DT, substeps=SUBSTEPS, seed=seed).x.ravel()
+        x = coarsefit.simulate(
+            case.system, starts=[0.5], paths=1, t=LENGTH, dt=DT, substeps=SUBSTEPS, seed=seed
+        ).x.ravel()
         x += np.random.default_rng(seed).normal(0, case.noise, len(x))
         for name, method in methods.items():
             began = time.perf_counter()
@@ -71,7 +73,9 @@ def main() -> None:
         for name in ["coarsefit", *arguments.peers, best]:
             errors, seconds = found[name]
             bias = ", ".join(f"{value:+.1%}" for value in errors.mean(axis=0))
-            print(f"| {label} | {name} | {rms(errors):.1%} | {bias} | {seconds / found['coarsefit'][1]:.1f} |", flush=True)
+            print(
+                f"| {label} | {name} | {rms(errors):.1%} | {bias} | {seconds / found['coarsefit'][1]:.1f} |", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -46,7 +46,9 @@ def measure(name: str) -> dict[str, Any]:
     step = 0.02 * system.parameters["eps"] ** 2 if "lorenz" in name else STEP
     equations = Equations(system, step)
     state, out = np.full((equations.size, PATHS), 0.5), np.ones((PATHS, SAMPLES + 1, equations.slow))
-    settings = Settings(state.T[:1, : equations.slow], PATHS, SAMPLES * substeps * step, substeps * step, substeps=substeps)
+    settings = Settings(
+        state.T[:1, : equations.slow], PATHS, SAMPLES * substeps * step, substeps * step, substeps=substeps
+    )
 
     def ours(threads: int) -> Callable[[], None]:
         simulation = Simulation(system, settings, threads)

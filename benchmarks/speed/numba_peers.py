@@ -35,7 +35,9 @@ def plain(equations: Equations, threads: int) -> Runner:
 
 def _bitcast(source: Any, target: Any) -> Any:
     def typed(context: Any, value: Any) -> Any:
-        return target(source), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(target))
+        return target(source), lambda context, builder, _, args: builder.bitcast(
+            args[0], context.get_value_type(target)
+        )
 
     return intrinsic(typed)
 

@@ -51,7 +51,8 @@ def stages(results: Path) -> None:
         run, jobs = json.loads(whole.read_text()), rows[-1]
         print(f"\nThe last run took {run['wall']:.0f} s, and {run['cpu']:.0f} s of CPU with scheduling and shells.")
         if run["cpu"] > float(jobs["cpu_seconds"]):
-            print(f"Scheduling: {run['cpu'] - float(jobs['cpu_seconds']):.0f} s. Kernels: {float(jobs['kernel']) / run['cpu']:.0%}.")
+            scheduling, share = run["cpu"] - float(jobs["cpu_seconds"]), float(jobs["kernel"]) / run["cpu"]
+            print(f"Scheduling took {scheduling:.0f} s, and the kernels {share:.0%} of the whole.")
 
 
 def main() -> None:

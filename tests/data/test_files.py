@@ -55,7 +55,10 @@ def assert_clean(series):
         (FRAME.sample(frac=1, random_state=0).to_csv(index=False), {}),
         (pd.concat([FRAME[:100], FRAME[99:]]).to_csv(index=False), {}),
         (FRAME.assign(time=np.floor(T)).to_csv(index=False), {"dt": 0.1}),
-        (FRAME.assign(time=pd.date_range("2020-01-01", periods=300, freq="6min")).to_csv(index=False), {"time_unit": "h"}),
+        (
+            FRAME.assign(time=pd.date_range("2020-01-01", periods=300, freq="6min")).to_csv(index=False),
+            {"time_unit": "h"},
+        ),
         (FRAME[["x"]].to_csv(index=False), {"dt": 0.1}),
         (" ".join(map(str, X)) + " NaN NaN\n", {"dt": 0.1, "tracks_in_rows": True}),
     ],
@@ -103,7 +106,10 @@ def test_trackpy_and_trackmate_tables(read):
     trackpy = read(spots.rename(columns={"id": "particle"}).assign(mass=X**2).to_csv(index=False), dt=0.1)
     head = "LABEL,TRACK_ID,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\nLabel,Track ID,X,Y,Z,T,Frame\n"
     head += "Label,Track ID,X,Y,Z,T,Frame\n,,(micron),(micron),(micron),(sec),\n"
-    trackmate = read(head + "".join(f"ID{i},{s.id},{s.x},{s.y},0,{s.frame / 10},{s.frame}\n" for i, s in enumerate(spots.itertuples())))
+    trackmate = read(
+        head
+        + "".join(f"ID{i},{s.id},{s.x},{s.y},0,{s.frame / 10},{s.frame}\n" for i, s in enumerate(spots.itertuples()))
+    )
     for series in (trackpy, trackmate):
         assert series.tracks == 3 and series.dt == pytest.approx(0.1) and np.array_equal(series.x, [X, X[::-1]])
 

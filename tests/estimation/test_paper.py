@@ -42,7 +42,9 @@ def algorithm_1(X, h):
     for i in range(m):
         gamma = [sum(X[i, k, j] ** 2 for k in range(N)) / N for j in range(1, n + 1)]
         A[i] = n * h, h / 2 * (X[i, 0, 0] ** 2 + gamma[-1] + 2 * sum(gamma[:-1]))
-        delta = [h / 2 * (f(X[i, 0, 0]) + f(X[i, j, n]) + 2 * sum(f(X[i, j, k]) for k in range(1, n))) for j in range(N)]
+        delta = [
+            h / 2 * (f(X[i, 0, 0]) + f(X[i, j, n]) + 2 * sum(f(X[i, j, k]) for k in range(1, n))) for j in range(N)
+        ]
         b[i] = sum((X[i, j, n] - X[i, 0, 0] - delta[j]) ** 2 for j in range(N)) / N
     return np.concatenate([drift, np.linalg.pinv(A) @ b])
 

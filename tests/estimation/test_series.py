@@ -60,7 +60,7 @@ def test_intervals_cover_although_windows_overlap():
     runs = 60
     data = coarsefit.simulate("fast_ou", starts=[0], paths=runs, t=500, dt=0.01, substeps=10).x[0]
     intervals = np.array([coarsefit.fit(path, "x", "1", dt=0.01).conf_int().T for path in data])
-    covered = (intervals[:, 0] < [-0.5, 1]) & ([-0.5, 1] < intervals[:, 1])
+    covered = (intervals[:, 0] < [-0.5, 1]) & (intervals[:, 1] > [-0.5, 1])
     assert (covered.mean(axis=0) > 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / runs)).all()
 
 
@@ -77,7 +77,12 @@ def test_coarse_sampling_and_unseparated_scales_are_reported():
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(np.ones(500), "constant"), (ou_series(9), "too short"), ([], "no data"), (np.array(["a"] * 99), "not real numbers")],
+    [
+        (np.ones(500), "constant"),
+        (ou_series(9), "too short"),
+        ([], "no data"),
+        (np.array(["a"] * 99), "not real numbers"),
+    ],
 )
 def test_hopeless_data_get_a_clear_error(data, message):
     with pytest.raises(InputError, match=message):

@@ -15,8 +15,10 @@ KNOWN = {"x": symbol("x")}
 TREES = st.recursive(
     st.just(symbol("x")) | st.floats(0, 1e6).map(number),
     lambda inner: (
-        st.builds(Node, st.sampled_from(["+", "-", "*", "/", "^", "min"]), st.tuples(inner, inner))
-        | st.builds(Node, st.sampled_from(["neg", "sin"]), st.tuples(inner))
+        st.builds(
+            lambda op, args: Node(op, args), st.sampled_from(["+", "-", "*", "/", "^", "min"]), st.tuples(inner, inner)
+        )
+        | st.builds(lambda op, args: Node(op, args), st.sampled_from(["neg", "sin"]), st.tuples(inner))
     ),
     max_leaves=10,
 )
@@ -24,7 +26,15 @@ TREES = st.recursive(
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-x^2", -9), ("2^3^2", 512), ("x**-1", 1 / 3), ("1/2*x", 1.5), ("1-2-x", -4), ("max(x, pi)", math.pi), ("1e-3", 0.001)],
+    [
+        ("-x^2", -9),
+        ("2^3^2", 512),
+        ("x**-1", 1 / 3),
+        ("1/2*x", 1.5),
+        ("1-2-x", -4),
+        ("max(x, pi)", math.pi),
+        ("1e-3", 0.001),
+    ],
 )
 def test_precedence_is_the_usual_one(text, value):
     assert evaluate(parse(text, KNOWN, "here"), {"x": 3}) == pytest.approx(value)

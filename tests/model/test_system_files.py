@@ -50,7 +50,11 @@ def test_a_mistake_names_the_file_the_field_and_the_spot(file, old, new, expecte
 
 def test_none_of_the_users_words_reach_the_c_source():
     system = System(
-        {"name": "*/ abort(); /*", "parameters": {"errno": 1}, "slow": {"goto": {"drift": "errno", "noise": {"#if": 1}}}}
+        {
+            "name": "*/ abort(); /*",
+            "parameters": {"errno": 1},
+            "slow": {"goto": {"drift": "errno", "noise": {"#if": 1}}},
+        }
     )
     assert not any(word in generate(system, "euler").text for word in ("abort", "errno", "goto", "#if"))
 

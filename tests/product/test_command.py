@@ -23,7 +23,10 @@ def test_json_has_the_promised_shape_and_several_files_are_seeds(command):
     result = json.loads(out)
     assert (status, err) == (0, "")
     assert list(result) == ["format", "method", "variables", "drift", "diffusion", "settings", "data", "warnings"]
-    assert [(e["component"], e["term"]) for e in result["drift"] + result["diffusion"]] == [("x", "-x"), (["x", "x"], "1")]
+    assert [(e["component"], e["term"]) for e in result["drift"] + result["diffusion"]] == [
+        ("x", "-x"),
+        (["x", "x"], "1"),
+    ]
     assert (result["method"], result["data"]["tracks"], result["data"]["dt"]) == ("auto", 2400, 0.001)
 
 
@@ -74,5 +77,7 @@ def test_the_page_is_self_contained_and_column_names_stay_text(command, tmp_path
 
 
 def test_help_imports_nothing_heavy():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "coarsefit", "--help"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "coarsefit", "--help"], capture_output=True, text=True
+    )
     assert done.returncode == 0 and "argparse" in done.stderr and "numpy" not in done.stderr

@@ -36,7 +36,9 @@ ASSORTED = System(
 def agrees_with_twin(system, step, **options):
     starts = np.linspace(-1, 1, 3 * len(system.variables)).reshape(3, -1)
     settings = Settings(starts, options.pop("paths", 13), 3 * 37 * step, 3 * step, seed=5, substeps=3, **options)
-    np.testing.assert_allclose(Simulation(system, settings).x, Simulation(system, settings, 1, TwinStepper).x, atol=1e-9)
+    np.testing.assert_allclose(
+        Simulation(system, settings).x, Simulation(system, settings, 1, TwinStepper).x, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("name", built_in_names())
@@ -63,7 +65,10 @@ def test_vectorised_functions_are_within_a_few_ulp(isa, monkeypatch):
         "sin(c)": (np.sin, angles),  # with the next, the fused pair
         "cos(c)": (np.cos, angles),
         "exp(d)": (np.exp, generator.uniform(-700, 200, count)),
-        "log(e)": (np.log, np.append(10 ** generator.uniform(-310, 90, count // 2), generator.uniform(0.5, 2, count // 2))),
+        "log(e)": (
+            np.log,
+            np.append(10 ** generator.uniform(-310, 90, count // 2), generator.uniform(0.5, 2, count // 2)),
+        ),
         "tanh(f)": (np.tanh, generator.normal(size=count) * 10 ** generator.uniform(-8, 2, count)),
     }
     arguments = {text[-2]: values for text, (_, values) in cases.items()}
@@ -102,7 +107,9 @@ def test_euler_maruyama_has_strong_order_one_half():
     system = System({"slow": {"x": {"drift": "0", "noise": {"W": "0.3*x"}}, "w": {"drift": "0", "noise": {"W": 1}}}})
     logs, noise = [], []
     for steps in (32, 512):
-        x, w = coarsefit.simulate(system, starts=[1, 0], paths=40_000, t=1, dt=1, substeps=steps, seed=steps).x[0, :, 1].T
+        x, w = (
+            coarsefit.simulate(system, starts=[1, 0], paths=40_000, t=1, dt=1, substeps=steps, seed=steps).x[0, :, 1].T
+        )
         errors = np.abs(x - np.exp(0.3 * w - 0.045))
         logs.append(np.log(errors.mean()))
         noise.append(errors.std() / errors.mean() / np.sqrt(len(errors)))

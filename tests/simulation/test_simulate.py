@@ -24,7 +24,9 @@ def test_the_file_holds_what_memory_does(tmp_path):
 
 def test_substeps_only_thin_the_output():
     every = coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=2**-10 * 1.024).x
-    assert np.array_equal(coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=0.004, substeps=4).x, every[:, :, ::4])
+    assert np.array_equal(
+        coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=0.004, substeps=4).x, every[:, :, ::4]
+    )
 
 
 @pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])

@@ -87,7 +87,7 @@ def test_an_environment_that_differs_from_its_pins_is_noticed(tmp_path):
 
 
 def test_pins_are_exact_and_name_no_host():
-    files = [*ROOT.glob("envs/*.txt"), *ROOT.glob("benchmarks/*/requirements.txt")]
+    files = [*ROOT.glob("envs/*.txt"), *ROOT.glob("benchmarks/[a-z]*/requirements.txt")]
     assert {pins.pin_file(file) for file in ROOT.glob("envs/*.yaml")} < set(files)
     for file in files:
         lines = [line for line in file.read_text().splitlines() if not line.startswith("#")]

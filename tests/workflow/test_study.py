@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import time
-from collections import Counter
 
 import pandas as pd
 import psutil
@@ -99,16 +98,25 @@ def test_trouble_with_conda_falls_back_to_the_venv(checkout, tmp_path):
 
 
 def test_moving_to_slurm_redoes_no_seed(checkout):
-    assert checkout.jobs("--profile", "profiles/slurm") == Counter(compile=2)
+    assert not checkout.jobs("--profile", "profiles/slurm")
+    checkout.edit("config.yaml", "seeds: 2", "seeds: 3")
+    assert checkout.jobs("--profile", "profiles/slurm")["simulate"] == 1
 
 
 def test_slurm_batches_the_papers_study(tmp_path):
     shutil.copy(ROOT / "config.yaml", tmp_path)
-    output = Checkout(tmp_path).run("--dry-run", "-s", str(ROOT / "Snakefile"), "--profile", str(ROOT / "profiles/slurm"))
+    output = Checkout(tmp_path).run(
+        "--dry-run", "-s", str(ROOT / "Snakefile"), "--profile", str(ROOT / "profiles/slurm")
+    )
     groups = re.split(r"^ *(?:\[.*\]\s*)?Group job", output, flags=re.MULTILINE)[1:]
     assert 10 <= len(groups) < 60
     for group in groups:
         simulated, reduced = (re.findall(rf"{end}: (/tmp/coarsefit-\S+\.h5)", group) for end in ("output", "input"))
         assert sorted(simulated) == sorted(reduced)
     assert output.count("(nodelocal)") > 100
-    assert set(re.findall(r"^ *rule (\w+):", output, re.MULTILINE)) == {"simulate", "reduce", "simulate_and_reduce", "estimate"}
+    assert set(re.findall(r"^ *rule (\w+):", output, re.MULTILINE)) == {
+        "simulate",
+        "reduce",
+        "simulate_and_reduce",
+        "estimate",
+    }

@@ -55,7 +55,9 @@ def test_the_distribution_test_tells_one_degree_of_freedom(freedom, expected):
 
 
 def test_repeats_are_summarised_even_if_auto_stops_at_different_times():
-    (row,) = summarise_repeats(frame({"value": 1.3, "repeat": 1, "low": 1.2}, {"value": 0.6, "repeat": 2, "t": 0.5})).itertuples()
+    (row,) = summarise_repeats(
+        frame({"value": 1.3, "repeat": 1, "low": 1.2}, {"value": 0.6, "repeat": 2, "t": 0.5})
+    ).itertuples()
     assert (row.runs, row.bias, row.rms_error, row.coverage) == pytest.approx((2, -0.05, np.sqrt(0.125), 0.5))
 
 

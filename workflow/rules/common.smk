@@ -1,22 +1,18 @@
 """The checked study, and the functions that the rules share."""
 
 import hashlib
-import json
 import os
 import re
 import shlex
 import sys
-import time
 from functools import cache
 
-import psutil
 from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 sys.path.insert(0, str(ROOT / "src"))
 
 from coarsefit.errors import InputError
-from coarsefit.files import write
 from coarsefit.study import resources as needs
 from coarsefit.study import specs
 from coarsefit.study.outline import Study, experiments_in
@@ -35,11 +31,14 @@ SEED = "{experiment}/{point}/seed-{seed}"
 # A cluster's profile names the nodes' scratch folder as a default resource, which also reaches the jobs there.
 _scratch = (workflow.resource_settings.default_resources or {}).get("scratch")
 CLUSTER = _scratch is not None
-SCRATCH = CLUSTER and not KEEP and str(_scratch.value) != "none"
+_scratch = str(_scratch.raw).strip("'\"") if CLUSTER else "none"
+SCRATCH = not KEEP and _scratch != "none"
+CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+CACHE = os.environ.get("COARSEFIT_CACHE") or "results/simulators"
 TRAJECTORIES = f"results/trajectories/{SEED}.h5"
 if SCRATCH:
     _owner = hashlib.sha256(f"{os.getuid()} {Path.cwd().resolve()}".encode()).hexdigest()[:12]
-    TRAJECTORIES = f"{_scratch.value}/coarsefit-{_owner}/{SEED}.h5"
+    TRAJECTORIES = f"{_scratch}/coarsefit-{_owner}/{SEED}.h5"
 
 # Settings travel as JSON on standard input, so that no text of a config is ever read by the shell.
 JOB = "printf %s {params.spec:q} | {params.launch} --inputs {input:q} --outputs {output:q} > {log:q} 2>&1"
@@ -64,9 +63,9 @@ def launch(environment):
     """The start of a job's command. Snakemake leaves a function of `threads` out of its reasons to rerun."""
     script = str(ROOT / "workflow" / "scripts" / "job.py")
     words = [sys.executable, script]
-    if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
+    if CONDA:
         words = ["python", "-s", script, f"--environment={ROOT / 'envs' / environment}.yaml"]
-    cache_folder = "COARSEFIT_CACHE=${COARSEFIT_CACHE:-results/simulators}"
+    cache_folder = f"COARSEFIT_CACHE={shlex.quote(CACHE)}"
     return lambda wildcards, threads: f"{cache_folder} OMP_NUM_THREADS=1 {shlex.join(words)} --threads={threads}"
 
 
@@ -104,8 +103,7 @@ def trajectory_share(wildcards):
 
 
 def simulator(wildcards):
-    # The job's own settings say when it must rerun; a rebuilt simulator alone is no reason.
-    return ancient(f"results/simulators/{specs.simulator_name(run_of(wildcards))}.json")
+    return f"results/simulators/{specs.simulator_name(run_of(wildcards))}.json"
 
 
 def seed_files(folder, experiment):
@@ -119,22 +117,3 @@ def kept_trajectories(wildcards):
 
 def experiment_tables(names):
     return [f"results/experiments/{name}.csv" for name in names]
-
-
-def stop_rate_limit():
-    """Snakemake's limit on submissions leaves a timer ticking for each job, which comes to a tenth of a core."""
-    if workflow.local_exec:
-        workflow.scheduler.job_rate_limiter = None
-
-
-def record_whole_run():
-    """The time of Snakemake and its jobs together. Beside the jobs' own, it shows what scheduling costs."""
-    wall = time.time() - psutil.Process().create_time()
-    write("results/logs/run.json", json.dumps({"wall": wall, "cpu": sum(os.times()[:4])}))
-
-
-def remove_partial_files():
-    """Those that a killed run left. Snakemake's lock shows that no other run is writing them."""
-    for path in Path("results").rglob(".*.partial"):
-        if path.is_file() and "simulators" not in path.parts:
-            path.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ rule compile:
         runtime=minutes(),
         mem_mb=memory(),
     params:
-        spec=lambda wildcards: specs.compiling(SIMULATORS[wildcards.simulator], CLUSTER),
+        spec=lambda wildcards: specs.compiling(SIMULATORS[wildcards.simulator]),
         launch=launch("simulate"),
     shell:
         JOB

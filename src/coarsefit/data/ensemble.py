@@ -12,7 +12,7 @@ from coarsefit.files import PathLike
 from coarsefit.progress import progress_bar
 
 # A block stays in cache where paths are short, and fills the SIMD lanes where they are long.
-BLOCK_BYTES = 4_000_000
+BLOCK_BYTES = 8_000_000
 MAX_BLOCK_BYTES = 300_000_000
 MAX_BLOCK_PATHS = 4096
 LANES = 32

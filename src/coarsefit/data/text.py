@@ -97,7 +97,6 @@ def _parse(body: bytes, dialect: Dialect, layout: Layout, first_line: int, table
             skipinitialspace=not spaced,
             na_values=_NA,
             keep_default_na=False,
-            float_precision="round_trip",
             low_memory=False,
         )
     except (pd.errors.ParserError, csv.Error) as error:

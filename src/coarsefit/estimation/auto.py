@@ -15,7 +15,7 @@ from coarsefit.estimation.plateau import MARGIN, NEAR, find_plateau, imprecision
 from coarsefit.estimation.probes import Probes
 from coarsefit.estimation.selection import select_terms
 from coarsefit.estimation.series_source import SeriesSource
-from coarsefit.estimation.solution import Solution
+from coarsefit.estimation.solution import Solution, known_drift
 from coarsefit.model.basis import Basis
 
 # Once the test functions respond less than this above their noise, estimates and error bars both fail.
@@ -90,7 +90,11 @@ def _rates(source: AutoSource, basis: Basis, options: AutoOptions) -> Rates | No
     rates, windows = source.pilot()
     for window in windows:
         pilot = Equations(source, basis, rates, options.regularisation)
-        rates = pilot.pilot_rates(pilot.solve(window))
+        solution = pilot.solve(window)
+        rates = pilot.pilot_rates(solution)
+    if isinstance(source, EnsembleSource) and rates:
+        residual = solution.residual(known_drift(basis, source.features))
+        return rates._replace(excess=source.excess(rates, solution.window, residual))
     return rates
 
 

@@ -12,6 +12,8 @@ from coarsefit.estimation.solution import Window, centre_within_starts
 
 LONGEST_GAP = 0.7  # as a share of the final time
 RUNG_RATIO = 1.3
+# Starts' variances must scatter this many times more than by chance before weights follow them, within this range.
+EXCESS_DOUBT, EXCESS_RANGE = 2, (0.5, 10)
 
 
 class EnsembleSource:
@@ -88,6 +90,23 @@ class EnsembleSource:
         dimension, times = self._moments.dimension, self._times
         window = Window(float(times[times <= times[-1] / 10][-1]), float(times[-1]))
         return Rates(np.zeros((dimension, len(self.features))), np.ones(dimension)), [window, window]
+
+    def excess(self, rates: Rates, window: Window, residual: Array) -> Array:
+        """Each start's variance over the pilot's, from its other batches, and shrunk to 1 as far as chance explains it.
+
+        Where the model holds this is 1. Where it fails, as far out in a rough potential, those starts count less.
+        """
+        (rows,), counts, found = self.rows(window, residual), self._moments.counts, []
+        for a, to_residual in enumerate(residual):
+            seen = np.tensordot(to_residual, rows.observed[a], 1).sum(axis=1)
+            expected = (rates.rate(rows.states, a)[0] * rows.states.duration).sum(axis=1)
+            ratios = (seen / expected).reshape(-1, len(counts))
+            overall = np.average(ratios, axis=1, weights=counts)
+            chance = ((ratios - overall[:, None]) ** 2 @ counts).mean() / (len(counts) - 1) / counts.sum()
+            real = max(overall.var() - EXCESS_DOUBT * chance, 0)
+            own = self._of_others(ratios[..., None, None]).ravel() / overall.mean()
+            found.append(np.clip(1 + (own - 1) * real / (real + chance), *EXCESS_RANGE) if real else np.ones(len(own)))
+        return np.array(found)[..., None]
 
     def window(self, gap: float, t: float | None) -> Window:
         end = self._end(t)

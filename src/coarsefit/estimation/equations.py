@@ -63,14 +63,19 @@ class Rates(NamedTuple):
 
     coefficients: Array
     floors: Array
+    excess: Array | None = None  # [variable, cluster, 1]: how much noisier a cluster is than the pilot says
+
+    def rate(self, states: States, a: int) -> tuple[Array, Array]:
+        """The pilot's g for one variable, and the floor under it."""
+        floor = self.floors[a] if states.typical_rate is None else FLOOR * states.typical_rate[a]
+        return np.maximum(np.tensordot(self.coefficients[a], states.values, 1), floor), floor
 
     def weights(self, states: States, component: Component) -> Array:
         """Proportional to the inverse variance of a row, per unit of duration."""
         weight, age = states.paths, states.duration
         for a in component:
-            floor = self.floors[a] if states.typical_rate is None else FLOOR * states.typical_rate[a]
-            rate = np.maximum(np.tensordot(self.coefficients[a], states.values, 1), floor)
-            weight = weight / rate
+            rate, floor = self.rate(states, a)
+            weight = weight / (rate if self.excess is None else rate * self.excess[a])
             if states.history is not None and len(component) == 2:
                 age = (
                     age

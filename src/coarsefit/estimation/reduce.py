@@ -17,7 +17,7 @@ from coarsefit.model.features import Features
 RULES = ("trapezoid", "left")
 MAX_MOMENT_BYTES = 4_000_000_000
 # Values of one feature that are held at once; all features of such a slab stay in cache.
-SLAB_VALUES = 40_000
+SLAB_VALUES = 100_000
 _EXPERIMENT = ("system", "definition", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
 
 
@@ -146,9 +146,16 @@ class _Integrator:
         steps = np.diff(t)
         # The integral to sample n is Σ_{k<n} weight_k φ_k + closing_n φ_n.
         before, after = np.append(0, steps), np.append(steps, 0)
-        self._weights = after if rule == "left" else (before + after) / 2
-        self._closing = np.zeros(len(samples)) if rule == "left" else before[samples] / 2
-        self._step = self._elapsed[-1] / samples[-1] if np.ptp(steps) <= 4 * np.spacing(t).max() else None
+        weights = after if rule == "left" else (before + after) / 2
+        closing = np.zeros(len(samples)) if rule == "left" else before[samples] / 2
+        # These take the sums between edges, and the values at the edges, to the integrals.
+        self._of_sums = np.tri(len(samples), len(self._edges))
+        self._of_edges = np.column_stack([np.zeros(len(samples)), np.diag(closing)])
+        self._weights: Array | None = weights
+        if np.ptp(steps) <= 4 * np.spacing(t).max():
+            step, self._weights = self._elapsed[-1] / samples[-1], None
+            self._of_sums *= step
+            self._of_edges[:, 0] = weights[0] - step
 
     def vectors(self, block: Array) -> tuple[Array, Array]:
         """v as [entry, time, path], and the paths' bounds."""
@@ -156,18 +163,14 @@ class _Integrator:
         x = np.moveaxis(block[:, : self._samples[-1] + 1], 2, 0)
         sums = np.empty((len(self._features) - 1, paths, len(self._edges)))
         size = max(1, SLAB_VALUES // x.shape[2])
-        for first in range(0, paths, size):
+        for first in range(0, paths if len(sums) else 0, size):
             for total, values in zip(sums, self._features.varying(x[:, first : first + size])):
-                weighted = values if self._step else values * self._weights
+                weighted = values if self._weights is None else values * self._weights
                 np.add.reduceat(weighted, self._edges, axis=1, out=total[first : first + size])
-        at_edges = np.ascontiguousarray(x[:, :, self._edges].swapaxes(1, 2))
-        ends = self._features.at(at_edges)[1:]
+        at_edges = np.ascontiguousarray(block.take(self._edges, axis=1).T)
         v = np.empty((dimension + len(self._features), len(self._samples), paths))
-        v[:dimension] = at_edges[:, 1:] - at_edges[:, :1]
+        np.subtract(at_edges[:, 1:], at_edges[:, :1], out=v[:dimension])
         v[dimension] = self._elapsed[:, None]
-        integrals = np.cumsum(sums[..., :-1].swapaxes(1, 2), axis=1, out=v[dimension + 1 :])
-        if self._step:
-            integrals *= self._step
-            integrals += (self._weights[0] - self._step) * ends[:, :1]
-        integrals += self._closing[:, None] * ends[:, 1:]
+        for integral, total, ends in zip(v[dimension + 1 :], sums, self._features.varying(at_edges)):
+            np.add(self._of_sums @ total.T, self._of_edges @ ends, out=integral)
         return v, np.array([at_edges.min(axis=(1, 2)), at_edges.max(axis=(1, 2))])

@@ -18,11 +18,14 @@ _Y_LABELS = {
     "value": "estimate",
     "error": "relative error",
     "rms_error": "rms relative error",
+    "spread": "relative spread",
+    "chi_square": "density",
     "coverage": "coverage",
     "bias": "relative bias",
 }
-_X_LABELS = {"t": "final time $t$", "m": "number of starts $m$", "paths": "paths $N$", "cost": "integrator steps"}
-_BARE_KEYS = ("experiment", "estimator", "spacing", "sampling", "scheme")
+_X_LABELS = {"t": "final time $t = nh$", "m": "number of starts $m$", "paths": "paths $N$", "cost": "integrator steps"}
+_BARE_KEYS = ("experiment", "system", "estimator", "spacing", "sampling", "scheme")
+_SYMBOLS = {"paths": "$N$", "t": "$nh$"}
 MOST_MARKED = 12
 
 
@@ -30,7 +33,7 @@ MOST_MARKED = 12
 def study_figure(rows: list[Row], panels: list[dict[str, Any]], columns: int) -> Figure:
     groups = _grouped(rows, "panel", "title")
     figure = Figure()
-    axes = grid(figure, len(groups), columns, 3.0 if len(groups) == 1 else 2.5 if columns < 3 else 2.0)
+    axes = grid(figure, len(groups), columns, 3.3 if len(groups) == 1 else 2.7 if columns < 3 else 2.0)
     every = [list(_grouped(group, "series")) for group in groups.values()]
     shared = len(groups) > 1 and all(series == every[0] for series in every)
     for number, (panel_axes, ((index, title), group)) in enumerate(zip(axes, groups.items())):
@@ -41,7 +44,12 @@ def study_figure(rows: list[Row], panels: list[dict[str, Any]], columns: int) ->
             " ".join(filter(None, [letter, ", ".join(filter(None, [plain(panel["title"]), _words(title)]))]))
         )
         if not shared and len(every[number]) > 1:
-            panel_axes.legend(ncols=1 + (len(every[number]) > 3), columnspacing=1, handlelength=1.6)
+            wide = max(map(len, panel_axes.get_legend_handles_labels()[1])) > 24
+            below: dict[str, Any] = {
+                "loc": "upper center",
+                "bbox_to_anchor": (0.5, -0.26 if len(groups) > 1 else -0.18),
+            }
+            panel_axes.legend(ncols=1 if wide else 4, columnspacing=1, handlelength=1.6, borderaxespad=0, **below)
     if shared and len(every[0]) > 1:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(len(every[0]), 4))
     return figure
@@ -63,7 +71,7 @@ def _words(pairs: str) -> str:
         elif key in _BARE_KEYS or not value:
             words.append(plain(value or key))
         else:
-            words.append(f"{symbol('N' if key == 'paths' else key)} = {plain(value)}")
+            words.append(f"{_SYMBOLS.get(key) or symbol(key)} = {plain(value)}")
     return ", ".join(words)
 
 
@@ -86,14 +94,20 @@ def _draw(axes: Axes, rows: list[Row], panel: dict[str, Any]) -> None:
             group.sort(key=lambda row: float(row["x"] or "nan"))
             x = _numbers(group, "x")
         style = {"color": f"C{number}", "marker": MARKERS[number % len(MARKERS)], "label": _words(name)}
-        _series(axes, x, group, style, joined=not categories and panel["y"] != "bias")
+        _series(axes, x, group, style, joined=not categories and panel["y"] not in ("bias", "chi_square"))
         if own_truths or not number:
             _truth(axes, x, _numbers(group, "truth"), f"C{number}" if own_truths else "0.25", bool(categories))
     if categories:
-        labels = [symbol(name) if panel["x"] == "parameter" else plain(name.removeprefix("'")) for name in categories]
-        axes.set_xticks(range(len(labels)), labels)
-        axes.set_xlim(-0.6, len(labels) - 0.4)
+        axes.set_xticks(range(len(categories)), [_category(name, panel["x"]) for name in categories])
+        axes.set_xlim(-0.6, len(categories) - 0.4)
     _scales(axes, rows, panel, bool(categories))
+
+
+def _category(name: str, key: str) -> str:
+    name = name.removeprefix("'")
+    if key == "starts" and name.count(":") == 2:
+        return plain("[{}, {}]".format(*name.replace("-", "\N{MINUS SIGN}").split(":")))
+    return symbol(name) if key == "parameter" else plain(name or "none")
 
 
 def _series(axes: Axes, x: Array, rows: list[Row], style: dict[str, Any], joined: bool) -> None:
@@ -122,21 +136,25 @@ def _truth(axes: Axes, x: Array, truth: Array, colour: str, categorical: bool) -
 
 
 def _scales(axes: Axes, rows: list[Row], panel: dict[str, Any], categorical: bool) -> None:
-    names = {"x": panel["x_label"] or panel["x"], "y": _Y_LABELS[panel["y"]]}
     x_label = plain(panel["x_label"]) or _X_LABELS.get(panel["x"]) or symbol(panel["x"])
-    axes.set(xlabel="" if names["x"] == "parameter" else x_label, ylabel=names["y"])
+    axes.set(xlabel="" if x_label in ("parameter", "experiment") else x_label, ylabel=_Y_LABELS[panel["y"]])
     drawn = np.concatenate([_numbers(rows, key) for key in ("y", "truth")])
     if "x" in panel["log"] and not categorical:
         axes.set_xscale("log")
-        if np.ptp(np.log10(x := np.unique(_numbers(rows, "x")))) < 1.2:
-            axes.set_xticks(x, [f"{value:.3g}" for value in x])
+        if np.ptp(np.log10(x := np.unique(_numbers(rows, "x")))) < 1 and x.max() < 1e4:
+            axes.set_xticks(x, [f"{value:.3g}" for value in x], minor=False)
             axes.xaxis.set_minor_locator(ticker.NullLocator())
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     if "y" in panel["log"] and (drawn > 0).any():
         # A band that reaches zero has no lower end on this scale.
         axes.set_yscale("log")
         axes.set_ylim(drawn[drawn > 0].min() / 2.5, 2.5 * drawn[drawn > 0].max())
+        if np.ptp(np.log10(axes.get_ylim())) < 2:
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
     elif panel["y"] in ("error", "coverage"):
-        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda y, _: f"{round(100 * y, 8):g}%".replace("-", "\N{MINUS SIGN}"))
     elif panel["y"] == "value" and panel["x"] == "t" and not panel["log"]:
         _limit_to_curves(axes, rows)
 
@@ -147,5 +165,5 @@ def _limit_to_curves(axes: Axes, rows: list[Row]) -> None:
     later = [row for row, time in zip(rows, x) if time >= 0.03 * x.max()]
     seen = np.concatenate([_numbers(later, key) for key in ("low", "y", "high", "truth")])
     if math.isfinite(span := np.nanmax(seen) - np.nanmin(seen)) and span > 0:
-        axes.set_ylim(np.nanmin(seen) - 0.15 * span, np.nanmax(seen) + 0.3 * span)
+        axes.set_ylim(np.nanmin(seen) - 0.15 * span, np.nanmax(seen) + 0.15 * span)
     axes.set_xlim(left=0)

@@ -6,7 +6,7 @@ from coarsefit.errors import InputError, suggestion
 from coarsefit.model.definition import Variable
 from coarsefit.model.expressions import Node, number, symbol
 from coarsefit.model.system import System, brownian_motions, parts
-from coarsefit.simulation.lowering import Program, Term
+from coarsefit.simulation.lowering import ONE, Program, Term
 
 SCHEMES = ("euler", "rk4")
 # No user's name can look like these. Burn-in freezes the slow variables by a slow step of zero.
@@ -46,36 +46,43 @@ def generate(system: System, scheme: str) -> Source:
     slow, motions = parts(system).slow, brownian_motions(system)
     variables = slow + parts(system).fast
     steps = [symbol(SLOW_STEP if i < len(slow) else FAST_STEP) for i in range(len(variables))]
-    state = {variable.name: f"x[{i}][u]" for i, variable in enumerate(variables)}
+    state = {variable.name: f"x[{i}][b + u]" for i, variable in enumerate(variables)}
     program = Program()
     if scheme == "rk4":
         updated = _rk4(program, variables, steps, state)
     else:
         updated = _euler(program, variables, steps, state, motions)
+    vectors, together = _vectors(len(variables), len(program.statements))
     sizes = {
         "VARIABLES": len(variables),
         "SLOW": len(slow),
         "MOTIONS": len(motions),
         "CONSTANTS": len(program.constants),
-        "VECTORS": _vectors(len(variables), len(program.statements)),
+        "VECTORS": vectors,
+        "TOGETHER": together,
         "HAS_TRIG": int(any(key[0] in ("sin", "cos") for key in program.statements)),
     }
     lines = [
         *(f'#include "{header}.h"' for header in ("vector", "elementary", "random")),
         *(f"#define {name} {value}" for name, value in sizes.items()),
-        "#define EACH UNROLL for (int u = 0; u < VECTORS; u++)",
-        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vu *angles, int huge) {",
+        "#define EACH UNROLL for (int u = 0; u < TOGETHER; u++)",
+        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vu *angles, int huge, int b) {",
         *_statements(program),
-        *(f"    EACH x[{i}][u] = {value};" for i, value in enumerate(updated)),
+        *(f"    EACH x[{i}][b + u] = {value};" for i, value in enumerate(updated)),
         "}",
         '#include "driver.h"',
     ]
     return Source("\n".join(lines) + "\n", list(program.constants))
 
 
-def _vectors(variables: int, statements: int) -> int:
-    """Independent vectors hide latency. Large systems have enough independent work of their own."""
-    return 1 if statements > 400 else 2 if variables > 6 or statements > 150 else 4
+def _vectors(variables: int, statements: int) -> tuple[int, int]:
+    """Vectors in a tile, and how many of them are interleaved statement by statement.
+
+    Independent vectors hide latency, but a long step has work enough of its own and would run out of registers.
+    """
+    if statements > 400:
+        return 1, 1
+    return (2, 1) if variables > 6 or statements > 150 else (4, 2 if statements > 40 else 4)
 
 
 def _euler(
@@ -85,31 +92,35 @@ def _euler(
     for variable, step in zip(variables, steps):
         terms = [term.times(Term(coefficient=step)) for term in program.terms(variable.drift, state)]
         for motion, size in variable.noise.items():
-            increment = Term(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][u]",))
+            increment = Term(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][b + u]",))
             terms.append(program.single(size, state).times(increment))
         updated.append(program.add(terms, state[variable.name]))
     return updated
 
 
 def _rk4(program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str]) -> list[str]:
-    stage, updated = state, dict(state)
-    for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, None)):
+    """The slopes are summed by plain additions, which many CPUs run beside the multiplications."""
+    stage = state
+    sums: dict[str, Term] = {}
+    for repeats, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, None)):
         following = {}
         for variable, step in zip(variables, steps):
             name, slope = variable.name, program.single(variable.drift, stage)
-            if slope.factors:
-                slope = slope._replace(factors=(program.product(slope.factors),))
-            slope = slope.times(Term(coefficient=step))
-            updated[name] = program.add([slope.times(Term(coefficient=number(weight)))], updated[name])
+            value = program.product(slope.factors or [program.constant(ONE)])
+            slope = slope._replace(factors=(value,)).times(Term(coefficient=step))
             if reach:
                 following[name] = program.add([slope.times(Term(coefficient=number(reach)))], state[name])
+            value = program.emit("+", value, value) if repeats == 2 else value
+            sums[name] = slope._replace(
+                factors=(program.emit("+", *sums[name].factors, value) if name in sums else value,)
+            )
         stage = following
-    return list(updated.values())
+    return [program.add([sums[name].times(Term(coefficient=number(1 / 6)))], value) for name, value in state.items()]
 
 
 def _statements(program: Program) -> list[str]:
     targets = program.statements
-    lines = [f"    vd {target.replace('[u]', '[VECTORS]')};" for target in targets.values()]
+    lines = [f"    vd {target.replace('[u]', '[TOGETHER]')};" for target in targets.values()]
     done = set()
     for (op, *args), target in targets.items():
         if target in done:

@@ -6,12 +6,14 @@ sums and products into a table of constants, which Python fills in before each r
 
 from collections.abc import Mapping
 from functools import cache, reduce
+from itertools import permutations
 from typing import NamedTuple
 
 from coarsefit.model.expressions import Node, literal, names, number
 
 ONE = number(1)
 MAX_INTEGER_POWER = 64
+MAX_FACTORED_TERMS = 20
 
 
 class Term(NamedTuple):
@@ -81,7 +83,7 @@ class Program:
     def add(self, terms: list[Term], total: str | None = None) -> str:
         """`total` plus the terms, with a fused multiply-add for each product."""
         # A sum starts best from a term that needs no arithmetic, and else from its cheapest.
-        for term in sorted(self._collect(terms), key=lambda t: (self._operand_count(t), t.negative)):
+        for term in sorted(self._factor(self._collect(terms)), key=lambda t: (self._operand_count(t), t.negative)):
             operands = list(term.factors)
             negative = term.negative
             if self._operand_count(term) > len(operands):
@@ -109,6 +111,16 @@ class Program:
                 term = Term(False, Node("+", (alike[key].signed, term.signed)), term.factors)
             alike[key] = term
         return list(alike.values())
+
+    def _factor(self, terms: list[Term]) -> list[Term]:
+        """c·a ± a·b as a·(c ± b), which trades a multiplication for an addition."""
+        for scaled, pair in permutations(terms, 2) if len(terms) <= MAX_FACTORED_TERMS else ():
+            shape = (len(scaled.factors), scaled.coefficient != ONE, len(pair.factors), pair.coefficient == ONE)
+            if shape == (1, True, 2, True) and (common := scaled.factors[0]) in pair.factors:
+                other = pair.factors[pair.factors[0] == common]
+                rest = self.emit("-" if pair.negative else "+", self.constant(scaled.signed), other)
+                return self._factor([t for t in terms if t not in (scaled, pair)] + [Term(factors=(common, rest))])
+        return terms
 
     def _divide(self, top: Term, bottom: Term) -> Term:
         coefficient = top.coefficient

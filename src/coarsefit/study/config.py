@@ -122,11 +122,12 @@ class Panel(Selection):
     title: str = ""
     x: str = "t"
     """t, m, paths, cost, parameter or a swept key."""
-    y: Literal["value", "error", "rms_error", "coverage", "bias"] = "value"
+    y: Literal["value", "error", "rms_error", "spread", "coverage", "bias", "chi_square"] = "value"
     split: Several[str] = []
     """A panel for each value of these: parameter, estimator, experiment or a swept key."""
     log: Literal["", "x", "y", "xy"] = ""
     x_label: str = ""
+    show_truth: bool = True
     one_run: bool = False
     """With rms_error, also draw the first run's error."""
 

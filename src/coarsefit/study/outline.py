@@ -39,7 +39,7 @@ class Study:
             if name in self.figures:
                 raise InputError(f"config: figures.{name} has the name of an experiment that it does not draw")
             self.figures[name] = _usual_figure(name, self.experiments[name], next(iter(self.runs[name].values())))
-        self.variations = [name for name, experiment in self.experiments.items() if experiment.variation]
+        self.variations = [name for name, entry in self.experiments.items() if entry.variation and not entry.sweep]
 
     def _usable(self, item: Figure | Claim, place: str) -> bool:
         """Check its names, and say whether all its experiments are being run."""

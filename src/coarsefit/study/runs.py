@@ -72,6 +72,8 @@ def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> 
                     f"sweep: {key!r} is both a setting and a parameter; write parameters.{key} for the latter"
                 )
             given["parameters"][parameter] = value
+        elif setting == "intervals" and experiment.variation:
+            given["variation"]["intervals"] = value
         elif setting in SWEPT_SETTINGS:
             given[setting] = value
         else:

@@ -26,8 +26,8 @@ def simulator_name(run: Run) -> str:
     return f"{re.sub('[^A-Za-z0-9_]', '_', run.system.name)[:40]}-{run.scheme}-{digest}"
 
 
-def compiling(run: Run, cluster: bool) -> str:
-    return _spec("compile", system=_equations(run), scheme=run.scheme, cluster=cluster)
+def compiling(run: Run) -> str:
+    return _spec("compile", system=_equations(run), scheme=run.scheme)
 
 
 def simulating(run: Run, seed: int) -> str:

@@ -61,7 +61,8 @@ def _errors(frame: pd.DataFrame, selection: Check, place: str) -> pd.DataFrame:
 
 
 def _percent(value: float, stderr: float) -> str:
-    return f"{value:.1%}" + (f" ± {stderr:.1%}" if np.isfinite(stderr) else "")
+    form = ".2%" if stderr < 0.001 else ".1%"
+    return f"{value:{form}}" + (f" ± {stderr:{form}}" if np.isfinite(stderr) else "")
 
 
 def _error(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:

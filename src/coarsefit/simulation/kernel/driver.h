@@ -1,7 +1,7 @@
 /* Steps a block of paths, a tile of VECTORS * WIDTH at a time.
  *
  * The generated code before this file defines VARIABLES, SLOW, MOTIONS, CONSTANTS, VECTORS,
- * HAS_TRIG and step().
+ * TOGETHER, HAS_TRIG and step().
  */
 
 #define TILE (VECTORS * WIDTH)
@@ -33,6 +33,14 @@ static void write_samples(vd held[][VECTORS], int rows, double *out, ptrdiff_t s
     for (int lane = 0; whole < rows && lane < paths && lane < TILE; lane++)
         for (int row = whole; row < rows; row++)
             out[lane * stride + row] = held[row][lane / WIDTH][lane % WIDTH];
+}
+
+INLINE void prefetch_output(double *out, ptrdiff_t stride, int rows) {
+    const int each = (TILE * SLOW + 7) / 8;
+    UNROLL for (int i = 0; i < each; i++) {
+        unsigned line = rows / SLOW * each + i;
+        __builtin_prefetch(out + line % TILE * stride + line / TILE * 8 + 7, 1);
+    }
 }
 
 /* Turn free normals into draws from a Brownian bridge with `left` steps to go. */
@@ -74,10 +82,13 @@ INLINE int advance_tile(const block *b, ptrdiff_t first, int huge) {
         if (MOTIONS) draw_noise(b, first, g, noise, steps, left);
         left -= steps;
         for (int k = 0; k < steps; k++) {
-            step(x, constants, noise + k * MOTIONS, &angles, huge);
+            for (int u = 0; u < VECTORS; u += TOGETHER) step(x, constants, noise + k * MOTIONS, &angles, huge, u);
             if (--until_sample) continue;
             until_sample = substeps;
-            UNROLL for (int i = 0; i < SLOW; i++) EACH held[rows + i][u] = x[i][u];
+            UNROLL for (int i = 0; i < SLOW; i++)
+                UNROLL for (int u = 0; u < VECTORS; u++) held[rows + i][u] = x[i][u];
+            /* A tile writes to more places than the CPU tracks by itself; fetch a few of the next lines. */
+            if (out) prefetch_output(out, b->stride, rows);
             rows += SLOW;
             if (__builtin_expect(rows == HELD_SAMPLES * SLOW, 0)) {
                 if (out) write_samples(held, rows, out, b->stride, b->paths - first), out += rows;

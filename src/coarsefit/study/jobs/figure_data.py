@@ -8,10 +8,19 @@ import pandas as pd
 
 from coarsefit.errors import InputError
 from coarsefit.study.convergence import convergence
-from coarsefit.study.estimates import column, read_estimates, relative_error, select, summarise_repeats, sweep_of
+from coarsefit.study.estimates import (
+    SETTING,
+    column,
+    read_estimates,
+    relative_error,
+    select,
+    summarise_repeats,
+    sweep_of,
+)
 from coarsefit.study.job import Job
 from coarsefit.study.rows import write_csv
 
+BINS = 20
 COLUMNS = ("panel", "title", "series", "x", "y", "low", "high", "truth", "second", "fitted")
 
 
@@ -34,6 +43,8 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         fit = fit.assign(y=fit["bias"].abs(), second=fit["step_bias"].abs(), fitted=fit["fitted"].abs(), order=order)
         return _with_band(fit.assign(sweep=""), fit["bias_stderr"])
     if frame["repeat"].notna().any():
+        if panel["y"] == "chi_square":
+            return pd.concat(_against_chi_square(runs) for _, runs in frame.groupby(SETTING, sort=False))
         runs = summarise_repeats(frame)
         runs = runs.assign(x=column(runs, panel["x"]))
         if panel["y"] == "coverage":
@@ -41,10 +52,13 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         if panel["y"] == "rms_error":
             second = runs["first_error"].abs() if panel["one_run"] else np.nan
             return _with_band(runs.assign(y=runs["rms_error"], truth=np.nan, second=second), runs["rms_stderr"])
+        if panel["y"] == "spread":
+            spread = runs["spread"] / runs["mean"].abs()
+            return _with_band(runs.assign(y=spread, truth=np.nan), spread / np.sqrt(2 * runs["runs"] - 2))
         noise = runs["spread"] / np.sqrt(runs["runs"])
         frame = runs.assign(value=runs["mean"], stderr=noise, truth_stderr=0.0, final=True)
         frame = _with_band(frame.assign(y=frame["value"]), noise)
-    elif panel["y"] in ("coverage", "rms_error"):
+    elif panel["y"] not in ("value", "error"):
         raise InputError(f"config: a panel with y: {panel['y']} needs an experiment with repeats")
     swept_time = any("t" in sweep_of(label) for label in frame["sweep"].unique())
     if (panel["x"] != "t" or swept_time) and "t" not in panel["where"]:
@@ -54,6 +68,18 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         error, noise = relative_error(frame)
         frame = _with_band(frame.assign(y=error, truth=0.0), noise)
     return frame
+
+
+def _against_chi_square(runs: pd.DataFrame) -> pd.DataFrame:
+    """The histogram of estimate / truth, with χ²/N's density over the same bins as its truth."""
+    from scipy.stats import chi2
+
+    paths = runs["paths"].iloc[0]
+    edges = np.linspace(chi2.ppf(0.001, paths), chi2.ppf(0.999, paths), BINS + 1) / paths
+    expected, unit = np.diff(chi2.cdf(edges * paths, paths)) * len(runs), len(runs) * (edges[1] - edges[0])
+    counts = np.histogram(runs["value"] / runs["truth"], edges)[0]
+    bins = runs.iloc[[0] * BINS].assign(x=(edges[1:] + edges[:-1]) / 2, y=counts / unit, truth=expected / unit)
+    return _with_band(bins, np.sqrt(expected) / unit)
 
 
 def _with_band(frame: pd.DataFrame, noise: pd.Series) -> pd.DataFrame:
@@ -78,7 +104,7 @@ def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any
                 varying.append(key)
         if "parameter" not in varying + panel["split"] + [panel["x"]]:
             varying.insert(0, "parameter")
-        for row in group.to_dict("records"):
+        for row in (group if panel["show_truth"] else group.assign(truth=np.nan)).to_dict("records"):
             yield row | {
                 "title": label(row, panel["split"]),
                 "series": label(row, varying + ["order"] * ("order" in row)),

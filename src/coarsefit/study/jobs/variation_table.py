@@ -12,7 +12,7 @@ def run(job: Job) -> None:
     table: dict[tuple[str, str], dict[str, object]] = {}
     parameters: dict[str, None] = {}
     for row in (row for path in job.inputs for row in read_csv(path)):
-        setting = f"{job.spec['labels'][row['experiment']]} {row['sweep']}".strip()
+        setting = job.spec["labels"][row["experiment"]]
         entry = table.setdefault((setting, row["paths"]), {"setting": setting, "N": row["paths"]})
         entry[row["parameter"]] = float(row["value"]) if row["value"] else None
         entry[f"{row['parameter']}_stderr"] = float(row["stderr"]) if row["stderr"] else None
