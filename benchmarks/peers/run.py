@@ -17,6 +17,7 @@ from coarsefit.arrays import Array
 from coarsefit.theory.truth import true_values
 
 LENGTH, DT, SUBSTEPS = 5000, 0.005, 5
+FEWEST_SEEDS = 3
 SUBSAMPLINGS = (1, 2, 4, 8, 12, 20, 30, 40, 50, 70, 100, 150, 200, 400)
 
 
@@ -37,7 +38,7 @@ CASES = {
 }
 
 
-def measure(case: Case, methods: dict[str, Method], seeds: int) -> dict[str, tuple[Array, float]]:
+def measure(case: Case, methods: dict[str, Method], seeds: int, patience: float) -> dict[str, tuple[Array, float]]:
     """Each method's relative errors [seed, coefficient], and its median time."""
     truth = np.array([value for value, _ in true_values(coarsefit.System.load(case.system)).values()]) * case.factors
     errors, seconds = defaultdict(list), defaultdict(list)
@@ -47,6 +48,8 @@ def measure(case: Case, methods: dict[str, Method], seeds: int) -> dict[str, tup
         ).x.ravel()
         x += np.random.default_rng(seed).normal(0, case.noise, len(x))
         for name, method in methods.items():
+            if seed > FEWEST_SEEDS and min(seconds[name]) > patience:
+                continue
             began = time.perf_counter()
             with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
                 errors[name].append(method(x, DT, case.drift, case.diffusion) / truth - 1)
@@ -62,20 +65,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument(
+        "--patience", type=float, default=10, help="a method slower than this many seconds gets 3 seeds"
+    )
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     arguments = parser.parse_args()
     subsampled = {f"subsampling by {k}": partial(ours, method="classical", subsample=k) for k in SUBSAMPLINGS}
     methods = {"coarsefit": ours, **{name: PEERS[name] for name in arguments.peers}, **subsampled}
-    print("| series | method | rms error | bias of each coefficient | time / coarsefit's |\n" + "| --- " * 5 + "|")
+    print(
+        "| series | method | seeds | rms error | bias of each coefficient | time / coarsefit's |\n" + "| --- " * 6 + "|"
+    )
     for label in arguments.cases:
-        found = measure(CASES[label], methods, arguments.seeds)
+        found = measure(CASES[label], methods, arguments.seeds, arguments.patience)
         best = min(subsampled, key=lambda name: rms(found[name][0]))  # chosen knowing the truth
         for name in ["coarsefit", *arguments.peers, best]:
             errors, seconds = found[name]
             bias = ", ".join(f"{value:+.1%}" for value in errors.mean(axis=0))
-            print(
-                f"| {label} | {name} | {rms(errors):.1%} | {bias} | {seconds / found['coarsefit'][1]:.1f} |", flush=True
-            )
+            cells = [label, name, len(errors), f"{rms(errors):.1%}", bias, f"{seconds / found['coarsefit'][1]:.2g}"]
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 if __name__ == "__main__":

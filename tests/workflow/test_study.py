@@ -114,9 +114,16 @@ def test_slurm_batches_the_papers_study(tmp_path):
         simulated, reduced = (re.findall(rf"{end}: (/tmp/coarsefit-\S+\.h5)", group) for end in ("output", "input"))
         assert sorted(simulated) == sorted(reduced)
     assert output.count("(nodelocal)") > 100
-    assert set(re.findall(r"^ *rule (\w+):", output, re.MULTILINE)) == {
+    assert set(re.findall(r"^ +rule (\w+):", output, re.MULTILINE)) == {
         "simulate",
         "reduce",
         "simulate_and_reduce",
         "estimate",
     }
+
+
+def test_the_manuals_rule_graph_is_the_workflows(built):
+    graph = built.run("--rulegraph", "dot")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph) if names[b] != "all"}
+    assert edges == set(re.findall(r"(\w+) --> (?=(\w+))", (ROOT / "docs/workflow.md").read_text()))

@@ -12,7 +12,7 @@ from coarsefit.simulation.codegen import generate
 
 def build_for_other_cpus():
     """A cluster's nodes may have other CPUs than this one. Outside conda they may also have no compiler."""
-    os.environ["COARSEFIT_CACHE"] = CACHE
+    os.environ.update(COARSEFIT_CACHE=CACHE)
     for run in SIMULATORS.values() if CLUSTER and not CONDA else ():
         for instruction_set in buildable_instruction_sets():
             build(generate(run.system, run.scheme).text, instruction_set)

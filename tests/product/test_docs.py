@@ -1,0 +1,75 @@
+"""The manual's commands are run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from helpers import ROOT
+from pydantic import BaseModel
+
+from coarsefit.study import config, headline
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def follow(page, folder, languages=("yaml", "sh", "python")):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    text, outputs = page.read_text(), []
+    for block in re.finditer(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if block[1] == "yaml":
+            (folder / re.findall(r"`(\w+\.yaml)`", text[: block.start()])[-1]).write_text(block[2])
+        elif block[1] in languages:
+            command = [*(["bash", "-e"] if block[1] == "sh" else [sys.executable]), "-c", block[2]]
+            done = subprocess.run(
+                command, cwd=folder, env=os.environ | {"PATH": path, "CLONE": str(ROOT)}, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stdout + done.stderr
+            outputs.append(done.stdout)
+    return "".join(outputs)
+
+
+def test_the_readmes_python(tmp_path):
+    assert re.search(r"f = -0\.[45]\d*\*x", follow(ROOT / "README.md", tmp_path, ["python"]))
+
+
+def test_fitting_your_own_data(tmp_path):
+    assert '"method": "auto"' in follow(ROOT / "docs/your-data.md", tmp_path)
+    assert (tmp_path / "fit.html").exists() and (tmp_path / "fit.png").exists()
+
+
+def test_the_tutorial(tmp_path):
+    follow(ROOT / "docs/your-system.md", tmp_path)
+    found = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("estimator == 'auto' and sweep == 'eps=0.07'")
+    # The limit is reached as ε², times the well's curvature of up to 6.
+    assert len(found) == 3 and (abs(found["value"] - found["truth"]) < 4 * found["stderr"] + 6 * 0.07**2).all()
+    assert (tmp_path / "results/figures/inertia.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\(([^)]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            assert anchor in [
+                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            ], link
+
+
+def test_every_key_of_the_config_is_documented():
+    models = [
+        m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel) and m is not config.DataSet
+    ]
+    words = set(re.findall(r"`(\w+)[`:]", (ROOT / "docs/config.md").read_text()))
+    assert {key for model in models for key in model.model_fields} <= words
+
+
+def test_the_readmes_table_is_the_references():
+    names = yaml.safe_load((ROOT / "config.yaml").read_text())["headline"]
+    assert headline.markdown(ROOT / "results/reference", names) in (ROOT / "README.md").read_text()
