@@ -24,7 +24,7 @@ $(READY): pyproject.toml envs/requirements.txt
 	touch $@
 
 study: setup
-	@$(BIN)/python tools/study.py --envs '$(ENVS)' --directory '$(DIR)' -- $(ARGS) --cores $(CORES) $(if $(SIZE),--config size=$(SIZE))
+	@$(BIN)/python tools/study.py --envs '$(ENVS)' --directory '$(DIR)' --size '$(SIZE)' -- $(ARGS) --cores $(CORES)
 
 reference: setup
 	@$(MAKE) --no-print-directory study ARGS=reference

@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import platform
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +11,7 @@ from pathlib import Path
 import psutil
 from conda_setup import FOLDER, ROOT, CondaTrouble, checked, conda_environment, manager_present
 
+from coarsefit.files import write
 from coarsefit.study import pins
 
 
@@ -16,10 +19,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--envs", choices=("auto", "conda", "venv"), default="auto")
     parser.add_argument("--directory", type=Path, default=Path())
+    parser.add_argument("--size", default="")
     parser.add_argument("rest", nargs="*", help="for Snakemake")
     arguments = parser.parse_args()
     if not arguments.directory.is_dir():
         parser.error(f"{arguments.directory} is not a folder")
+    if arguments.size:
+        # Snakemake heeds only the last --config.
+        if "--config" not in arguments.rest:
+            arguments.rest.append("--config")
+        arguments.rest.insert(arguments.rest.index("--config") + 1, f"size={arguments.size}")
     os.chdir(arguments.directory)
     _clear_stale_lock()
     command = [str(Path(sys.executable).with_name("snakemake")), "--snakefile", str(ROOT / "Snakefile")]
@@ -43,7 +52,11 @@ def _clear_stale_lock() -> None:
         names = [Path(word).name for word in process.info["cmdline"] or ()]
         if process.pid not in own and "snakemake" in names[:3] and process.info["cwd"] == os.getcwd():
             sys.exit(f"error: Snakemake is already running in this folder, as process {process.pid}")
-    shutil.rmtree(".snakemake/locks", ignore_errors=True)
+    # A run on another host cannot be seen from here, so its lock stays, and Snakemake explains what to do.
+    host = Path(".snakemake/host")
+    if not list(Path(".snakemake/locks").glob("*")) or not host.exists() or host.read_text() == platform.node():
+        shutil.rmtree(".snakemake/locks", ignore_errors=True)
+        write(host, platform.node())
 
 
 def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
@@ -54,7 +67,8 @@ def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
         try:
             checked([*command, "--conda-create-envs-only", *rest], environment)
         except CondaTrouble as trouble:
-            if "config: " not in str(trouble):
+            # Any other trouble, such as a mistake in the config, is for the run itself to report.
+            if not re.search("conda[ -](env|info|create|command|version)|condaenv", str(trouble), re.IGNORECASE):
                 raise
     for file in (ROOT / "envs").glob("*.yaml") if pins.pins_apply() else ():
         for prefix in _built(file):

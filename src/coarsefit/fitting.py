@@ -11,8 +11,9 @@ from coarsefit.data import sources
 from coarsefit.data.options import DECIMALS, SECONDS, TIME_RUNS, Column, ReadOptions
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError, positive_number, suggestion, whole_number
-from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.auto import fit_auto
 from coarsefit.estimation.block import Regularisation
+from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.classical import fit_classical
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Estimate
@@ -60,6 +61,7 @@ def fit(
     columns: str | Sequence[Column] | None = None,
     group: Column | None = None,
     tracks_in_rows: bool = False,
+    tracks_in_columns: bool = False,
     time_unit: str | None = None,
     time_runs: str | None = None,
     decimal: str | None = None,
@@ -88,6 +90,8 @@ def fit(
     for name, methods in _APPLIES_TO.items():
         if given[name] and method not in methods:
             raise InputError(f"--{name} applies to --method {' and '.join(methods)}, not to {method}")
+    if tracks_in_rows and tracks_in_columns:
+        raise InputError("give either --tracks-in-rows or --tracks-in-columns")
     if known_drift is not None and drift is not None:
         raise InputError("give either --drift or --known-drift")
     for name, number in (("t", t), ("dt", dt)):
@@ -98,7 +102,9 @@ def fit(
             raise InputError(f"--{name} must be a number from 0 to below {top:g}, not {number!r}")
     subsample = whole_number(subsample, "--subsample", 1, 10**12)
     options = AutoOptions(gap, t, weights, select, Regularisation(truncate, tikhonov))
-    reading = ReadOptions(dt, time, columns, group, tracks_in_rows, time_unit, time_runs, decimal, missing, sheet)
+    reading = ReadOptions(
+        dt, time, columns, group, tracks_in_rows, tracks_in_columns, time_unit, time_runs, decimal, missing, sheet
+    )
     loaded = load(data, reading)
     defaults = default_terms(loaded.dimension)
     defaulted = ["drift"] * (drift is None and known_drift is None) + ["diffusion"] * (diffusion is None)
@@ -145,6 +151,7 @@ def _estimate(
         described = loaded.describe(len(source[0].t))
     else:
         if isinstance(source, list):
+            loaded.require_shared_starts()
             samples = kept_samples(source[0].t, extra=[time for time in (options.t, options.gap) if time])
             source = merge(reduce(ensemble, basis, samples, rule) for ensemble in source)
         elif layout == "series" or rule not in ("trapezoid", source.rule):

@@ -63,6 +63,21 @@ class Loaded:
         enough_starts = len(np.unique(points, axis=0)) >= max(3, *map(len, basis.terms.values()))
         return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths
 
+    def require_shared_starts(self) -> None:
+        """Refuse a user's array whose first two axes are swapped."""
+        for ensemble in self.source if isinstance(self.source, list) else ():
+            if (
+                "seed" not in ensemble.attrs
+                and ensemble.shape[0] > 1
+                and np.prod(ensemble.shape) < MOST_VALUES_AS_SERIES
+            ):
+                first = ensemble.x[:, :, 0]
+                if first.var(axis=1).mean(axis=0).sum() > first.mean(axis=1).var(axis=0).sum():
+                    raise InputError(
+                        f"{ensemble.name}: the paths of one start begin far apart. The axes must be "
+                        "(start, path, time); for paths from anywhere use --method auto without --layout"
+                    )
+
     def describe(self, times_used: int) -> dict[str, Any]:
         source = self.source
         if isinstance(source, Moments):

@@ -46,6 +46,7 @@ def assert_clean(series):
         ("Run 7, 25 °C\n\n# a comment\nTime (s),x\ns,µm\n".encode("cp1252") + BODY.encode(), {}),
         (CLEAN.replace("\n", "\n\n", 40) + "\n\n", {}),
         (FRAME.to_csv(), {}),
+        (CLEAN.replace("0.0,", "\uff10\uff0e\uff10,", 1).replace("-", "\N{MINUS SIGN}"), {}),
         (BODY, {"time": 1}),
         ("# t x\n" + BODY.replace(",", "   "), {}),
         ("#! FIELDS time cv\n#! SET min_cv -pi\n" + BODY.replace(",", " "), {}),
@@ -151,3 +152,17 @@ def test_what_is_ambiguous_or_wrong_names_the_cause(read, content, options, mess
 def test_real_data(shared_data, name, options, samples, warning):
     fit = coarsefit.fit(shared_data / name, **options)
     assert fit.to_dict()["data"]["samples"] == samples and (warning is None or warning in codes(fit))
+
+
+def test_a_capital_t_that_wanders_is_a_variable(read):
+    assert_clean(read(FRAME.rename(columns={"x": "T"}).to_csv(index=False)))
+    assert_clean(read(pd.DataFrame({"T": X}).to_csv(index=False), dt=0.1))
+    assert_clean(read(FRAME.rename(columns={"time": "T"}).to_csv(index=False)))
+
+
+def test_tracks_side_by_side_or_under_an_unknown_label(read):
+    wide = pd.DataFrame(X.reshape(15, 20).T).add_prefix("run").assign(t=T[:20])
+    series = read(wide.to_csv(index=False), tracks_in_columns=True)
+    assert series.tracks == 15 and np.array_equal(series.x, [X])
+    with pytest.raises(InputError, match="--group 'cell no'"):
+        read(FRAME.assign(**{"cell no": np.arange(300) // 100}).to_csv(index=False))

@@ -3,7 +3,8 @@ import pytest
 from helpers import SIGMAS, assert_near, codes
 
 import coarsefit
-from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.auto import fit_auto
+from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.paper import fit_paper
 from coarsefit.estimation.reduce import reduce

@@ -87,3 +87,41 @@ def test_coarse_sampling_and_unseparated_scales_are_reported():
 def test_hopeless_data_get_a_clear_error(data, message):
     with pytest.raises(InputError, match=message):
         coarsefit.fit(data, "x", "1", dt=1)
+
+
+def test_a_drifting_baseline_is_reported_and_does_not_erase_g():
+    fit = coarsefit.fit(ou_series(100_000) + np.linspace(-1, 1, 100_000), "x", "1", dt=0.01)
+    assert "trend" in codes(fit) and abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1] + 0.01
+
+
+def test_a_record_too_short_for_its_fast_scale_is_never_silently_wrong(multiscale):
+    for record in multiscale[:24_000:2].reshape(-1, 300):
+        fit = coarsefit.fit(record, "x", "1", dt=0.01)
+        assert codes(fit) or abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1]
+
+
+def test_glitches_are_reported_and_stepped_over():
+    x = ou_series(100_000)
+    x[5000::20_000] = 30
+    fit = coarsefit.fit(x, "x", "1", dt=0.01)
+    assert "outliers" in codes(fit) and fit.to_dict()["settings"]["gap"] > 0 and abs(fit.values[1] - 1) < 0.2
+
+
+def test_select_takes_the_lowest_powers_that_fit_far_from_the_origin():
+    x = np.column_stack([ou_series(40_000, 0.02), ou_series(40_000, 0.02, seed=1)]) @ [[1, 0], [1, 1]]
+    terms = coarsefit.fit(x + [0, 30], dt=0.02, select=True).to_frame()["term"]
+    assert set(terms) == {"1", "x", "y"}
+
+
+def test_smooth_short_tracks_are_not_taken_for_time(multiscale):
+    assert (
+        coarsefit.fit(list(multiscale[:48_000].reshape(-1, 25)), "x", "1", dt=0.005).to_dict()["data"]["tracks"] == 1920
+    )
+
+
+def test_arrays_with_their_axes_in_another_order_are_refused():
+    x = coarsefit.simulate("ou", starts="-2:2:10", paths=20, t=0.1, dt=0.01).x[..., 0]
+    with pytest.raises(InputError, match="begin far apart"):
+        coarsefit.fit(x.swapaxes(0, 1), "x", "1", dt=0.01, method="paper")
+    with pytest.raises(InputError, match=r"list\(array\)"):
+        coarsefit.fit(ou_series(3000).reshape(5, 300, 2), dt=0.01)

@@ -21,7 +21,7 @@ start)
   fi
   OUTER_NAMESPACES=$(readlink /proc/self/ns/{pid,net,uts,mnt})
   export OUTER_NAMESPACES
-  exec timeout --signal=KILL 900 unshare --user --map-current-user --keep-caps \
+  exec timeout --foreground --signal=KILL 900 setpriv --pdeathsig KILL unshare --user --map-current-user --keep-caps \
     --pid --fork --kill-child --net --uts --mount --mount-proc "$script" prepare
   ;;
 

@@ -40,5 +40,5 @@ jobs = output("squeue", "--noheader", "--states=all", "--sort=i", "--format=%i %
 print("job, state, time limit, memory, CPUs", jobs, sep="\n")
 assert "CANCELLED" in jobs and "COMPLETED" in jobs
 assert cluster.tables() == local.tables()
-assert not list(SCRATCH.rglob("*.h5")) and not (cluster.path / "results" / "trajectories").exists()
+assert not list(SCRATCH.rglob("*.h5")) and not (cluster.path / "results" / "scratch").exists()
 print("The tables are byte-identical to the local run's.")

@@ -54,6 +54,9 @@ def test_stationary_starts_have_the_stationary_spread_and_all_seeds_share_them()
         ({"sweep": {"eps": [0.1, "1e-1"]}}, "same point twice"),
         ({"sweep": {"paths": ["many"]}}, "experiments.e: sweep.paths"),
         ({"estimators": {"paper": {"t": 0.333}}}, "not kept at t = 0.333"),
+        ({"order_in": "eps", "sweep": {"eps": [0.1, 0.2], "sigma": [1, 2]}}, "only the step"),
+        ({"subsample": [100]}, "5000 samples"),
+        ({"repeats": 1, "subsets": {"paths": [7]}}, "whole number of the batches"),
         ({"system": "absent.yaml"}, "absent.yaml: no such file"),
     ],
 )
@@ -92,3 +95,17 @@ def test_pins_are_exact_and_name_no_host():
     for file in files:
         lines = [line for line in file.read_text().splitlines() if not line.startswith("#")]
         assert lines and all(line.count("=") == 2 and "/" not in line for line in lines), file
+
+
+@pytest.mark.parametrize(
+    ("check", "message"),
+    [
+        ({"estimator": "papr"}, "did you mean 'paper'"),
+        ({"target": {"A": 1}}, "true value for sigma"),
+        ({"relative_to": "B"}, "'B'"),
+    ],
+)
+def test_a_check_that_could_not_be_judged_is_refused(check, message):
+    claim = {"claim": "it holds", "checks": {"experiment": "e", "at_most": 0.1, **check}}
+    with pytest.raises(InputError, match=message):
+        Study({"experiments": {"e": {"system": "ou"}}, "claims": {"C": claim}})

@@ -1,5 +1,7 @@
 """What reruns after each kind of change, by the list of jobs."""
 
+import os
+import shutil
 from collections import Counter
 
 import pytest
@@ -73,6 +75,8 @@ def test_kept_trajectories_spare_the_simulation_and_a_truncated_one_is_named(che
     file = checkout.path / "results/trajectories/builtin/base/seed-2.h5"
     file.write_bytes(file.read_bytes()[:-100])
     assert "seed-2.h5 is truncated" in checkout.run("--cores", "2", succeeds=False)
+    checkout.run("--cores", "2", "--config", "keep_trajectories=false")
+    assert len(list(file.parent.iterdir())) == 2
 
 
 def test_sizes_share_their_seeds_and_leave_nothing_stale(checkout):
@@ -95,3 +99,15 @@ def test_targets_for_one_figure_and_one_experiment(checkout):
     needed = Counter(compile=1, simulate=2, reduce=2, estimate=1, truth=1, aggregate=1)
     assert checkout.jobs("results/experiments/builtin.csv", "--forceall") == needed
     assert checkout.jobs("results/figures/first.pdf", "--forceall") == needed + Counter(figure_data=1, plot=1)
+
+
+def test_a_data_file_replaced_by_an_older_one(checkout):
+    checkout.append("record.csv", "100,0\n")
+    os.utime(checkout.path / "record.csv", (0, 0))
+    assert checkout.jobs() == Counter(fit_data=1, data_page=1, study_report=1)
+
+
+def test_a_deleted_cache_of_simulators_costs_no_seed(checkout):
+    shutil.rmtree(checkout.path / "results/simulators", ignore_errors=True)
+    checkout.edit("config.yaml", "seeds: 2", "seeds: 3")
+    assert checkout.jobs()["simulate"] == 1

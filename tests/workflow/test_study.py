@@ -27,7 +27,7 @@ def test_tables_and_verdicts(built):
     assert list(claims["verdict"]) == ["reproduced", "not reproduced", "undecided"]
     assert claims["claim"][1] == "'=the QVP is right"
     assert list(pd.read_csv(tables / "table1.csv")["sigma"].isna()) == [False, True]
-    assert not list((built.path / "results").rglob("trajectories/**/*.h5")) and not (built.path / "pwned").exists()
+    assert not list((built.path / "results").glob("scratch/**/*.h5")) and not (built.path / "pwned").exists()
 
 
 def test_the_report_in_a_browser(built, tmp_path):
@@ -76,7 +76,7 @@ def test_as_a_module_with_a_prefix(built, tmp_path):
         f'configfile: "config.yaml"\nmodule coarsefit:\n    snakefile: {str(ROOT / "Snakefile")!r}\n'
         '    config: config\n    prefix: "sde"\nuse rule * from coarsefit as sde_*\n'
     )
-    Checkout(tmp_path).run("--cores", "2", "--config", "only=own")
+    Checkout(tmp_path).run("--cores", "2", "--config", "only=[own, record]")
     table = "results/experiments/own.csv"
     assert (tmp_path / "sde" / table).read_bytes() == (built.path / table).read_bytes()
     assert (tmp_path / "sde/results/report/index.html").exists()

@@ -18,7 +18,7 @@ def frame(*rows):
 
 
 def verdict(rows, **check):
-    claim = Claim(claim="it holds", checks={"experiment": "e", **check})
+    claim = Claim(claim="it holds", checks={"experiment": "e", "estimator": "paper", **check})
     return judge(frame(*rows), "C", claim.model_dump(), 2)["verdict"]
 
 
@@ -69,3 +69,12 @@ def test_the_order_is_fitted_apart_from_the_steps_bias():
     ]
     fit = convergence(frame(*rows), "eps")
     np.testing.assert_allclose(fit[["order", "step_bias", "bias"]], [[2, 0.05, -3 * eps**2] for eps in (0.1, 0.2, 0.4)])
+
+
+def test_targets_scales_and_lower_bounds_are_all_heeded():
+    runs = [{"value": 1 + 0.001 * (i % 3), "repeat": i} for i in range(10)]
+    assert verdict(runs, at_most=0.2, target={"A": 50}) == "not reproduced"
+    assert verdict([{"value": 1.003}], at_least=0.3, at_most=0.5) == "not reproduced"
+    rows = [{"value": 0.6, "truth": 0.5}, {"parameter": "B", "value": 4, "truth": 4}]
+    found = [verdict(rows, parameter="A", relative_to="B", at_most=bound) for bound in (0.03, 0.02)]
+    assert found == ["reproduced", "not reproduced"]

@@ -35,7 +35,8 @@ _scratch = str(_scratch.raw).strip("'\"") if CLUSTER else "none"
 SCRATCH = not KEEP and _scratch != "none"
 CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 CACHE = os.environ.get("COARSEFIT_CACHE") or "results/simulators"
-TRAJECTORIES = f"results/trajectories/{SEED}.h5"
+# Temporary files have a folder of their own, or a run without `keep_trajectories` would delete kept ones.
+TRAJECTORIES = f"results/{'trajectories' if KEEP else 'scratch'}/{SEED}.h5"
 if SCRATCH:
     _owner = hashlib.sha256(f"{os.getuid()} {Path.cwd().resolve()}".encode()).hexdigest()[:12]
     TRAJECTORIES = f"{_scratch}/coarsefit-{_owner}/{SEED}.h5"
@@ -103,7 +104,7 @@ def trajectory_share(wildcards):
 
 
 def simulator(wildcards):
-    return f"results/simulators/{specs.simulator_name(run_of(wildcards))}.json"
+    return f"results/compiled/{specs.simulator_name(run_of(wildcards))}.json"
 
 
 def seed_files(folder, experiment):
@@ -113,6 +114,11 @@ def seed_files(folder, experiment):
 
 def kept_trajectories(wildcards):
     return [file for name in study.experiments if KEEP for file in seed_files("results/trajectories", name)]
+
+
+def data_files(wildcards):
+    """Absolute, so that a module's prefix leaves them alone."""
+    return [os.path.abspath(file) for file in study.data[wildcards.data].files]
 
 
 def experiment_tables(names):

@@ -26,7 +26,7 @@ rule estimate:
 
 rule fit_data:
     input:
-        lambda wildcards: study.data[wildcards.data].files,
+        data_files,
     output:
         "results/data/{data}.json",
     log:

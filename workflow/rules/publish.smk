@@ -27,7 +27,7 @@ rule plot:
 rule data_page:
     input:
         "results/data/{data}.json",
-        lambda wildcards: study.data[wildcards.data].files,
+        data_files,
     output:
         report("results/data/{data}.html", caption="../report/data.rst", category="Data"),
         "results/data/{data}.png",

@@ -4,7 +4,7 @@
 rule compile:
     localrule: True
     output:
-        "results/simulators/{simulator}.json",
+        "results/compiled/{simulator}.json",
     log:
         "results/logs/compile/{simulator}.log",
     conda:

@@ -83,6 +83,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
     add("--group", metavar="COLUMN", help="the column that names each row's track")
     add("--tracks-in-rows", action="store_true", help="each row is one track")
+    add("--tracks-in-columns", action="store_true", help="each column is one track of the same variable")
     add("--time-unit", metavar="UNIT", help="for dates: ms, s, min, h, days, weeks, months or years")
     add("--time-runs", choices=("up", "down"), help="up: larger times are later; down: earlier, as ages are")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or , where it is ambiguous")

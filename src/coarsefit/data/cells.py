@@ -20,6 +20,8 @@ MISSING = {
 SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999, -999999, -32768,
                       999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30, -1e30, 9.96921e36])  # fmt: skip
 
+# Full-width digits and signs, the typographic minus, and invisible marks.
+_PLAIN = {0xFEE0 + ord(c): c for c in "0123456789+-."} | {0x2212: "-", 0xFEFF: "", 0x200B: ""}
 _GROUPING = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]"
 _NUMBER = {
     mark: re.compile(
@@ -38,7 +40,7 @@ DATE = re.compile(rf"(?:{_DAY})(?:[T ]{CLOCK} ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?|{CLOC
 
 
 def tidy(cell: str) -> str:
-    return cell.replace("\N{MINUS SIGN}", "-").replace("\ufeff", "").replace("\u200b", "").strip().lstrip("'")
+    return cell.translate(_PLAIN).strip().lstrip("'")
 
 
 def is_missing(cell: str) -> bool:

@@ -28,6 +28,7 @@ class ReadOptions:
     columns: Sequence[Column] | None = None
     group: Column | None = None
     tracks_in_rows: bool = False
+    tracks_in_columns: bool = False
     time_unit: str | None = None
     time_runs: str | None = None
     decimal: str | None = None

@@ -1,6 +1,7 @@
 """Which of a table's columns is time, which names the track, and which are variables."""
 
 import re
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _GROUP = re.compile(r"(particle|track|trajectory|traj)([ _.]?(id|no|number|n°))
 _COUNTER = re.compile(r"frames?|steps?|timestep|frame[ _]?(id|no|number)")
 _INDEX = re.compile(r"unnamed: \d+|index|idx|row|#")
 _POSITIONS = (("position_x", "position_y", "position_z"), ("x", "y", "z"))
+SHORT_TRACK = 200
 
 
 class Roles(NamedTuple):
@@ -33,14 +35,14 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     given = [column for column in (*asked, time, group) if column is not None]
     if len(set(given)) < len(given):
         raise InputError(f"{table.name}: --columns, --time and --group name the same column twice")
-    if not asked and table.width > 100:
+    if not asked and table.width > 100 and not options.tracks_in_columns:
         check_dimension(table.width)
     free = [column for column in range(table.width) if column not in given]
     if group is None:
         group = next((column for column in free if _GROUP.fullmatch(names[column])), None)
     free = [column for column in free if column != group]
     if time is None:
-        time = table.time if table.time in free else _find_time(table, free, names)
+        time = table.time if table.time in free else _find_time(table, free)
     counts_steps = False
     if time is None:
         time = next((column for column in free if _COUNTER.fullmatch(names[column])), None)
@@ -50,23 +52,25 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     if options.dt is None and (time is None or counts_steps):
         rising = [c for c in range(min(table.width, 100)) if table.kind(c) == "number" and _one_way(table.numbers(c))]
         column = time if time is not None else next(iter(rising), None)
-        example = "COLUMN" if column is None else table.title(column)
+        example = "COLUMN" if column is None else shlex.quote(table.title(column))
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
-    check_dimension(len(variables))
+    check_dimension(1 if options.tracks_in_columns else len(variables))
     return Roles(time, counts_steps, group, variables, [column for column in free if column not in variables])
 
 
-def _find_time(table: Table, free: list[int], names: list[str]) -> int | None:
+def _named_time(table: Table, column: int) -> bool:
+    """A capital T that goes up and down is a temperature."""
+    if re.match(r"T\b", table.title(column)) and table.kind(column) == "number":
+        steps = np.diff(table.numbers(column))
+        return bool(min((steps > 0).mean(), (steps < 0).mean()) < 0.2)
+    return names_time(table.title(column))
+
+
+def _find_time(table: Table, free: list[int]) -> int | None:
     dated = [column for column in free if table.kind(column) == "date"]
-    found = [column for column in free if names_time(names[column])] or dated[:1]
+    found = [column for column in free if _named_time(table, column)] or dated[:1]
     if len(found) == 2 and found == dated[:2] and found[1] == found[0] + 1:
         return found[0]
-    # A capital T beside a time is a temperature.
-    found = (
-        [c for c in found if not re.match(r"T\b", table.title(c)) or _one_way(table.numbers(c))]
-        if len(found) > 1
-        else found
-    )
     if len(found) > 1:
         raise InputError(
             f"{table.name}: {' and '.join(map(table.title, found))} could each be time; choose with --time"
@@ -90,9 +94,21 @@ def _find_variables(table: Table, free: list[int], names: list[str], tracked: bo
         unnamed_first = table.header is not None and column == 0 and not name and (steps % 1 == 0).all()
         if _INDEX.fullmatch(name) or _COUNTER.fullmatch(name) or counting or unnamed_first:
             continue
-        if _one_way(values) or names_time(name):
-            title = table.title(column)
+        # A short smooth track in a bare array may well run one way; there only even steps give a time away.
+        bare_array = table.header is None and table.row_word == "row" and (table.width == 1 or len(steps) < SHORT_TRACK)
+        labels = (
+            len(steps) > SHORT_TRACK and (steps >= 0).all() and (steps == 0).mean() > 0.5 and (steps % 1 == 0).all()
+        )
+        if (
+            labels
+            and steps.any()
+            or _one_way(values)
+            and (not bare_array or steps.std() < 0.01 * abs(steps.mean()))
+            or _named_time(table, column)
+        ):
+            title = shlex.quote(table.title(column))
             advice = "" if has_time else f"pass --time {title} if it is time, or "
+            advice += f"pass --group {title} if it names the tracks, or " * bool(labels)
             raise InputError(
                 f"{table.name}: column {title} looks like a time or an index; {advice}name the variables with --columns"
             )

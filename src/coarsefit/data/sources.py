@@ -102,6 +102,8 @@ def _open_file(path: Path, options: ReadOptions) -> "Ensemble | Table | list[Tra
         return _open_hdf5(path, options)
     if magic.startswith(_NPY) or path.suffix.lower() == ".npy":
         return _open_array(_load_npy(path, path), options, str(path))
+    if path.suffix.lower() in (".npz", ".mat", ".pkl", ".pickle"):
+        raise InputError(f"{path}: {path.suffix} files are not read; use text, .xlsx, Parquet, .npy or HDF5")
     from coarsefit.data.table_files import read_table, unpacked
 
     content = unpacked(path)
@@ -146,7 +148,7 @@ def _open_array(array: Array, options: ReadOptions, name: str) -> "Ensemble | Ta
         from coarsefit.data.table import table_of_array
         from coarsefit.model.basis import check_dimension
 
-        if array.ndim == 2 and array.shape[1] > 100:
+        if array.ndim == 2 and array.shape[1] > 100 and not options.tracks_in_columns:
             check_dimension(array.shape[1])
         return table_of_array(array, name)
     if options.dt is None:
@@ -155,5 +157,10 @@ def _open_array(array: Array, options: ReadOptions, name: str) -> "Ensemble | Ta
         from coarsefit.data.text import tracks_of_rows
 
         return tracks_of_rows(list(np.atleast_2d(array).astype(float)), options.dt)
+    if array.ndim == 3 and array.shape[2] <= min(array.shape[1] / 5, 3) and np.ptp(array[:, :, 0], axis=1).any():
+        raise InputError(
+            f"{name} has shape {array.shape}, which is read as (start, path, time). If it is (track, time, variable), "
+            "give it the shape (track, 1, time, variable), or in Python pass list(array)"
+        )
     x = array if array.ndim == 4 else array[..., None]
     return ArrayEnsemble(x, np.arange(x.shape[2]) * options.dt, {}, name)

@@ -39,7 +39,11 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
         tracks = [Track(np.arange(len(rows)) * options.dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
     else:
         tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
-    return Reading(tracks, [table.title(column) for column in roles.variables], notes, skipped)
+    # A whole array needs no word on which columns were used.
+    names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
+    if options.tracks_in_columns:
+        return Reading([Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
+    return Reading(tracks, names, notes, skipped)
 
 
 def _variable(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]) -> Array:

@@ -24,6 +24,7 @@ class EnsembleSource:
 
     # Paths give many more short windows than a test of the first can vouch for.
     trusts_no_gap = False
+    least_gap = 0.0
     # The gap may be this share of the time in which paths forget their start.
     separation = 0.5
 

@@ -21,6 +21,7 @@ MARGIN = 1.3
 RESPONSE_ERRORS = 3
 # A plateau must be seen to last this long.
 SHORTEST_PLATEAU = 1.9
+NOISE_ERRORS = 3
 
 
 class Plateau(NamedTuple):
@@ -53,7 +54,17 @@ def imprecision(solution: Solution) -> float:
     return float(np.log(np.maximum(variances, 1e-300)).mean()) if len(variances) else 0.0
 
 
-def find_plateau(ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool) -> Plateau | None:
+def noise_shows(solution: Solution) -> bool:
+    """Whether every variable's g stands clear of zero."""
+    diagonal = [part for component, part in solution.parts.items() if component[1:] == component[:1]]
+    return all(
+        (part.values @ part.values) > NOISE_ERRORS * np.linalg.norm(part.influence @ part.values) for part in diagonal
+    )
+
+
+def find_plateau(
+    ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float
+) -> Plateau | None:
     gaps = [solution.window.gap for solution in ladder]
     sizes = [natural_sizes(solution, spread) for solution in ladder]
 
@@ -74,10 +85,10 @@ def find_plateau(ladder: list[Solution], dof: int, spread: Array, trust_no_gap: 
 
     rungs = range(len(ladder))
     lowest = 1 + max((i for i in rungs if changes(i, rungs[i + 1 :], *FAR_TEST)), default=-1)
-    steady = [i for i in rungs[lowest:] if not changes(i, near(i), *NEAR_TEST)]
-    onset = steady[0]
-    if onset and gaps[-1] < SHORTEST_PLATEAU * gaps[onset]:
+    steady = [i for i in rungs[lowest:] if gaps[i] >= least_gap and not changes(i, near(i), *NEAR_TEST)]
+    if not steady or steady[0] and gaps[-1] < SHORTEST_PLATEAU * gaps[steady[0]]:
         return None
+    onset = steady[0]
     if onset == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
         return Plateau(0, 0)
     first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)

@@ -12,12 +12,14 @@ from coarsefit.estimation.plateau import natural_sizes
 from coarsefit.estimation.solution import Solution, Solved
 from coarsefit.model.basis import Basis, Term
 from coarsefit.model.features import Features
+from coarsefit.model.polynomials import expand
 
 # A term must lower χ² by this much: 3.5 standard errors.
 PENALTY = 12.25
 # It must also change the function by this share. A system at finite ε is never exactly its limit,
 # and enough data would otherwise find every term significant.
 MATTERS = 0.03
+NEAR_TIE = 6
 MOST_FOR_ALL_SUBSETS = 10
 
 
@@ -58,4 +60,10 @@ def _best_subset(part: Solved, features: Features, size: float, dof: int, fewest
         subsets = [everything]
         while len(subsets[-1]) > fewest:
             subsets.append(min(combinations(subsets[-1], len(subsets[-1]) - 1), key=cost))
-    return [terms[j] for j in min(subsets, key=cost)]
+        kept = min(subsets, key=cost)
+        subsets += [tuple(sorted({*kept, new} - {old})) for old in kept for new in everything if new not in kept]
+    best = min(subsets, key=cost)
+    # About a far centre x and x² are nearly the same function. Between such near ties, take the lower powers.
+    degrees = [max(map(sum, expand(term.node, features.centre) or [(2,)])) for term in terms]
+    ties = [subset for subset in subsets if len(subset) == len(best) and cost(subset) <= cost(best) + NEAR_TIE]
+    return [terms[j] for j in min(ties, key=lambda subset: (sum(degrees[j] for j in subset), cost(subset)))]

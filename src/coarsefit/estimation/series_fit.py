@@ -3,10 +3,11 @@
 import numpy as np
 
 from coarsefit.data.series import Series
-from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.auto import fit_auto
+from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.estimate import Diagnostic, Estimate
 from coarsefit.estimation.series_source import SeriesSource
-from coarsefit.estimation.variogram import holes_are_continuous, squared_increments, window_starts
+from coarsefit.estimation.variogram import glitches, holes_are_continuous, squared_increments, window_starts
 from coarsefit.model.basis import Basis
 
 # Above this share of the change between samples, white scatter is worth a warning.
@@ -16,11 +17,18 @@ NOISE_SHARE = 0.5
 def fit_series(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
     estimate = _fit(series, basis, options)
     reach = round((estimate.settings["gap"] + estimate.settings["t"]) / series.dt)
-    if series.share_in_windows(2 * reach) < 0.5 and holes_are_continuous(series):
+    cramped = series.share_in_windows(2 * reach) < 0.5 or len(estimate.ladder) < 3
+    if cramped and holes_are_continuous(series):
         # So many values are missing that few windows fit between them. A short hole that the path
         # crosses smoothly is only a longer step.
         estimate = _fit(series.bridged(), basis, options)
         estimate.settings["holes_bridged"] = int(series.short_holes.sum())
+    if len(spikes := glitches(series)):
+        message = (
+            f"{len(spikes)} single sample(s) leap far out and straight back, the first at time "
+            f"{series.t[spikes[0]]:.6g} of its track. If they are glitches, mark them as missing: they can distort every term."
+        )
+        estimate.warnings.append(Diagnostic("outliers", message))
     return estimate
 
 

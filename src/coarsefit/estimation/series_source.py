@@ -11,7 +11,7 @@ from coarsefit.errors import InputError
 from coarsefit.estimation.equations import Rates, Rows, States
 from coarsefit.estimation.reduce import ladder
 from coarsefit.estimation.solution import Window
-from coarsefit.estimation.variogram import SAMPLE_POINTS, measurement_noise, relaxation_lag
+from coarsefit.estimation.variogram import SAMPLE_POINTS, measurement_noise, memory_lag, relaxation_lag
 from coarsefit.model.basis import Basis
 from coarsefit.model.features import Features
 
@@ -41,6 +41,7 @@ class SeriesSource:
         self.clusters = int(np.clip(total / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.dof = self.clusters - 1
         self._running = self._running_integrals(basis)
+        self.least_gap = memory_lag(series, self.features) * self.step
 
     def _running_integrals(self, basis: Basis) -> Array:
         """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""

@@ -29,7 +29,10 @@ def equations(estimate: Estimate) -> list[str]:
 def data_lines(estimate: Estimate) -> dict[str, str]:
     data = estimate.data
     lines = {"read": ", ".join(data["files"][:3]) + ", ..." * (len(data["files"]) > 3)} if "files" in data else {}
-    roles = [f"{name} = {column}" for name, column in zip(estimate.variables, data.get("columns", ()))]
+    roles = [
+        f"{name} = {'column ' * column.isdigit()}{column}"
+        for name, column in zip(estimate.variables, data.get("columns", ()))
+    ]
     roles += [f"{role} = {data[role]}" for role in ("time", "group") if role in data]
     ignored = f"; not used: {', '.join(data['ignored_columns'])}" if "ignored_columns" in data else ""
     if roles:

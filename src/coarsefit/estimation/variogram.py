@@ -4,11 +4,15 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
+from coarsefit.estimation.block import column_norms
 from coarsefit.estimation.reduce import ladder
+from coarsefit.model.features import Features
 
 SAMPLE_POINTS = 20_000
 MAX_PAIRS = 1_000_000
 NOISE_SIGNIFICANCE = 4
+LONGEST_MEMORY, LEAST_MEMORY = 16, 0.1
+GLITCH_STEPS = 10
 
 
 def window_starts(series: Series, lag: int, most: int = MAX_PAIRS) -> Array:
@@ -60,6 +64,44 @@ def relaxation_lag(series: Series) -> float:
         if (ratio := (later / first).min()) < 1 / np.e:
             return float((lag - 1) / -np.log(max(ratio, 0.05)))
     return np.inf
+
+
+def memory_lag(series: Series, features: Features) -> int:
+    """The shortest gap, in samples, across which increments less their drift are uncorrelated.
+
+    This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
+    """
+
+    def design(index: Array) -> Array:
+        return (features.at(series.x[:, index]) * (series.t[index + 1] - series.t[index])).T
+
+    def change(index: Array) -> Array:
+        return (series.x[:, index + 1] - series.x[:, index]).T
+
+    fitted = window_starts(series, 1, SAMPLE_POINTS)
+    scales = column_norms(design(fitted))
+    drift = np.linalg.lstsq(design(fitted) / scales, change(fitted))[0] / scales[:, None]
+    for gap in [0, *ladder(LONGEST_MEMORY)]:
+        index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
+        if len(index) < 30:
+            break
+        first, second = (change(at) - design(at) @ drift for at in (index, index + gap + 1))
+        correlation = np.abs((first / column_norms(first) * second / column_norms(second)).sum(axis=0)).max()
+        # The first lag decides whether there is any memory; after that, less evidence will do.
+        if correlation < max((2 if gap else NOISE_SIGNIFICANCE) / np.sqrt(len(index)), LEAST_MEMORY):
+            break
+    return gap
+
+
+def glitches(series: Series) -> Array:
+    """Samples that leap far beyond any ordinary step, and straight back."""
+    found = []
+    for values in series.x:
+        steps = np.diff(values) * (np.diff(series.piece) == 0)
+        ordinary = np.quantile(np.abs(steps[:: max(len(steps) // MAX_PAIRS, 1)]), 0.98)
+        out = np.flatnonzero(np.abs(steps[:-1]) > GLITCH_STEPS * ordinary) if ordinary else np.zeros(0, int)
+        found.append(out[np.abs(steps[out] + steps[out + 1]) < 0.3 * np.abs(steps[out])] + 1)
+    return np.unique(np.concatenate(found))
 
 
 def holes_are_continuous(series: Series) -> bool:

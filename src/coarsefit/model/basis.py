@@ -37,6 +37,10 @@ class Basis:
         found = [term for component, terms in self.terms.items() if len(component) == order for term in terms]
         return list(dict.fromkeys(found + (self.known_drift if order == 1 else [])))
 
+    def listed(self) -> list[tuple[Component, str]]:
+        """Each coefficient, in the order of a result's."""
+        return [(component, term.text) for component, terms in self.terms.items() for term in terms]
+
     def to_dict(self) -> dict[str, Any]:
         def stored(terms: list[Term]) -> list[list[str]]:
             return [[term.text, render(term.node)] for term in terms]
@@ -86,7 +90,7 @@ def check_dimension(dimension: int) -> None:
     if dimension > MAX_DIMENSION:
         raise InputError(
             f"the data have {dimension} variables, past the limit of {MAX_DIMENSION}; choose some with "
-            "--columns, or pass --tracks-in-rows if each row is a track"
+            "--columns, or pass --tracks-in-rows or --tracks-in-columns if those are tracks"
         )
 
 

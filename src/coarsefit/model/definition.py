@@ -89,6 +89,8 @@ class Definition:
             raise InputError(f"{self._place(field)}: expected a mapping of the form `key: value`")
         for key in map(str, value):
             if keys and key not in keys:
+                if ")" in key:
+                    raise InputError(f"{self._place(field)}: put an expression that has a comma in quotes")
                 raise InputError(
                     f"{self._place((*field, key))}: unknown key {key!r}{suggestion(key, keys)}\n    {key}\n    ^"
                 )

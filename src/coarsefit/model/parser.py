@@ -138,6 +138,8 @@ class _Parser:
         if token.text in self.functions:
             self.fail(f"{token.text} is a function; write {token.text}(...)", token)
         hint = suggestion(token.text, self.known)
+        if token.text in ("t", "time"):
+            hint = "; equations and terms cannot depend on time"
         if re.search("[²³⁰⁴-⁹]", token.text):
             hint = "; write a power with ^, as in x^2"
         return self.fail(f"unknown name {token.text!r}{hint}", token)

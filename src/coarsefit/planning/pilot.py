@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.auto import fit_auto
+from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Estimate
 from coarsefit.estimation.reduce import reduce

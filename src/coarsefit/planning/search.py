@@ -9,7 +9,7 @@ import numpy as np
 from coarsefit.errors import InputError, RunError, positive_number
 from coarsefit.files import PathLike
 from coarsefit.model.basis import Basis, Terms
-from coarsefit.model.coarse import study_basis, term_texts
+from coarsefit.model.coarse import function_name, study_basis, term_texts
 from coarsefit.model.system import System, brownian_motions
 from coarsefit.planning.pilot import Design, Pilot, Pilots
 from coarsefit.planning.plan import Plan
@@ -142,15 +142,19 @@ def _choose_step(pilots: Pilots, coarse: Pilot, error: float, order: int) -> tup
 
 def _rounded_paths(paths: float, sampling: str) -> int:
     """Up to 4 to 8 times a power of two, which every sampling takes."""
-    paths = max(paths, FIRST_PATHS if sampling == "sobol" else 32)
+    # With fewer paths than the pilots had, `auto` would miss the transient that they showed it.
+    paths = max(paths, FIRST_PATHS)
     unit = max(2 ** (math.floor(math.log2(paths)) - 2), 32 if sampling == "sobol" else 8)
     return math.ceil(paths / unit) * unit
 
 
 def _notes(pilot: Pilot, error: float) -> list[str]:
     notes = ["The error leaves out the distance of a system with finite scale separation from its limit."]
+    estimate = pilot.estimate
     unresolved = [
-        text for (_, text), v, s in zip(pilot.estimate.terms, pilot.estimate.values, pilot.scales) if s != abs(v)
+        f"{text} in {function_name(estimate.variables, component)}"
+        for (component, text), value, scale in zip(estimate.terms, estimate.values, pilot.scales)
+        if scale != abs(value)
     ]
     if unresolved:
         notes.append(

@@ -16,6 +16,8 @@ def _as_list(value: Any) -> Any:
 
 
 def _quoted_starts(value: Any) -> Any:
+    if isinstance(value, list) and any(":" in str(item) for item in value):
+        raise ValueError('join the ranges of several variables by commas, as in "-1:1:4,-1:1:4"')
     if isinstance(value, int | float):
         raise ValueError('write a range in quotes, as in "-2:2:50" (YAML reads it as a number), or a list [0.5]')
     return value
@@ -169,7 +171,6 @@ class Check(Selection):
         ]
         if not getattr(self, needs) or not self.experiment or not (self.at_most or self.at_least):
             raise ValueError(f"a check of kind {self.test} needs experiment, {needs} and a bound")
-        self.estimator = self.estimator or ["paper", "classical", "qvp"]
         return self
 
 
@@ -203,6 +204,7 @@ class DataSet(Section):
     columns: Terms | None = None
     group: str | None = None
     tracks_in_rows: bool = False
+    tracks_in_columns: bool = False
     time_unit: str | None = None
     time_runs: str | None = None
     decimal: str | None = None

@@ -8,7 +8,7 @@ from typing import Any
 
 Record = dict[str, Any]
 ACTIVITIES = ("kernel", "preparing paths", "writing", "reading", "reducing", "start-up")
-COLUMNS = ("stage", "jobs", "cpu_seconds", *ACTIVITIES, "other", "peak_memory_mb")
+COLUMNS = ("stage", "jobs", "wall_seconds", "cpu_seconds", *ACTIVITIES, "other", "peak_memory_mb")
 
 
 def read_records(logs: Iterable[Path]) -> list[Record]:
@@ -30,6 +30,7 @@ def by_stage(records: list[Record]) -> list[Record]:
         total = sum(record["cpu"] for record in group)
         spent = {name: sum(record["activities"].get(name, 0) for record in group) for name in ACTIVITIES}
         seconds = {"cpu_seconds": total, **spent, "other": total - sum(spent.values())}
+        seconds["wall_seconds"] = sum(record["wall"] for record in group)
         peak = round(max((record["memory_mb"] for record in group), default=0))
         rows.append(
             {"stage": stage, "jobs": len(group), "peak_memory_mb": peak} | {k: round(v, 1) for k, v in seconds.items()}

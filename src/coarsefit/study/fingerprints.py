@@ -7,6 +7,8 @@ from pathlib import Path
 
 _SOURCE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^ *from (coarsefit[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# These cannot change a result.
+_NO_EFFECT = ("arrays.py", "clock.py", "errors.py", "files.py", "progress.py")
 # What a module reads besides Python.
 _RESOURCES = {"build.py": "kernel/*", "style.py": "*.mplstyle", "pages.py": "templates/*"}
 
@@ -17,7 +19,7 @@ def _imports(path: Path) -> list[Path]:
     for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
         base = _SOURCE.joinpath(*module.split("."))
         found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return [candidate for candidate in found if candidate.is_file()]
+    return [candidate for candidate in found if candidate.is_file() and candidate.name not in _NO_EFFECT]
 
 
 def stage_sources(stage: str) -> list[Path]:

@@ -7,10 +7,11 @@ from typing import Any
 from coarsefit.errors import InputError, suggestion
 from coarsefit.files import existing
 from coarsefit.model.yaml_text import read_yaml
-from coarsefit.study.config import Claim, Config, Experiment, Figure, Panel, Selection, validated
+from coarsefit.study.config import Check, Claim, Config, Experiment, Figure, Panel, Selection, validated
 from coarsefit.study.runs import Run, runs_of
 
 _AXES = ("t", "m", "paths", "cost", "step", "parameter", "estimator", "experiment", "system", "sweep")
+_NEED_REPEATS = ("rms_error", "spread", "coverage", "chi_square")
 
 
 class Study:
@@ -48,11 +49,9 @@ class Study:
         _require(item.figures if isinstance(item, Claim) else [], self.config.figures, place)
         if not set(names) <= self.runs.keys():
             return False
-        runs = [run for name in names for run in self.runs[name].values()]
         for selection in _selections(item):
-            keys = [*selection.where, *([selection.x, *selection.split] if isinstance(selection, Panel) else [])]
-            _require(keys, [*_AXES, *dict.fromkeys(key for run in runs for key in run.sweep)], place)
-            _require(selection.parameter, dict.fromkeys(name for run in runs for name in run.parameters), place)
+            runs = [run for name in selection.experiment or names for run in self.runs[name].values()]
+            _check_selection(selection, runs, place)
         return True
 
     def is_fused(self, experiment: str) -> bool:
@@ -83,6 +82,26 @@ def _selections(item: Figure | Claim) -> list[Selection]:
     if isinstance(item, Figure):
         return list(item.panels)
     return [selection for check in item.checks for selection in (check, check.against) if selection]
+
+
+def _check_selection(selection: Selection, runs: list[Run], place: str) -> None:
+    keys = [*selection.where, *([selection.x, *selection.split] if isinstance(selection, Panel) else [])]
+    _require(keys, [*_AXES, *dict.fromkeys(key for run in runs for key in run.sweep)], place)
+    parameters = list(dict.fromkeys(name for run in runs for name in run.parameters))
+    _require(selection.parameter, parameters, place)
+    if isinstance(selection, Check) and not selection.estimator:
+        selection.estimator = list(dict.fromkeys(run.estimators[0] for run in runs))
+    _require(selection.estimator, dict.fromkeys(name for run in runs for name in run.estimators), place)
+    chosen, known = selection.parameter or parameters, [name for run in runs for name in run.known]
+    kind = selection.test if isinstance(selection, Check) else selection.y if isinstance(selection, Panel) else "value"
+    if kind in _NEED_REPEATS and not all(run.estimation["repeats"] for run in runs):
+        raise InputError(f"config: {place}: {kind} needs an experiment with repeats")
+    if isinstance(selection, Check):
+        _require([*selection.target, *filter(None, [selection.relative_to])], parameters, place)
+        known = list(selection.target) or known
+    unknown = [name for name in chosen if name not in known]
+    if kind not in ("value", "spread") and unknown and (isinstance(selection, Check) or unknown == chosen):
+        raise InputError(f"config: {place}: {kind} needs a true value for {unknown[0]}")
 
 
 def _require(names: Iterable[str], known: Iterable[str], place: str) -> None:

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from coarsefit.errors import InputError, suggestion
+from coarsefit.estimation.increments import BLOCKS
+from coarsefit.estimation.moments import usual_batches
 from coarsefit.estimation.reduce import kept_samples
 from coarsefit.model.coarse import coefficient_names, study_basis
-from coarsefit.model.system import System, dynamics
+from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.settings import Settings, as_starts
 from coarsefit.study.config import Experiment, validated
@@ -35,6 +37,8 @@ class Run:
     scheme: str
     settings: Settings
     parameters: list[str]
+    known: list[str]  # those with a true value
+    estimators: list[str]
     simulation: dict[str, Any]
     reduction: dict[str, Any]
     estimation: dict[str, Any]
@@ -55,8 +59,11 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
         runs = [_run(name, _at_point(experiment, system, point), system, point, quick) for point in points]
         if not runs or len({run.point for run in runs}) < len(runs):
             raise InputError("the sweep is empty or has the same point twice")
-        if experiment.order_in and not all(experiment.order_in in run.sweep for run in runs):
-            raise InputError(f"order_in: {experiment.order_in!r} is not swept")
+        if key := experiment.order_in:
+            if any(set(run.sweep) - {"substeps", "dt", "h", "paths", "N", "seeds"} != {key} for run in runs):
+                raise InputError(f"order_in: sweep {key!r}, and besides it only the step or the number of paths")
+            if not runs[0].known:
+                raise InputError("order_in needs true values, in the system's `coarse` section")
     except InputError as error:
         raise InputError(f"config: {place}: {str(error).removeprefix('config: ')}") from None
     return runs
@@ -83,14 +90,16 @@ def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> 
 
 def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any], quick: bool) -> Run:
     system = system.with_parameters(experiment.parameters)
-    sweep = {key: _text(value) for key, value in point.items()}
+    sweep = {key: _text(system.parameters.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
     starts = _starts(experiment, len(system.variables))
     simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"}) | {
         "scheme": choose_scheme(system, experiment.scheme),
         "stream": f"{name} {sweep_label(sweep)}".strip(),
     }
     settings = Settings(as_starts(starts, system.variables), **simulation)
-    basis = study_basis(system, experiment.drift, experiment.diffusion, experiment.known_drift)
+    basis = study_basis(
+        system, "0" if experiment.variation else experiment.drift, experiment.diffusion, experiment.known_drift
+    )
     names = coefficient_names(system, basis)
     _check(experiment, settings)
     return Run(
@@ -101,6 +110,12 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         scheme=simulation["scheme"],
         settings=settings,
         parameters=list(names.values()),
+        known=[c.name for c in parts(system).coarse if c.truth and c.name in names.values()],
+        estimators=["qvp"]
+        if experiment.variation
+        else ["classical"]
+        if experiment.subsample
+        else [*experiment.estimators],
         simulation={
             "system": dynamics(system),
             "starts": starts,
@@ -158,7 +173,16 @@ def _check(experiment: Experiment, settings: Settings) -> None:
     if experiment.subsets and not experiment.repeats:
         raise InputError("subsets are taken of repeats; set repeats: 1 or more")
     if experiment.subsample or experiment.variation:
+        needed = experiment.variation.intervals if experiment.variation else BLOCKS * max(experiment.subsample or [1])
+        if settings.starts.shape[1] > 1 or settings.samples < needed:
+            raise InputError(f"subsample and variation need one slow variable, and here paths of {needed} samples")
+        if experiment.variation and len(settings.starts) > 1:
+            raise InputError("variation needs a single start, such as starts: [0.5]")
         return
+    batch = settings.paths / (experiment.batches or usual_batches(len(settings.starts)))
+    for paths in experiment.subsets.paths if experiment.subsets else ():
+        if paths != settings.paths and (paths % batch or paths > settings.paths):
+            raise InputError(f"subsets.paths: {paths} is not a whole number of the batches of {batch:g} paths")
     times = np.arange(settings.samples + 1) * settings.dt
     kept = times[kept_samples(times, experiment.times)]
     wanted = list(experiment.subsets.t) if experiment.subsets else []

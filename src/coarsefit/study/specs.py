@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from typing import Any
 
@@ -95,7 +96,10 @@ def caption(study: Study, name: str) -> str:
 
 
 def data(study: Study, name: str, stage: str) -> str:
-    return _spec(stage, files=study.data[name].files, options=study.data[name].model_dump(exclude={"files"}))
+    """Snakemake sees only a newer file, and a file moved into place may be older."""
+    files = study.data[name].files
+    stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files]
+    return _spec(stage, files=files, stamps=stamps, options=study.data[name].model_dump(exclude={"files"}))
 
 
 def report(study: Study) -> str:

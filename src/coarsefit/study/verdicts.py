@@ -46,18 +46,19 @@ def findings(frame: pd.DataFrame, check: Check, place: str) -> list[Finding]:
 def _errors(frame: pd.DataFrame, selection: Check, place: str) -> pd.DataFrame:
     """Rows with `error` and `noise`: the size of the relative error, or its root mean square over repeats."""
     rows = select(frame, selection, place)
+    if selection["target"]:
+        rows = rows.assign(truth=rows["parameter"].map(selection["target"]), truth_stderr=0.0)
+    if selection["relative_to"]:
+        # Moving estimate and truth together keeps their distance, and makes the scale its denominator.
+        scale = abs(select(frame, selection | {"parameter": [selection["relative_to"]]}, place)["truth"].iloc[0])
+        rows = rows.assign(value=rows["value"] - rows["truth"] + scale, truth=scale, stated=rows["value"])
     if rows["repeat"].notna().any():
         rows = summarise_repeats(rows)
         return rows.assign(error=rows["rms_error"], noise=rows["rms_stderr"].where(rows["runs"] >= FEWEST_RUNS))
     if not selection["t_from"] and "t" not in selection["where"]:
         rows = rows[rows["final"]]
-    if selection["target"]:
-        rows = rows.assign(truth=rows["parameter"].map(selection["target"]), truth_stderr=0.0)
     error, noise = relative_error(rows)
-    scale = 1.0
-    if selection["relative_to"]:
-        scale = abs(select(frame, selection | {"parameter": [selection["relative_to"]]}, place)["truth"].iloc[0])
-    return rows.assign(error=error.abs() / scale, noise=noise / scale)
+    return rows.assign(error=error.abs(), noise=noise, value=rows.get("stated", rows["value"]))
 
 
 def _percent(value: float, stderr: float) -> str:
@@ -74,7 +75,7 @@ def _error(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
             text = f"{row['parameter']}: needs {row['paths']} paths"
         else:
             text = f"{row['parameter']} = {row['value']:.4g} at t = {row['t']:g}, {size} off"
-        yield Finding(row["parameter"], text, row["error"], row["noise"], None, check["at_most"])
+        yield Finding(row["parameter"], text, row["error"], row["noise"], check["at_least"], check["at_most"])
 
 
 def _ratio(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
@@ -120,13 +121,13 @@ def criterion(check: Check) -> str:
             [*selection["experiment"], *values, *[f"t ≥ {selection['t_from']}"] * bool(selection["t_from"])]
         )
 
-    form = "{:g}" if check["test"] in ("ratio", "chi_square") else "{:.0%}"
-    bounds = " and ".join(
-        f"{key.replace('_', ' ')} {form.format(check[key])}" for key in ("at_least", "at_most") if check[key]
-    )
+    factor, unit = (1, "") if check["test"] in ("ratio", "chi_square") else (100, "%")
+    limits = [f"{key.replace('_', ' ')} {factor * check[key]:g}{unit}" for key in ("at_least", "at_most") if check[key]]
+    bounds = " and ".join(limits)
     names = ", ".join(check["parameter"]) or "every parameter"
     if check["test"] == "ratio":
-        text = f"the error of {names} ({where(check)}) is {bounds} times that with {where(check['against'])}"
+        other = ", ".join(filter(None, [*check["against"]["estimator"], where(check["against"])]))
+        text = f"the error of {names} ({where(check)}) is {bounds} times that with {other}"
     elif check["test"] == "best_subsampling":
         text = f"the best δh is within a factor 2 of {check['near']:g}, and its error is {bounds}"
     elif check["test"] == "chi_square":

@@ -15,7 +15,7 @@ from coarsefit.study.job import Job
 
 
 def run(job: Job) -> None:
-    (fit, *files), (page, picture) = job.inputs, job.outputs
+    fit, files, (page, picture) = job.inputs[0], job.spec["files"], job.outputs
     estimate = load_estimate(fit)
     reading = ReadOptions(**{field.name: job.spec["options"][field.name] for field in fields(ReadOptions)})
     write_page(estimate, load(files, reading).source, page)

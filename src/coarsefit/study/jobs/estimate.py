@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.errors import InputError
-from coarsefit.estimation.auto import AutoOptions, fit_auto
+from coarsefit.estimation.auto import fit_auto
 from coarsefit.estimation.block import Regularisation
+from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Estimate, Rung
 from coarsefit.estimation.moments import Moments, merge
@@ -30,7 +30,7 @@ def run(job: Job) -> None:
     for point, spec in job.spec["runs"].items():
         files = [seed_file(job.inputs[0], point, seed + 1) for seed in range(spec["seeds"])]
         basis = Basis.from_dict(spec["basis"])
-        names = dict(zip(((owner, term.text) for owner in basis.terms for term in basis.terms[owner]), spec["names"]))
+        names = dict(zip(basis.listed(), spec["names"]))
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
         with np.errstate(all="ignore"):
             for row in kind(spec, files, basis):
@@ -56,9 +56,8 @@ def _variation(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
 
 def _subsampling(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
     sums = np.concatenate([load_sums(file) for file in files], axis=1)
-    terms = [(owner, term.text) for owner in basis.terms for term in basis.terms[owner]]
     for lag, blocks in zip(spec["subsample"], sums):
-        for term, value, error in zip(terms, *fit_increments(blocks, len(basis.terms[0,]))):
+        for term, value, error in zip(basis.listed(), *fit_increments(blocks, len(basis.terms[0,]))):
             facts = {
                 "estimator": "classical",
                 "t": lag * spec["dt"],
@@ -77,11 +76,9 @@ def _ensemble(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
         moments = load_moments(file)
         choices = (subsets.get("m") or [spec["m"]], subsets.get("paths") or [spec["paths"]], subsets.get("t") or [None])
         for repeat, m, paths, t in product(range(spec["repeats"]), *choices):
-            batches = np.flatnonzero(np.cumsum(moments.counts) == paths)
-            if not len(batches):
-                raise InputError(f"subsets.paths: {paths} is no whole number of batches of {moments.counts[0]} paths")
+            batches = slice(int(np.searchsorted(np.cumsum(moments.counts), paths)) + 1)
             starts = slice(repeat * spec["m"], (repeat + 1) * spec["m"], max((spec["m"] - 1) // max(m - 1, 1), 1))
-            for row in _estimates(moments.take(starts, slice(batches[0] + 1)), basis, spec["estimators"], t):
+            for row in _estimates(moments.take(starts, batches), basis, spec["estimators"], t):
                 yield row | {"repeat": index * spec["repeats"] + repeat + 1}
 
 
@@ -99,11 +96,13 @@ def _estimates(
             rungs = [Rung(estimate.settings["gap"], estimate.settings["t"], estimate.values, estimate.stderr)]
         facts = {"estimator": label, "m": len(moments.starts), "paths": int(moments.counts.sum())}
         for rung in rungs:
-            yield from (row | facts for row in _rung_rows(estimate, rung, rung is rungs[-1]))
+            yield from (row | facts for row in _rung_rows(estimate, basis, rung, rung is rungs[-1]))
 
 
-def _rung_rows(estimate: Estimate, rung: Rung, final: bool) -> Iterator[Row]:
+def _rung_rows(estimate: Estimate, basis: Basis, rung: Rung, final: bool) -> Iterator[Row]:
     codes = " ".join(dict.fromkeys(warning.code for warning in estimate.warnings)) if final else ""
     facts = {"t": rung.t, "gap": rung.gap, "final": final, "warnings": codes}
-    for term, value, error in zip(estimate.terms, rung.values, rung.stderr):
-        yield _numbers(term, value, error, estimate.critical_value()) | facts
+    kept = dict(zip(estimate.terms, zip(rung.values, rung.stderr)))
+    for term in basis.listed():
+        # A term that selection dropped is estimated as zero.
+        yield _numbers(term, *kept.get(term, (0.0, 0.0)), estimate.critical_value()) | facts

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coarsefit.errors import InputError
 from coarsefit.study.convergence import convergence
 from coarsefit.study.estimates import (
     SETTING,
@@ -58,8 +57,6 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         noise = runs["spread"] / np.sqrt(runs["runs"])
         frame = runs.assign(value=runs["mean"], stderr=noise, truth_stderr=0.0, final=True)
         frame = _with_band(frame.assign(y=frame["value"]), noise)
-    elif panel["y"] not in ("value", "error"):
-        raise InputError(f"config: a panel with y: {panel['y']} needs an experiment with repeats")
     swept_time = any("t" in sweep_of(label) for label in frame["sweep"].unique())
     if (panel["x"] != "t" or swept_time) and "t" not in panel["where"]:
         frame = frame[frame["final"]]

@@ -5,4 +5,4 @@ from coarsefit.study.job import Job
 
 
 def run(job: Job) -> None:
-    fit(job.inputs, **job.spec["options"]).save(job.outputs[0])
+    fit(job.spec["files"], **job.spec["options"]).save(job.outputs[0])

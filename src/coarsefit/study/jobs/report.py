@@ -74,9 +74,15 @@ def _sections(spec: Row, results: Path) -> list[Row]:
         for experiment in (experiment for experiment in figure["experiments"] if experiment not in placed):
             placed.add(experiment)
             own = [row for row in repeats if row["experiment"] == experiment]
-            numbers = _repeated(own) if own else _pooled(read_csv(results / "experiments" / f"{experiment}.csv"))
+            pooled = [] if own else read_csv(results / "experiments" / f"{experiment}.csv")
+            numbers = _repeated(own) if own else _pooled(pooled)
+            warned = [f"{r['estimator']} {r['sweep']}".strip() + f": {r['warnings']}" for r in pooled if r["warnings"]]
             settings = [facts["settings"] for facts in experiments[experiment]["runs"].values()]
-            section["experiments"][experiment] = {"settings": settings, "numbers": numbers}
+            section["experiments"][experiment] = {
+                "settings": settings,
+                "numbers": numbers,
+                "warned": dict.fromkeys(warned),
+            }
         if name == next(
             (n for n, f in spec["figures"].items() if set(f["experiments"]) & set(spec["variations"])), None
         ):
