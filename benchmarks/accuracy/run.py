@@ -63,8 +63,8 @@ def warnings() -> None:
 
 
 def series_coverage() -> None:
-    for name, substeps in (("ou", 1), ("fast_ou", 10)):
-        settings = {"starts": [0.5], "paths": 1, "t": 5000, "dt": 0.01, "substeps": substeps}
+    for name in ("ou", "fast_ou"):
+        settings = {"starts": [0.5], "paths": 1, "t": 5000, "dt": 0.01, "substeps": 10}
         low, high = np.array([fit.conf_int() for fit in fits(name, 200, {}, **settings)]).transpose(2, 0, 1)
         print(name, "coverage of 200:", ((low < truth(name)) & (truth(name) < high)).mean(axis=0))
 

@@ -56,10 +56,10 @@ def choose(source: AutoSource, equations: Equations, options: AutoOptions, sprea
     chosen = plateau.chosen if plateau else max(len(ladder) - 3, len(ladder) // 2)
     if not noise_shows(ladder[chosen]):
         # Over long times a drifting baseline looks like motion without noise. The longest earlier plateau is the SDE.
-        earlier = [(end - found.onset, found) for end in range(chosen) if end and (found := plateau_in(ladder[:end]))]
-        rungs, found = max(earlier, default=(0, None))
-        if trend := bool(found and rungs >= FEWEST_RUNGS_BEFORE_TREND and noise_shows(ladder[found.chosen])):
-            chosen = max(earlier)[1].chosen
+        earlier = [(end - p.onset, p.chosen) for end in range(1, chosen) if (p := plateau_in(ladder[:end]))]
+        rungs, early = max(earlier, default=(0, 0))
+        if trend := rungs >= FEWEST_RUNGS_BEFORE_TREND and noise_shows(ladder[early]):
+            chosen = early
     longest = max(source.separation * source.relaxation_time, 2 * source.step)
     separated = plateau is not None and MARGIN * ladder[plateau.onset].window.gap <= longest
     solution = equations.solve(source.window(options.gap, options.t)) if options.gap is not None else ladder[chosen]

@@ -26,7 +26,7 @@ def fit_series(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
     if len(spikes := glitches(series)):
         message = (
             f"{len(spikes)} single sample(s) leap far out and straight back, the first at time "
-            f"{series.t[spikes[0]]:.6g} of its track. If they are glitches, mark them as missing: they can distort every term."
+            f"{series.t[spikes[0]]:.6g} of its track. Mark glitches as missing; they distort every term."
         )
         estimate.warnings.append(Diagnostic("outliers", message))
     return estimate
