@@ -3,8 +3,8 @@
 import argparse
 import os
 import platform
-import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from conda_setup import FOLDER, ROOT, CondaTrouble, checked, conda_environment, 
 
 from coarsefit.files import write
 from coarsefit.study import pins
+
+WITH_CONDA = ["--sdm=conda", f"--conda-prefix={FOLDER / 'envs'}"]
 
 
 def main() -> None:
@@ -34,9 +36,8 @@ def main() -> None:
     command = [str(Path(sys.executable).with_name("snakemake")), "--snakefile", str(ROOT / "Snakefile")]
     environment, choice = dict(os.environ), ".venv"
     if arguments.envs == "conda" or arguments.envs == "auto" and manager_present():
-        with_conda = [*command, "--sdm=conda", f"--conda-prefix={FOLDER / 'envs'}"]
         try:
-            environment, command, choice = _prepared(with_conda, arguments.rest), with_conda, "conda"
+            environment, command, choice = _prepared(command, arguments.rest), command + WITH_CONDA, "conda"
         except CondaTrouble as trouble:
             if arguments.envs == "conda":
                 sys.exit(f"error: {trouble}")
@@ -62,13 +63,14 @@ def _clear_stale_lock() -> None:
 def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
     """Create the environments, and check them: where a pin file fails, Snakemake solves the YAML instead."""
     environment = conda_environment()
+    checked(["conda", "info"], environment)
     if not all(_built(file) for file in (ROOT / "envs").glob("*.yaml")):
         print("Creating the conda environments; the first time takes some minutes.", flush=True)
         try:
-            checked([*command, "--conda-create-envs-only", *rest], environment)
-        except CondaTrouble as trouble:
-            # Any other trouble, such as a mistake in the config, is for the run itself to report.
-            if not re.search("conda[ -](env|info|create|command|version)|condaenv", str(trouble), re.IGNORECASE):
+            checked([*command, *WITH_CONDA, "--conda-create-envs-only", *rest], environment)
+        except CondaTrouble:
+            # A mistake in the config fails without conda too, and is for the run itself to report.
+            if not subprocess.run([*command, "--dry-run", *rest], capture_output=True).returncode:
                 raise
     for file in (ROOT / "envs").glob("*.yaml") if pins.pins_apply() else ():
         for prefix in _built(file):
