@@ -17,6 +17,8 @@ FAR_TEST = (1e-5, 0.1)
 # A bias just too small to detect is still as large as the error bar. Transients decay
 # exponentially, so a somewhat longer gap removes it.
 MARGIN = 1.3
+# A wider margin is taken where it adds less than this to the mean log variance.
+WIDE_MARGIN, CHEAP = 1.7, 0.4
 # An error bar is itself divided by the test functions' response, which may be this many of its errors low.
 RESPONSE_ERRORS = 3
 # A plateau must be seen to last this long.
@@ -92,6 +94,8 @@ def find_plateau(
     if onset == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
         return Plateau(0, 0)
     first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
+    wider = min((i for i in rungs[first:] if gaps[i] >= WIDE_MARGIN * gaps[onset]), default=first)
+    first = wider if imprecision(ladder[wider]) < imprecision(ladder[first]) + CHEAP else first
     # Under measurement noise a longer window is also the more precise. Ask for a clear gain,
     # since long gaps' error bars are themselves noisy.
     best = min([first, *(i for i in steady if i > first)], key=lambda i: imprecision(ladder[i]) + 0.1 * (i - first))

@@ -114,9 +114,11 @@ def _cheapest(pilots: Pilots, best: Pilot, noisy: bool) -> Pilot:
 
 
 def _enlarged(pilots: Pilots, pilot: Pilot, error: float) -> Pilot:
-    """A fresh pilot, large enough to show a bias of about the wanted error, if the budget allows."""
+    """A fresh pilot, large enough to show a bias that would matter, if the budget allows."""
     for _ in range(2):
-        growth = min((float(pilot.errors.max()) / error) ** 2, MOST_PILOT_STEPS / REFINEMENT / pilot.steps)
+        growth = min(
+            (float(pilot.errors.max()) / (STEP_SHARE * error)) ** 2, MOST_PILOT_STEPS / REFINEMENT / pilot.steps
+        )
         paths = _rounded_paths(pilot.design.paths * max(growth, 1), pilot.design.sampling)
         pilot = pilots.run(replace(pilot.design, paths=paths))
         if growth < 2:
@@ -130,7 +132,7 @@ def _choose_step(pilots: Pilots, coarse: Pilot, error: float, order: int) -> tup
         fine = pilots.run(replace(coarse.design, substeps=REFINEMENT * coarse.design.substeps))
         change = np.abs(fine.estimate.values - coarse.estimate.values) / fine.scales
         noise = np.hypot(fine.estimate.stderr, coarse.estimate.stderr) / fine.scales
-        bias = float(np.maximum(change - noise, noise / 2).max()) / (REFINEMENT**order - 1)
+        bias = float(np.maximum(change, noise).max()) / (REFINEMENT**order - 1)
         # Only a change that stands out is worth a finer pilot, and only an extrapolation needs one.
         if bias <= STEP_SHARE * error or (change < 3 * noise).all() or fine.steps > MOST_PILOT_STEPS:
             break
