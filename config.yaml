@@ -250,7 +250,6 @@ figures:
     caption: >-
       Filled marks are the bias carried to a step of zero from two steps, and lines the fitted power of ε. Open marks are
       the finer step's own share.
-    columns: 3
     panels:
       - &bias {experiment: eps_fast_ou, parameter: sigma, x: eps, y: bias, log: xy, split: [experiment, parameter]}
       - {<<: *bias, experiment: eps_potential_1d, parameter: []}
@@ -267,7 +266,9 @@ figures:
   sampling:
     section: Fewer paths for the same error
     title: Error against cost for three ways of sampling
-    caption: The standard deviation over repeated runs of auto, relative to their mean. No sampling changes the bias.
+    caption: >-
+      The standard deviation over repeated runs of auto, relative to their mean. No sampling changes the bias.
+      Antithetic paths help the drift of a smooth system; they do nothing for a constant term of g, or in a rough potential.
     panels:
       experiment: [sampling_landau_stuart, sampling_potential_1d]
       x: cost

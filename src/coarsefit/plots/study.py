@@ -44,7 +44,7 @@ def study_figure(rows: list[Row], panels: list[dict[str, Any]], columns: int) ->
             " ".join(filter(None, [letter, ", ".join(filter(None, [plain(panel["title"]), _words(title)]))]))
         )
         if not shared and len(every[number]) > 1:
-            wide = max(map(len, panel_axes.get_legend_handles_labels()[1])) > 24
+            wide = any("," in label for label in panel_axes.get_legend_handles_labels()[1])
             below: dict[str, Any] = {
                 "loc": "upper center",
                 "bbox_to_anchor": (0.5, -0.26 if len(groups) > 1 else -0.18),
@@ -141,8 +141,8 @@ def _scales(axes: Axes, rows: list[Row], panel: dict[str, Any], categorical: boo
     drawn = np.concatenate([_numbers(rows, key) for key in ("y", "truth")])
     if "x" in panel["log"] and not categorical:
         axes.set_xscale("log")
-        if np.ptp(np.log10(x := np.unique(_numbers(rows, "x")))) < 1 and x.max() < 1e4:
-            axes.set_xticks(x, [f"{value:.3g}" for value in x], minor=False)
+        if np.ptp(np.log10(x := np.unique(_numbers(rows, "x")))) < 1:
+            axes.set_xticks(x, [f"{value:.3g}" if value < 1e3 else f"{value:,.0f}" for value in x])
             axes.xaxis.set_minor_locator(ticker.NullLocator())
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     if "y" in panel["log"] and (drawn > 0).any():

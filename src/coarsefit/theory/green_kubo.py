@@ -8,7 +8,7 @@ from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings
 
-PATHS, DURATION, STEP = 2048, 2000, 0.0125
+PATHS, DURATION, STEP = 8192, 2000, 0.0125
 # The autocovariance has died out by the first of these times. The integral is averaged between them.
 UPPER_LIMITS = (5, 10)
 
