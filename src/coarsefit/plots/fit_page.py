@@ -51,7 +51,7 @@ def write_page(estimate: Estimate, source: object, path: PathLike) -> None:
 
 
 def _inline(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(rendered(figure, "png", 150)).decode()
+    return "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
 
 
 def _some_paths(ensemble: Ensemble) -> Series | None:

@@ -40,12 +40,12 @@ def grid(figure: Figure, panels: int, columns: int, height: float = 2.3) -> list
     return [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
-def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+def rendered(figure: Figure, kind: str) -> bytes:
     """A PNG or PDF, without a date, so that equal figures are equal files."""
     content = io.BytesIO()
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(
-            content, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else {"Software": None}
+            content, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else {"Software": None}
         )
     return content.getvalue()

@@ -85,7 +85,9 @@ def _ratio(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
     for row in above.merge(below, on="parameter", suffixes=("", "_below")).to_dict("records"):
         ratio = row["error"] / row["error_below"]
         noise = np.hypot(row["noise"], ratio * row["noise_below"]) / row["error_below"]
-        text = f"{row['parameter']}: error {row['error_below']:.1%} → {row['error']:.1%}"
+        text = (
+            f"{row['parameter']}: error {row['error_below']:.1%} → {row['error']:.1%}, from {_where(check['against'])}"
+        )
         yield Finding(row["parameter"], text, ratio, noise, check["at_least"], check["at_most"])
 
 
@@ -109,25 +111,24 @@ def _chi_square(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Findi
         )
 
 
+def _where(selection: Check) -> str:
+    values = [
+        f"{key} = " + ", ".join(v if isinstance(v, str) else f"{v:g}" for v in values)
+        for key, values in selection["where"].items()
+    ]
+    later = [f"t ≥ {selection['t_from']}"] * bool(selection["t_from"])
+    return ", ".join([*selection["experiment"], *selection["estimator"], *values, *later])
+
+
 def criterion(check: Check) -> str:
     """The check in words."""
-
-    def where(selection: Check) -> str:
-        values = [
-            f"{key} = " + ", ".join(v if isinstance(v, str) else f"{v:g}" for v in values)
-            for key, values in selection["where"].items()
-        ]
-        return ", ".join(
-            [*selection["experiment"], *values, *[f"t ≥ {selection['t_from']}"] * bool(selection["t_from"])]
-        )
 
     factor, unit = (1, "") if check["test"] in ("ratio", "chi_square") else (100, "%")
     limits = [f"{key.replace('_', ' ')} {factor * check[key]:g}{unit}" for key in ("at_least", "at_most") if check[key]]
     bounds = " and ".join(limits)
     names = ", ".join(check["parameter"]) or "every parameter"
     if check["test"] == "ratio":
-        other = ", ".join(filter(None, [*check["against"]["estimator"], where(check["against"])]))
-        text = f"the error of {names} ({where(check)}) is {bounds} times that with {other}"
+        text = f"the error of {names} ({_where(check)}) is {bounds} times that with {_where(check['against'])}"
     elif check["test"] == "best_subsampling":
         text = f"the best δh is within a factor 2 of {check['near']:g}, and its error is {bounds}"
     elif check["test"] == "chi_square":
@@ -135,5 +136,5 @@ def criterion(check: Check) -> str:
     else:
         target = "the paper's value" if check["target"] else "the true value"
         scale = f" of {check['relative_to']}" if check["relative_to"] else ""
-        text = f"the distance of {names} from {target} is {bounds}{scale} ({where(check)})"
+        text = f"the distance of {names} from {target} is {bounds}{scale} ({_where(check)})"
     return text + (" [our bound]" if check["ours"] else " [the paper's bound]")
