@@ -3,10 +3,10 @@
 import json
 import os
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 
 THREADS = int(sys.argv[1])
@@ -37,24 +37,36 @@ PEERS = {
 }
 
 
-def measure(name: str) -> dict[str, Any]:
+def prepared(name: str, paths: int) -> tuple[System, Settings]:
     source = System.load(Path(__file__).with_name(name) if name.endswith(".yaml") else name).to_dict()
     # Every side begins at the same state, so that their results can be compared.
     fast = {key: entry | {"initial": 0.5} for key, entry in source.get("fast", {}).items()}
     system = System(source | {"burn_in": 0, "fast": fast})
-    substeps = 5 if "lorenz" in name else 1
-    step = 0.02 * system.parameters["eps"] ** 2 if "lorenz" in name else STEP
+    substeps, step = (5, 0.02 * system.parameters["eps"] ** 2) if "lorenz" in name else (1, STEP)
+    start = np.full((1, len(system.variables)), 0.5)
+    return system, Settings(start, paths, SAMPLES * substeps * step, substeps * step, substeps=substeps)
+
+
+def ours(system: System, settings: Settings, threads: int, out: Array) -> Callable[[], None]:
+    simulation = Simulation(system, settings, threads)
+    return lambda: list(map_blocks(simulation, lambda *_: None, "", into=out)).clear()
+
+
+def thread_gain(name: str) -> dict[str, Any]:
+    """On more paths, since the system takes some milliseconds to move a new thread to a free core."""
+    system, settings = prepared(name, 8 * PATHS)
+    out = np.ones((settings.paths, SAMPLES + 1, len(system.variables)))
+    one, several = (ours(system, settings, threads, out) for threads in (1, THREADS))
+    gains = [timeit(one, number=1) / timeit(several, number=1) for _ in range(ROUNDS)]
+    return {"system": system.name, "gain": float(np.median(gains))}
+
+
+def measure(name: str) -> dict[str, Any]:
+    system, settings = prepared(name, PATHS)
+    step, substeps = settings.step, settings.substeps
     equations = Equations(system, step)
     state, out = np.full((equations.size, PATHS), 0.5), np.ones((PATHS, SAMPLES + 1, equations.slow))
-    settings = Settings(
-        state.T[:1, : equations.slow], PATHS, SAMPLES * substeps * step, substeps * step, substeps=substeps
-    )
-
-    def ours(threads: int) -> Callable[[], None]:
-        simulation = Simulation(system, settings, threads)
-        return lambda: list(map_blocks(simulation, lambda *_: None, "", into=out)).clear()
-
-    runners = {"coarsefit": ours(THREADS)} | ({"coarsefit, 1 thread": ours(1)} if THREADS > 1 else {})
+    runners = {"coarsefit": ours(system, settings, THREADS, out)}
     runners |= {peer: partial(make(equations, THREADS), state, out, substeps) for peer, make in PEERS.items()}
     reference = None
     for label, run in runners.items():
@@ -66,9 +78,7 @@ def measure(name: str) -> dict[str, Any]:
     for _ in range(ROUNDS):
         for label, run in runners.items():
             if len(times[label]) < 2 or sum(times[label]) < PATIENCE * 2:
-                began = time.perf_counter()
-                run()
-                times[label].append(time.perf_counter() - began)
+                times[label].append(timeit(run, number=1))
     scale = 1e9 / (PATHS * SAMPLES * substeps)
     nanoseconds = {label: scale * float(np.median(seconds)) for label, seconds in times.items()}
     return {"system": system.name, "ns": nanoseconds, "floor": limits.floor(system)}
@@ -82,5 +92,5 @@ def _require_agreement(found: Array, expected: Array, who: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:]:
-        print(json.dumps(measure(name)), flush=True)
+    for name in sys.argv[3:]:
+        print(json.dumps({"peers": measure, "gain": thread_gain}[sys.argv[2]](name)), flush=True)

@@ -18,20 +18,24 @@ def print_row(cells: Iterable[object]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def columns(result: dict[str, Any]) -> dict[str, str]:
+def columns(result: dict[str, Any], threads: int) -> dict[str, str]:
+    name = {"system": f"`{result['system']}`"}
+    if "gain" in result:
+        return name | {"gain over 1 thread": f"{result['gain']:.2f}"}
     times = dict(result["ns"])
-    ours, alone = times.pop("coarsefit"), times.pop("coarsefit, 1 thread", None)
-    own = {"gain over 1 thread": f"{alone / ours:.2f}"} if alone else {"over floor": f"{ours / result['floor']:.2f}"}
-    ratios = {peer: f"{time / ours:.1f}" for peer, time in times.items()}
-    return {"system": f"`{result['system']}`", "ns a step": f"{ours:.1f}", **own, **ratios}
+    ours = times.pop("coarsefit")
+    own = {"ns a step": f"{ours:.1f}", "over floor": f"{ours * threads / result['floor']:.1f}"}
+    return name | own | {peer: f"{time / ours:.1f}" for peer, time in times.items()}
 
 
-def kernels(threads: int, systems: list[str]) -> None:
-    print(f"\n{threads} core(s), {instruction_set()}. A peer's column is its time divided by coarsefit's.\n")
-    command = [sys.executable, str(Path(__file__).with_name("kernels.py")), str(threads), *systems]
+def kernels(threads: int, part: str, systems: list[str]) -> None:
+    print(
+        f"\n{threads} core(s), {instruction_set()}." + " Peers' times are multiples of ours." * (part == "peers") + "\n"
+    )
+    command = [sys.executable, str(Path(__file__).with_name("kernels.py")), str(threads), part, *systems]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         for number, line in enumerate(process.stdout or ()):
-            row = columns(json.loads(line))
+            row = columns(json.loads(line), threads)
             for cells in [row, ["---"] * len(row)] * (not number) + [row.values()]:
                 print_row(cells)
     if process.returncode:
@@ -62,7 +66,9 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("results"))
     arguments = parser.parse_args()
     for threads in arguments.cores:
-        kernels(threads, arguments.systems)
+        kernels(threads, "peers", arguments.systems)
+    if thread_count(None) > 1:
+        kernels(2, "gain", arguments.systems)
     stages(arguments.results)
 
 

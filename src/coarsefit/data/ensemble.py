@@ -98,6 +98,9 @@ def map_blocks(
     """
     total, size = ensemble.shape[0] * ensemble.shape[1], block_paths(ensemble.shape)
     local = threading.local()
+    # Once glibc has seen a chunk this large freed, it reuses the memory of smaller temporaries. Otherwise it returns
+    # each to the system, and the page faults can cost more than the arithmetic.
+    np.empty(30_000_000, np.uint8)
 
     def run(first: int) -> Result:
         last = min(first + size, total)
