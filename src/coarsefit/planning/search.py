@@ -56,16 +56,17 @@ def plan(
     pilot = _enlarged(pilots, pilot, error)
     pilot, design, step_error = _choose_step(pilots, pilot, error, 1 if noisy else 4)
     worst = float(pilot.errors.max())
-    design = replace(
-        design, paths=_rounded_paths(design.paths * (worst / (SAMPLING_SHARE * error)) ** 2, design.sampling)
-    )
+    # Sobol's error may change as fast as 1/N, so assume that rate when cutting paths and the usual one when adding.
+    excess = worst / (SAMPLING_SHARE * error)
+    rate = 1 if design.sampling == "sobol" and excess < 1 else 0.5
+    design = replace(design, paths=_rounded_paths(design.paths * excess ** (1 / rate), design.sampling))
     steps = pilots.simulation(design).steps
     return Plan(
         system=loaded.name if isinstance(system, System) else str(system),
         settings=vars(design) | {"parameters": dict(parameters or {})},
         terms=term_texts(basis),
         error=error,
-        sampling_error=worst * math.sqrt(pilot.design.paths / design.paths),
+        sampling_error=worst * (pilot.design.paths / design.paths) ** rate,
         step_error=step_error,
         steps=steps,
         seconds=pilot.seconds * steps / pilot.steps,
