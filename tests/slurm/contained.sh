@@ -50,6 +50,8 @@ prepare)
   done
   [[ $(ip -oneline link | wc -l) == 1 ]] || refuse "there is an interface besides loopback"
   ip link set lo up
+  # With 127.0.0.1 alone, getaddrinfo tells SLURM that there is no IPv4.
+  ip address add 127.0.0.2/8 dev lo
   hostname localhost
   mount -t tmpfs tmpfs /var/tmp
   export HOME=/var/tmp SLURM_CONF=/var/tmp/slurm.conf USER LOGNAME
