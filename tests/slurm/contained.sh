@@ -58,6 +58,9 @@ prepare)
   USER=$(id --user --name) LOGNAME=$USER
   cd /var/tmp
   sed "s/@USER@/$USER/" "$project/tests/slurm/slurm.conf" >slurm.conf
+  # Snakemake's plugin clears SLURM_CONF from the jobs' environment, and srun then looks here.
+  mount -t tmpfs tmpfs /etc/slurm
+  cp slurm.conf /etc/slurm
   mkdir -m 700 munge state spool
   (umask 077 && head -c 1024 /dev/urandom >munge/key)
   # Without the capabilities that setting up needed. This shell stays as process 1, and its end is everyone's.
@@ -70,7 +73,7 @@ prepare)
   status=0
   PYTHONPATH="$project/tests" PYTHONDONTWRITEBYTECODE=1 \
     plain "$project/.venv/bin/python" "$project/tests/slurm/submit_study.py" || status=$?
-  [[ $status == 0 ]] || tail -n 20 ./*.log
+  [[ $status == 0 ]] || find . -maxdepth 6 -name "*.log" \( -path "*slurm_logs*" -o ! -path "./*/*" \) -exec tail -v -n 80 {} +
   exit $status
   ;;
 
