@@ -29,9 +29,20 @@ local.run("--cores", "2")
 cluster.edit("profiles/slurm/config.yaml", "scratch: /tmp", f"scratch: {SCRATCH}")
 site = ["--slurm-status-command=squeue", "--slurm-no-account", "--slurm-init-seconds-before-status-checks=3"]
 with open("snakemake.log", "w") as log:
-    command = [SNAKEMAKE, "--profile", "profiles/slurm", "--cores=2", "--latency-wait=5", "--seconds-between-status-checks=3", *site]
+    command = [
+        SNAKEMAKE,
+        "--profile",
+        "profiles/slurm",
+        "--cores=2",
+        "--latency-wait=5",
+        "--seconds-between-status-checks=3",
+        *site,
+    ]
     process = subprocess.Popen(command, cwd=cluster.path, stdout=log, stderr=log)
-    wait_for(lambda: list(SCRATCH.rglob("*.h5")) or process.poll() is not None or "Error" in Path(log.name).read_text(), "a trajectory on the node's scratch")
+    wait_for(
+        lambda: list(SCRATCH.rglob("*.h5")) or process.poll() is not None or "Error" in Path(log.name).read_text(),
+        "a trajectory on the node's scratch",
+    )
     running = output("squeue", "--noheader", "--states=RUNNING", "--format=%i").split()
     assert running, "no job was running to cancel"
     subprocess.run(["scancel", *running], check=True)
