@@ -1,4 +1,4 @@
-"""compile -> simulate -> reduce -> estimate -> aggregate -> plot and tabulate -> report"""
+# compile -> simulate -> reduce -> estimate -> aggregate -> plot and tabulate -> report
 
 from pathlib import Path
 
@@ -41,8 +41,8 @@ onsuccess:
 
 rule all:
     default_target: True
-    localrule: True
     input:
         "results/report/index.html",
         PUBLISHED,
         kept_trajectories,
+    localrule: True

@@ -1,12 +1,12 @@
-"""Estimates meet their true values: tables, claims, and the points of each figure."""
+# Estimates meet their true values: tables, claims, and the points of each figure.
 
 
 rule truth:
-    localrule: True
     output:
         "results/truths/{experiment}.json",
     log:
         "results/logs/truth/{experiment}.log",
+    localrule: True
     conda:
         "../../envs/simulate.yaml"
     threads: 1
@@ -21,7 +21,6 @@ rule truth:
 
 
 rule aggregate:
-    localrule: True
     input:
         "results/estimates/{experiment}.json",
         "results/truths/{experiment}.json",
@@ -29,6 +28,7 @@ rule aggregate:
         "results/experiments/{experiment}.csv",
     log:
         "results/logs/aggregate/{experiment}.log",
+    localrule: True
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -43,7 +43,6 @@ rule aggregate:
 
 
 rule tables:
-    localrule: True
     input:
         experiment_tables(study.experiments),
     output:
@@ -52,6 +51,7 @@ rule tables:
         report("results/tables/orders.csv", caption="../report/orders.rst", category="Tables"),
     log:
         "results/logs/tables.log",
+    localrule: True
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -66,7 +66,6 @@ rule tables:
 
 
 rule variation_table:
-    localrule: True
     input:
         experiment_tables(study.variations),
     output:
@@ -75,6 +74,7 @@ rule variation_table:
         "results/tables/table1.tex",
     log:
         "results/logs/variation_table.log",
+    localrule: True
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -89,13 +89,13 @@ rule variation_table:
 
 
 rule claims:
-    localrule: True
     input:
         experiment_tables(dict.fromkeys(name for claim in study.claims.values() for name in experiments_in(claim))),
     output:
         report("results/tables/claims.csv", caption="../report/claims.rst", category="Tables"),
     log:
         "results/logs/claims.log",
+    localrule: True
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -110,13 +110,13 @@ rule claims:
 
 
 rule figure_data:
-    localrule: True
     input:
         lambda wildcards: experiment_tables(experiments_in(study.figures[wildcards.figure])),
     output:
         "results/figures/{figure}.csv",
     log:
         "results/logs/figure_data/{figure}.log",
+    localrule: True
     conda:
         "../../envs/estimate.yaml"
     threads: 1

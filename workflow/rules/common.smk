@@ -1,4 +1,4 @@
-"""The checked study, and the functions that the rules share."""
+# The checked study, and the functions that the rules share.
 
 import hashlib
 import os

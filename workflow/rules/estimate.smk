@@ -1,4 +1,4 @@
-"""From moments, or a user's files, to estimates. No rule here has a true value among its inputs."""
+# From moments, or a user's files, to estimates. No rule here has a true value among its inputs.
 
 
 rule estimate:

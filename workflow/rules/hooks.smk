@@ -1,4 +1,4 @@
-"""What happens before and after the jobs."""
+# What happens before and after the jobs.
 
 import json
 import time

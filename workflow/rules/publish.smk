@@ -1,15 +1,20 @@
-"""Figures and pages."""
+# Figures and pages.
 
 
 rule plot:
-    localrule: True
     input:
         "results/figures/{figure}.csv",
     output:
-        report("results/figures/{figure}.png", caption="../report/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        report(
+            "results/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
         "results/figures/{figure}.pdf",
     log:
         "results/logs/plot/{figure}.log",
+    localrule: True
     conda:
         "../../envs/plot.yaml"
     threads: 1
@@ -47,7 +52,6 @@ rule data_page:
 
 
 rule study_report:
-    localrule: True
     input:
         PUBLISHED,
     output:
@@ -55,6 +59,7 @@ rule study_report:
         "results/report/timings.csv",
     log:
         "results/logs/study_report.log",
+    localrule: True
     conda:
         "../../envs/plot.yaml"
     threads: 1
@@ -70,12 +75,12 @@ rule study_report:
 
 # It declares no output: the reference is tracked in git, and a fresh clone must not count it as made.
 rule reference:
-    localrule: True
     input:
         "results/report/index.html",
         PUBLISHED,
     log:
         "results/logs/reference.log",
+    localrule: True
     conda:
         "../../envs/plot.yaml"
     threads: 1

@@ -1,12 +1,12 @@
-"""From equations to each seed's moments."""
+# From equations to each seed's moments.
 
 
 rule compile:
-    localrule: True
     output:
         "results/compiled/{simulator}.json",
     log:
         "results/logs/compile/{simulator}.log",
+    localrule: True
     conda:
         "../../envs/simulate.yaml"
     threads: 1
@@ -21,14 +21,14 @@ rule compile:
 
 
 rule simulate:
-    wildcard_constraints:
-        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
     input:
         simulator,
     output:
         TRAJECTORIES if KEEP else temp(TRAJECTORIES, group_jobs=SCRATCH),
     log:
         f"results/logs/simulate/{SEED}.log",
+    wildcard_constraints:
+        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
     group:
         "seeds"
     conda:
@@ -46,18 +46,18 @@ rule simulate:
 
 
 rule reduce:
-    wildcard_constraints:
-        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
     input:
         TRAJECTORIES,
     output:
         f"results/moments/{SEED}.h5",
     log:
         f"results/logs/reduce/{SEED}.log",
-    group:
-        "seeds"
+    wildcard_constraints:
+        experiment=one_of(name for name in study.experiments if not study.is_fused(name)),
     # Ahead of every simulation, so that a trajectory file never waits on the disk.
     priority: 10
+    group:
+        "seeds"
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -73,14 +73,14 @@ rule reduce:
 
 
 rule simulate_and_reduce:
-    wildcard_constraints:
-        experiment=one_of(filter(study.is_fused, study.experiments)),
     input:
         simulator,
     output:
         f"results/moments/{SEED}.h5",
     log:
         f"results/logs/reduce/{SEED}.log",
+    wildcard_constraints:
+        experiment=one_of(filter(study.is_fused, study.experiments)),
     group:
         "seeds"
     conda:
