@@ -79,8 +79,9 @@ def memory_lag(series: Series, features: Features) -> int:
         return (series.x[:, index + 1] - series.x[:, index]).T
 
     fitted = window_starts(series, 1, SAMPLE_POINTS)
-    scales = column_norms(design(fitted))
-    drift = np.linalg.lstsq(design(fitted) / scales, change(fitted))[0] / scales[:, None]
+    terms = design(fitted)
+    scales = column_norms(terms)
+    drift = np.linalg.lstsq(terms / scales, change(fitted))[0] / scales[:, None]
     for gap in [0, *ladder(LONGEST_MEMORY)]:
         index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
         if len(index) < 30:

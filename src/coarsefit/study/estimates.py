@@ -61,10 +61,11 @@ def summarise_repeats(frame: pd.DataFrame) -> pd.DataFrame:
     runs = frame[frame["repeat"].notna()]
     # `auto` may stop short of the last time, and is still one estimator.
     asked = runs.groupby([*SETTING[:-1], "repeat"])["t"].transform("size") > 1
+    error = relative_error(runs)[0]
     runs = runs.assign(
         t=runs["t"].where(asked, runs.groupby(SETTING[:-1])["t"].transform("max")),
-        error=relative_error(runs)[0],
-        square=relative_error(runs)[0] ** 2,
+        error=error,
+        square=error**2,
         covered=((runs["low"] <= runs["truth"]) & (runs["truth"] <= runs["high"]))
         .where((runs["truth"] + runs["low"]).notna())
         .astype(float),
