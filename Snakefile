@@ -1,15 +1,26 @@
 # compile -> simulate -> reduce -> estimate -> aggregate -> plot and tabulate -> report
 
+import sys
 from pathlib import Path
 
+from snakemake.exceptions import WorkflowError
 from snakemake.utils import min_version
 
 min_version("9.20")
 
 ROOT = Path(workflow.snakefile).absolute().parent
 
+sys.path.insert(0, str(ROOT / "src"))
+
+from coarsefit.errors import InputError
+from coarsefit.model.yaml_text import read_yaml
+
 # A config.yaml in the working directory is a study of its own. Without one, this is the paper's.
 if Path("config.yaml").exists():
+    try:
+        read_yaml(Path("config.yaml"))  # Snakemake's own reader names no line
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
 
     configfile: "config.yaml"
 
@@ -30,6 +41,7 @@ include: "workflow/rules/publish.smk"
 
 
 onstart:
+    record_host()
     remove_partial_files()
     stop_rate_limit()
     build_for_other_cpus()

@@ -15,6 +15,8 @@ SIGMAS = 4
 def assert_near(fit, truth, allowance=0.0):
     """Within sampling error, plus a relative `allowance` for a bias that the test names."""
     truth = np.asarray(truth, dtype=float)
+    # Error bars that have blown up would pass anything.
+    assert (2 * fit.stderr < np.abs(truth))[truth != 0].all(), fit
     assert (np.abs(fit.values - truth) <= SIGMAS * fit.stderr + allowance * np.abs(truth)).all(), fit
 
 
@@ -48,3 +50,10 @@ def in_browser(page, profile):
     finally:
         probe.unlink()
     return done.stdout.decode()
+
+
+def assert_calibrated(scores):
+    """Errors over their standard errors, [run, ...], must have mean 0 and spread 1."""
+    runs = len(scores)
+    assert (np.abs(np.mean(scores, axis=0)) < SIGMAS / np.sqrt(runs)).all(), np.mean(scores, axis=0)
+    assert (np.abs(np.log(np.std(scores, axis=0))) < SIGMAS / np.sqrt(2 * runs)).all(), np.std(scores, axis=0)

@@ -55,7 +55,7 @@ def _clear_stale_lock() -> None:
             sys.exit(f"error: Snakemake is already running in this folder, as process {process.pid}")
     # A run on another host cannot be seen from here, so its lock stays, and Snakemake explains what to do.
     host = Path(".snakemake/host")
-    if not list(Path(".snakemake/locks").glob("*")) or not host.exists() or host.read_text() == platform.node():
+    if not list(Path(".snakemake/locks").glob("*")) or (host.exists() and host.read_text() == platform.node()):
         shutil.rmtree(".snakemake/locks", ignore_errors=True)
         write(host, platform.node())
 

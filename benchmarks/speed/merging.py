@@ -6,7 +6,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from coarsefit.estimation.moments import merge
+from coarsefit.estimation.merging import merge
 from coarsefit.estimation.moments_file import load_moments
 
 file, seeds, began = Path(sys.argv[1]), int(sys.argv[2]), time.process_time()

@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["CoarsefitError", "Fit", "InputError", "RunError", "System", "fit", "plan", "simulate"]
+__all__ = ["CoarsefitError", "Ensemble", "Fit", "InputError", "Plan", "RunError", "System", "fit", "plan", "simulate"]
 
 if TYPE_CHECKING:
+    from coarsefit.data.ensemble import Ensemble
     from coarsefit.errors import CoarsefitError, InputError, RunError
     from coarsefit.fitting import fit
     from coarsefit.model.system import System
+    from coarsefit.planning.plan import Plan
     from coarsefit.planning.search import plan
     from coarsefit.result import Fit
     from coarsefit.simulation.api import simulate
@@ -19,7 +21,9 @@ _HOMES = {
     "CoarsefitError": "errors",
     "InputError": "errors",
     "RunError": "errors",
+    "Ensemble": "data.ensemble",
     "Fit": "result",
+    "Plan": "planning.plan",
     "System": "model.system",
     "fit": "fitting",
     "plan": "planning.search",

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any, cast
@@ -23,6 +24,10 @@ class RunError(CoarsefitError, RuntimeError):
     """The input was valid, but the run failed."""
 
 
+class BlowUp(RunError):
+    """A path left all bounds; a shorter step may help."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest neighbour, or else the choices."""
     from difflib import get_close_matches
@@ -32,6 +37,23 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near := same_letters or get_close_matches(word, choices, n=1):
         return f"; did you mean {near[0]!r}?"
     return f"; known: {', '.join(choices[:20])}" if choices else ""
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def with_config_keys(message: str) -> str:
+    """A message about the command's flags, for someone who wrote a config. Quoted lines below it stay as they are."""
+    first, newline, rest = message.partition("\n")
+    first = first.replace("--no-weights", "`weights: false`")
+    first = re.sub(r"(?<![\w'/-])--([a-z][a-z-]*)", lambda match: f"`{match[1].replace('-', '_')}`", first)
+    return first + newline + rest
+
+
+def one_of(value: object, known: Iterable[str], name: str) -> None:
+    if value not in (choices := list(known)):
+        raise InputError(f"unknown {name} {value!r}{suggestion(str(value), choices)}")
 
 
 def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> int:
@@ -58,12 +80,12 @@ def check_version(found: object, newest: int, place: object) -> None:
         )
 
 
-def exit_status(program: Callable[[], None]) -> int:
+def exit_status(program: Callable[[], None], reword: Callable[[str], str] = str) -> int:
     """Run a program, and turn its expected failures into one message and a status."""
     try:
         program()
     except CoarsefitError as error:
-        message, status = str(error), error.exit_status
+        message, status = reword(str(error)), error.exit_status
     except BrokenPipeError:
         return 1
     except OSError as error:

@@ -1,43 +1,30 @@
 """coarsefit.fit: read the data, check the options, and hand over to an estimator."""
 
-import math
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from coarsefit.data import sources
-from coarsefit.data.options import DECIMALS, SECONDS, TIME_RUNS, Column, ReadOptions
+from coarsefit.data.options import Column, ReadOptions
 from coarsefit.data.series import Series
-from coarsefit.errors import InputError, positive_number, suggestion, whole_number
+from coarsefit.errors import InputError
+from coarsefit.estimation.angles import unwrap
 from coarsefit.estimation.auto import fit_auto
 from coarsefit.estimation.block import Regularisation
 from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.classical import fit_classical
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Estimate
-from coarsefit.estimation.moments import Moments, merge
+from coarsefit.estimation.merging import merge
+from coarsefit.estimation.moments import Moments
+from coarsefit.estimation.options import FitOptions
 from coarsefit.estimation.paper import fit_paper
-from coarsefit.estimation.reduce import RULES, kept_samples, reduce
+from coarsefit.estimation.reduce import kept_samples, reduce
 from coarsefit.estimation.series_fit import fit_series
 from coarsefit.loading import Loaded, load
-from coarsefit.model.basis import Basis, Terms, default_terms, make_basis
+from coarsefit.model.basis import Basis, Terms, make_basis
 from coarsefit.result import Fit
-
-METHODS = ("auto", "paper", "classical")
-LAYOUTS = ("ensemble", "series")
-# The methods that each option applies to. Elsewhere it is refused, not ignored.
-_APPLIES_TO = {
-    "t": ("auto", "paper"),
-    "gap": ("auto",),
-    "select": ("auto",),
-    "no-weights": ("auto",),
-    "subsample": ("classical",),
-    "known-drift": ("auto", "paper"),
-    "rule": ("paper",),
-    "layout": ("auto", "classical"),
-}
 
 
 def fit(
@@ -59,7 +46,7 @@ def fit(
     dt: float | None = None,
     time: Column | None = None,
     columns: str | Sequence[Column] | None = None,
-    group: Column | None = None,
+    group: Column | Sequence[Column] | None = None,
     tracks_in_rows: bool = False,
     tracks_in_columns: bool = False,
     time_unit: str | None = None,
@@ -72,95 +59,84 @@ def fit(
 
     `data` is a path, an array, a pandas Series or DataFrame, the result of `simulate`, or a list of
     these. Terms are text such as "x, x^3"; without them a default is used and reported.
-    Each option is the flag of the same name in `coarsefit fit --help`.
+    Each option is the flag of the same name in `coarsefit fit --help`; `weights=False` is --no-weights.
     """
-    for name, value, known in (
-        ("method", method, METHODS),
-        ("rule", rule, RULES),
-        ("layout", layout, LAYOUTS),
-        ("time-unit", time_unit, SECONDS),
-        ("time-runs", time_runs, TIME_RUNS),
-        ("decimal", decimal, DECIMALS),
-    ):
-        if value not in known and (value is not None or name in ("method", "rule")):
-            raise InputError(f"unknown --{name} {value!r}{suggestion(str(value), known)}")
-    given = {"t": t is not None, "gap": gap is not None, "select": select, "no-weights": not weights}
-    given |= {"subsample": subsample != 1, "known-drift": known_drift is not None}
-    given |= {"rule": rule != "trapezoid", "layout": layout == "series"}
-    for name, methods in _APPLIES_TO.items():
-        if given[name] and method not in methods:
-            raise InputError(f"--{name} applies to --method {' and '.join(methods)}, not to {method}")
-    if tracks_in_rows and tracks_in_columns:
-        raise InputError("give either --tracks-in-rows or --tracks-in-columns")
-    if known_drift is not None and drift is not None:
-        raise InputError("give either --drift or --known-drift")
-    for name, number in (("t", t), ("dt", dt)):
-        if number is not None:
-            positive_number(number, f"--{name}")
-    for name, number, top in (("gap", gap or 0, math.inf), ("truncate", truncate, 1), ("tikhonov", tikhonov, 1e6)):
-        if not isinstance(number, numbers.Real) or not 0 <= float(number) < top:
-            raise InputError(f"--{name} must be a number from 0 to below {top:g}, not {number!r}")
-    subsample = whole_number(subsample, "--subsample", 1, 10**12)
-    options = AutoOptions(gap, t, weights, select, Regularisation(truncate, tikhonov))
+    options = FitOptions(
+        drift, diffusion, method, t, gap, select, weights, subsample, known_drift, rule, truncate, tikhonov, layout
+    )
     reading = ReadOptions(
         dt, time, columns, group, tracks_in_rows, tracks_in_columns, time_unit, time_runs, decimal, missing, sheet
     )
     loaded = load(data, reading)
-    defaults = default_terms(loaded.dimension)
-    defaulted = ["drift"] * (drift is None and known_drift is None) + ["diffusion"] * (diffusion is None)
-    drift = (defaults[0] if known_drift is None else "") if drift is None else drift
-    basis = make_basis(
-        loaded.dimension, drift, defaults[1] if diffusion is None else diffusion, known_drift, loaded.columns
-    )
+    basis = make_basis(loaded.dimension, drift, diffusion, known_drift, loaded.columns)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         try:
-            estimate = _estimate(loaded, basis, method, options, layout, rule, subsample)
+            estimate = _estimate(loaded, basis, options)
         except np.linalg.LinAlgError:
             estimate = None
     if estimate is None or not np.isfinite(estimate.values).all():
         raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
+    defaulted = ["drift"] * (drift is None and known_drift is None) + ["diffusion"] * (diffusion is None)
     estimate.settings |= {"default_basis": defaulted} if defaulted else {}
     estimate.settings |= {name: value for name, value in (("truncate", truncate), ("tikhonov", tikhonov)) if value}
     estimate.data |= {"files": loaded.files} if loaded.files else {}
     return Fit(estimate, loaded.source)
 
 
-def _estimate(
-    loaded: Loaded, basis: Basis, method: str, options: AutoOptions, layout: str | None, rule: str, subsample: int
-) -> Estimate:
-    source = loaded.source
-    if isinstance(source, list) and (
-        layout == "series" or method == "auto" and not layout and not loaded.suits_ensemble(basis)
-    ):
-        source = sources.series_of_ensembles(source)
+def _estimate(loaded: Loaded, basis: Basis, options: FitOptions) -> Estimate:
+    source, method = loaded.source, options.method
+    choices = AutoOptions(
+        options.gap, options.t, options.weights, options.select, Regularisation(options.truncate, options.tikhonov)
+    )
     if isinstance(source, Series):
-        if method == "paper" or layout == "ensemble":
-            raise InputError(
-                "this method needs an ensemble, with many paths from each of several starts, and these data "
-                "are series; use --method auto"
-            )
-        described = source.describe()
-        if method == "auto":
-            estimate = fit_series(source, basis, options)
-        else:
-            estimate = fit_classical(source, basis, subsample, options.regularisation)
-    elif method == "classical":
+        # The report then shows the data as they were fitted.
+        loaded.source, periods, warnings = unwrap(source, basis)
+        estimate = _of_series(loaded.source, basis, options, choices)
+        estimate.data |= {"unwrapped": periods} if periods else {}
+        estimate.warnings[:0] = warnings
+        return estimate
+    if isinstance(source, list):
+        better_as_series = method == "auto" and not options.layout and not loaded.suits_ensemble(basis)
+        if better_as_series or options.layout == "series":
+            return _of_series(sources.series_of_ensembles(source), basis, options, choices)
+    if method == "classical":
         if isinstance(source, Moments):
             raise InputError("--method classical needs trajectories, and these files hold only their moments")
-        estimate = fit_classical(source, basis, subsample, options.regularisation)
-        described = loaded.describe(len(source[0].t))
+        estimate = fit_classical(source, basis, options.subsample, choices.regularisation)
+        times_used = len(source[0].t)
     else:
-        if isinstance(source, list):
-            loaded.require_shared_starts()
-            samples = kept_samples(source[0].t, extra=[time for time in (options.t, options.gap) if time])
-            source = merge(reduce(ensemble, basis, samples, rule) for ensemble in source)
-        elif layout == "series" or rule not in ("trapezoid", source.rule):
-            raise InputError("--layout and --rule need trajectories, and these files hold only their moments")
-        source.require_tracked(source.features.matrix(basis.part(1)))
+        moments = _moments(loaded, basis, options)
         if method == "paper":
-            estimate = fit_paper(source, basis, options.t, options.regularisation)
+            estimate = fit_paper(moments, basis, options.t, choices.regularisation)
         else:
-            estimate = fit_auto(EnsembleSource(source), basis, options)
-        described = loaded.describe(int(source.samples[source.time_index(estimate.settings["t"], "t")]) + 1)
-    estimate.data = described | estimate.data
+            estimate = fit_auto(EnsembleSource(moments), basis, choices)
+        times_used = int(moments.samples[moments.time_index(estimate.settings["t"], "t")]) + 1
+    estimate.data = loaded.describe(times_used) | estimate.data
     return estimate
+
+
+def _of_series(series: Series, basis: Basis, options: FitOptions, choices: AutoOptions) -> Estimate:
+    if options.method == "paper" or options.layout == "ensemble":
+        raise InputError(
+            "this method needs an ensemble, with many paths from each of several starts, and these data "
+            "are series; use --method auto"
+        )
+    if options.method == "auto":
+        estimate = fit_series(series, basis, choices)
+    else:
+        estimate = fit_classical(series, basis, options.subsample, choices.regularisation)
+    estimate.data = series.describe() | estimate.data
+    return estimate
+
+
+def _moments(loaded: Loaded, basis: Basis, options: FitOptions) -> Moments:
+    source = loaded.source
+    assert not isinstance(source, Series)
+    if isinstance(source, list):
+        loaded.require_shared_starts()
+        samples = kept_samples(source[0].t, extra=[time for time in (options.t, options.gap) if time])
+        source = merge(reduce(ensemble, basis, samples, options.rule) for ensemble in source)
+    elif options.layout == "series" or options.rule not in ("trapezoid", source.rule):
+        raise InputError("--layout and --rule need trajectories, and these files hold only their moments")
+    source.require_tracked(source.features.matrix(basis.part(1)))
+    return source

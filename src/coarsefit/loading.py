@@ -11,8 +11,9 @@ from coarsefit.data import sources
 from coarsefit.data.ensemble import Ensemble
 from coarsefit.data.options import ReadOptions
 from coarsefit.data.series import Series
-from coarsefit.errors import InputError
-from coarsefit.estimation.moments import Moments, check_same_experiment, merge, same_seed_twice
+from coarsefit.errors import InputError, flag
+from coarsefit.estimation.merging import check_same_experiment, merge, same_seed_twice
+from coarsefit.estimation.moments import Moments
 from coarsefit.estimation.reduce import experiment_of, seed_of
 from coarsefit.model.basis import Basis, check_dimension
 
@@ -128,7 +129,7 @@ def _holds_moments(item: Any) -> bool:
 def _refuse_table_options(options: ReadOptions, name: str) -> None:
     for option, value in vars(options).items():
         if value and option != "dt":
-            raise InputError(f"--{option.replace('_', '-')} is for tables, and {name} is an ensemble")
+            raise InputError(f"{flag(option)} is for tables, and {name} is an ensemble")
 
 
 def _check_ensembles(ensembles: list[Ensemble], dt: float | None) -> None:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import SIGMAS, assert_near, codes
+from helpers import SIGMAS, assert_calibrated, assert_near, codes
 
 import coarsefit
 from coarsefit.estimation.auto import fit_auto
@@ -44,17 +44,16 @@ def test_a_full_diffusion_matrix_in_two_dimensions():
 
 
 @pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])
-def test_intervals_cover(sampling):
-    runs, basis, covered = 100, make_basis(1, "x, x^3", "1, x^2"), []
+def test_error_bars_are_neither_too_small_nor_too_large(sampling):
+    runs, basis, scores = 100, make_basis(1, "x, x^3", "1, x^2"), []
     for seed in range(runs):
         data = coarsefit.simulate(
             "landau_stuart", starts="-2:2:12", paths=128, t=0.2, dt=0.002, substeps=8, seed=seed, sampling=sampling
         )
         moments = reduce(data, basis, batches=8)
         fits = fit_auto(EnsembleSource(moments), basis, AutoOptions()), fit_paper(moments, basis, ladder=False)
-        covered.append([(np.sign(fit.intervals().T - [3, -2, 1.5, 1.3]).prod(axis=0) < 0) for fit in fits])
-    assert (np.mean(covered, axis=0) > 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / runs)).all()
-    assert np.mean(covered) < 1
+        scores.append([(fit.values - [3, -2, 1.5, 1.3]) / fit.stderr for fit in fits])
+    assert_calibrated(scores)
 
 
 def test_select_keeps_the_true_terms():
@@ -112,3 +111,13 @@ def test_diagnostics_fire(code, system, parameters, drift, diffusion):
 )
 def test_diagnostics_stay_quiet_on_good_data(system, drift, diffusion):
     assert not codes(coarsefit.fit(ensemble(system), drift, diffusion))
+
+
+def test_one_start_is_warned_of():
+    assert "few-starts" in codes(coarsefit.fit(ensemble("fast_ou", [0.5], 500), "x", "1", layout="ensemble"))
+
+
+def test_seeds_that_share_a_fixed_point_are_not_taken_for_one():
+    system = {"slow": {"x": {"drift": "-x", "noise": {"W": "x"}}}}
+    seeds = [coarsefit.simulate(system, starts="0:2:5", paths=50, t=0.1, dt=0.01, seed=seed).x for seed in (1, 2)]
+    assert coarsefit.fit(seeds, "x", "x^2", dt=0.01).to_dict()["data"]["paths"] == 100

@@ -11,7 +11,7 @@ from coarsefit import InputError
 from coarsefit.data import ensemble
 from coarsefit.data.ensemble import ArrayEnsemble
 from coarsefit.estimation.increments import increment_sums, interval_sums
-from coarsefit.estimation.moments import merge
+from coarsefit.estimation.merging import merge
 from coarsefit.estimation.paper import fit_paper
 from coarsefit.estimation.reduce import reduce
 from coarsefit.estimation.variation import fit_increments, fit_intervals

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIGMAS, assert_near, codes, ou_series
+from helpers import SIGMAS, assert_calibrated, assert_near, codes, ou_series
 
 import coarsefit
 from coarsefit import InputError
@@ -59,9 +59,8 @@ def test_ragged_tracks_in_two_dimensions():
 def test_intervals_cover_although_windows_overlap():
     runs = 60
     data = coarsefit.simulate("fast_ou", starts=[0], paths=runs, t=500, dt=0.01, substeps=10).x[0]
-    intervals = np.array([coarsefit.fit(path, "x", "1", dt=0.01).conf_int().T for path in data])
-    covered = (intervals[:, 0] < [-0.5, 1]) & (intervals[:, 1] > [-0.5, 1])
-    assert (covered.mean(axis=0) > 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / runs)).all()
+    fits = [coarsefit.fit(path, "x", "1", dt=0.01) for path in data]
+    assert_calibrated([(fit.values - [-0.5, 1]) / fit.stderr for fit in fits])
 
 
 def test_select_and_the_default_basis(multiscale):
@@ -104,7 +103,11 @@ def test_glitches_are_reported_and_stepped_over():
     x = ou_series(100_000)
     x[5000::20_000] = 30
     fit = coarsefit.fit(x, "x", "1", dt=0.01)
-    assert "outliers" in codes(fit) and fit.to_dict()["settings"]["gap"] > 0 and abs(fit.values[1] - 1) < 0.2
+    assert (
+        "outliers" in codes(fit)
+        and fit.to_dict()["settings"]["gap"] > 0
+        and abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1] < 1
+    )
 
 
 def test_select_takes_the_lowest_powers_that_fit_far_from_the_origin():

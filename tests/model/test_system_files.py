@@ -2,7 +2,8 @@ import pytest
 
 from coarsefit import InputError, System
 from coarsefit.model.coarse import coefficient_names, study_basis
-from coarsefit.model.system import built_in_names
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.system import built_in_names, parts
 from coarsefit.simulation.codegen import generate
 
 GOOD = """name: mine
@@ -75,3 +76,13 @@ def test_terms_keep_their_names_from_the_coarse_section():
     names = coefficient_names(system, study_basis(system, drift="x, x^5"))
     assert list(names.values()) == ["A", "f: x^5", "sigma_a", "sigma_b"]
     assert not study_basis(System.load("taylor_green")).part(1)
+
+
+def test_definitions_serve_wherever_what_they_are_made_of_may(tmp_path):
+    text = "parameters: {eps: 0.1}\t\ndefine:\t{tau: eps^2, push: y/eps}\nburn_in: 10*tau\n"
+    text += "slow: {x: {drift: push}}\nfast: {y: {drift: -y/tau, initial: tau*x}}\n"
+    (tmp_path / "a.yaml").write_text(text)
+    assert evaluate(parts(System.load(tmp_path / "a.yaml")).burn_in, {"eps": 2}) == 40
+    (tmp_path / "a.yaml").write_text(text + "coarse: {drift: {A: {term: eps*x}}}")
+    with pytest.raises(InputError, match="a.yaml:6: coarse.drift.A.term: 'eps' cannot be used here"):
+        System.load(tmp_path / "a.yaml")

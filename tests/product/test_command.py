@@ -1,4 +1,7 @@
+import dataclasses
+import inspect
 import json
+import re
 import subprocess
 import sys
 
@@ -6,6 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import in_browser, ou_series
+
+import coarsefit
+from coarsefit.cli.arguments import parse_arguments
+from coarsefit.data.options import ReadOptions
+from coarsefit.estimation.options import FitOptions
+from coarsefit.study.config import DataSet
 
 SIMULATE = ("simulate", "fast_ou", "--starts=-2:2:12", "--paths", 100, "--t", 0.5, "--dt", 0.001)
 TERMS = ("--drift", "x", "--diffusion", "1")
@@ -55,6 +64,7 @@ def test_files_that_must_not_be_pooled_and_truncated_ones_are_named(command, tmp
         (("fit", "x.npy", "--dt", 1, "--report", "x.npy"), 2, "also an input"),
         (("simulate", "fastou", *SIMULATE[2:], "--out", "a.h5"), 2, "did you mean 'fast_ou'"),
         ((*SIMULATE, "--set", "eps=0.001", "--out", "a.h5"), 1, "blew up"),
+        ((*SIMULATE[:-1], 0.025, "--out", "a.h5"), 1, "The step 0.025 is unstable"),
         (("plan", "ou", "--error", 5), 2, "such as 0.01"),
     ],
 )
@@ -70,7 +80,7 @@ def test_the_page_is_self_contained_and_column_names_stay_text(command, tmp_path
     pd.DataFrame({"t": np.arange(5000) / 50, name: ou_series(5000, 0.02)}).to_csv(tmp_path / "data.csv", index=False)
     assert command("fit", "data.csv", *TERMS, "--report", "page.html")[0] == 0
     text = (tmp_path / "page.html").read_text()
-    assert "<script" not in text and "&lt;script&gt;" in text and "http" not in text.replace("base64", " ").split()
+    assert "<script" not in text and "&lt;script&gt;" in text and not re.search(r"https?:|url\(|@import", text)
     assert text.count('src="data:image/png') == text.count("src=") == 3
     page = in_browser(tmp_path / "page.html", tmp_path / "profile")
     assert page.count("data-width=") == 3 and 'data-width="0"' not in page
@@ -81,3 +91,17 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-X", "importtime", "-m", "coarsefit", "--help"], capture_output=True, text=True
     )
     assert done.returncode == 0 and "argparse" in done.stderr and "numpy" not in done.stderr
+
+
+def test_columns_whose_names_would_mislead_are_numbered(command, tmp_path):
+    pd.DataFrame({"v": ou_series(5000), "x": 2 * ou_series(5000, seed=1)}).to_csv(tmp_path / "data.csv", index=False)
+    status, out, _ = command("fit", "data.csv", "--dt", 0.01)
+    assert status == 0 and "x1 = v, x2 = x" in out and "g[x2,x2] = " in out
+    assert "ambiguous" in command("fit", "data.csv", "--dt", 0.01, "--drift", "x")[2]
+
+
+def test_the_flags_the_functions_options_and_the_configs_keys_agree():
+    options = set(inspect.signature(coarsefit.fit).parameters) - {"data"}
+    outputs = {"command", "json", "report", "save", "save_system"}
+    assert set(vars(parse_arguments(["fit", "a"]))) - outputs == set(DataSet.model_fields) == options | {"files"}
+    assert {field.name for kind in (FitOptions, ReadOptions) for field in dataclasses.fields(kind)} == options

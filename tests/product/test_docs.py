@@ -12,7 +12,8 @@ import yaml
 from helpers import ROOT
 from pydantic import BaseModel
 
-from coarsefit.study import config, headline
+from coarsefit.study import config, headline, specs
+from coarsefit.study.outline import Study
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -71,5 +72,5 @@ def test_every_key_of_the_config_is_documented():
 
 
 def test_the_readmes_table_is_the_references():
-    names = yaml.safe_load((ROOT / "config.yaml").read_text())["headline"]
-    assert headline.markdown(ROOT / "results/reference", names) in (ROOT / "README.md").read_text()
+    cells = specs.headline(Study(yaml.safe_load((ROOT / "config.yaml").read_text())))
+    assert headline.markdown(ROOT / "results/reference", cells) in (ROOT / "README.md").read_text()

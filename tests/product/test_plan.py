@@ -2,6 +2,7 @@ import shlex
 
 import numpy as np
 import pytest
+from helpers import assert_near
 from scipy.stats import chi2
 
 import coarsefit
@@ -26,3 +27,18 @@ def test_the_printed_commands_run(command):
     status, out, _ = command("plan", "ou", "--error", 0.1, "--starts=-1:1", "--set", "A=2")
     lines = [shlex.split(line)[1:] for line in out.splitlines() if line.startswith("  coarsefit")]
     assert status == 0 and [command(*words)[0] for words in lines] == [0, 0]
+
+
+def test_the_proposed_terms_are_independent_whatever_the_variables_are_called():
+    slow = {"y": {"drift": "-y", "noise": {"U": 1}}, "x": {"drift": "y - 2*x", "noise": {"V": 1}}}
+    terms = {"a": ("y", "-y"), "b": ("x", "y"), "c": ("x", "-x")}
+    drift = {name: {"component": component, "term": term} for name, (component, term) in terms.items()}
+    system = {"slow": slow, "coarse": {"drift": drift}}
+    plan = coarsefit.plan(system, error=0.1)
+    assert plan.terms == {"drift": "-x1, -x2", "diffusion": "1"} and "planned.yaml" in plan.commands()[0]
+    assert_near(coarsefit.fit(coarsefit.simulate(system, **plan.settings), **plan.terms), [1, 0, -1, 2, 1, 0, 1], 0.1)
+
+
+def test_starts_outside_the_domain_are_named():
+    with pytest.raises(coarsefit.InputError, match="noise W of s is not finite at the start s = -2"):
+        coarsefit.plan({"slow": {"s": {"drift": "1 - s", "noise": {"W": "sqrt(s)"}}}}, error=0.1)

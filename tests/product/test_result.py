@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_near
+from helpers import ROOT, assert_near, ou_series
 from matplotlib import pyplot
 
 import coarsefit
@@ -66,3 +66,17 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(json.loads((STORED / "fit-1.json").read_text()) | {"format": 2}))
     with pytest.raises(InputError, match="format version 2"):
         Fit.load(tmp_path / "fit.json")
+
+
+def test_a_fit_in_ten_variables_becomes_a_system():
+    mixing = np.tril(np.random.default_rng(0).uniform(0.5, 1, (10, 10)))
+    fit = coarsefit.fit((mixing @ [ou_series(3000, seed=seed) for seed in range(10)]).T, dt=0.01)
+    root = np.zeros((10, 10))
+    root[np.tril_indices(10)] = [float(text) for text in fit.to_system().to_dict()["define"].values()]
+    np.testing.assert_allclose(root @ root.T, fit.g(np.zeros(10)))
+
+
+def test_a_file_that_was_replaced_is_not_read_as_the_old_one(tmp_path):
+    first, _ = (coarsefit.simulate("ou", starts=[0], paths=2, t=1, dt=1, seed=s, out=tmp_path / "a.h5") for s in (1, 2))
+    with pytest.raises(InputError, match="replaced"):
+        first.in_memory()

@@ -57,6 +57,12 @@ def test_stationary_starts_have_the_stationary_spread_and_all_seeds_share_them()
         ({"order_in": "eps", "sweep": {"eps": [0.1, 0.2], "sigma": [1, 2]}}, "only the step"),
         ({"subsample": [100]}, "5000 samples"),
         ({"repeats": 1, "subsets": {"paths": [7]}}, "whole number of the batches"),
+        ({"subsample": [1], "known_drift": "-x"}, "known_drift does not apply"),
+        ({"estimators": {"auto": {"gap": 0.5, "t": 0.1}}}, "gap must be shorter"),
+        (yaml.safe_load("parameters: {on: 1}"), "experiments.e.parameters: .* put it in quotes"),
+        ({"eps": 0.2}, "goes under `parameters`"),
+        ({"drift": "x^^"}, "`drift`: syntax error"),
+        ({"system": {"parameters": {"N": 1}, "slow": {"x": {"drift": "N"}}}, "sweep": {"N": [1]}}, "parameters.N"),
         ({"system": "absent.yaml"}, "absent.yaml: no such file"),
     ],
 )
@@ -109,3 +115,24 @@ def test_a_check_that_could_not_be_judged_is_refused(check, message):
     claim = {"claim": "it holds", "checks": {"experiment": "e", "at_most": 0.1, **check}}
     with pytest.raises(InputError, match=message):
         Study({"experiments": {"e": {"system": "ou"}}, "claims": {"C": claim}})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"layout": "seris"}, "did you mean 'series'"),
+        ({"time_unit": "fortnight"}, "unknown `time_unit`"),
+        ({"method": "paper", "select": True}, "`select` applies to"),
+        ({"drift": "x+*"}, "drift: syntax error"),
+    ],
+)
+def test_a_data_sets_options_are_checked_before_any_job(options, message):
+    with pytest.raises(InputError, match=f"data.d: .*{message}"):
+        Study({"data": {"d": {"files": __file__, **options}}})
+
+
+def test_a_systems_own_names_win_over_the_positional_ones():
+    system = {"slow": {name: {"drift": 0, "noise": {name: 1}} for name in "yx"}}
+    run = one(system=system, drift="x", paths="1e2").runs["e"]["base"]
+    assert run.parameters[:2] == ["f[y]: x", "f[x]: x"] and run.reduction["basis"]["terms"][0][1] == [["x", "x2"]]
+    assert run.settings.paths == 100

@@ -1,4 +1,5 @@
 import html
+import json
 import os
 import re
 import shutil
@@ -127,3 +128,29 @@ def test_the_manuals_rule_graph_is_the_workflows(built):
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph) if names[b] != "all"}
     assert edges == set(re.findall(r"(\w+) --> (?=(\w+))", (ROOT / "docs/workflow.md").read_text()))
+
+
+def test_sweeps_and_systems_that_share_a_name_are_shown_as_they_ran(tmp_path):
+    def experiment(drift, sweep):
+        system = {"slow": {"x": {"drift": drift, "noise": {"W": 1}}}}
+        return {"system": system, "m": 5, "paths": 16, "seeds": 2, "t": 0.1, "dt": 0.01, "fused": True, "sweep": sweep}
+
+    experiments = {"a": experiment("-x", {"N": [16, 32]}), "b": experiment("-2*x", [{"m": 6}, {"substeps": 2}])}
+    (tmp_path / "config.yaml").write_text(json.dumps({"experiments": experiments, "headline": ["a", "b"]}))
+    Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
+    page = (tmp_path / "results/report/index.html").read_text()
+    assert "dx = (-x) dt" in page and "dx = (-2*x) dt" in page
+    first, second = (pd.read_csv(tmp_path / f"results/figures/{name}.csv") for name in "ab")
+    assert set(first["x"]) == {32, 64} and set(second["x"]) == {"m=6", "substeps=2"}
+
+
+def test_a_syntax_error_in_the_config_names_its_line(tmp_path):
+    (tmp_path / "config.yaml").write_text("size: quick\ntitle: a: b\n")
+    assert "config.yaml:2:" in Checkout(tmp_path).run("-n", "-s", str(ROOT / "Snakefile"), succeeds=False)
+
+
+def test_a_lock_from_an_unknown_host_is_left_alone(checkout):
+    (checkout.path / ".snakemake/host").unlink()
+    (lock := checkout.path / ".snakemake/locks/0.output.lock").write_text("results/report/index.html\n")
+    subprocess.run([sys.executable, "tools/study.py", "--envs=venv", "--", "-n"], cwd=checkout.path, check=True)
+    assert lock.exists()

@@ -7,12 +7,8 @@ import shlex
 import sys
 from functools import cache
 
-from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
-sys.path.insert(0, str(ROOT / "src"))
-
-from coarsefit.errors import InputError
 from coarsefit.study import resources as needs
 from coarsefit.study import specs
 from coarsefit.study.outline import Study, experiments_in
@@ -104,6 +100,7 @@ def trajectory_share(wildcards):
 
 
 def simulator(wildcards):
+    """Never mark this `ancient`: Snakemake would skip a job's own reasons to rerun whenever `compile` runs."""
     return f"results/compiled/{specs.simulator_name(run_of(wildcards))}.json"
 
 

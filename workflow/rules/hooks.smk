@@ -1,6 +1,7 @@
 # What happens before and after the jobs.
 
 import json
+import platform
 import time
 
 import psutil
@@ -28,6 +29,11 @@ def record_whole_run():
     """The time of Snakemake and its jobs together. Beside the jobs' own, it shows what scheduling costs."""
     wall = time.time() - psutil.Process().create_time()
     write("results/logs/run.json", json.dumps({"wall": wall, "cpu": sum(os.times()[:4])}))
+
+
+def record_host():
+    """So that `make study` can tell a crashed run's lock from that of a run on another host."""
+    write(".snakemake/host", platform.node())
 
 
 def remove_partial_files():

@@ -81,7 +81,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--dt", type=float, help="time between samples")
     add("--time", metavar="COLUMN", help="default: the column named t or time, or one of dates")
     add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
-    add("--group", metavar="COLUMN", help="the column that names each row's track")
+    add("--group", metavar="COLUMN", help="the column that names each row's track; or several, as A,B")
     add("--tracks-in-rows", action="store_true", help="each row is one track")
     add("--tracks-in-columns", action="store_true", help="each column is one track of the same variable")
     add("--time-unit", metavar="UNIT", help="for dates: ms, s, min, h, days, weeks, months or years")

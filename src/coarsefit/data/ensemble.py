@@ -21,7 +21,10 @@ Result = TypeVar("Result")
 
 
 class Ensemble:
-    """`x[start, path, time, variable]` at times `t`. `attrs` says how it was made."""
+    """`x[start, path, time, variable]` at times `t`. `attrs` says how it was made.
+
+    These three, `shape` and `save` are public; the rest is for the library.
+    """
 
     def __init__(self, shape: tuple[int, ...], t: Array, attrs: dict[str, Any], name: str, threads: int = 1) -> None:
         self.shape, self.t, self.attrs, self.name, self.threads = shape, t, attrs, name, threads

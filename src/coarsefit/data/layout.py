@@ -42,19 +42,22 @@ class Layout(NamedTuple):
     units: list[str] | None
 
 
-def sniff(lines: list[str], decimal: str | None, name: str) -> Dialect:
+def sniff(lines: list[str], decimal: str | None, name: str, separator: str | None = None) -> Dialect:
     """The reading under which most of the text is numbers and dates. `lines` are not blank."""
 
     def score(dialect: Dialect) -> float:
         found = [cell for line in body for cell in dialect.split(line) if not cells.is_missing(cell)]
         # A space inside a number is more often a separator than a mark of thousands.
-        worth = [cells.is_value(cell, dialect.decimal) * (0.99 if " " in cell else 1) for cell in found]
-        return sum(worth) / max(len(found), 1)
+        spaced = sum(" " in cell and cells.is_number(cell, dialect.decimal) for cell in found)
+        return (sum(cells.is_value(cell, dialect.decimal) for cell in found) - 0.01 * spaced) / max(len(found), 1)
 
     body = lines[len(lines) // 2 :][-100:]
     present = [s for s in _SEPARATORS if s == WHITESPACE or sum(s in line for line in body) > len(body) / 2]
-    scores = {Dialect(s, mark): 0.0 for s in present for mark in ([decimal] if decimal else ".,")}
-    scores = {dialect: score(dialect) for dialect in scores}
+    # A header shows where the fields end. Split at spaces, "ID 7" or "run 2" would pass for further numbers.
+    if not separator and (marked := [s for s in present if s in "\t;|" and _has_header(lines, body, s)]):
+        separator = marked[0]
+    dialects = [Dialect(s, mark) for s in ([separator] if separator else present) for mark in decimal or ".,"]
+    scores = {dialect: score(dialect) for dialect in dialects}
     best = max(scores, key=lambda dialect: scores[dialect])
     if best.separator == "," and all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*|\D*", line) for line in body):
         return _one_column_or_two(lines, decimal, name)
@@ -67,6 +70,20 @@ def sniff(lines: list[str], decimal: str | None, name: str) -> Dialect:
             f"{name}: {unsure[0]!r} may have a decimal comma or thousands; pass --decimal , or --decimal ."
         )
     return best
+
+
+def _has_header(lines: list[str], body: list[str], separator: str) -> bool:
+    """Whether every row has as many fields as a line of names above them, and no field holds several numbers."""
+    dialect = Dialect(separator, ".")
+    rows = [dialect.split(line) for line in body]
+    return (
+        len({len(row) for row in rows}) == 1
+        and not any(sum(cells.is_number(word, ".") for word in cell.split()) > 1 for row in rows for cell in row)
+        and any(
+            len(row) == len(rows[0]) and all(row[1:]) and not any(cells.is_value(c, m) for c in row for m in ".,")
+            for row in map(dialect.split, lines[:20])
+        )
+    )
 
 
 def _one_column_or_two(lines: list[str], decimal: str | None, name: str) -> Dialect:
@@ -114,6 +131,15 @@ def find_layout(rows: list[list[str]], decimal: str, name: str) -> Layout:
         later = [row for row in rows[index + 1 : index + 6] if len(row) >= width and row not in rows[:index]]
         return not any(is_heading(row) and (width > 1 or names_time(row[0])) for row in later)
 
+    def is_data_with_holes(index: int) -> bool:
+        row = rows[index]
+        if len(row) != width or is_heading(row):
+            return False
+        under_header = index > 0 and is_heading(rows[index - 1])
+        return all(cells.is_missing(row[i]) for i in valued) or (
+            under_header and cells.is_value(row[valued[0]], decimal)
+        )
+
     first = next((index for index in range(len(rows)) if begins_data(index)), None)
     if first is None:
         raise InputError(f"{name}: no rows of numbers were found")
@@ -121,10 +147,7 @@ def find_layout(rows: list[list[str]], decimal: str, name: str) -> Layout:
         return Layout(
             first + 1, width, valued, ["index"] * (not rows[first][0]) + [""] * (width - (not rows[first][0])), None
         )
-    while first and len(rows[first - 1]) == width and not is_heading(rows[first - 1]) and (
-        all(cells.is_missing(rows[first - 1][i]) for i in valued)
-        or first > 1 and is_heading(rows[first - 2]) and cells.is_value(rows[first - 1][valued[0]], decimal)
-    ):  # fmt: skip
+    while first and is_data_with_holes(first - 1):
         first -= 1
     return Layout(first, width, valued, *_header(rows[:first], width, valued))
 

@@ -2,12 +2,14 @@
 
 import re
 import shlex
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from coarsefit.arrays import Array
-from coarsefit.data.options import ReadOptions
+from coarsefit.data.options import Column, ReadOptions, listed
 from coarsefit.data.table import Table, names_time
 from coarsefit.errors import InputError
 from coarsefit.model.basis import check_dimension
@@ -22,7 +24,7 @@ SHORT_TRACK = 200
 class Roles(NamedTuple):
     time: int | None
     counts_steps: bool  # whether `time` numbers the samples, so that dt must give their spacing
-    group: int | None
+    group: list[int]
     variables: list[int]
     ignored: list[int]
 
@@ -31,16 +33,15 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     names = [name.lower() for name in table.header or [""] * table.width]
     asked = [table.find(column, "--columns") for column in options.columns or ()]
     time = None if options.time is None else table.find(options.time, "--time")
-    group = None if options.group is None else table.find(options.group, "--group")
-    given = [column for column in (*asked, time, group) if column is not None]
+    group = [table.find(column, "--group") for column in _group_columns(table, options.group)]
+    given = [column for column in (*asked, time, *group) if column is not None]
     if len(set(given)) < len(given):
         raise InputError(f"{table.name}: --columns, --time and --group name the same column twice")
     if not asked and table.width > 100 and not options.tracks_in_columns:
         check_dimension(table.width)
     free = [column for column in range(table.width) if column not in given]
-    if group is None:
-        group = next((column for column in free if _GROUP.fullmatch(names[column])), None)
-    free = [column for column in free if column != group]
+    group = group or [column for column in free if _GROUP.fullmatch(names[column])][:1]
+    free = [column for column in free if column not in group]
     if time is None:
         time = table.time if table.time in free else _find_time(table, free)
     counts_steps = False
@@ -48,14 +49,47 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         time = next((column for column in free if _COUNTER.fullmatch(names[column])), None)
         counts_steps = time is not None
     free = [column for column in free if column != time]
-    variables = asked or _find_variables(table, free, names, tracked=group is not None, has_time=time is not None)
+    if time is None and not group and not asked:
+        _refuse_track_labels(table, free)
+    variables = asked or _find_variables(table, free, names, tracked=bool(group), has_time=time is not None)
     if options.dt is None and (time is None or counts_steps):
         rising = [c for c in range(min(table.width, 100)) if table.kind(c) == "number" and _one_way(table.numbers(c))]
         column = time if time is not None else next(iter(rising), None)
         example = "COLUMN" if column is None else shlex.quote(table.title(column))
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
+    if time is None and (options.time_runs or options.time_unit):
+        raise InputError(f"{table.name}: --time-runs and --time-unit need a time column; name it with --time")
     check_dimension(1 if options.tracks_in_columns else len(variables))
     return Roles(time, counts_steps, group, variables, [column for column in free if column not in variables])
+
+
+def row_labels(table: Table, roles: Roles) -> Array | None:
+    """The row numbers that pandas or R gave the table, which show where rows have since been removed."""
+    for column in roles.ignored if table.header else ():
+        name = (table.header or [])[column].lower()
+        if (_INDEX.fullmatch(name) or not name and not column) and table.kind(column) == "number":
+            return table.numbers(column)
+    return table.row_labels
+
+
+def _group_columns(table: Table, wanted: Column | Sequence[Column] | None) -> Sequence[Column]:
+    if isinstance(wanted, str) and wanted in (table.header or ()):
+        return [wanted]
+    return [] if wanted is None else listed(wanted)
+
+
+def _refuse_track_labels(table: Table, free: list[int]) -> None:
+    """Without a time column nothing else would show where one track ends and the next begins."""
+    for column in (column for column in free if table.kind(column) == "text"):
+        codes, labels = pd.factorize(table.frame[column])
+        count = len(labels)
+        in_blocks = np.count_nonzero(np.diff(codes)) == count - 1
+        if 1 < count <= len(codes) / 3 and (in_blocks or (codes[count:] == codes[:-count]).all()):
+            title = shlex.quote(table.title(column))
+            raise InputError(
+                f"{table.name}: column {title} may name tracks; pass --group {title} if it does, "
+                "or else name the variables with --columns"
+            )
 
 
 def _named_time(table: Table, column: int) -> bool:
@@ -96,16 +130,10 @@ def _find_variables(table: Table, free: list[int], names: list[str], tracked: bo
             continue
         # A short smooth track in a bare array may well run one way; there only even steps give a time away.
         bare_array = table.header is None and table.row_word == "row" and (table.width == 1 or len(steps) < SHORT_TRACK)
-        labels = (
-            len(steps) > SHORT_TRACK and (steps >= 0).all() and (steps == 0).mean() > 0.5 and (steps % 1 == 0).all()
-        )
-        if (
-            labels
-            and steps.any()
-            or _one_way(values)
-            and (not bare_array or steps.std() < 0.01 * abs(steps.mean()))
-            or _named_time(table, column)
-        ):
+        like_time = _one_way(values) and (not bare_array or steps.std() < 0.01 * abs(steps.mean()))
+        in_blocks = len(steps) > SHORT_TRACK and 0.5 < (steps == 0).mean() < 1
+        labels = in_blocks and (steps >= 0).all() and (steps % 1 == 0).all()
+        if labels or like_time or _named_time(table, column):
             title = shlex.quote(table.title(column))
             advice = "" if has_time else f"pass --time {title} if it is time, or "
             advice += f"pass --group {title} if it names the tracks, or " * bool(labels)

@@ -17,6 +17,7 @@ LARGEST_VALUE = 1e100
 # is a gap; among uneven steps only one of LONG_STEP medians is.
 REGULAR_SHARE = 0.7
 LONG_STEP = 10
+STEADY_STEPS, SLOWER_SHARE = 8, 0.001
 
 
 class Track(NamedTuple):
@@ -52,6 +53,7 @@ class Series:
 
     def describe(self) -> dict[str, Any]:
         counts = {"tracks": self.tracks, "samples": len(self.t), "dt": self.dt, "pieces": len(self.edges) - 1}
+        counts |= {"lone_samples": lone} if (lone := int((np.diff(self.edges) == 1).sum())) else {}
         return {"layout": "series", **counts, **({"columns": self.columns} if self.columns else {}), **self.notes}
 
 
@@ -68,16 +70,15 @@ def make_series(
     t, x = tracks[0] if len(tracks) == 1 else map(np.concatenate, zip(*tracks))
     owner = np.repeat(np.arange(len(tracks), dtype=np.int32), [len(track.t) for track in tracks])
     same_track = np.diff(owner) == 0
-    dt, longest, even = _typical_step(np.diff(t)[same_track], name)
+    dt, broken, even = _spacing(np.diff(t), same_track, name)
     present = np.isfinite(x).all(axis=1)
-    after_hole = np.zeros(len(t) - 1, bool)
     if not present.all():
         skipped["missing value"] += int((~present).sum())
-        after_hole = np.diff(np.flatnonzero(present)) > 1
+        kept = np.flatnonzero(present)
+        broken = broken[kept[:-1]] | (np.diff(kept) > 1)
         t, x, owner = t[present], x[present], owner[present]
         same_track = np.diff(owner) == 0
-    steps = np.diff(t)
-    cuts = np.flatnonzero(~same_track | after_hole | (steps > longest))
+    steps, cuts = np.diff(t), np.flatnonzero(broken)
     if len(t) - len(cuts) < FEWEST_SAMPLES:
         raise InputError(
             f"{name} is too short: it has {len(t)} usable samples in {len(cuts) + 1} piece(s), "
@@ -95,6 +96,21 @@ def make_series(
     )
     _check_values(series, name)
     return series
+
+
+def _spacing(steps: Array, same_track: Array, name: str) -> tuple[float, Array, bool]:
+    """The typical step, which steps are breaks, and whether the others are even."""
+    dt, longest, even = _typical_step(steps[same_track], name)
+    long = np.flatnonzero(same_track & (steps > longest))
+    broken = ~same_track
+    broken[long] = True
+    # Many like steps in a row are a slower rate of sampling, and not gaps.
+    stretch = np.append(0, np.cumsum((np.diff(long) > 1) | (np.abs(np.diff(np.log(steps[long]))) > 0.1)))[: len(long)]
+    slower = long[np.bincount(stretch)[stretch] >= STEADY_STEPS]
+    if len(slower) <= SLOWER_SHARE * len(steps):
+        return dt, broken, even
+    broken[slower] = False
+    return float(steps[~broken].mean()), broken, False
 
 
 def _typical_step(steps: Array, name: str) -> tuple[float, float, bool]:

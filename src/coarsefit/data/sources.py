@@ -13,23 +13,44 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.ensemble import ArrayEnsemble, Ensemble
 from coarsefit.data.options import ReadOptions
-from coarsefit.data.series import Series, Track, make_series
+from coarsefit.data.series import FEWEST_SAMPLES, LONG_STEP, Series, Track, make_series
 from coarsefit.errors import InputError
 from coarsefit.files import existing
+from coarsefit.model.basis import MAX_DIMENSION, check_dimension
 
 if TYPE_CHECKING:
     from coarsefit.data.table import Table
+    from coarsefit.data.tracks import Reading
 
 _HDF5, _NPY = b"\x89HDF", b"\x93NUMPY"
+_TOO_SHORT_FOR_TRACKS = 3
 
 
 def as_items(data: Any) -> list[Any]:
-    """A list holds several files, tracks or seeds, unless it is a list of numbers."""
+    """A list holds several files, tracks or seeds, unless it is a list of numbers or of rows."""
     if not isinstance(data, list | tuple):
         return [data]
     if not data:
         raise InputError("there are no data to fit")
-    return [data] if all(item is None or isinstance(item, int | float | np.number) for item in data) else list(data)
+    if all(map(_is_number, data)):
+        return [data]
+    flat = len(data) >= FEWEST_SAMPLES and all(
+        isinstance(item, list | tuple | np.ndarray) and 0 < len(item) <= MAX_DIMENSION and all(map(_is_number, item))
+        for item in data
+    )
+    if flat and len({len(item) for item in data}) == 1:
+        if len(data[0]) <= _TOO_SHORT_FOR_TRACKS:
+            return [data]
+        if not isinstance(data[0], np.ndarray):
+            raise InputError(
+                f"the data are {len(data)} lists of {len(data[0])} numbers. If each is one sample, pass "
+                "numpy.array(data); if each is a track, pass list(numpy.array(data))"
+            )
+    return list(data)
+
+
+def _is_number(item: Any) -> bool:
+    return item is None or isinstance(item, int | float | np.number)
 
 
 def is_hdf5(item: Any) -> bool:
@@ -54,11 +75,10 @@ def open_item(item: Any, options: ReadOptions, name: str) -> "Ensemble | Table |
 
 
 def series_of(opened: "Sequence[Table | list[Track]]", options: ReadOptions, names: Sequence[str]) -> Series:
-    from coarsefit.data.tracks import Reading, read_tracks
+    from coarsefit.data.tracks import read_rows, read_tracks
 
-    readings = [
-        Reading(item, [], {}, Counter()) if isinstance(item, list) else read_tracks(item, options) for item in opened
-    ]
+    readings = [read_rows(item, options) if isinstance(item, list) else read_tracks(item, options) for item in opened]
+    _require_one_clock(readings, names)
     first, seen = readings[0], dict[bytes, str]()
     tracks: list[Track] = []
     for name, reading in zip(names, readings):
@@ -70,8 +90,6 @@ def series_of(opened: "Sequence[Table | list[Track]]", options: ReadOptions, nam
                 f"{names[0]} has the columns {', '.join(first.columns)} but {name} has {', '.join(reading.columns)}; "
                 "choose by position with --columns"
             )
-        if reading.notes.get("time_unit") != first.notes.get("time_unit"):
-            raise InputError(f"{names[0]} and {name} give time in different units")
         if len(readings) > 1 and sum(len(track.t) for track in reading.tracks) > 50:
             digest = hashlib.sha256(b"".join(track.x.tobytes() for track in reading.tracks)).digest()
             if digest in seen:
@@ -81,6 +99,23 @@ def series_of(opened: "Sequence[Table | list[Track]]", options: ReadOptions, nam
     skipped = sum((reading.skipped for reading in readings), Counter[str]())
     label = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
     return make_series(tracks, label, first.columns, first.notes | {"skipped": skipped})
+
+
+def _require_one_clock(readings: "Sequence[Reading]", names: Sequence[str]) -> None:
+    units = {reading.notes["time_unit"]: name for reading, name in zip(readings, names) if "time_unit" in reading.notes}
+    if len(units) > 1:
+        (unit, name), (other_unit, other) = list(units.items())[:2]
+        raise InputError(f"{name} and {other} give time in different units, {unit} and {other_unit}")
+    steps = {}
+    for reading, name in zip(readings, names) if len(readings) > 1 else ():
+        t = max((track.t for track in reading.tracks), key=len, default=np.zeros(0))
+        if len(t) >= FEWEST_SAMPLES and (step := float(np.median(np.diff(t)))) > 0:
+            steps[step] = name
+    if steps and max(steps) > LONG_STEP * 1.01 * min(steps):
+        raise InputError(
+            f"{steps[min(steps)]} has a time step of {min(steps):g} and {steps[max(steps)]} one of {max(steps):g}. "
+            "Give time in one unit or, if it is, fit them separately: one window cannot suit both"
+        )
 
 
 def series_of_ensembles(ensembles: Sequence[Ensemble]) -> Series:
@@ -146,7 +181,6 @@ def _open_array(array: Array, options: ReadOptions, name: str) -> "Ensemble | Ta
         )
     if array.ndim <= 2 and not options.tracks_in_rows:
         from coarsefit.data.table import table_of_array
-        from coarsefit.model.basis import check_dimension
 
         if array.ndim == 2 and array.shape[1] > 100 and not options.tracks_in_columns:
             check_dimension(array.shape[1])

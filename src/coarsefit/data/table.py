@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,21 @@ _TIME_NAME = re.compile(
     r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",
     re.IGNORECASE,
 )
+_TIME_UNITS = {
+    f"{letter}s".replace("u", "µ"): f"{letter}s|({letter}|{prefix})sec(ond)?s?"
+    for letter, prefix in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
+} | {"min": "min(ute)?s?", "h": "h|hrs?|hours?", "days": "d|days?", "years": "yrs?|years?", "kyr": "kyr|ka"}
 
 
 def names_time(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(name.strip()))
+
+
+def time_unit_in(text: str) -> str | None:
+    """The unit that a name such as "time (ms)" or "t_sec" ends in, in one spelling."""
+    match = re.search(r"(?:^|[\s(\[/,_.])([^\W\d_]+)[)\]]?$", text.strip())
+    word = match[1].lower().replace("µ", "u").replace("μ", "u") if match else ""
+    return next((unit for unit, forms in _TIME_UNITS.items() if re.fullmatch(forms, word)), None)
 
 
 @dataclass
@@ -34,6 +45,8 @@ class Table:
     decimal: str = "."
     row_word: str = "line"
     skipped: Counter[str] = field(default_factory=Counter)
+    number_labels: list[object] = field(default_factory=list)  # a DataFrame's column labels, where they are numbers
+    row_labels: Array | None = None  # a DataFrame's index of whole numbers
 
     @property
     def width(self) -> int:
@@ -45,6 +58,10 @@ class Table:
     def find(self, wanted: Column, flag: str) -> int:
         """A column by its name or, failing that, its position counted from 1."""
         text, header = str(wanted).strip(), self.header or []
+        if wanted in self.number_labels and self.number_labels.index(wanted) + 1 != wanted:
+            raise InputError(
+                f"{self.name}: {flag} {wanted} may be a column's label or its position from 1; give the columns names"
+            )
         bare = [re.sub(r"\s*[(\[].*", "", name).lower() for name in header]
         for names, key in ((header, text), ([name.lower() for name in header], text.lower()), (bare, text.lower())):
             if names.count(key) > 1:
@@ -92,10 +109,22 @@ class Table:
         return cells.numbers(self.frame[column], self.decimal, lambda row: self.place(row, column))
 
     def dates(self, column: int) -> Array:
+        """A column of days and a neighbouring one of clock times count as one, whichever is asked for."""
         values = self.frame[column]
-        if column + 1 < self.width and re.fullmatch(cells.CLOCK, str(self.frame[column + 1].iloc[0]).strip()):
-            values = values.astype(str) + " " + self.frame[column + 1].astype(str)
+        for other in (column + 1, column - 1):
+            if (
+                0 <= other < self.width
+                and self.kind(other) == "date"
+                and self._is_clock(other) != self._is_clock(column)
+            ):
+                days, clocks = (self.frame[c] for c in sorted((column, other), key=self._is_clock))
+                if not (day_texts := days.astype(str).str.removesuffix(" 00:00:00")).str.contains(":").any():
+                    values = (day_texts + " " + clocks.astype(str)).where(days.notna() & clocks.notna())
+                    break
         return cells.dates(values, lambda row: self.place(row, column))
+
+    def _is_clock(self, column: int) -> bool:
+        return bool(re.fullmatch(cells.CLOCK, str(self.frame[column].dropna().iloc[0]).strip()))
 
 
 def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
@@ -115,8 +144,13 @@ def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
             columns.append(pd.Series(values))
     rows = pd.DataFrame(dict(enumerate(columns)), copy=False)
     rows.index = pd.RangeIndex(1, len(rows) + 1)
-    return Table(name, rows, header if any(header) else None, time=time, row_word="row")
+    labelled = frame.index.dtype.kind in "iu" and not isinstance(frame.index, pd.RangeIndex)
+    labels = frame.index.to_numpy(float) if labelled else None
+    table = Table(name, rows, header if any(header) else None, time=time, row_word="row", row_labels=labels)
+    table.number_labels = [None if is_name else label for label, is_name in zip(frame.columns, named)]
+    return table
 
 
 def table_of_array(array: Array, name: str) -> Table:
-    return table_of_frame(pd.DataFrame(np.asarray(array).reshape(len(array), -1), copy=False), name)
+    frame = pd.DataFrame(np.asarray(array).reshape(len(array), -1), copy=False)
+    return replace(table_of_frame(frame, name), number_labels=[])

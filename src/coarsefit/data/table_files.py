@@ -54,10 +54,11 @@ def read_table(content: bytes, name: str, options: ReadOptions) -> Table | list[
         if options.tracks_in_rows and options.dt:
             return tracks_of_rows(list(frame.select_dtypes("number").to_numpy(float)), options.dt)
         return table_of_frame(frame, name)
-    text = _sheet_as_text(content, name, options.sheet) if content.startswith(b"PK\x03\x04") else decode(content, name)
+    workbook = content.startswith(b"PK\x03\x04")
+    text = _sheet_as_text(content, name, options.sheet) if workbook else decode(content, name)
     if options.tracks_in_rows and options.dt:
         return read_rows_as_tracks(text, name, options, options.dt)
-    return read_text(text, name, options)
+    return read_text(text, name, options, "\t" if workbook else None)
 
 
 def _parquet(content: bytes, name: str) -> pd.DataFrame:

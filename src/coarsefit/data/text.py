@@ -27,7 +27,7 @@ _TRAILING_COMMENT = re.compile(r"[ \t]# .*")
 _NA = sorted({form for word in cells.MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 
 
-def read_text(text: str, name: str, options: ReadOptions) -> Table:
+def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table:
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
     blanks = sum(1 for _ in re.finditer(r"\n *(?=\n)", text))
     text, comments = _without_comments(text)
@@ -36,7 +36,7 @@ def read_text(text: str, name: str, options: ReadOptions) -> Table:
         raise InputError(f"{name} is empty" if not comments else f"{name} holds only comments")
     if max(len(re.findall(r"[,;\t|]| +", match[0])) for match in head[-3:]) > 2 * MAX_COLUMNS:
         raise InputError(f"{name} has more than {MAX_COLUMNS} columns; if each row is a track, pass --tracks-in-rows")
-    dialect = sniff([match[0] for match in head], options.decimal, name)
+    dialect = sniff([match[0] for match in head], options.decimal, name, separator)
     rows = [dialect.split(match[0]) for match in head]
     layout = find_layout(rows, dialect.decimal, name)
     if layout.first >= len(head):
@@ -172,5 +172,4 @@ def tracks_of_rows(rows: list[np.ndarray], dt: float) -> list[Track]:
     rows = rows[1:] if rows and counts(rows[0]) else rows
     if rows and counts(firsts := np.array([row[0] for row in rows])) and (firsts % 1 == 0).all():
         rows = [row[1:] for row in rows]
-    rows = [row[: np.flatnonzero(np.isfinite(row)).max(initial=-1) + 1] for row in rows]
     return [Track(np.arange(len(row)) * dt, row[:, None]) for row in rows if len(row)]

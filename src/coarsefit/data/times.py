@@ -69,6 +69,9 @@ def even_steps(t: Array, run: Array) -> tuple[Array, float] | None:
         return None
     typical = np.median(forward)
     resolution = _resolution(t)
+    if len(forward) < 0.7 * inside.sum():
+        # Stamps that repeat are no finer than their steps, as days are when time is counted in hours.
+        resolution = np.maximum(resolution, forward.min())
     candidates = (
         [np.round(steps / forward[np.abs(forward / typical - 1) < 0.5].mean())]
         if (np.abs(forward / typical - 1) < 0.5).any()
@@ -93,6 +96,29 @@ def even_steps(t: Array, run: Array) -> tuple[Array, float] | None:
             slack = np.abs(stamp - step * offset).max() / number.max() + 1e-13 * step
             return number, next(s for s in (float(f"{step:.{k}e}") for k in range(17)) if abs(s - step) <= slack)
     return None
+
+
+def spread_ties(t: Array, run: Array) -> Array:
+    """Equal stamps, spaced evenly over the shortest step that the stamps show."""
+    steps, inside = np.diff(t), np.diff(run) == 0
+    firsts = np.flatnonzero(np.append(True, (steps != 0) | ~inside))
+    sizes = np.diff(firsts, append=len(t))
+    shares = (np.arange(len(t)) - np.repeat(firsts, sizes)) / np.repeat(sizes, sizes)
+    return t + shares * min(steps[inside & (steps > 0)], default=0)
+
+
+def step_numbers(labels: Array, groups: list[Array]) -> Array | None:
+    """Row labels in units of their usual step, if they show that rows were removed or runs joined."""
+    steps = np.concatenate([np.diff(labels[rows]) for rows in groups])
+    forward = steps[steps > 0]
+    interleaved = any((np.diff(rows) != 1).any() for rows in groups)
+    if interleaved or len(forward) <= 0.8 * len(steps) or not np.isfinite(labels).all():
+        return None
+    sizes, counts = np.unique(forward, return_counts=True)
+    # Rows picked from among those of other tracks also have uneven labels, but not mostly the shortest step.
+    if counts.argmax() or (sizes % sizes[0]).any() or (steps == sizes[0]).all():
+        return None
+    return labels / sizes[0]
 
 
 def _resolution(t: Array) -> Array:

@@ -9,9 +9,9 @@ import pandas as pd
 from coarsefit.arrays import Array
 from coarsefit.data import cells, times
 from coarsefit.data.options import ReadOptions
-from coarsefit.data.roles import Roles, assign_roles
+from coarsefit.data.roles import Roles, assign_roles, row_labels
 from coarsefit.data.series import Track
-from coarsefit.data.table import Table
+from coarsefit.data.table import Table, time_unit_in
 from coarsefit.errors import InputError
 
 
@@ -28,7 +28,7 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     roles = assign_roles(table, options)
     notes: dict[str, Any] = {}
     skipped = Counter(table.skipped)
-    columns = [_variable(table, column, options, notes) for column in roles.variables]
+    columns = [_without_codes(table.numbers(column), options, notes) for column in roles.variables]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
     if roles.ignored:
         notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
@@ -36,7 +36,7 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     groups = _groups(table, roles, t, skipped, notes)
     if t is None:
         assert options.dt
-        tracks = [Track(np.arange(len(rows)) * options.dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
+        tracks = _untimed_tracks(row_labels(table, roles), x, groups, options.dt, notes)
     else:
         tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
     # A whole array needs no word on which columns were used.
@@ -46,8 +46,18 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     return Reading(tracks, names, notes, skipped)
 
 
-def _variable(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]) -> Array:
-    values = table.numbers(column)
+def read_rows(rows: list[Track], options: ReadOptions) -> Reading:
+    """Tracks that were each a row. Rows are often padded to one length, so missing values at the end do not count."""
+    notes: dict[str, Any] = {}
+    values = _without_codes(np.concatenate([np.zeros((0, 1)), *(row.x for row in rows)]), options, notes)
+    tracks = []
+    for row, x in zip(rows, np.split(values, np.cumsum([len(row.t) for row in rows]))):
+        if length := np.flatnonzero(np.isfinite(x)).max(initial=-1) + 1:
+            tracks.append(Track(row.t[:length], x[:length]))
+    return Reading(tracks, [], notes, Counter())
+
+
+def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
     stated = [value for word in options.missing if (value := cells.to_number(word, ".")) is not None]
     absent = cells.sentinels(values) | np.isin(values, stated)
     if absent.any():
@@ -64,24 +74,42 @@ def _time(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]
     if options.time_unit:
         raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
     if table.units and table.units[column]:
-        notes["time_unit"] = table.units[column].strip("()[]")
+        notes["time_unit"] = time_unit_in(table.units[column]) or table.units[column].strip("()[]")
+    elif unit := time_unit_in(table.title(column)):
+        notes["time_unit"] = unit
     return table.numbers(column)
 
 
 def _groups(table: Table, roles: Roles, t: Array | None, skipped: Counter[str], notes: dict[str, Any]) -> list[Array]:
     rows = np.arange(len(table.frame)) if t is None else np.flatnonzero(np.isfinite(t))
     skipped["no time"] += len(table.frame) - len(rows)
-    if roles.group is None:
+    if not roles.group:
         return [rows]
-    notes["group"] = table.title(roles.group)
-    labels = table.frame[roles.group].iloc[rows]
-    if labels.dtype.kind not in "fiu":
-        labels = labels.map(lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else str(cell).strip())
-    codes = pd.factorize(labels, sort=True)[0]
+    notes["group"] = ", ".join(map(table.title, roles.group))
+    codes = np.zeros(len(rows), int)
+    for column in roles.group:
+        labels = table.frame[column].iloc[rows]
+        if labels.dtype.kind not in "fiu":
+            labels = labels.map(
+                lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else str(cell).strip()
+            )
+        own, distinct = pd.factorize(labels, sort=True)
+        codes = np.where((codes < 0) | (own < 0), -1, codes * len(distinct) + own)
     skipped["no track"] += int((codes < 0).sum())
     rows, codes = rows[codes >= 0], codes[codes >= 0]
     order = np.argsort(codes, kind="stable")
     return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _untimed_tracks(
+    labels: Array | None, x: Array, groups: list[Array], dt: float, notes: dict[str, Any]
+) -> list[Track]:
+    numbers = None if labels is None else times.step_numbers(labels, groups)
+    if numbers is None:
+        return [Track(np.arange(len(rows)) * dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
+    notes["time_stamps"] = "counted by the row index, which skips or starts again"
+    runs = [run for rows in groups for run in np.split(rows, np.flatnonzero(np.diff(numbers[rows]) <= 0) + 1)]
+    return [Track((numbers[run] - numbers[run[0]]) * dt, x[run]) for run in runs]
 
 
 def _timed_tracks(
@@ -111,10 +139,15 @@ def _timed_tracks(
         t, x, run = t[~copies], x[~copies], run[~copies]
         tied = (np.diff(t) == 0) & (np.diff(run) == 0)
     if tied.mean() > 0.3 and _interleaved(x, tied):
-        raise InputError(f"{place} repeats, and its rows look like different tracks; name their column with --group")
+        advice = f"add their column to --group {notes['group']}" if roles.group else "name their column with --group"
+        raise InputError(f"{place} repeats, and its rows look like different tracks; {advice}")
     if roles.counts_steps:
         assert options.dt
-        t = t * options.dt
+        steps = np.diff(t)[np.diff(run) == 0]
+        stride = _usual_stride(steps[steps > 0])
+        t = t / stride * options.dt
+        if stride != 1:
+            notes["time_stamps"] = f"{notes['time']} rises by {stride:g} a row; --dt is taken as the time between rows"
     elif grid := times.even_steps(t, run):
         t = grid[0] * (options.dt or grid[1])
         if tied.any():
@@ -130,8 +163,16 @@ def _timed_tracks(
         if grid := times.even_steps(t[keep], run[keep]):
             skipped["repeated time"] += int(tied.sum())
             t, x, run = grid[0] * grid[1], x[keep], run[keep]
+    elif tied.any() and not tied.all():
+        t = times.spread_ties(t, run)
+        notes["time_stamps"] = "repeated ones are spread evenly up to the next possible stamp"
     cuts = np.flatnonzero(np.diff(run)) + 1
     return [Track(*pair) for pair in zip(np.split(t, cuts), np.split(x, cuts))]
+
+
+def _usual_stride(steps: Array) -> float:
+    """The shortest step of a counter, if the others are multiples of it."""
+    return float(steps.min()) if len(steps) and not (steps % steps.min()).any() else 1.0
 
 
 def _interleaved(x: Array, tied: Array) -> bool:

@@ -76,7 +76,7 @@ class TrajectoryFile(Ensemble):
     """A file's paths, read block by block. A file without `t` takes its times from `dt`."""
 
     def __init__(self, path: Path, dt: float | None = None) -> None:
-        self._path = path
+        self._path, self._identity = path, _identity(existing(path))
         with open_hdf5(path) as file:
             x = file["x"]
             attrs = {key: _plain(value) for key, value in file.attrs.items()}
@@ -103,6 +103,8 @@ class TrajectoryFile(Ensemble):
             return np.array(file["x"][:, 0, 0], dtype=float).reshape(self.shape[0], -1)
 
     def read(self, first: int, last: int, out: Array) -> Array:
+        if _identity(existing(self._path)) != self._identity:
+            raise InputError(f"{self._path} has been replaced since it was opened; open it again")
         with activity("reading"):
             if self._offset is not None:
                 with self._path.open("rb") as raw:
@@ -121,3 +123,8 @@ class TrajectoryFile(Ensemble):
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _identity(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns

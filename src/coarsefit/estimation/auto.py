@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from coarsefit.estimation.auto_warnings import coarse_sampling, hidden_poor_fit, poor_fit, window_warnings
+from coarsefit.estimation.auto_warnings import coarse_sampling, few_starts, hidden_poor_fit, poor_fit, window_warnings
 from coarsefit.estimation.choice import AutoOptions, AutoSource, choose
 from coarsefit.estimation.diagnostics import PART_NAMES, basic_warnings
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.equations import Equations, Rates
 from coarsefit.estimation.estimate import Estimate, assemble
-from coarsefit.estimation.plateau import (
-    NEAR,
-)
+from coarsefit.estimation.plateau import NEAR
 from coarsefit.estimation.probes import Probes
 from coarsefit.estimation.selection import select_terms
 from coarsefit.estimation.solution import known_drift
@@ -50,8 +48,9 @@ def fit_auto(source: AutoSource, basis: Basis, options: AutoOptions) -> Estimate
     estimate.warnings = [
         *window_warnings(choice),
         *(poor_fit(solution, source.dof, spread) or hidden_poor_fit(source, choice, probes, spread)),
-        *basic_warnings(estimate, solution, source.points()),
+        *basic_warnings(estimate, solution, source.points(), source.visited),
         *coarse_sampling(source, estimate),
+        *few_starts(source, choice.equations.basis),
     ]
     return estimate
 

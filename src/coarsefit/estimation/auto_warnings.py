@@ -5,13 +5,12 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.estimation.choice import LEAST_STRENGTH, AutoSource, Choice
 from coarsefit.estimation.diagnostics import PART_NAMES
+from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Diagnostic, Estimate
-from coarsefit.estimation.plateau import (
-    natural_sizes,
-    significant,
-)
+from coarsefit.estimation.plateau import natural_sizes, significant
 from coarsefit.estimation.probes import Probes
 from coarsefit.estimation.solution import Solution
+from coarsefit.model.basis import Basis
 
 # A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
 MISFIT_TEST = (0.01, 0.075)
@@ -19,6 +18,7 @@ MISFIT_TEST = (0.01, 0.075)
 LATE_SHARE, EARLY_SHARE = 0.15, 0.1
 # The sampling is too coarse where the dynamics relax in fewer samples than this.
 FEWEST_SAMPLES = 2
+CURVED_SHARE = 0.7
 
 
 def window_warnings(choice: Choice) -> list[Diagnostic]:
@@ -35,6 +35,8 @@ def window_warnings(choice: Choice) -> list[Diagnostic]:
             "scales are not separated, so no SDE describes these data and the numbers depend on the window. Record "
             "for longer, add the missing variable (such as a velocity), or check that the terms are rich enough."
         )
+        if max(map(max, choice.solution.parts)) > 0:
+            message += " If one variable is much quicker than the others, leave it out with --columns."
         found.append(Diagnostic("no-plateau", message))
     elif len(choice.ladder) < 3:
         message = (
@@ -87,7 +89,9 @@ def coarse_sampling(source: AutoSource, estimate: Estimate) -> list[Diagnostic]:
     slopes = []
     for a, nudge in enumerate(1e-4 * np.diag(np.ptp(source.bounds, axis=0))[..., None]):
         rise = estimate.evaluate((a,), points + nudge)[0] - estimate.evaluate((a,), points - nudge)[0]
-        slopes.append(np.median(np.abs(np.nan_to_num(rise))) / (2 * nudge[a, 0]))
+        slope = np.nan_to_num(rise) / (2 * nudge[a, 0])
+        # The trapezoid rule follows a straight drift much further than a curved one.
+        slopes += [np.median(np.abs(slope)), np.ptp(np.quantile(slope, [0.1, 0.9])) * CURVED_SHARE]
     samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / source.step
     if samples >= FEWEST_SAMPLES:
         return []
@@ -96,3 +100,14 @@ def coarse_sampling(source: AutoSource, estimate: Estimate) -> list[Diagnostic]:
         "the motion between samples is unseen and the estimates are biased. Sample several times more often."
     )
     return [Diagnostic("coarse-sampling", message)]
+
+
+def few_starts(source: AutoSource, basis: Basis) -> list[Diagnostic]:
+    needed = max(2, *map(len, basis.terms.values())) if basis.part(1) and not basis.known_drift else 1
+    if not isinstance(source, EnsembleSource) or source.distinct_starts >= needed:
+        return []
+    message = (
+        f"The paths begin at only {source.distinct_starts} point(s), and the terms are told apart by how the starts "
+        f"differ. The chosen gap and the error bars may both be too small. Use {needed} starts or many more."
+    )
+    return [Diagnostic("few-starts", message)]

@@ -7,13 +7,7 @@ from coarsefit.arrays import Array
 from coarsefit.estimation.block import Regularisation
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.equations import Equations
-from coarsefit.estimation.plateau import (
-    MARGIN,
-    Plateau,
-    find_plateau,
-    imprecision,
-    noise_shows,
-)
+from coarsefit.estimation.plateau import MARGIN, Plateau, find_plateau, imprecision, noise_shows
 from coarsefit.estimation.series_source import SeriesSource
 from coarsefit.estimation.solution import Solution
 

@@ -10,8 +10,13 @@ WORST_CONDITION = 1e5
 PART_NAMES = {1: "drift", 2: "diffusion"}
 
 
-def basic_warnings(estimate: Estimate, solution: Solution, points: Array) -> list[Diagnostic]:
-    """`points` [variable, point] are places that the data visit."""
+def basic_warnings(
+    estimate: Estimate, solution: Solution, points: Array, bounds: Array | None = None
+) -> list[Diagnostic]:
+    """`points` [variable, point] are places that the data visit, within `bounds` (by default the data's)."""
+    if len(points) == 1:
+        low, high = estimate.bounds if bounds is None else bounds
+        points = np.linspace(low, high, 2001).T
     return [*_ill_conditioned(solution), *_negative_diffusion(estimate, points)]
 
 
@@ -31,8 +36,6 @@ def _ill_conditioned(solution: Solution) -> list[Diagnostic]:
 
 
 def _negative_diffusion(estimate: Estimate, points: Array) -> list[Diagnostic]:
-    if len(points) == 1:
-        points = np.linspace(estimate.bounds[0], estimate.bounds[1], 2001).T
     g = estimate.diffusion_matrix(points)
     defined = np.isfinite(g).all(axis=(1, 2))
     g, points = g[defined], points[:, defined]

@@ -32,6 +32,7 @@ class EnsembleSource:
         if len(moments.counts) < 2:
             raise InputError("`auto` needs two or more independent paths from each start; try --layout series")
         self._moments, self.features, self.bounds = moments, moments.features, moments.bounds
+        self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
         starts, batches = moments.mean.shape[:2]
         self.clusters, self.dof = starts * batches, starts * (batches - 1)
         self._times = np.append(0.0, moments.t)

@@ -11,6 +11,8 @@ from coarsefit.estimation.estimate import Diagnostic, Estimate, Rung
 from coarsefit.files import PathLike, decode, existing, write
 from coarsefit.model.features import Features
 
+# Of what --json prints, and of the fit file.
+BRIEF_FORMAT = 1
 FORMAT = 1
 
 
@@ -20,13 +22,14 @@ def brief(estimate: Estimate) -> dict[str, Any]:
         names = [estimate.variables[a] for a in component]
         entry = {"component": names[0] if len(names) == 1 else names, "term": term, "value": value, "stderr": error}
         parts["drift" if len(names) == 1 else "diffusion"].append(entry)
-    head = {"format": FORMAT, "method": estimate.method, "variables": estimate.variables}
+    head = {"format": BRIEF_FORMAT, "method": estimate.method, "variables": estimate.variables}
     tail = {"settings": estimate.settings, "data": estimate.data, "warnings": [w._asdict() for w in estimate.warnings]}
     return json.loads(json.dumps(head | parts | tail))
 
 
 def save_estimate(estimate: Estimate, path: PathLike) -> None:
     stored = brief(estimate) | {
+        "format": FORMAT,
         "kind": "fit",
         "covariance": _plain(estimate.covariance),
         "dof": estimate.dof,
@@ -42,6 +45,8 @@ def load_estimate(path: PathLike) -> Estimate:
     text = decode(existing(path).read_bytes(), path)
     try:
         stored = json.loads(text)
+        if stored["kind"] != "fit":
+            raise KeyError("kind")
         check_version(stored["format"], FORMAT, path)
         variables, entries = stored["variables"], stored["drift"] + stored["diffusion"]
         return Estimate(

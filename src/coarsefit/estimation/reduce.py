@@ -9,12 +9,11 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.data.ensemble import Ensemble, map_blocks
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError
 from coarsefit.estimation.moments import Moments, pool, usual_batches
 from coarsefit.model.basis import Basis
 from coarsefit.model.features import Features
 
-RULES = ("trapezoid", "left")
 MAX_MOMENT_BYTES = 4_000_000_000
 # Values of one feature that are held at once; all features of such a slab stay in cache.
 SLAB_VALUES = 100_000
@@ -44,8 +43,11 @@ def experiment_of(ensemble: Ensemble) -> dict[str, Any]:
 def seed_of(ensemble: Ensemble) -> str:
     if "seed" in ensemble.attrs:
         return f"seed {ensemble.attrs['seed']}"
-    path = ensemble.read(0, 1, np.empty((1, *ensemble.shape[2:])))
-    return "paths " + hashlib.sha256(path.tobytes()).hexdigest()[:12]
+    # One path would not do: a start may be a fixed point.
+    digest, buffer = hashlib.sha256(), np.empty((1, *ensemble.shape[2:]))
+    for path in np.unique(np.linspace(0, ensemble.shape[0] * ensemble.shape[1] - 1, 9).astype(int)):
+        digest.update(ensemble.read(path, path + 1, buffer).tobytes())
+    return "paths " + digest.hexdigest()[:12]
 
 
 def reduce(
@@ -57,8 +59,6 @@ def reduce(
     repeats: int = 1,
 ) -> Moments:
     """`repeats` says that the starts are so many copies of one grid, each to be estimated on its own."""
-    if rule not in RULES:
-        raise InputError(f"unknown rule {rule!r}{suggestion(rule, RULES)}")
     count, paths, _, dimension = ensemble.shape
     starts = ensemble.start_points()
     if not np.isfinite(starts).all():

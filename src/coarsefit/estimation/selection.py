@@ -10,7 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.estimation.block import column_norms, span
 from coarsefit.estimation.plateau import natural_sizes
 from coarsefit.estimation.solution import Solution, Solved
-from coarsefit.model.basis import Basis, Term
+from coarsefit.model.basis import Basis, Component, Term
 from coarsefit.model.features import Features
 from coarsefit.model.polynomials import expand
 
@@ -26,14 +26,17 @@ MOST_FOR_ALL_SUBSETS = 10
 def select_terms(solution: Solution, basis: Basis, features: Features, dof: int, spread: Array) -> Basis:
     sizes = natural_sizes(solution, spread)
     terms = {
-        # Data that move have noise, so a diagonal entry of g keeps at least one term.
-        component: _best_subset(part, features, sizes[component], dof, int(component[1:] == component[:1]))
+        component: _best_subset(component, part, features, sizes[component], dof)
         for component, part in solution.parts.items()
     }
     return replace(basis, terms=terms)
 
 
-def _best_subset(part: Solved, features: Features, size: float, dof: int, fewest: int) -> list[Term]:
+def _best_subset(component: Component, part: Solved, features: Features, size: float, dof: int) -> list[Term]:
+    # Data that move have noise, so a diagonal entry of g keeps at least one term.
+    fewest = int(component[1:] == component[:1])
+    # Far from the origin a drift's constant only says where the origin is, and a square must not stand in for it.
+    free_constant = len(component) == 1 and any(features.centre)
     block, terms = part.block, part.block.terms
     if not block.rank:
         return terms[:fewest]
@@ -65,5 +68,10 @@ def _best_subset(part: Solved, features: Features, size: float, dof: int, fewest
     best = min(subsets, key=cost)
     # About a far centre x and x² are nearly the same function. Between such near ties, take the lower powers.
     degrees = [max(map(sum, expand(term.node, features.centre) or [(2,)])) for term in terms]
-    ties = [subset for subset in subsets if len(subset) == len(best) and cost(subset) <= cost(best) + NEAR_TIE]
-    return [terms[j] for j in min(ties, key=lambda subset: (sum(degrees[j] for j in subset), cost(subset)))]
+    rivals = [subset for subset in subsets if len(subset) == len(best)]
+    if free_constant and 0 in degrees:
+        rivals += [tuple(sorted({*subset, degrees.index(0)})) for subset in rivals]
+    ties = [subset for subset in rivals if cost(subset) - PENALTY * (len(subset) - len(best)) <= cost(best) + NEAR_TIE]
+    return [
+        terms[j] for j in min(ties, key=lambda subset: (sum(degrees[j] for j in subset), len(subset), cost(subset)))
+    ]

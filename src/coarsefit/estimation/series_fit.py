@@ -12,6 +12,9 @@ from coarsefit.model.basis import Basis
 
 # Above this share of the change between samples, white scatter is worth a warning.
 NOISE_SHARE = 0.5
+# A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
+FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
+MANY_TRACKS = 10
 
 
 def fit_series(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
@@ -35,6 +38,7 @@ def fit_series(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
 def _fit(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
     source = SeriesSource(series, basis, options.gap, options.t)
     estimate = fit_auto(source, basis, options)
+    estimate.warnings += _short_record(series, source, estimate)
     if source.noise.any():
         estimate.settings["measurement_noise"] = source.noise.tolist()
         share = np.max(2 * source.noise**2 / squared_increments(series, window_starts(series, 1), 1).mean(axis=1))
@@ -46,3 +50,20 @@ def _fit(series: Series, basis: Basis, options: AutoOptions) -> Estimate:
             )
             estimate.warnings.append(Diagnostic("white-noise", message))
     return estimate
+
+
+def _short_record(series: Series, source: SeriesSource, estimate: Estimate) -> list[Diagnostic]:
+    """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
+    points, duration = source.sample().positions[:, 0], len(series.t) * series.dt
+    for a, name in enumerate(estimate.variables if series.tracks < MANY_TRACKS else ()):
+        drift, noise = estimate.evaluate((a,), points)[0], np.abs(estimate.evaluate((a, a), points)[0]).mean()
+        varies = estimate.functions[a,][1][1:, 1:].any()
+        relaxations = duration * noise / (2 * points[a].var())
+        if varies and relaxations < FEWEST_RELAXATIONS and duration * drift.var() < CLEAR_DRIFT * noise:
+            message = (
+                f"The record is short: {name} crosses its range only about {max(relaxations, 1):.0f} time(s). Free "
+                "diffusion would look much the same, so the drift's restoring force is overstated and its error bars "
+                "are too small. Record for longer, or add tracks."
+            )
+            return [Diagnostic("short-record", message)]
+    return []

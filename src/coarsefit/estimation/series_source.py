@@ -32,6 +32,9 @@ class SeriesSource:
         self.bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
         self.features = Features.of(basis, *self.bounds)
         self.noise = measurement_noise(series)
+        # Measurement noise carries samples beyond where the variable itself has been.
+        margin = np.minimum(np.sqrt(2 * np.log(len(series.t))) * self.noise, np.ptp(self.bounds, axis=0) / 4)
+        self.visited = self.bounds + [margin, -margin]
         self.relaxation_lag = relaxation_lag(series)
         self.relaxation_time = self.relaxation_lag * self.step
         total = len(series.t)
@@ -134,7 +137,8 @@ class SeriesSource:
 
     def points(self) -> Array:
         x = self._series.x
-        return np.hstack([self.sample().positions[:, 0], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
+        seen = np.hstack([self.sample().positions[:, 0], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
+        return np.clip(seen.T, *self.visited).T
 
 
 def centre_blocks(scores: Array) -> Array:

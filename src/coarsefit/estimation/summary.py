@@ -42,6 +42,10 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     shape = f"{data['starts']} starts x {data['paths']} paths" if "starts" in data else f"{data['tracks']} track(s)"
     pieces = f" in {data['pieces']} unbroken pieces" if data.get("pieces", 0) > data["tracks"] else ""
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
+    if "lone_samples" in data:
+        lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
+    if "unwrapped" in data:
+        lines["angles"] = "unwrapped " + ", ".join(f"{name} (period {p:g})" for name, p in data["unwrapped"].items())
     if "time_stamps" in data:
         lines["time stamps"] = data["time_stamps"]
     if data.get("skipped"):

@@ -80,10 +80,10 @@ def monomials(variables: Sequence[str], degree: int) -> list[str]:
     ]
 
 
-def default_terms(dimension: int) -> tuple[list[str], list[str]]:
+def _default_terms(variables: Sequence[str]) -> tuple[list[str], list[str]]:
     """Drift and diffusion terms for a user who names none. Degrees fall as the dimension rises."""
-    drift, diffusion = {1: (3, 2), 2: (3, 0), 3: (2, 0)}.get(dimension, (1, 0))
-    return monomials(_short_names(dimension), drift), monomials(_short_names(dimension), diffusion)
+    drift, diffusion = {1: (3, 2), 2: (3, 0), 3: (2, 0)}.get(len(variables), (1, 0))
+    return monomials(variables, drift), monomials(variables, diffusion)
 
 
 def check_dimension(dimension: int) -> None:
@@ -95,30 +95,33 @@ def check_dimension(dimension: int) -> None:
 
 
 def make_basis(
-    dimension: int, drift: Terms, diffusion: Terms, known_drift: Terms | None = None, aliases: Sequence[str] = ()
+    dimension: int,
+    drift: Terms | None,
+    diffusion: Terms | None,
+    known_drift: Terms | None = None,
+    aliases: Sequence[str] = (),
+    prefer_aliases: bool = False,
 ) -> Basis:
-    """Every term for every component. `aliases` are further names for the variables, such as columns'."""
+    """Every term for every component; None stands for the default terms.
+
+    `aliases` are further names for the variables, such as columns'. One that is also another variable's name by
+    position is refused, unless `prefer_aliases` is set.
+    """
     check_dimension(dimension)
     usable = {
         name: node
         for name, node in positional(aliases).items()
         if re.fullmatch(NAME, name) and name not in (*FUNCTIONS, "pi")
     }
-    variables = _short_names(dimension)
-    known = positional(variables) | positional(numbered(dimension))
-    parts = [
-        parse_terms(terms, usable | known, flag)
-        for terms, flag in ((drift, "--drift"), (diffusion, "--diffusion"), (known_drift or "", "--known-drift"))
-    ]
+    known = positional(_short_names(dimension)) | positional(numbered(dimension)) | usable
+    given = (("--drift", drift), ("--diffusion", diffusion), ("--known-drift", known_drift))
+    parts = [[] if terms is None else parse_terms(terms, known, flag) for flag, terms in given]
     words = {word for terms in parts for term in terms for word in re.findall(NAME, term.text)}
-    for name in words & usable.keys() & known.keys():
-        if usable[name] != known[name]:
-            raise InputError(
-                f"{name!r} is ambiguous: it names a column, but also variable {known[name].name} by position. "
-                f"Write {', '.join(numbered(dimension))} for the columns {', '.join(aliases)}"
-            )
-    if words & set(numbered(dimension)) and not words & set(variables):
-        variables = numbered(dimension)
+    variables = list(aliases) if prefer_aliases else _labels(dimension, words, aliases)
+    defaulted = (drift is None and known_drift is None, diffusion is None)
+    for index, texts in enumerate(_default_terms(variables)):
+        if defaulted[index]:
+            parts[index] = parse_terms(texts, positional(variables), "the default terms")
     if known_drift is not None and len(parts[2]) != dimension:
         raise InputError(f"--known-drift needs {dimension} expression(s), one for each variable")
     fitted = [[term for term in terms if term.node != number(0)] for terms in parts[:2]]
@@ -128,6 +131,24 @@ def make_basis(
     if (count := sum(map(len, terms.values()))) > MAX_COEFFICIENTS:
         raise InputError(f"the basis has {count} coefficients, past the limit of {MAX_COEFFICIENTS}")
     return Basis(variables, terms, parts[2])
+
+
+def misleading_names(aliases: Sequence[str]) -> set[str]:
+    """Those that, by position, name another variable: a first column called y, say."""
+    by_position = positional(_short_names(len(aliases))) | positional(numbered(len(aliases)))
+    return {name for name, node in positional(aliases).items() if by_position.get(name, node) != node}
+
+
+def _labels(dimension: int, words: set[str], aliases: Sequence[str]) -> list[str]:
+    """What a result calls the variables, given the words in the user's terms."""
+    short, misleading = _short_names(dimension), misleading_names(aliases) if len(aliases) == dimension else set()
+    for name in sorted(words & misleading):
+        raise InputError(
+            f"{name!r} is ambiguous: it names a column, but by position it is another variable. "
+            f"Write {', '.join(numbered(dimension))} for the columns {', '.join(aliases)}"
+        )
+    by_number = (misleading or words & set(numbered(dimension))) and not words & set(short)
+    return numbered(dimension) if by_number else short
 
 
 def parse_terms(terms: Terms, known: Mapping[str, Node], place: str) -> list[Term]:

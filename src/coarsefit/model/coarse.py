@@ -3,8 +3,23 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from coarsefit.model.basis import Basis, Component, Terms, default_terms, make_basis, numbered, parse_terms, positional
-from coarsefit.model.expressions import render
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+from coarsefit.model.basis import (
+    Basis,
+    Component,
+    Term,
+    Terms,
+    make_basis,
+    misleading_names,
+    numbered,
+    parse_terms,
+    positional,
+)
+from coarsefit.model.expressions import Node, evaluate, literal, number, render, symbol
+from coarsefit.model.parser import parse
 from coarsefit.model.system import System, parts
 
 
@@ -14,8 +29,7 @@ def study_basis(
     """The terms given; else those of the system's `coarse` section; else the default ones."""
     names, stated = system.variables, parts(system).coarse
     given = (drift if known_drift is None else "", diffusion)
-    chosen = [default if terms is None else terms for terms, default in zip(given, default_terms(len(names)))]
-    basis = make_basis(len(names), chosen[0], chosen[1], known_drift, names)
+    basis = make_basis(len(names), *given, known_drift, names, prefer_aliases=True)
     for component in basis.terms:
         # A coarse model may have no drift, but it always has noise.
         if given[len(component) - 1] is None and any(len(c.component) >= len(component) for c in stated):
@@ -44,12 +58,25 @@ def function_name(variables: Sequence[str], component: Component) -> str:
 
 
 def term_texts(basis: Basis) -> dict[str, str]:
-    """The basis as the values of --drift and --diffusion."""
-    spelling = dict(zip(numbered(len(basis.variables)), basis.variables))
+    """Values of --drift and --diffusion that span the basis. Those flags serve all components at once."""
+    internal = numbered(len(basis.variables))
+    spelling = {} if misleading_names(basis.variables) else dict(zip(internal, basis.variables))
     return {
-        part: ", ".join(dict.fromkeys(render(term.node, spelling) for term in basis.part(order))) or "0"
+        part: ", ".join(render(node, spelling) for node in _independent(basis.part(order), internal)) or "0"
         for order, part in ((1, "drift"), (2, "diffusion"))
     }
+
+
+def _independent(terms: Sequence[Term], variables: Sequence[str]) -> list[Node]:
+    """Without the terms that are a multiple of an earlier one, as -x is of x."""
+    points = dict(zip(variables, np.random.default_rng(0).uniform(-2, 2, (len(variables), 50))))
+    kept: dict[Node, Array] = {}
+    for term in terms:
+        values = np.nan_to_num(evaluate(term.node, points) * np.ones(50), posinf=0, neginf=0)
+        shape = values / (values[np.abs(values).argmax()] or np.nan)
+        if not any(np.allclose(shape, other, rtol=1e-9, atol=0) for other in kept.values()):
+            kept[term.node] = shape
+    return list(kept)
 
 
 def sde_definition(variables: Sequence[str], functions: Mapping[Component, str]) -> dict[str, Any]:
@@ -59,10 +86,21 @@ def sde_definition(variables: Sequence[str], functions: Mapping[Component, str])
     """
     define: dict[str, str] = {}
     slow: dict[str, Any] = {}
+    known = {name: symbol(name) for name in variables}
     for a, name in enumerate(variables):
         for b in range(a + 1):
             rest = functions[b, a] + "".join(f" - root_{a}_{k}*root_{b}_{k}" for k in range(b))
             pivot = f"root_{b}_{b}"
-            define[f"root_{a}_{b}"] = f"sqrt(max({rest}, 0))" if a == b else f"({rest})*{pivot}/max({pivot}^2, 1e-300)"
+            root = f"sqrt(max({rest}, 0))" if a == b else f"({rest})*{pivot}/max({pivot}^2, 1e-300)"
+            try:
+                node = parse(root, known, "g")
+            except InputError:
+                raise InputError(
+                    "the root of this g is too long to write as a system; fit a constant g, or fewer variables"
+                ) from None
+            # Written out, the factor's entries grow exponentially with the dimension. Numbers do not.
+            value = literal(node)
+            known[f"root_{a}_{b}"] = node if value is None else number(value)
+            define[f"root_{a}_{b}"] = root if value is None else repr(value)
         slow[name] = {"drift": functions[a,], "noise": {f"W{b + 1}": f"root_{a}_{b}" for b in range(a + 1)}}
     return {"define": define, "slow": slow}

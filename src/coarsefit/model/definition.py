@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coarsefit.errors import InputError, check_version, suggestion
-from coarsefit.model.expressions import DRAWS, FUNCTIONS, Node, evaluate, number, symbol
+from coarsefit.model.expressions import DRAWS, FUNCTIONS, Node, evaluate, names, number, symbol
 from coarsefit.model.parser import NAME, parse
 from coarsefit.model.yaml_text import Field
 
@@ -16,6 +16,12 @@ MAX_VARIABLES = 500
 THEORY_FUNCTIONS = {"bessel_i0": 1, "taylor_green_diffusivity": 1, "lorenz_green_kubo": 0}
 DYNAMICS = ("parameters", "define", "slow", "fast", "burn_in")
 _KEYS = ("format", "name", "description", *DYNAMICS, "coarse")
+_MAY_USE = {
+    "burn_in": "burn_in may use parameters alone",
+    "truth": "a true value may use parameters alone",
+    "initial": "an initial value may use parameters and slow variables",
+    "term": "an estimator sees the slow variables alone, so write other values as numbers",
+}
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class Definition:
             name: parameter_value(self._text(value, ("parameters", name)), self._place(("parameters", name)))
             for name, value in given["parameters"].items()
         }
-        self._constants = {name: symbol(name) for name in self.parameters}
+        self._constants = self._made_of(set(self.parameters))
         self._slow = {name: symbol(name) for name in given["slow"]}
         self.slow = [self._variable(("slow", name), entry) for name, entry in given["slow"].items()]
         self.fast = [self._variable(("fast", name), entry) for name, entry in given["fast"].items()]
@@ -106,7 +112,13 @@ class Definition:
     def _parse(
         self, value: Any, field: Field, known: Mapping[str, Node], extra: Mapping[str, int] | None = None
     ) -> Node:
-        return parse(self._text(value, field), known, self._place(field), {**FUNCTIONS, **(extra or {})})
+        functions = {**FUNCTIONS, **(extra or {})}
+        barred = dict.fromkeys(self._known.keys() - known.keys(), _MAY_USE.get(field[-1], ""))
+        return parse(self._text(value, field), known, self._place(field), functions, barred)
+
+    def _made_of(self, allowed: set[str]) -> dict[str, Node]:
+        """These names, and the definitions that need no others."""
+        return {name: node for name, node in self._known.items() if names(node) <= allowed}
 
     def _declare(self, field: Field, node: Node) -> None:
         name = field[-1]
@@ -132,7 +144,8 @@ class Definition:
         drift = self._parse(entry.get("drift"), (*field, "drift"), self._known)
         initial = number(0) if fast else None
         if "initial" in entry:
-            initial = self._parse(entry["initial"], (*field, "initial"), self._constants | self._slow, DRAWS)
+            known = self._made_of({*self.parameters, *self._slow})
+            initial = self._parse(entry["initial"], (*field, "initial"), known, DRAWS)
         return Variable(field[-1], drift, noise, initial)
 
     def _coarse(self, value: Any) -> list[Coefficient]:

@@ -24,11 +24,23 @@ class _Token(NamedTuple):
     column: int
 
 
-def parse(text: str, known: Mapping[str, Node], place: str, functions: Mapping[str, int] = FUNCTIONS) -> Node:
-    """Parse `text`, putting `known[name]` for each name. `place` begins every error message."""
+def parse(
+    text: str,
+    known: Mapping[str, Node],
+    place: str,
+    functions: Mapping[str, int] = FUNCTIONS,
+    barred: Mapping[str, str] | None = None,
+) -> Node:
+    """Parse `text`, putting `known[name]` for each name.
+
+    `place` begins every error message. `barred` holds names that exist but may not be used here, with the reason.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the expression is longer than the limit of {MAX_LENGTH} characters")
     parser = _Parser(re.sub(r"\s", " ", text), known, place, functions)
+    for token in reversed(parser.tokens):
+        if barred and token.text in barred:
+            parser.fail(f"{token.text!r} cannot be used here; {barred[token.text]}", token)
     node = parser.sum(0)
     if parser.next.kind != "end":
         parser.unexpected()

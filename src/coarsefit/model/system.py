@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -36,10 +37,14 @@ class System:
         self._source = json.loads(json.dumps(definition, default=str))
 
     @classmethod
-    def load(cls, source: "PathLike | System") -> "System":
-        """A built-in system by name, or a system file by path."""
+    def load(cls, source: "PathLike | System | Mapping[str, Any]") -> "System":
+        """A built-in system by name, a system file by path, or what such a file holds."""
         if isinstance(source, System):
             return source
+        if isinstance(source, Mapping):
+            return cls(source)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a system is a name, a path, a mapping or a System, not {type(source).__name__}")
         path = system_path(source)
         mapping, lines = read_yaml(path)
         if isinstance(mapping, dict):

@@ -3,6 +3,7 @@
 No value is typed by its look, so `1e-3`, `no` and `010` all reach their reader as written.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ def read_yaml(path: Path) -> tuple[Any, dict[Field, int]]:
     if existing(path).stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES} bytes")
     text = decode(path.read_bytes(), path).replace("\N{NO-BREAK SPACE}", " ")
+    # YAML allows a tab anywhere but in the indentation, and PyYAML does not.
+    text = re.sub(r"(?m)\S.*|^[ \t]+$", lambda match: match[0].replace("\t", " "), text)
     lines: dict[Field, int] = {}
 
     def fail(mark: Any, message: str, field: Field = ()) -> InputError:

@@ -5,6 +5,8 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
+FORMAT = 1
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -22,7 +24,7 @@ class Plan:
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {"format": FORMAT} | asdict(self)
 
     def commands(self) -> list[str]:
         flags = [f"--{name}={value}" for name, value in self.settings.items() if name != "parameters"]

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from coarsefit.errors import InputError, RunError, positive_number
+from coarsefit.errors import BlowUp, InputError, RunError, positive_number
 from coarsefit.files import PathLike
 from coarsefit.model.basis import Basis, Terms
 from coarsefit.model.coarse import function_name, study_basis, term_texts
@@ -25,10 +26,11 @@ STEP_SHARE, SAMPLING_SHARE = 0.45, 0.7
 # Another design must be this much cheaper, since a pilot's price is itself uncertain.
 CLEAR_GAIN = 0.75
 FEWEST_SAMPLES = 100
+UNSAVED = "planned.yaml"
 
 
 def plan(
-    system: PathLike | System,
+    system: PathLike | System | Mapping[str, Any],
     *,
     error: float,
     starts: str | None = None,
@@ -48,7 +50,10 @@ def plan(
     if not 1e-4 <= positive_number(error, "--error") < 1:
         raise InputError(f"--error is a fraction from 0.0001 to below 1, such as 0.01 for 1%, not {error}")
     loaded = System.load(system).with_parameters(parameters or {})
-    basis = study_basis(loaded, drift, diffusion)
+    # The pilots must fit what the proposed command will: every term for every component.
+    terms = term_texts(study_basis(loaded, drift, diffusion))
+    basis = study_basis(loaded, terms["drift"], terms["diffusion"])
+    named = not isinstance(system, System | Mapping)
     dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")
     pilots, noisy = Pilots(loaded, basis, seed, thread_count(threads)), bool(brownian_motions(loaded))
     pilot = _first_stable(pilots, Design(_grid(starts, basis), FIRST_PATHS, t, dt))
@@ -62,16 +67,17 @@ def plan(
     design = replace(design, paths=_rounded_paths(design.paths * excess ** (1 / rate), design.sampling))
     steps = pilots.simulation(design).steps
     return Plan(
-        system=loaded.name if isinstance(system, System) else str(system),
+        system=str(system) if named else UNSAVED,
         settings=vars(design) | {"parameters": dict(parameters or {})},
-        terms=term_texts(basis),
+        terms=terms,
         error=error,
         sampling_error=worst * (pilot.design.paths / design.paths) ** rate,
         step_error=step_error,
         steps=steps,
         seconds=pilot.seconds * steps / pilot.steps,
         pilot_steps=pilots.steps,
-        notes=_notes(pilot, error),
+        notes=_notes(pilot, error)
+        + [f"For the commands, first write the system with its save({UNSAVED!r})."] * (not named),
     )
 
 
@@ -88,13 +94,16 @@ def _grid(ranges: str | None, basis: Basis) -> str:
 
 
 def _first_stable(pilots: Pilots, design: Design) -> Pilot:
-    for _ in range(MOST_REFINEMENTS):
+    for _ in range(MOST_REFINEMENTS + 1):
         try:
             pilots.simulation(replace(design, paths=2)).in_memory()
             return pilots.run(design)
-        except RunError:
+        except BlowUp:
             design = replace(design, substeps=REFINEMENT * design.substeps)
-    return pilots.run(design)
+    raise RunError(
+        f"the pilots blow up at every step down to {design.step * REFINEMENT:g}. Lower --dt, or narrow --starts; if "
+        "that does not help, the equations are unstable or leave the domain of a root or logarithm"
+    )
 
 
 def _cheapest(pilots: Pilots, best: Pilot, noisy: bool) -> Pilot:

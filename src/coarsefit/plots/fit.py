@@ -14,7 +14,7 @@ from coarsefit.plots.style import BAND, grid, house_style, plain
 
 MOST_PANELS = 24
 MOST_POINTS = 4000
-MOST_PIECES = 40
+MOST_LINES = 40
 
 
 @house_style()
@@ -87,10 +87,9 @@ def data_figure(estimate: Estimate, series: Series) -> Figure:
     figure = Figure()
     axes = grid(figure, len(series.x), 1, 1.8)
     figure.set_figwidth(7)
-    pieces = np.arange(len(series.edges) - 1)
-    if series.tracks > 1:
-        pieces = np.unique(np.linspace(0, pieces[-1], MOST_PIECES).astype(int))
-    index = np.flatnonzero(np.isin(series.piece, pieces))
+    # A line's pieces follow each other in time.
+    line = np.append(0, np.cumsum(np.diff(series.t) < 0))
+    index = np.flatnonzero(np.isin(line, np.linspace(0, line[-1], MOST_LINES).astype(int)))
     index = index[:: max(len(index) // (MOST_POINTS * min(series.tracks, 10)), 1)]
     breaks = np.flatnonzero(np.diff(series.piece[index])) + 1
 

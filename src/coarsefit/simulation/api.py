@@ -22,7 +22,7 @@ def thread_count(wanted: int | None) -> int:
 
 
 def simulate(
-    system: PathLike | System,
+    system: PathLike | System | Mapping[str, Any],
     *,
     starts: Any,
     paths: int,

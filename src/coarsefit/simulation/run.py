@@ -10,10 +10,10 @@ import coarsefit
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.data.ensemble import Ensemble
-from coarsefit.errors import InputError, RunError
+from coarsefit.errors import BlowUp, InputError
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.system import System, brownian_motions, dynamics, parts
-from coarsefit.simulation import sobol
+from coarsefit.simulation import sobol, stability
 from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.settings import MAX_SUBSTEPS, Settings
 from coarsefit.simulation.stepper import CompiledStepper, Lanes, Stepper
@@ -37,7 +37,8 @@ class Simulation(Ensemble):
         threads: int = 1,
         stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
     ) -> None:
-        scheme = choose_scheme(system, settings.scheme)
+        self._scheme = scheme = choose_scheme(system, settings.scheme)
+        stability.require_defined(system, settings.starts)
         self._system, self._settings = system, settings
         self._motions = len(brownian_motions(system))
         if settings.sampling == "sobol" and not self._motions:
@@ -82,6 +83,7 @@ class Simulation(Ensemble):
             index = np.minimum(np.arange(first, first + -(-(last - first) // tile) * tile), last - 1)
             start, path = np.divmod(index, settings.paths)
             lanes = self._initial(start, path)
+            initial = lanes.state.copy()
             out[:, 0] = settings.starts[start[: len(out)]]
             if self._burn_in_steps:
                 self._stepper.burn_in(lanes, self._burn_in_steps)
@@ -93,6 +95,10 @@ class Simulation(Ensemble):
             else:
                 self._stepper.advance(lanes, settings.substeps, out[:, 1:])
             self._check(lanes, start, path, out)
+            steps = self._burn_in_steps + settings.samples * settings.substeps
+            lane = stability.unstable_path(self._system, self._scheme, settings.step, steps, initial, lanes.state)
+            if lane is not None:
+                raise self._blown_up(f"before t = {self.t[-1]:g}", start[lane], path[lane], "is unstable")
             return out
 
     def _initial(self, start: Array, path: Array) -> Lanes:
@@ -130,14 +136,16 @@ class Simulation(Ensemble):
         failed = ~(np.abs(lanes.state) < BLOWN_UP).all(axis=0)
         if not failed.any():
             return
-        lane, settings = int(failed.argmax()), self._settings
-        when = "during the burn-in"
+        lane, when = int(failed.argmax()), "during the burn-in"
         if out is not None:
             sound = (np.abs(out[lane]) < BLOWN_UP).all(axis=1)
             when = f"before t = {self.t[-1]:g}" if sound.all() else f"at t = {self.t[sound.argmin()]:g}"
-        point = ", ".join(f"{n} = {v:g}" for n, v in zip(self._system.variables, settings.starts[start[lane]]))
-        raise RunError(
-            f"{self._system.name} blew up {when}, on path {path[lane]} from start {point} (seed {settings.seed}). "
-            f"The step {settings.step:g} may be too long: try --substeps {10 * settings.substeps}. If that does not "
+        raise self._blown_up(when, start[lane], path[lane], "may be too long")
+
+    def _blown_up(self, when: str, start: int, path: int, verdict: str) -> BlowUp:
+        settings, point = self._settings, stability.describe(self._system, self._settings.starts[start])
+        return BlowUp(
+            f"{self._system.name} blew up {when}, on path {path} from start {point} (seed {settings.seed}). "
+            f"The step {settings.step:g} {verdict}: try --substeps {10 * settings.substeps}. If that does not "
             "help, the equations are unstable or leave the domain of a root or logarithm."
         )

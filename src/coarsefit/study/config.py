@@ -1,5 +1,6 @@
 """The schema of config.yaml."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -15,6 +16,20 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _whole(value: Any) -> Any:
+    """YAML reads 1e3 as text."""
+    return float(value) if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d", value) else value
+
+
+def _refuse_boolean_keys(given: Any, place: str) -> None:
+    for key, value in (
+        given.items() if isinstance(given, Mapping) else enumerate(given) if isinstance(given, list) else ()
+    ):
+        if isinstance(key, bool):
+            raise InputError(f"config: {place[1:]}: YAML reads the keys on, off, yes and no as {key}; put it in quotes")
+        _refuse_boolean_keys(value, f"{place}.{key}")
+
+
 def _quoted_starts(value: Any) -> Any:
     if isinstance(value, list) and any(":" in str(item) for item in value):
         raise ValueError('join the ranges of several variables by commas, as in "-1:1:4,-1:1:4"')
@@ -26,7 +41,7 @@ def _quoted_starts(value: Any) -> Any:
 Several = Annotated[list[Item], BeforeValidator(_as_list)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,59}$")]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Count = Annotated[int, Field(ge=1, le=10**9)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
 Terms = str | list[str]
 
 
@@ -38,7 +53,8 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}{suggestion(str(key), cls.model_fields)}")
+                hint = " (a system's parameter goes under `parameters`)" * ("parameters" in cls.model_fields)
+                raise ValueError(f"unknown key {key!r}{suggestion(str(key), cls.model_fields)}{hint}")
         return {} if given is None else given
 
 
@@ -202,7 +218,7 @@ class DataSet(Section):
     dt: Positive | None = None
     time: str | None = None
     columns: Terms | None = None
-    group: str | None = None
+    group: Terms | None = None
     tracks_in_rows: bool = False
     tracks_in_columns: bool = False
     time_unit: str | None = None
@@ -233,6 +249,7 @@ class Config(Section):
 
 
 def validated(model: type[Model], given: Any, place: str = "") -> Model:
+    _refuse_boolean_keys(given, "")
     try:
         return model.model_validate(given)
     except ValidationError as error:

@@ -26,6 +26,7 @@ def sweep_of(label: str) -> dict[str, str]:
 
 def column(frame: pd.DataFrame, key: str) -> pd.Series:
     """A swept key's values, as numbers where they all are, or else the column of that name."""
+    key = "paths" if key == "N" else key  # those of all seeds together
     swept = {label: sweep_of(label).get(key) for label in frame["sweep"].unique()}
     if key in frame and (key in ("m", "paths") or not any(swept.values())):
         return frame[key]

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from coarsefit.study.rows import read_csv
 
-HEAD = ["system", "paper's estimator", "auto"]
+HEAD = ["system", "run at", "paper's estimator", "auto"]
 
 
-def worst_errors(results: Path, experiments: list[str]) -> list[list[str]]:
-    """For each experiment and method: the largest relative error among coefficients that are not zero."""
+def worst_errors(results: Path, experiments: dict[str, list[str]]) -> list[list[str]]:
+    """After each experiment's own cells, each method's largest relative error among coefficients that are not zero."""
     rows = [row for row in read_csv(results / "tables" / "estimates.csv") if row["final"] == "True"]
 
     def worst(experiment: str, estimator: str) -> str:
@@ -18,19 +18,17 @@ def worst_errors(results: Path, experiments: list[str]) -> list[list[str]]:
             for row in rows
             if (row["experiment"], row["estimator"]) == (experiment, estimator) and (truth := float(row["truth"] or 0))
         ]
-        return "{:.1%} ± {:.1%}".format(*max(errors)) if errors else ""
+        return "{:.1%} ± {:.1%}".format(*max(errors)) if errors else "no true value, or not run"
 
-    systems = {row["experiment"]: row["system"] for row in rows}
-    return [[systems[name], worst(name, "paper"), worst(name, "auto")] for name in experiments if name in systems]
+    return [[*cells, worst(name, "paper"), worst(name, "auto")] for name, cells in experiments.items()]
 
 
 def verdict_counts(results: Path) -> str:
     counts = Counter(row["verdict"] for row in read_csv(results / "tables" / "claims.csv"))
-    return (
-        f"Of the {counts.total()} claims: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common()) + "."
-    )
+    opening = f"Of the {counts.total()} claims: " if counts.total() > 1 else "Claims: "
+    return opening + ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common()) + "."
 
 
-def markdown(results: Path, experiments: list[str]) -> str:
+def markdown(results: Path, experiments: dict[str, list[str]]) -> str:
     rows = [HEAD, ["---"] * len(HEAD), *([f"`{row[0]}`", *row[1:]] for row in worst_errors(results, experiments))]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{verdict_counts(results)}\n"

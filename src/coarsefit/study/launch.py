@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from coarsefit import clock
-from coarsefit.errors import exit_status
+from coarsefit.errors import exit_status, with_config_keys
 from coarsefit.study import pins
 from coarsefit.study.job import Job
 
@@ -36,7 +36,8 @@ def main() -> int:
             print(f"warning: this environment is not the pinned one: {', '.join(found)}", flush=True)
     stage = import_module(f"coarsefit.study.jobs.{spec['stage']}")
     starting = time.process_time()
-    status = exit_status(lambda: stage.run(Job(spec, arguments.inputs, arguments.outputs, arguments.threads)))
+    job = Job(spec, arguments.inputs, arguments.outputs, arguments.threads)
+    status = exit_status(lambda: stage.run(job), with_config_keys)
     if not status:
         own, children = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
         record = {

@@ -1,13 +1,20 @@
 """A config as a checked study: its runs, figures and claims, and the files that they make."""
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from coarsefit.errors import InputError, suggestion
+from coarsefit.data.options import ReadOptions
+from coarsefit.errors import InputError, suggestion, with_config_keys
+from coarsefit.estimation.options import FitOptions
 from coarsefit.files import existing
+from coarsefit.model.basis import parse_terms
+from coarsefit.model.expressions import FUNCTIONS, symbol
+from coarsefit.model.parser import NAME
 from coarsefit.model.yaml_text import read_yaml
-from coarsefit.study.config import Check, Claim, Config, Experiment, Figure, Panel, Selection, validated
+from coarsefit.study.config import Check, Claim, Config, DataSet, Experiment, Figure, Panel, Selection, validated
 from coarsefit.study.runs import Run, runs_of
 
 _AXES = ("t", "m", "paths", "cost", "step", "parameter", "estimator", "experiment", "system", "sweep")
@@ -31,8 +38,8 @@ class Study:
             name: {run.point: run for run in runs_of(name, experiment, config.size == "quick")}
             for name, experiment in self.experiments.items()
         }
-        for file in (file for entry in self.data.values() for file in entry.files):
-            existing(file)
+        for name, entry in self.data.items():
+            _check_data(entry, f"data.{name}")
         self.figures = {n: figure for n, figure in config.figures.items() if self._usable(figure, f"figures.{n}")}
         self.claims = {name: claim for name, claim in config.claims.items() if self._usable(claim, f"claims.{name}")}
         drawn = {name for figure in self.figures.values() for name in experiments_in(figure)}
@@ -76,6 +83,20 @@ class Study:
 
 def experiments_in(item: Figure | Claim) -> list[str]:
     return list(dict.fromkeys(name for selection in _selections(item) for name in selection.experiment))
+
+
+def _check_data(entry: DataSet, place: str) -> None:
+    """All that can be known without reading the files."""
+    try:
+        for file in entry.files:
+            existing(file)
+        for kind in (FitOptions, ReadOptions):
+            kind(**entry.model_dump(include={field.name for field in fields(kind)}))
+        for key in ("drift", "diffusion", "known_drift"):
+            words = set(re.findall(NAME, str(terms := getattr(entry, key) or ""))) - FUNCTIONS.keys()
+            parse_terms(terms, {word: symbol(word) for word in words}, key)
+    except InputError as error:
+        raise InputError(f"config: {place}: {with_config_keys(str(error))}") from None
 
 
 def _selections(item: Figure | Claim) -> list[Selection]:
@@ -123,7 +144,8 @@ def _usual_figure(name: str, experiment: Experiment, run: Run) -> Figure:
         panel.x, panel.y, panel.log = experiment.order_in, "bias", "xy"
         caption = "The bias at a step of zero with its fitted order, and the step's own share (open marks)."
     elif run.sweep:
-        panel.x = next(iter(run.sweep))
+        same_keys = len({frozenset(block) for block in experiment.sweep}) == 1
+        panel.x = next(iter(run.sweep)) if same_keys else "sweep"
     elif experiment.repeats:
         panel.x = "estimator"
     return Figure(

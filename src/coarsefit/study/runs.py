@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError, suggestion, with_config_keys
 from coarsefit.estimation.increments import BLOCKS
 from coarsefit.estimation.moments import usual_batches
 from coarsefit.estimation.reduce import kept_samples
@@ -18,6 +18,7 @@ from coarsefit.model.coarse import coefficient_names, study_basis
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.settings import Settings, as_starts
+from coarsefit.simulation.stability import require_defined
 from coarsefit.study.config import Experiment, validated
 
 MAX_POINTS = 1000
@@ -51,8 +52,7 @@ def sweep_label(sweep: dict[str, str]) -> str:
 def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
     place = f"experiments.{name}"
     try:
-        source = experiment.system
-        system = System.load(source) if isinstance(source, str) else System(source)
+        system = System.load(experiment.system)
         if sum(math.prod(map(len, block.values())) for block in experiment.sweep) > MAX_POINTS:
             raise InputError(f"the sweep has more than the limit of {MAX_POINTS} points")
         points = [dict(zip(block, values)) for block in experiment.sweep or [{}] for values in product(*block.values())]
@@ -65,7 +65,7 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
             if not runs[0].known:
                 raise InputError("order_in needs true values, in the system's `coarse` section")
     except InputError as error:
-        raise InputError(f"config: {place}: {str(error).removeprefix('config: ')}") from None
+        raise InputError(f"config: {place}: {with_config_keys(str(error)).removeprefix('config: ')}") from None
     return runs
 
 
@@ -74,7 +74,7 @@ def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> 
     for key, value in point.items():
         parameter, setting = key.removeprefix("parameters."), _PAPER_NAMES.get(key, key)
         if parameter in system.parameters:
-            if key in SWEPT_SETTINGS:
+            if setting in SWEPT_SETTINGS:
                 raise InputError(
                     f"sweep: {key!r} is both a setting and a parameter; write parameters.{key} for the latter"
                 )
@@ -97,6 +97,7 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         "stream": f"{name} {sweep_label(sweep)}".strip(),
     }
     settings = Settings(as_starts(starts, system.variables), **simulation)
+    require_defined(system, settings.starts)
     basis = study_basis(
         system, "0" if experiment.variation else experiment.drift, experiment.diffusion, experiment.known_drift
     )
@@ -173,6 +174,9 @@ def _check(experiment: Experiment, settings: Settings) -> None:
     if experiment.subsets and not experiment.repeats:
         raise InputError("subsets are taken of repeats; set repeats: 1 or more")
     if experiment.subsample or experiment.variation:
+        for key in ("known_drift", "rule", "times", "batches", "estimators"):
+            if getattr(experiment, key) != Experiment.model_fields[key].default:
+                raise InputError(f"{key} does not apply with subsample or variation")
         needed = experiment.variation.intervals if experiment.variation else BLOCKS * max(experiment.subsample or [1])
         if settings.starts.shape[1] > 1 or settings.samples < needed:
             raise InputError(f"subsample and variation need one slow variable, and here paths of {needed} samples")
@@ -192,6 +196,8 @@ def _check(experiment: Experiment, settings: Settings) -> None:
             raise InputError(f"estimators.{label}: give a method, paper or auto")
         if method == "paper" and (options.gap is not None or options.select or not options.weights):
             raise InputError(f"estimators.{label}: gap, weights and select apply to the method auto")
+        if (options.gap or 0) >= (options.t or kept[-1]):
+            raise InputError(f"estimators.{label}: the gap must be shorter than the final time")
         wanted += filter(None, (options.t, options.gap))
     for time in wanted:
         if abs((nearest := kept[np.abs(kept - time).argmin()]) - time) > settings.dt / 2:

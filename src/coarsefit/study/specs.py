@@ -120,7 +120,8 @@ def report(study: Study) -> str:
     return _spec(
         "report",
         config=study.config.model_dump(exclude_defaults=True),
-        **study.config.model_dump(include={"title", "introduction", "size", "sigmas", "headline"}),
+        **study.config.model_dump(include={"title", "introduction", "size", "sigmas"}),
+        headline=headline(study),
         experiments=experiments,
         figures=figures,
         claims={name: claim.figures for name, claim in study.claims.items()},
@@ -133,7 +134,21 @@ def report(study: Study) -> str:
 
 def reference(study: Study) -> str:
     whole = study.config.size == "paper" and not study.config.only
-    return _spec("reference", whole=whole, headline=study.config.headline, published=study.published())
+    return _spec("reference", whole=whole, headline=headline(study), published=study.published())
+
+
+def headline(study: Study) -> dict[str, list[str]]:
+    """Each headline experiment's first cells: its system, and the settings that bias its estimates."""
+    chosen = {name: list(study.runs[name].values()) for name in study.config.headline if name in study.runs}
+    systems = [runs[0].system.name for runs in chosen.values()]
+    cells = {}
+    for (name, runs), system in zip(chosen.items(), systems):
+        scales = dict.fromkeys(
+            f"ε = {run.system.parameters['eps']:.3g}" for run in runs if "eps" in run.system.parameters
+        )
+        shown = [*scales, *dict.fromkeys(f"h = {run.settings.step:.3g}" for run in runs)]
+        cells[name] = [system if systems.count(system) == 1 else name, ", ".join(shown)]
+    return cells
 
 
 def _written_out(system: System) -> list[str]:

@@ -69,7 +69,10 @@ def _percent(value: float, stderr: float) -> str:
 def _error(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
     for row in _errors(frame, check, place).to_dict("records"):
         size = _percent(row["error"], row["noise"])
-        if "runs" in row:
+        if row["truth"] == 0:
+            text = f"{row['parameter']}: the true value is 0, so a relative error needs `relative_to`"
+            row["error"] = np.nan
+        elif "runs" in row:
             text = f"{row['parameter']}: rms error {size} at m = {row['m']}, N = {row['paths']}"
         elif np.isnan(row["value"]):
             text = f"{row['parameter']}: needs {row['paths']} paths"
@@ -120,9 +123,8 @@ def _where(selection: Check) -> str:
     return ", ".join([*selection["experiment"], *selection["estimator"], *values, *later])
 
 
-def criterion(check: Check) -> str:
+def criterion(check: Check, from_paper: bool) -> str:
     """The check in words."""
-
     factor, unit = (1, "") if check["test"] in ("ratio", "chi_square") else (100, "%")
     limits = [f"{key.replace('_', ' ')} {factor * check[key]:g}{unit}" for key in ("at_least", "at_most") if check[key]]
     bounds = " and ".join(limits)
@@ -134,7 +136,7 @@ def criterion(check: Check) -> str:
     elif check["test"] == "chi_square":
         text = f"a Kolmogorov-Smirnov test of {names} against θχ²/N has a p of {bounds}"
     else:
-        target = "the paper's value" if check["target"] else "the true value"
+        target = ("the paper's value" if from_paper else "its target") if check["target"] else "the true value"
         scale = f" of {check['relative_to']}" if check["relative_to"] else ""
         text = f"the distance of {names} from {target} is {bounds}{scale} ({_where(check)})"
-    return text + (" [our bound]" if check["ours"] else " [the paper's bound]")
+    return text + (" [our bound]" if check["ours"] else " [the paper's bound]" * from_paper)

@@ -31,5 +31,5 @@ def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) 
         "id": name,
         "measured": "; ".join(dict.fromkeys(finding.text for finding in worst)),
         "verdict": VERDICTS[max(badness(finding)[0] for finding in worst)],
-        "criterion": "; ".join(map(criterion, claim["checks"])),
+        "criterion": "; ".join(criterion(check, bool(claim["paper"])) for check in claim["checks"]),
     }

@@ -13,7 +13,8 @@ from coarsefit.estimation.block import Regularisation
 from coarsefit.estimation.choice import AutoOptions
 from coarsefit.estimation.ensemble_source import EnsembleSource
 from coarsefit.estimation.estimate import Estimate, Rung
-from coarsefit.estimation.moments import Moments, merge
+from coarsefit.estimation.merging import merge
+from coarsefit.estimation.moments import Moments
 from coarsefit.estimation.moments_file import load_moments, load_sums
 from coarsefit.estimation.paper import fit_paper
 from coarsefit.estimation.variation import NORMAL_95, fit_increments, fit_intervals

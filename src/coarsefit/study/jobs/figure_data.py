@@ -90,7 +90,9 @@ def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any
     swept = list(dict.fromkeys(key for text in points["sweep"].unique() for key in sweep_of(text)))
     keys = ["experiment", "parameter", "estimator", *swept, *(["t", "paths", "m"] if "runs" in points else [])]
     # The cost follows from the number of paths.
-    keys = [key for key in dict.fromkeys(keys) if key != panel["x"] and (key, panel["x"]) != ("paths", "cost")]
+    keys = [
+        key for key in dict.fromkeys(keys) if key != panel["x"] and not (key in ("paths", "N") and panel["x"] == "cost")
+    ]
     points = points.assign(**{key: column(points, key) for key in keys + panel["split"]})
     groups = points.groupby(panel["split"], sort=False, dropna=False) if panel["split"] else [((), points)]
     for _, group in groups:

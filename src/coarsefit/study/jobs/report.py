@@ -69,6 +69,8 @@ def _sections(spec: Row, results: Path) -> list[Row]:
         first = experiments[figure["experiments"][0]]
         about = {"description": "", "equations": []} if figure["section"] else first
         heading = figure["section"] or first["system"]
+        if sections.get(heading, about)["equations"] != about["equations"]:
+            heading += f" ({figure['experiments'][0]})"  # another system of the same name
         section = sections.setdefault(heading, {**about, "heading": heading, "figures": {}, "experiments": {}})
         section["figures"][name] = figure
         for experiment in (experiment for experiment in figure["experiments"] if experiment not in placed):

@@ -1,0 +1,136 @@
+"""Where tracks begin and end, and how far apart samples are, however a table says it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_near, ou_series
+from hypothesis import given
+from hypothesis import strategies as st
+
+import coarsefit
+from coarsefit import InputError
+from coarsefit.data.options import ReadOptions
+from coarsefit.loading import load
+
+X = ou_series(300, 0.1).round(5)
+STEPS = np.arange(300)
+
+
+def read(data, **options):
+    return load(data, ReadOptions(**options)).source
+
+
+def assert_whole(series, dt, tracks=1):
+    assert np.array_equal(series.x, [X]) and series.dt == pytest.approx(dt)
+    assert (series.tracks, len(series.edges) - 1) == (tracks, tracks)
+
+
+@pytest.mark.parametrize("hours", [1, 12, 24, 25])
+@pytest.mark.parametrize("form", ["xlsx", "xlsx with index", "tabs", "semicolons", "spaces", "two columns"])
+def test_dates_keep_their_clock_times(tmp_path, hours, form):
+    stamps, path = pd.date_range("2020-01-01", periods=300, freq=f"{hours}h"), tmp_path / "data.xlsx"
+    frame = pd.DataFrame({"time": stamps, "x": X})
+    if form.startswith("xlsx"):
+        frame.to_excel(path, index="index" in form)
+    elif form == "two columns":
+        pd.DataFrame({"day": stamps.date, "time": stamps.time, "x": X}).to_excel(path, index=False)
+    else:
+        mark, path = {"tabs": "\t", "semicolons": ";", "spaces": " "}[form], tmp_path / "data.txt"
+        path.write_text(f"time{mark}x\n" + "".join(f"{stamp}{mark}{x}\n" for stamp, x in zip(stamps, X)))
+    assert_whole(read(path, time_unit="h"), hours)
+
+
+def test_a_label_with_a_space_stays_one_cell(tmp_path):
+    frame = pd.DataFrame({"track": [f"cell {n // 100}" for n in STEPS], "t": STEPS % 100, "x": X})
+    frame.to_csv(tmp_path / "data.tsv", sep="\t", index=False)
+    assert_whole(read(tmp_path / "data.tsv"), 1, tracks=3)
+
+
+def test_days_that_repeat_for_each_hour():
+    frame = pd.DataFrame({"date": pd.date_range("2020", periods=300, freq="h").date, "hour": STEPS % 24, "x": X})
+    assert_whole(read(frame, time_unit="h"), 1)
+
+
+@pytest.mark.parametrize("in_a_stamp", [3, 100])
+def test_rounded_stamps_with_a_dropout(in_a_stamp):
+    x, steps = ou_series(60_000), np.arange(60_000)
+    frame = pd.DataFrame({"t": steps // in_a_stamp * in_a_stamp / 100, "x": x}).drop(range(30_000, 33_000))
+    assert_near(coarsefit.fit(frame, "x", "1"), [-1, 1])
+
+
+@given(st.sets(st.integers(1, 298), min_size=1, max_size=30), st.sampled_from([1, 10]))
+def test_rows_that_were_dropped_leave_the_same_breaks_as_missing_values(rows, stride):
+    holed = pd.Series(np.where(np.isin(STEPS, list(rows)), np.nan, X), index=STEPS * stride)
+    kept, dropped = read(holed, dt=0.1), read(holed.dropna(), dt=0.1)
+    assert np.array_equal(kept.edges, dropped.edges) and np.allclose(kept.t, dropped.t)
+
+
+def test_a_saved_row_index_shows_holes_and_joints_but_a_selection_has_none(tmp_path):
+    pd.concat([pd.Series(X[:200], name="x").drop(50), pd.Series(X[200:], name="x")]).to_csv(tmp_path / "data.csv")
+    assert list(read(tmp_path / "data.csv", dt=0.1).edges) == [0, 50, 199, 299]
+    assert_whole(read(pd.Series(X, index=np.cumsum(17 + STEPS % 3)), dt=0.1), 0.1)
+
+
+def test_dt_is_the_time_between_rows_whatever_a_counter_rises_by():
+    assert_whole(read(pd.DataFrame({"Step": 100 * STEPS, "x": X}), dt=0.1), 0.1)
+
+
+def test_files_on_different_clocks_are_not_pooled():
+    def frame(name, step, x=X):
+        return pd.DataFrame({name: STEPS * step, "x": x})
+
+    with pytest.raises(InputError, match="different units, s and ms"):
+        read([frame("time (s)", 0.1), frame("time_ms", 0.1, -X)])
+    with pytest.raises(InputError, match="time step of 0.1 and item 2 one of 100"):
+        read([frame("t", 0.1), frame("t", 100, -X)])
+    assert read([frame("time (s)", 0.1), frame("t [sec]", 0.1, -X), frame("t", 0.1, 2 * X)]).tracks == 3
+
+
+def test_a_second_sampling_rate_is_used_and_not_taken_for_gaps():
+    fine, coarse = ou_series(30_000), ou_series(6000, 0.05, seed=1)
+    tracks = [pd.Series(fine, np.arange(30_000) * 0.01), pd.Series(coarse, np.arange(6000) * 0.05)]
+    assert len(read(tracks).edges) == 3
+    both, one = coarsefit.fit(tracks, "x", "1"), coarsefit.fit(tracks[0], "x", "1")
+    assert_near(both, [-1, 1])
+    assert both.stderr[0] < one.stderr[0]
+
+
+@pytest.mark.parametrize("labels", [STEPS // 100, STEPS % 3], ids=["in blocks", "in turn"])
+def test_text_that_may_name_tracks_is_asked_about(labels):
+    frame = pd.DataFrame({"cell": [f"c{n}" for n in labels], "x": X})
+    with pytest.raises(InputError, match="--group cell"):
+        read(frame, dt=0.1)
+    assert read(frame, dt=0.1, group="cell").tracks == 3
+
+
+def test_tracks_named_by_two_columns():
+    frame = pd.DataFrame({"movie": STEPS // 150, "particle": STEPS // 50 % 3, "frame": STEPS % 50, "x": X})
+    for group in ("movie,particle", ["movie", "particle"]):
+        assert_whole(read(frame.sample(frac=1, random_state=0), dt=0.1, group=group), 0.1, tracks=6)
+
+
+@pytest.mark.parametrize(("padding", "options"), [(np.nan, {}), (-999, {}), (0, {"missing": 0})])
+def test_rows_padded_to_one_length(padding, options):
+    rows = np.full((2, 200), float(padding))
+    rows[0], rows[1, :100] = X[:200], X[200:]
+    assert_whole(read(rows, dt=0.1, tracks_in_rows=True, **options), 0.1, tracks=2)
+
+
+def test_a_list_of_rows_is_read_as_its_array():
+    assert_whole(read(np.column_stack([STEPS / 10, X]).tolist(), time=1), 0.1)
+    with pytest.raises(InputError, match="If each is one sample"):
+        read(X.reshape(60, 5).tolist(), dt=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": [1]}, "label or its position"),
+        ({"time": STEPS}, "index=times"),
+        ({"time_runs": "down"}, "need a time column"),
+        ({"tracks_in_rows": True, "group": "a"}, "--group does not apply"),
+    ],
+)
+def test_options_that_would_be_misread_or_ignored_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        read(pd.DataFrame(np.column_stack([X, -X])), dt=0.1, **options)
