@@ -18,7 +18,7 @@ from coarsefit.model.yaml_text import read_yaml
 # A config.yaml in the working directory is a study of its own. Without one, this is the paper's.
 if Path("config.yaml").exists():
     try:
-        read_yaml(Path("config.yaml"))  # Snakemake's own reader names no line
+        read_yaml(Path("config.yaml"), mend_spaces=False)  # Snakemake's own reader names no line
     except InputError as error:
         raise WorkflowError(str(error)) from None
 

@@ -91,7 +91,7 @@ def _groups(table: Table, roles: Roles, t: Array | None, skipped: Counter[str], 
         labels = table.frame[column].iloc[rows]
         if labels.dtype.kind not in "fiu":
             labels = labels.map(
-                lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else str(cell).strip()
+                lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else " ".join(str(cell).split())
             )
         own, distinct = pd.factorize(labels, sort=True)
         codes = np.where((codes < 0) | (own < 0), -1, codes * len(distinct) + own)

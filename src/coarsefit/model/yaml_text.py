@@ -19,12 +19,14 @@ MAX_LEVELS = 12
 Field = tuple[str, ...]
 
 
-def read_yaml(path: Path) -> tuple[Any, dict[Field, int]]:
+def read_yaml(path: Path, mend_spaces: bool = True) -> tuple[Any, dict[Field, int]]:
     if existing(path).stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES} bytes")
-    text = decode(path.read_bytes(), path).replace("\N{NO-BREAK SPACE}", " ")
-    # YAML allows a tab anywhere but in the indentation, and PyYAML does not.
-    text = re.sub(r"(?m)\S.*|^[ \t]+$", lambda match: match[0].replace("\t", " "), text)
+    text = decode(path.read_bytes(), path)
+    if mend_spaces:
+        text = text.replace("\N{NO-BREAK SPACE}", " ")
+        # YAML allows a tab anywhere but in the indentation, and PyYAML does not.
+        text = re.sub(r"(?m)\S.*|^[ \t]+$", lambda match: match[0].replace("\t", " "), text)
     lines: dict[Field, int] = {}
 
     def fail(mark: Any, message: str, field: Field = ()) -> InputError:
@@ -57,6 +59,7 @@ def read_yaml(path: Path) -> tuple[Any, dict[Field, int]]:
         documents = [node for node in yaml.compose_all(text, Loader=yaml.BaseLoader) if node.value]
     except yaml.MarkedYAMLError as error:
         hint = "; indent with spaces" if "\\t" in str(error.problem) else ""
+        hint = hint or "; the file has a no-break space" * ("\N{NO-BREAK SPACE}" in text)
         raise fail(error.problem_mark, f"YAML syntax error: {error.problem}{hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not readable as YAML: {str(error).splitlines()[0]}") from None
