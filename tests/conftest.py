@@ -32,7 +32,7 @@ def command(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def shared_data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("COARSEFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
     if not folder.is_dir():
         pytest.skip("the real data sets are not beside the checkout")
     return folder

@@ -50,6 +50,7 @@ def warnings() -> None:
         *((name, {}, {}) for name in ("ou", "landau_stuart", "fast_ou", "fast_ou_landau_stuart", "potential_1d")),
         ("burgers", {}, {"substeps": 4}),
         ("lorenz_additive", {}, {"substeps": 5}),
+        ("lorenz_multiplicative", {}, {"substeps": 50}),
         *((name, {}, {"starts": "-2:2:5,-2:2:5"}) for name in ("potential_2d", "taylor_green")),
     ]
     for name, options, settings in cases:
@@ -65,8 +66,18 @@ def warnings() -> None:
 def series_coverage() -> None:
     for name in ("ou", "fast_ou"):
         settings = {"starts": [0.5], "paths": 1, "t": 5000, "dt": 0.01, "substeps": 10}
-        low, high = np.array([fit.conf_int() for fit in fits(name, 200, {}, **settings)]).transpose(2, 0, 1)
-        print(name, "coverage of 200:", ((low < truth(name)) & (truth(name) < high)).mean(axis=0))
+        found = [(fit.conf_int(), [w.code for w in fit.warnings]) for fit in fits(name, 200, {}, **settings)]
+        low, high = np.array([intervals for intervals, _ in found]).transpose(2, 0, 1)
+        covered = ((low < truth(name)) & (truth(name) < high)).mean(axis=0)
+        print(name, "coverage of 200:", covered, dict(Counter(code for _, codes in found for code in codes)))
+
+
+def sampling_errors() -> None:
+    for sampling in ("plain", "antithetic", "sobol"):
+        settings = {"starts": "-2:2:8", "paths": 1024, "t": 1, "dt": 0.001, "sampling": sampling}
+        found = fits("fast_ou_landau_stuart", 300, {}, **settings)
+        values, errors = np.array([(fit.values, fit.stderr) for fit in found]).swapaxes(0, 1)
+        print(sampling, "standard error over spread:", np.sqrt((errors**2).mean(axis=0) / values.var(axis=0)).round(2))
 
 
 def series_scaling() -> None:
@@ -104,7 +115,8 @@ def planning() -> None:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (selection, warnings, series_coverage, series_scaling, planning)}
+    every = (selection, warnings, series_coverage, sampling_errors, series_scaling, planning)
+    checks = {check.__name__: check for check in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
     for chosen in parser.parse_args().checks:

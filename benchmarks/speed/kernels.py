@@ -20,7 +20,7 @@ import numpy as np  # noqa: E402
 from equations import Equations  # noqa: E402
 
 from coarsefit.arrays import Array  # noqa: E402
-from coarsefit.data.ensemble import map_blocks  # noqa: E402
+from coarsefit.data.blocks import map_blocks  # noqa: E402
 from coarsefit.model.system import System  # noqa: E402
 from coarsefit.simulation.run import Simulation  # noqa: E402
 from coarsefit.simulation.settings import Settings  # noqa: E402

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import coarsefit
 from coarsefit import InputError
-from coarsefit.data import ensemble
+from coarsefit.data import blocks
 from coarsefit.data.ensemble import ArrayEnsemble
 from coarsefit.estimation.increments import increment_sums, interval_sums
 from coarsefit.estimation.merging import merge
@@ -89,7 +89,7 @@ def test_merged_moments_equal_pooled_ones(paths, cuts, block):
 
     pooled = fit_paper(moments(paths), BASIS, ladder=False).values
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ensemble, "MAX_BLOCK_PATHS", block)
+        patch.setattr(blocks, "MAX_BLOCK_PATHS", block)
         merged = merge(map(moments, np.split(paths, sorted(cuts), axis=1)))
     np.testing.assert_allclose(fit_paper(merged, BASIS, ladder=False).values, pooled, rtol=1e-10)
 

@@ -1,23 +1,12 @@
-"""Many paths from each of several starts, wherever they are held, and a way to pass over them."""
+"""Many paths from each of several starts, wherever they are held."""
 
-import threading
-from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.blocks import map_blocks
 from coarsefit.files import PathLike
-from coarsefit.progress import progress_bar
-
-# A block stays in cache where paths are short, and fills the SIMD lanes where they are long.
-BLOCK_BYTES = 8_000_000
-MAX_BLOCK_BYTES = 300_000_000
-MAX_BLOCK_PATHS = 4096
-LANES = 32
-
-Result = TypeVar("Result")
 
 
 class Ensemble:
@@ -56,9 +45,9 @@ class Ensemble:
 
     def save(self, path: PathLike) -> None:
         """Write a trajectory file."""
-        from coarsefit.data.trajectory_file import write_trajectories
+        from coarsefit.data.trajectory_writer import write_trajectories
 
-        write_trajectories(self, path)
+        write_trajectories(self, self.t, self.attrs, path)
 
     def __repr__(self) -> str:
         return "<{}: {} starts, {} paths each, {} times, {} variable(s)>".format(self.name, *self.shape)
@@ -84,56 +73,3 @@ class ArrayEnsemble(Ensemble):
 
     def start_points(self) -> Array:
         return np.array(self._x[:, 0, 0], dtype=float)
-
-
-def block_paths(shape: tuple[int, ...]) -> int:
-    path_bytes = 8 * shape[2] * shape[3]
-    paths = min(max(BLOCK_BYTES // path_bytes // LANES, 1) * LANES, MAX_BLOCK_PATHS)
-    return max(1, min(paths, MAX_BLOCK_BYTES // path_bytes, shape[0] * shape[1]))
-
-
-def map_blocks(
-    ensemble: Ensemble, work: Callable[[int, Array], Result], label: str, into: Array | None = None
-) -> Iterator[Result]:
-    """Yield work(first path, block) for every block, in order, computed on the ensemble's threads.
-
-    Blocks land in `into`, or else in a buffer that is reused once `work` returns.
-    """
-    total, size = ensemble.shape[0] * ensemble.shape[1], block_paths(ensemble.shape)
-    local = threading.local()
-    # Once glibc has seen a chunk this large freed, it reuses the memory of smaller temporaries. Otherwise it returns
-    # each to the system, and the page faults can cost more than the arithmetic.
-    np.empty(30_000_000, np.uint8)
-
-    def run(first: int) -> Result:
-        last = min(first + size, total)
-        if into is not None:
-            return work(first, ensemble.read(first, last, into[first:last]))
-        if not hasattr(local, "buffer"):
-            local.buffer = np.empty((size, *ensemble.shape[2:]))
-        return work(first, ensemble.read(first, last, local.buffer[: last - first]))
-
-    firsts = range(0, total, size)
-    with progress_bar(total, label) as advance:
-        for first, result in zip(firsts, _in_order(run, firsts, ensemble.threads)):
-            advance(min(size, total - first))
-            yield result
-
-
-def _in_order(run: Callable[[int], Result], items: range, threads: int) -> Iterator[Result]:
-    if threads == 1:
-        yield from map(run, items)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads)
-    waiting: deque[Future[Result]] = deque()
-    try:
-        for item in items:
-            waiting.append(pool.submit(run, item))
-            if len(waiting) > 4 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

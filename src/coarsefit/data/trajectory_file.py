@@ -1,8 +1,6 @@
-"""The HDF5 trajectory format: datasets x[start, path, time, variable] and t[time]."""
+"""Reading trajectory files, ours and users' own."""
 
 import json
-import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,13 +11,10 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.data.ensemble import Ensemble, map_blocks
-from coarsefit.errors import InputError, RunError, check_version
-from coarsefit.files import PathLike, atomic, existing
-
-FORMAT = 1
-_JSON_ATTRS = ("definition", "variables")
-_HEADER_ROOM = 1_000_000
+from coarsefit.data.ensemble import Ensemble
+from coarsefit.data.trajectory_writer import FORMAT, JSON_ATTRS
+from coarsefit.errors import InputError, check_version
+from coarsefit.files import existing
 
 
 @contextmanager
@@ -32,46 +27,6 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is truncated, damaged or not HDF5; make it again ({error})") from None
 
 
-def write_trajectories(ensemble: Ensemble, path: PathLike) -> None:
-    path_bytes = 8 * ensemble.shape[2] * ensemble.shape[3]
-    needed = path_bytes * ensemble.shape[0] * ensemble.shape[1] + ensemble.t.nbytes
-    with atomic(path) as partial:
-        free = shutil.disk_usage(partial.parent).free
-        if needed + _HEADER_ROOM > free:
-            raise RunError(
-                f"cannot write {path}: no space on the disk; it needs {needed / 1e6:,.0f} MB "
-                f"and {free / 1e6:,.0f} MB are free"
-            )
-        offset = _write_header(ensemble, partial)
-        # HDF5 has laid out x as one run of bytes. Writing there directly lets threads work side by
-        # side, and turns a full disk into a plain OSError.
-        with partial.open("r+b", buffering=0) as file:
-
-            def write_block(first: int, block: Array) -> None:
-                with activity("writing"):
-                    left, position = block.astype("<f8", copy=False).data.cast("B"), offset + first * path_bytes
-                    while left:
-                        written = os.pwrite(file.fileno(), left, position)
-                        left, position = left[written:], position + written
-
-            for _ in map_blocks(ensemble, write_block, "simulating"):
-                pass
-
-
-def _write_header(ensemble: Ensemble, path: Path) -> int:
-    try:
-        with h5py.File(path, "w", locking=False) as file:
-            for key, value in (ensemble.attrs | {"kind": "trajectories", "format": FORMAT}).items():
-                file.attrs[key] = json.dumps(value) if key in _JSON_ATTRS else value
-            file.create_dataset("t", data=ensemble.t, track_times=False)
-            layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            x = file.create_dataset("x", ensemble.shape, "<f8", dcpl=layout, fill_time="never", track_times=False)
-            return int(x.id.get_offset())
-    except RuntimeError as error:
-        raise OSError(str(error)) from None
-
-
 class TrajectoryFile(Ensemble):
     """A file's paths, read block by block. A file without `t` takes its times from `dt`."""
 
@@ -82,7 +37,7 @@ class TrajectoryFile(Ensemble):
             attrs = {key: _plain(value) for key, value in file.attrs.items()}
             if attrs.get("kind") == "trajectories":
                 check_version(attrs.get("format"), FORMAT, path)
-                attrs |= {key: json.loads(attrs[key]) for key in _JSON_ATTRS if key in attrs}
+                attrs |= {key: json.loads(attrs[key]) for key in JSON_ATTRS if key in attrs}
             else:
                 attrs = {}
             if x.dtype.kind not in "fiu" or not x.size:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.ensemble import Ensemble, map_blocks
+from coarsefit.data.blocks import map_blocks
+from coarsefit.data.ensemble import Ensemble
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
 from coarsefit.estimation.block import Regularisation

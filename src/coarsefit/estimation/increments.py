@@ -4,7 +4,8 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.data.ensemble import Ensemble, map_blocks
+from coarsefit.data.blocks import map_blocks
+from coarsefit.data.ensemble import Ensemble
 from coarsefit.errors import InputError
 from coarsefit.model.basis import Basis
 from coarsefit.model.features import Features

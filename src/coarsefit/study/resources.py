@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from coarsefit.data.ensemble import block_paths
+from coarsefit.data.blocks import block_paths
 from coarsefit.estimation.moments import usual_batches
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.system import brownian_motions, parts
