@@ -72,12 +72,14 @@ def series_coverage() -> None:
         print(name, "coverage of 200:", covered, dict(Counter(code for _, codes in found for code in codes)))
 
 
-def sampling_errors() -> None:
+def sampling_coverage() -> None:
+    """Of the runs' median, since the system at this ε and step is not its limit."""
     for sampling in ("plain", "antithetic", "sobol"):
         settings = {"starts": "-2:2:8", "paths": 1024, "t": 1, "dt": 0.001, "sampling": sampling}
         found = fits("fast_ou_landau_stuart", 300, {}, **settings)
-        values, errors = np.array([(fit.values, fit.stderr) for fit in found]).swapaxes(0, 1)
-        print(sampling, "standard error over spread:", np.sqrt((errors**2).mean(axis=0) / values.var(axis=0)).round(2))
+        low, high = np.array([fit.conf_int() for fit in found]).transpose(2, 0, 1)
+        middle = np.median(low + high, axis=0) / 2
+        print(sampling, "coverage of 300:", ((low < middle) & (middle < high)).mean(axis=0).round(3))
 
 
 def series_scaling() -> None:
@@ -115,7 +117,7 @@ def planning() -> None:
 
 
 if __name__ == "__main__":
-    every = (selection, warnings, series_coverage, sampling_errors, series_scaling, planning)
+    every = (selection, warnings, series_coverage, sampling_coverage, series_scaling, planning)
     checks = {check.__name__: check for check in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
