@@ -44,6 +44,7 @@ onstart:
     record_host()
     remove_partial_files()
     stop_rate_limit()
+    replay_activation()
     build_for_other_cpus()
 
 

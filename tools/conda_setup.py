@@ -1,7 +1,6 @@
 """Find `conda`, which Snakemake needs itself, or install it into the project with mamba or micromamba."""
 
 import os
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -45,16 +44,3 @@ def conda_environment() -> dict[str, str]:
         )
         (base / ".ready").touch()
     return environment | {"PATH": f"{base / 'condabin'}{os.pathsep}{environment['PATH']}"}
-
-
-def activation_script(prefixes: list[Path], environment: dict[str, str]) -> str:
-    """A stand-in for conda's bin/activate that replays what conda would do for these environments.
-
-    Snakemake activates once for each job, and conda takes longer over that than most jobs over their work.
-    """
-    real = Path(checked(["conda", "info", "--base"], environment).strip(), "bin", "activate")
-    cases = [
-        f"{shlex.quote(str(prefix))})\n{checked(['conda', 'shell.posix', 'activate', str(prefix)], environment)}\n;;\n"
-        for prefix in prefixes
-    ]
-    return f'case "$1" in\n{"".join(cases)}*) . {shlex.quote(str(real))} "$@" ;;\nesac\n'

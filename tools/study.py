@@ -3,14 +3,13 @@
 import argparse
 import os
 import platform
-import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import psutil
-from conda_setup import FOLDER, ROOT, CondaTrouble, activation_script, checked, conda_environment, manager_present
+from conda_setup import FOLDER, ROOT, CondaTrouble, checked, conda_environment, manager_present
 
 from coarsefit.files import write
 from coarsefit.study import pins
@@ -38,9 +37,7 @@ def main() -> None:
     environment, choice = dict(os.environ), ".venv"
     if arguments.envs == "conda" or arguments.envs == "auto" and manager_present():
         try:
-            prepared = _prepared(command, arguments.rest)
-            command = command + WITH_CONDA + _quick_activation(prepared, arguments.rest)
-            environment, choice = prepared, "conda"
+            environment, command, choice = _prepared(command, arguments.rest), command + WITH_CONDA, "conda"
         except CondaTrouble as trouble:
             if arguments.envs == "conda":
                 sys.exit(f"error: {trouble}")
@@ -80,17 +77,6 @@ def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
             if found := pins.differences(prefix, pins.pin_file(file)):
                 raise CondaTrouble(f"{prefix} is not as pinned ({', '.join(found[:3])}); delete it to try again")
     return environment
-
-
-def _quick_activation(environment: dict[str, str], rest: list[str]) -> list[str]:
-    """Only for jobs on this machine, since the script holds its PATH."""
-    if "SNAKEMAKE_PROFILE" in environment or any(word.startswith(("--profile", "--executor", "-e")) for word in rest):
-        return []
-    prefixes = [prefix for file in (ROOT / "envs").glob("*.yaml") for prefix in _built(file)]
-    base = Path(".snakemake/activation").absolute()
-    write(base / "bin" / "activate", activation_script(prefixes, environment))
-    # Snakemake puts this path into each command unquoted.
-    return [f"--conda-base-path={base}"] if shlex.quote(str(base)) == str(base) else []
 
 
 def _built(file: Path) -> list[Path]:

@@ -5,6 +5,7 @@ import platform
 import time
 
 import psutil
+from snakemake.deployment.conda import Conda
 
 from coarsefit.files import write
 from coarsefit.simulation.build import build, buildable_instruction_sets
@@ -23,6 +24,25 @@ def stop_rate_limit():
     """Snakemake's limit on submissions leaves a timer ticking for each job, which comes to a tenth of a core."""
     if workflow.local_exec:
         workflow.scheduler.job_rate_limiter = None
+
+
+def replay_activation():
+    """Snakemake runs conda to activate each job's environment, which takes longer than most jobs' own work.
+
+    Ask conda once, and give Snakemake a bin/activate that repeats the answer. That holds this machine's PATH.
+    """
+    base = Path(".snakemake/activation").absolute()
+    # Snakemake puts the path into each command unquoted.
+    if not CONDA or CLUSTER or not workflow.local_exec or shlex.quote(str(base)) != str(base):
+        return
+    manager, cases = Conda(), ""
+    for prefix in sorted({str(env.address) for env in workflow.dag.conda_envs.values()}):
+        answer = shell.check_output(f"conda shell.posix activate {shlex.quote(prefix)}", text=True)
+        cases += f"{shlex.quote(prefix)})\n{answer}\n;;\n"
+    real = shlex.quote(os.path.join(manager.bin_path(), "activate"))
+    write(base / "bin" / "activate", f'case "$1" in\n{cases}*) . {real} "$@" ;;\nesac\n')
+    # --conda-base-path has no effect once Snakemake has checked for conda.
+    manager.prefix_path = str(base)
 
 
 def record_whole_run():
