@@ -9,7 +9,7 @@ from coarsefit.data import sources
 from coarsefit.data.options import Column, ReadOptions
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
-from coarsefit.estimation.angles import unwrap
+from coarsefit.estimation.angles import unwrap, wraps_in
 from coarsefit.estimation.auto import fit_auto
 from coarsefit.estimation.block import Regularisation
 from coarsefit.estimation.choice import AutoOptions
@@ -90,15 +90,12 @@ def _estimate(loaded: Loaded, basis: Basis, options: FitOptions) -> Estimate:
     )
     if isinstance(source, Series):
         # The report then shows the data as they were fitted.
-        loaded.source, periods, warnings = unwrap(source, basis)
-        estimate = _of_series(loaded.source, basis, options, choices)
-        estimate.data |= {"unwrapped": periods} if periods else {}
-        estimate.warnings[:0] = warnings
+        loaded.source, estimate = _of_series(source, basis, options, choices)
         return estimate
     if isinstance(source, list):
         better_as_series = method == "auto" and not options.layout and not loaded.suits_ensemble(basis)
         if better_as_series or options.layout == "series":
-            return _of_series(sources.series_of_ensembles(source), basis, options, choices)
+            return _of_series(sources.series_of_ensembles(source), basis, options, choices)[1]
     if method == "classical":
         if isinstance(source, Moments):
             raise InputError("--method classical needs trajectories, and these files hold only their moments")
@@ -112,21 +109,24 @@ def _estimate(loaded: Loaded, basis: Basis, options: FitOptions) -> Estimate:
             estimate = fit_auto(EnsembleSource(moments), basis, choices)
         times_used = int(moments.samples[moments.time_index(estimate.settings["t"], "t")]) + 1
     estimate.data = loaded.describe(times_used) | estimate.data
+    estimate.warnings[:0] = wraps_in(source[0], basis) if isinstance(source, list) else []
     return estimate
 
 
-def _of_series(series: Series, basis: Basis, options: FitOptions, choices: AutoOptions) -> Estimate:
+def _of_series(series: Series, basis: Basis, options: FitOptions, choices: AutoOptions) -> tuple[Series, Estimate]:
     if options.method == "paper" or options.layout == "ensemble":
         raise InputError(
             "this method needs an ensemble, with many paths from each of several starts, and these data "
             "are series; use --method auto"
         )
+    series, periods, wraps = unwrap(series, basis)
     if options.method == "auto":
         estimate = fit_series(series, basis, choices)
     else:
         estimate = fit_classical(series, basis, options.subsample, choices.regularisation)
-    estimate.data = series.describe() | estimate.data
-    return estimate
+    estimate.data = series.describe() | estimate.data | ({"unwrapped": periods} if periods else {})
+    estimate.warnings[:0] = wraps
+    return series, estimate
 
 
 def _moments(loaded: Loaded, basis: Basis, options: FitOptions) -> Moments:

@@ -134,3 +134,88 @@ def test_a_list_of_rows_is_read_as_its_array():
 def test_options_that_would_be_misread_or_ignored_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         read(pd.DataFrame(np.column_stack([X, -X])), dt=0.1, **options)
+
+
+def test_a_counter_whose_ends_are_off_its_grid():
+    series = read(pd.DataFrame({"Step": np.clip(1000 * STEPS, 437, 298_500), "x": X}), dt=0.1)
+    assert np.diff(series.t)[1:-1] == pytest.approx(0.1)
+    with pytest.raises(InputError, match="uneven amounts"):
+        read(pd.DataFrame({"Step": np.cumsum(np.where(STEPS < 150, 100, 250)), "x": X}), dt=0.1)
+
+
+def test_an_index_that_skips_other_tracks_rows_is_not_read_as_holes():
+    with pytest.raises(InputError, match="skips steadily"):
+        read(pd.Series(X, index=np.cumsum(1 + (STEPS > 200))), dt=0.1)
+
+
+@pytest.mark.parametrize("name", ["Slice n°", "sample"])
+def test_a_counter_of_any_name_shows_restarts(name):
+    assert_whole(read(pd.DataFrame({name: STEPS % 100, "x": X}), dt=0.1), 0.1, tracks=3)
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%I:%M:%S %p", "span", "parts"])
+def test_a_time_of_day_joins_its_date_wherever_it_stands(form):
+    clock = pd.Timestamp("2020-01-01 09:30") + pd.to_timedelta(STEPS % 100, "min")
+    day = {"Date": pd.Timestamp("2020-01-20") + pd.to_timedelta(STEPS // 100, "D"), "x": X}
+    forms = {"span": {"Time": clock - clock.normalize()}, "parts": {"hour": clock.hour, "minute": clock.minute}}
+    series = read(pd.DataFrame(day | forms.get(form, {"Time": clock.strftime(form)})), time_unit="min")
+    assert np.array_equal(series.x, [X]) and np.allclose(series.t, STEPS % 100 + STEPS // 100 * 1440)
+    with pytest.raises(InputError, match="time of day"):
+        read(pd.DataFrame(day | {"Time": clock.hour * 100 + clock.minute}), time="Date", columns="x")
+
+
+@pytest.mark.parametrize(
+    ("write", "dt"),
+    [
+        (lambda n: f"03/04/2024 10:{n // 60:02}:{n % 60:02}", 1),
+        (lambda n: f"2024-03-04 10:00:{n // 10:02},{n % 10}00", 0.1),
+        (lambda n: f"2024-03-{n // 24 + 1:02} {n % 24 + 1:02}:00", 3600),
+        (lambda n: f"{n // 60:02}:{n % 60:02}.5", 1),
+        (lambda n: str(pd.Timedelta(seconds=n)), 1),
+    ],
+    ids=["one day", "decimal comma", "24:00", "minutes", "timedelta"],
+)
+def test_spellings_of_time(tmp_path, write, dt):
+    pd.DataFrame({"time": list(map(write, STEPS)), "x": X}).to_csv(tmp_path / "data.tsv", sep="\t", index=False)
+    assert_whole(read(tmp_path / "data.tsv"), dt)
+
+
+def test_a_clock_that_may_count_minutes_is_asked_about():
+    with pytest.raises(InputError, match="hours or minutes"):
+        read(pd.DataFrame({"time": [f"{n // 6}:{n % 6}0" for n in STEPS], "x": X}))
+
+
+def test_an_unused_label_cuts_the_data_where_they_jump_and_only_there():
+    blocks = pd.DataFrame({"t": STEPS, "movie": STEPS // 100, "x": X})
+    assert read(blocks, columns="x").tracks == 1
+    apart = read(blocks.assign(x=X + 5 * (STEPS // 100)), columns="x")
+    assert list(apart.edges) == [0, 100, 200, 300] and apart.notes["group"] == "movie"
+
+
+def test_unassigned_spots_and_labels_on_first_rows():
+    spots = pd.DataFrame({"track": np.append(STEPS // 100, [-1] * 9), "x": np.append(X, np.arange(9) % 3)})
+    assert_whole(read(spots, dt=0.1), 0.1, tracks=3)
+    sparse = pd.DataFrame({"track": [None if n % 100 else f"cell {n}" for n in STEPS], "x": X})
+    assert_whole(read(sparse, dt=0.1), 0.1, tracks=3)
+
+
+def test_a_restart_from_a_checkpoint_counts_once(tmp_path):
+    frame = pd.DataFrame({"t": STEPS / 10, "x": X})
+    series = read(pd.concat([frame[:200], frame[150:]]))
+    assert np.array_equal(series.x, [X]) and series.notes["skipped"] == {"duplicate": 50}
+    (tmp_path / "COLVAR").write_text("#! FIELDS time a b\n0 1 2\n#! FIELDS time b a\n0 2 1\n")
+    with pytest.raises(InputError, match="FIELDS line changes"):
+        read(tmp_path / "COLVAR")
+
+
+def test_rows_under_rounded_times_and_beside_an_index_with_holes():
+    rows = np.column_stack([[0, 1, 2, 4, 5, 6], X.reshape(6, 50)])
+    table = np.vstack([np.append(np.nan, np.round(np.arange(50) / 30, 3)), rows])
+    assert_whole(read(table, dt=0.1, tracks_in_rows=True), 0.1, tracks=6)
+
+
+def test_two_days_that_could_be_two_months_are_neighbours():
+    stamps = pd.date_range("2024-03-01 22:00", periods=300, freq="min")
+    series = read(pd.DataFrame({"Date": stamps.strftime("%d.%m.%Y"), "Time": stamps.strftime("%H:%M"), "x": X}))
+    assert_whole(series, 60)
+    assert series.notes["time"] == "Date + Time" and "ignored_columns" not in series.notes

@@ -121,3 +121,18 @@ def test_seeds_that_share_a_fixed_point_are_not_taken_for_one():
     system = {"slow": {"x": {"drift": "-x", "noise": {"W": "x"}}}}
     seeds = [coarsefit.simulate(system, starts="0:2:5", paths=50, t=0.1, dt=0.01, seed=seed).x for seed in (1, 2)]
     assert coarsefit.fit(seeds, "x", "x^2", dt=0.01).to_dict()["data"]["paths"] == 100
+
+
+def test_a_rotation_that_is_sampled_too_coarsely_is_warned_of():
+    slow = {"x": {"drift": "-0.2*x + 5*y", "noise": {"U": 1}}, "y": {"drift": "-0.2*y - 5*x", "noise": {"V": 1}}}
+    for dt in (0.02, 0.2):
+        data = coarsefit.simulate({"slow": slow}, starts="-2:2:4,-2:2:4", paths=100, t=15 * dt, dt=dt, substeps=200)
+        assert ("coarse-sampling" in codes(coarsefit.fit(data, "x, y", "1"))) == (dt == 0.2)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_an_ensemble_of_wrapped_angles_is_warned_of(method):
+    system = {"slow": {"x": {"drift": "-sin(x)", "noise": {"W": 1}}}}
+    x = coarsefit.simulate(system, starts="0.1:6:12", paths=100, t=1, dt=0.01).x
+    for data, wrapped in ((x, False), (x % (2 * np.pi), True)):
+        assert ("wrapped" in codes(coarsefit.fit(data, "sin(x)", "1", dt=0.01, method=method))) == wrapped

@@ -58,3 +58,10 @@ def test_select_does_not_take_a_square_for_a_line_and_its_offset():
     slow = {"x": {"drift": "-x + 2*y", "noise": {"U": 1}}, "y": {"drift": "-2*x - y/2", "noise": {"V": 1}}}
     x = coarsefit.simulate({"slow": slow}, starts=[0, 0], paths=1, t=400, dt=0.02, substeps=10).x[0, 0]
     assert set(coarsefit.fit(x + 30, dt=0.02, select=True).to_frame()["term"]) == {"1", "x", "y"}
+
+
+def test_wraps_are_found_in_a_narrow_well_and_with_long_steps():
+    trans = (2 * ou_series(5000, 0.05) + 360) % 360 - 180
+    assert "wrapped" in codes(coarsefit.fit(trans, "1, x", "1", dt=0.05))
+    free = np.random.default_rng(0).normal(0, 0.7, 5000).cumsum() % (2 * np.pi)
+    assert_near(coarsefit.fit(free, "0", "1", dt=1), [0.49])

@@ -101,3 +101,27 @@ def test_starts_as_text():
 def test_bad_settings_name_the_cause(change, message):
     with pytest.raises(InputError, match=message):
         coarsefit.simulate("ou", **SMALL | change)
+
+
+def oscillator(force):
+    return {"slow": {"x": {"drift": "v"}, "v": {"drift": force, "noise": {"W": 0.5}}}}
+
+
+def test_a_step_that_magnifies_without_overflow_is_refused_and_a_sound_one_is_not():
+    for force in ("-25*x - 0.1*v", "-25*x + 0.001*v"):
+        with pytest.raises(RunError, match="The step 0.01 is unstable"):
+            coarsefit.simulate(oscillator(force), starts=[0, 0], paths=1, t=60, dt=0.01)
+    # Undamped at its start, so suspect; but its damping holds it.
+    for seed in range(30):
+        assert (
+            np.abs(
+                coarsefit.simulate(oscillator("-x - v^3"), starts=[0, 0], paths=1, t=500, dt=0.01, seed=seed).x
+            ).max()
+            < 9
+        )
+
+
+def test_a_start_outside_the_domain_is_named_even_beside_a_fast_variable():
+    system = {"slow": {"x": {"drift": "log(x) + u"}}, "fast": {"u": {"drift": "-u"}}}
+    with pytest.raises(InputError, match="drift of x is not finite at the start x = -1"):
+        coarsefit.simulate(system, starts=[1, -1], paths=1, t=1, dt=0.1)

@@ -53,9 +53,9 @@ def sniff(lines: list[str], decimal: str | None, name: str, separator: str | Non
 
     body = lines[len(lines) // 2 :][-100:]
     present = [s for s in _SEPARATORS if s == WHITESPACE or sum(s in line for line in body) > len(body) / 2]
-    # A header shows where the fields end. Split at spaces, "ID 7" or "run 2" would pass for further numbers.
-    if not separator and (marked := [s for s in present if s in "\t;|" and _has_header(lines, body, s)]):
-        separator = marked[0]
+    if any(_separates_fields(body, s) for s in present if s in "\t;|"):
+        # Split at spaces, "ID 7" or "run 2" would pass for further numbers.
+        present.remove(WHITESPACE)
     dialects = [Dialect(s, mark) for s in ([separator] if separator else present) for mark in decimal or ".,"]
     scores = {dialect: score(dialect) for dialect in dialects}
     best = max(scores, key=lambda dialect: scores[dialect])
@@ -72,18 +72,15 @@ def sniff(lines: list[str], decimal: str | None, name: str, separator: str | Non
     return best
 
 
-def _has_header(lines: list[str], body: list[str], separator: str) -> bool:
-    """Whether every row has as many fields as a line of names above them, and no field holds several numbers."""
-    dialect = Dialect(separator, ".")
-    rows = [dialect.split(line) for line in body]
-    return (
-        len({len(row) for row in rows}) == 1
-        and not any(sum(cells.is_number(word, ".") for word in cell.split()) > 1 for row in rows for cell in row)
-        and any(
-            len(row) == len(rows[0]) and all(row[1:]) and not any(cells.is_value(c, m) for c in row for m in ".,")
-            for row in map(dialect.split, lines[:20])
-        )
-    )
+def _separates_fields(lines: list[str], separator: str) -> bool:
+    """Whether every row gets as many fields, and none of them holds several values."""
+
+    def crowded(cell: str) -> bool:
+        values = sum(cells.is_value(word, ".") or cells.is_value(word, ",") for word in cell.split())
+        return values > 1 and not cells.DATE.fullmatch(cell)
+
+    rows = [Dialect(separator, ".").split(line) for line in lines]
+    return len({len(row) for row in rows}) == 1 and not any(crowded(cell) for row in rows for cell in row)
 
 
 def _one_column_or_two(lines: list[str], decimal: str | None, name: str) -> Dialect:

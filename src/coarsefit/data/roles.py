@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.arrays import Array
+from coarsefit.data.dates import is_clock, seconds_in
 from coarsefit.data.options import Column, ReadOptions, listed
 from coarsefit.data.table import Table, names_time
 from coarsefit.errors import InputError
 from coarsefit.model.basis import check_dimension
 
 _GROUP = re.compile(r"(particle|track|trajectory|traj)([ _.]?(id|no|number|n°))?")
-_COUNTER = re.compile(r"frames?|steps?|timestep|frame[ _]?(id|no|number)")
+_COUNTER = re.compile(r"(frames?|steps?|timestep|slice)([ _]?(id|no|number|n°|#))?")
 _INDEX = re.compile(r"unnamed: \d+|index|idx|row|#")
 _POSITIONS = (("position_x", "position_y", "position_z"), ("x", "y", "z"))
 SHORT_TRACK = 200
+# Columns that are not fitted may still show where tracks end. This many are looked at.
+MOST_UNUSED = 30
 
 
 class Roles(NamedTuple):
@@ -51,7 +54,9 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     free = [column for column in free if column != time]
     if time is None and not group and not asked:
         _refuse_track_labels(table, free)
-    variables = asked or _find_variables(table, free, names, tracked=bool(group), has_time=time is not None)
+    dated = time is not None and table.kind(time) == "date"
+    candidates = [column for column in free if not (dated and seconds_in(names[column]))]
+    variables = asked or _find_variables(table, candidates, names, tracked=bool(group), has_time=time is not None)
     if options.dt is None and (time is None or counts_steps):
         rising = [c for c in range(min(table.width, 100)) if table.kind(c) == "number" and _one_way(table.numbers(c))]
         column = time if time is not None else next(iter(rising), None)
@@ -64,11 +69,13 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
 
 
 def row_labels(table: Table, roles: Roles) -> Array | None:
-    """The row numbers that pandas or R gave the table, which show where rows have since been removed."""
-    for column in roles.ignored if table.header else ():
-        name = (table.header or [])[column].lower()
-        if (_INDEX.fullmatch(name) or not name and not column) and table.kind(column) == "number":
-            return table.numbers(column)
+    """The rows' own numbers, from pandas, R or a counter, which show where rows have since been removed."""
+    for column in roles.ignored[:MOST_UNUSED]:
+        if table.kind(column) == "number":
+            values, name = table.numbers(column), table.header[column].lower() if table.header else "?"
+            named = _INDEX.fullmatch(name) or (not name and not column)
+            if (values % 1 == 0).all() and (named or (np.diff(values) == 1).mean() > 0.5):
+                return values
     return table.row_labels
 
 
@@ -103,7 +110,7 @@ def _named_time(table: Table, column: int) -> bool:
 def _find_time(table: Table, free: list[int]) -> int | None:
     dated = [column for column in free if table.kind(column) == "date"]
     found = [column for column in free if _named_time(table, column)] or dated[:1]
-    if len(found) == 2 and found == dated[:2] and found[1] == found[0] + 1:
+    if len(found) == 2 and set(found) <= set(dated) and is_clock(table, found[0]) != is_clock(table, found[1]):
         return found[0]
     if len(found) > 1:
         raise InputError(

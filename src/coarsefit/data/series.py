@@ -132,6 +132,6 @@ def _check_values(series: Series, name: str) -> None:
     for index, values in enumerate(series.x):
         label = f"column {series.columns[index]!r}" if series.columns else f"variable {index + 1}"
         if not (inside & (values[1:] != values[:-1])).any():
-            raise InputError(f"{name}: {label} is constant; choose others with --columns")
+            raise InputError(f"{name}: {label} is constant; choose others with --columns, or pass it to --group")
         if max(values.max(), -values.min()) > LARGEST_VALUE:
             raise InputError(f"{name}: {label} has values past the limit of {LARGEST_VALUE:g}")

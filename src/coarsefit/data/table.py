@@ -108,24 +108,6 @@ class Table:
             raise InputError(f"{self.name}: column {self.title(column)} holds {holds}")
         return cells.numbers(self.frame[column], self.decimal, lambda row: self.place(row, column))
 
-    def dates(self, column: int) -> Array:
-        """A column of days and a neighbouring one of clock times count as one, whichever is asked for."""
-        values = self.frame[column]
-        for other in (column + 1, column - 1):
-            if (
-                0 <= other < self.width
-                and self.kind(other) == "date"
-                and self._is_clock(other) != self._is_clock(column)
-            ):
-                days, clocks = (self.frame[c] for c in sorted((column, other), key=self._is_clock))
-                if not (day_texts := days.astype(str).str.removesuffix(" 00:00:00")).str.contains(":").any():
-                    values = (day_texts + " " + clocks.astype(str)).where(days.notna() & clocks.notna())
-                    break
-        return cells.dates(values, lambda row: self.place(row, column))
-
-    def _is_clock(self, column: int) -> bool:
-        return bool(re.fullmatch(cells.CLOCK, str(self.frame[column].dropna().iloc[0]).strip()))
-
 
 def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame

@@ -29,6 +29,8 @@ _NA = sorted({form for word in cells.MISSING for form in (word, word.upper(), wo
 
 def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table:
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
+    if len({tuple(line.split()) for line in re.findall(r"#! FIELDS.*", text)}) > 1:
+        raise InputError(f"{name}: the FIELDS line changes between appended runs; put each run in a file of its own")
     blanks = sum(1 for _ in re.finditer(r"\n *(?=\n)", text))
     text, comments = _without_comments(text)
     head = list(islice(re.finditer(r"^.*\S.*$", text, re.MULTILINE), HEAD_LINES))
@@ -166,10 +168,12 @@ def read_rows_as_tracks(text: str, name: str, options: ReadOptions, dt: float) -
 def tracks_of_rows(rows: list[np.ndarray], dt: float) -> list[Track]:
     def counts(values: np.ndarray) -> bool:
         steps = np.diff(values[np.isfinite(values)])
-        return len(steps) > 1 and steps[0] > 0 and bool(np.allclose(steps, steps[0]))
+        return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], 0.1 if len(steps) > 10 else 1e-5, 0)
 
     # A first row of times, or a first column of track numbers, is not data.
     rows = rows[1:] if rows and counts(rows[0]) else rows
-    if rows and counts(firsts := np.array([row[0] for row in rows])) and (firsts % 1 == 0).all():
+    firsts, rest = np.array([row[0] for row in rows]), np.concatenate([[], *(row[1:] for row in rows)])
+    rising = len(rows) > 5 and (np.diff(firsts) > 0).all() and (rest[np.isfinite(rest)] % 1 != 0).any()
+    if (firsts % 1 == 0).all() and (rising or counts(firsts)):
         rows = [row[1:] for row in rows]
     return [Track(np.arange(len(row)) * dt, row[:, None]) for row in rows if len(row)]

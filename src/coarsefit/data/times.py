@@ -4,7 +4,10 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.options import SECONDS
+from coarsefit.data.series import STEADY_STEPS
 from coarsefit.errors import InputError
+
+ODD_STEPS = 0.02
 
 
 def elapsed(stamps: Array, unit: str | None) -> tuple[Array, str]:
@@ -84,6 +87,8 @@ def even_steps(t: Array, run: Array) -> tuple[Array, float] | None:
         or (forward > 1.5 * typical).mean() > 0.2
     ):
         candidates.append(np.ones(len(steps)))
+    if (np.abs(forward / forward.min() - 1) < 1e-6).mean() > 0.3:
+        candidates.append(np.round(steps / forward.min()))  # most rows may be missing
     sizes = np.bincount(run)
     for counts in candidates:
         if (counts[inside] < 1).any():
@@ -107,17 +112,34 @@ def spread_ties(t: Array, run: Array) -> Array:
     return t + shares * min(steps[inside & (steps > 0)], default=0)
 
 
-def step_numbers(labels: Array, groups: list[Array]) -> Array | None:
+def usual_stride(steps: Array, place: str) -> float:
+    """What a counter rises by from row to row. A run's first and last rows may be off that grid."""
+    sizes, counts = np.unique(steps, return_counts=True)
+    stride = float(next(iter(sizes[counts >= ODD_STEPS * len(steps)]), 1))
+    if len(steps) and (steps % stride != 0).mean() > ODD_STEPS:
+        raise InputError(f"{place} rises by uneven amounts, so --dt cannot be its step; name it with --time instead")
+    return stride
+
+
+def step_numbers(labels: Array, groups: list[Array], name: str) -> Array | None:
     """Row labels in units of their usual step, if they show that rows were removed or runs joined."""
     steps = np.concatenate([np.diff(labels[rows]) for rows in groups])
     forward = steps[steps > 0]
-    interleaved = any((np.diff(rows) != 1).any() for rows in groups)
-    if interleaved or len(forward) <= 0.8 * len(steps) or not np.isfinite(labels).all():
+    if len(forward) <= 0.8 * len(steps) or not np.isfinite(labels).all():
         return None
     sizes, counts = np.unique(forward, return_counts=True)
     # Rows picked from among those of other tracks also have uneven labels, but not mostly the shortest step.
-    if counts.argmax() or (sizes % sizes[0]).any() or (steps == sizes[0]).all():
+    among_others = sizes[0] == 1 and any((np.diff(rows) != 1).any() for rows in groups)
+    if among_others or counts.argmax() or (sizes % sizes[0]).any() or (steps == sizes[0]).all():
         return None
+    # Rows that are lost at random leave no long stretch of equal holes.
+    firsts = np.flatnonzero(np.append(True, np.diff(forward) != 0))
+    lengths = np.diff(firsts, append=len(forward))[forward[firsts] > sizes[0]]
+    if lengths[lengths >= STEADY_STEPS].sum() > 0.2 * lengths.sum():
+        raise InputError(
+            f"{name}: the row index skips steadily in places. If no samples are missing there, drop the index, "
+            "as with reset_index(drop=True); if they are, give a time column"
+        )
     return labels / sizes[0]
 
 

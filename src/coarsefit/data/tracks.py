@@ -8,11 +8,15 @@ import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.data import cells, times
+from coarsefit.data.dates import read_dates
+from coarsefit.data.grouping import cut_at_joints, grouped_rows
 from coarsefit.data.options import ReadOptions
 from coarsefit.data.roles import Roles, assign_roles, row_labels
 from coarsefit.data.series import Track
 from coarsefit.data.table import Table, time_unit_in
 from coarsefit.errors import InputError
+
+FEWEST_COPIES = 10
 
 
 class Reading(NamedTuple):
@@ -30,15 +34,18 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     skipped = Counter(table.skipped)
     columns = [_without_codes(table.numbers(column), options, notes) for column in roles.variables]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
-    if roles.ignored:
-        notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
-    t = None if roles.time is None else _time(table, roles.time, options, notes)
-    groups = _groups(table, roles, t, skipped, notes)
+    t = None if roles.time is None else _time(table, roles.time, roles.ignored, options, notes)
+    notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
+    rows = np.arange(len(x)) if t is None else np.flatnonzero(np.isfinite(t))
+    skipped["no time"] += len(x) - len(rows)
+    groups = grouped_rows(table, roles, rows, skipped, notes)
     if t is None:
         assert options.dt
-        tracks = _untimed_tracks(row_labels(table, roles), x, groups, options.dt, notes)
+        tracks = _untimed_tracks(table, roles, x, groups, options.dt, notes)
     else:
         tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
+    if not notes["ignored_columns"]:
+        del notes["ignored_columns"]
     # A whole array needs no word on which columns were used.
     names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
     if options.tracks_in_columns:
@@ -66,10 +73,14 @@ def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -
     return values
 
 
-def _time(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]) -> Array:
+def _time(table: Table, column: int, unused: list[int], options: ReadOptions, notes: dict[str, Any]) -> Array:
+    """Columns that turn out to hold part of the time are taken out of `unused`."""
     notes["time"] = table.title(column)
     if table.kind(column) == "date":
-        t, notes["time_unit"] = times.elapsed(table.dates(column), options.time_unit)
+        stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
+        notes["time"] = " + ".join(map(table.title, [column, *parts]))
+        unused[:] = [other for other in unused if other not in parts]
+        t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
         return t
     if options.time_unit:
         raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
@@ -80,31 +91,11 @@ def _time(table: Table, column: int, options: ReadOptions, notes: dict[str, Any]
     return table.numbers(column)
 
 
-def _groups(table: Table, roles: Roles, t: Array | None, skipped: Counter[str], notes: dict[str, Any]) -> list[Array]:
-    rows = np.arange(len(table.frame)) if t is None else np.flatnonzero(np.isfinite(t))
-    skipped["no time"] += len(table.frame) - len(rows)
-    if not roles.group:
-        return [rows]
-    notes["group"] = ", ".join(map(table.title, roles.group))
-    codes = np.zeros(len(rows), int)
-    for column in roles.group:
-        labels = table.frame[column].iloc[rows]
-        if labels.dtype.kind not in "fiu":
-            labels = labels.map(
-                lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else " ".join(str(cell).split())
-            )
-        own, distinct = pd.factorize(labels, sort=True)
-        codes = np.where((codes < 0) | (own < 0), -1, codes * len(distinct) + own)
-    skipped["no track"] += int((codes < 0).sum())
-    rows, codes = rows[codes >= 0], codes[codes >= 0]
-    order = np.argsort(codes, kind="stable")
-    return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
-
-
 def _untimed_tracks(
-    labels: Array | None, x: Array, groups: list[Array], dt: float, notes: dict[str, Any]
+    table: Table, roles: Roles, x: Array, groups: list[Array], dt: float, notes: dict[str, Any]
 ) -> list[Track]:
-    numbers = None if labels is None else times.step_numbers(labels, groups)
+    groups, labels = cut_at_joints(table, roles, x, groups, notes), row_labels(table, roles)
+    numbers = None if labels is None else times.step_numbers(labels, groups, table.name)
     if numbers is None:
         return [Track(np.arange(len(rows)) * dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
     notes["time_stamps"] = "counted by the row index, which skips or starts again"
@@ -127,6 +118,9 @@ def _timed_tracks(
     # Dates say for themselves which way time runs.
     t = times.oriented(t, groups, options.time_runs or ("up" if table.kind(roles.time) == "date" else None), place)
     runs = [run for rows in groups for run in times.runs_in_order(t, rows, place)]
+    if len(runs) > len(groups):
+        runs = _without_overlaps(t, x, runs, skipped)
+    runs = cut_at_joints(table, roles, x, runs, notes)
     rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), [len(run) for run in runs])
     if len(rows) < 2:
         raise InputError(f"{table.name} is too short: it has {len(rows)} usable row(s)")
@@ -144,7 +138,7 @@ def _timed_tracks(
     if roles.counts_steps:
         assert options.dt
         steps = np.diff(t)[np.diff(run) == 0]
-        stride = _usual_stride(steps[steps > 0])
+        stride = times.usual_stride(steps[steps > 0], place)
         t = t / stride * options.dt
         if stride != 1:
             notes["time_stamps"] = f"{notes['time']} rises by {stride:g} a row; --dt is taken as the time between rows"
@@ -155,6 +149,11 @@ def _timed_tracks(
         if options.dt and abs(options.dt / grid[1] - 1) > 1e-3:
             notes["time_stamps"] = f"their step of {grid[1]:g} is replaced by --dt"
             notes.pop("time_unit", None)
+    elif 0.3 < tied.mean() < 1 and options.dt:
+        t = times.spread_ties(t, run)
+        t *= options.dt / np.median(np.diff(t)[np.diff(run) == 0])
+        notes["time_stamps"] = "rounded; replaced by --dt, with their pauses kept"
+        notes.pop("time_unit", None)
     elif options.dt:
         raise InputError(f"{place} has uneven steps, so --dt cannot replace them; leave --dt out")
     elif 0 < tied.mean() < 0.01:
@@ -170,9 +169,17 @@ def _timed_tracks(
     return [Track(*pair) for pair in zip(np.split(t, cuts), np.split(x, cuts))]
 
 
-def _usual_stride(steps: Array) -> float:
-    """The shortest step of a counter, if the others are multiples of it."""
-    return float(steps.min()) if len(steps) and not (steps % steps.min()).any() else 1.0
+def _without_overlaps(t: Array, x: Array, runs: list[Array], skipped: Counter[str]) -> list[Array]:
+    """A run that restarts from a checkpoint writes some rows again."""
+    copies = pd.DataFrame(np.column_stack([t, x])).duplicated().to_numpy()
+    kept = []
+    for run in runs:
+        count = int(np.append(copies[run], False).argmin())
+        # Runs that merely begin alike, or rest at one value, are no copies.
+        count *= len(np.unique(x[run[:count], 0])) >= FEWEST_COPIES
+        skipped["duplicate"] += count
+        kept += [run[count:]] if count < len(run) else []
+    return kept
 
 
 def _interleaved(x: Array, tied: Array) -> bool:

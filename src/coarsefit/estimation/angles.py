@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.ensemble import Ensemble
 from coarsefit.data.series import Series
 from coarsefit.estimation.estimate import Diagnostic
 from coarsefit.model.basis import Basis, numbered
 from coarsefit.model.expressions import evaluate
 
 PERIODS = (2 * np.pi, 360.0)
-# As shares of a variable's range: a wrap is longer than the first, and hardly any other step reaches the second.
-WRAP, ORDINARY = 0.75, 0.35
-TESTED_POINTS = 200
+# Sizes of steps, as shares of a variable's range. Wraps fill the last bin, and hardly any step is in the second.
+STEP_BINS = (0, 0.4, 0.6, 0.75, 1)
+TESTED_POINTS, TESTED_SAMPLES = 200, 1_000_000
 
 
 class Unwrapped(NamedTuple):
@@ -30,32 +31,50 @@ def unwrap(series: Series, basis: Basis) -> Unwrapped:
         turns, span = _turns(values, series.piece), float(np.ptp(values))
         if turns is None:
             continue
-        period = next((period for period in PERIODS if 0.9 * period < span < 1.001 * period), None)
+        period = next((period for period in PERIODS if 0.9 * period < span < 1.05 * period), None)
         if period and _terms_repeat(basis, series.x, a, period):
             x = found.series.x.copy()
             x[a, 1:] += period * np.cumsum(turns)
             found = found._replace(series=replace(series, x=x), periods=found.periods | {name: period})
             continue
-        message = (
-            f"{name} jumps {np.count_nonzero(turns)} time(s) between the ends of its range, as an angle or a position "
-            "in a periodic box does, and each jump counts as motion. Unwrap it (numpy.unwrap) or, for an angle, use "
-            f"only periodic terms, such as 1, sin({name}) and cos({name}) for radians."
-        )
-        found.warnings.append(Diagnostic("wrapped", message))
+        advice = f" or, for an angle, use only periodic terms, such as 1, sin({name}) and cos({name}) for radians"
+        found.warnings.append(_warning(name, advice))
     return found
+
+
+def wraps_in(ensemble: Ensemble, basis: Basis) -> list[Diagnostic]:
+    """From a few paths of a user's own ensemble; a simulation never wraps."""
+    if "seed" in ensemble.attrs:
+        return []
+    starts, paths, times, dimension = ensemble.shape
+    count = int(np.clip(TESTED_SAMPLES // times, 1, TESTED_POINTS))
+    chosen = np.unique(np.linspace(0, starts * paths - 1, count).astype(int))
+    x = np.concatenate([ensemble.read(path, path + 1, np.empty((1, times, dimension)))[0] for path in chosen])
+    piece = np.repeat(chosen, times)
+    return [_warning(name, "") for name, values in zip(basis.variables, x.T) if _turns(values, piece) is not None]
+
+
+def _warning(name: str, advice: str) -> Diagnostic:
+    message = (
+        f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and each "
+        f"jump counts as motion. Unwrap it (numpy.unwrap){advice}."
+    )
+    return Diagnostic("wrapped", message)
 
 
 def _turns(values: Array, piece: Array) -> Array | None:
     """At each step, the whole periods that were taken off; None if the variable does not wrap."""
     steps = np.diff(values)
     steps *= (np.diff(piece) == 0) / np.ptp(values)
-    turns = (steps < -WRAP).view(np.int8) - (steps > WRAP).view(np.int8)
-    wraps, between = np.count_nonzero(turns), np.count_nonzero(np.abs(steps) > ORDINARY) - np.count_nonzero(turns)
-    if not wraps or between > 0.1 * wraps or wraps > 0.3 * len(steps) or np.abs(steps).max() < 0.9:
+    if not max(steps.max(), -steps.min()) >= 0.9:
         return None
-    # A glitch, or a switch between two levels, also crosses the range. But an angle moves on inside it.
-    inside = np.histogram((values - values.min()) / np.ptp(values), [0.02, 0.5, 0.98])[0]
-    return turns if inside.min() > 2 else None
+    _, halfway, _, across = np.histogram(np.minimum(np.abs(steps), 1), STEP_BINS)[0]
+    if halfway > 0.2 * across or across > 0.4 * len(steps):
+        return None
+    # A glitch also crosses the range, but at once comes back, and leaves nothing on its way.
+    shares = (values - values.min()) / np.ptp(values)
+    in_halves, inside = (np.histogram(shares, edges)[0].min() for edges in ([0, 0.5, 1], [0.02, 0.5, 0.98]))
+    return -np.round(steps) if in_halves > across or inside > 2 else None
 
 
 def _terms_repeat(basis: Basis, x: Array, variable: int, period: float) -> bool:

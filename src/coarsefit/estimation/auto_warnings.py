@@ -19,6 +19,7 @@ LATE_SHARE, EARLY_SHARE = 0.15, 0.1
 # The sampling is too coarse where the dynamics relax in fewer samples than this.
 FEWEST_SAMPLES = 2
 CURVED_SHARE = 0.7
+JACOBIAN_POINTS = 2000
 
 
 def window_warnings(choice: Choice) -> list[Diagnostic]:
@@ -85,21 +86,31 @@ def hidden_poor_fit(source: AutoSource, choice: Choice, probes: Probes, spread: 
 
 def coarse_sampling(source: AutoSource, estimate: Estimate) -> list[Diagnostic]:
     # The fitted drift's slope shows a quick relaxation within one well, which slow hops between wells hide.
-    points = source.points()
-    slopes = []
-    for a, nudge in enumerate(1e-4 * np.diag(np.ptp(source.bounds, axis=0))[..., None]):
-        rise = estimate.evaluate((a,), points + nudge)[0] - estimate.evaluate((a,), points - nudge)[0]
-        slope = np.nan_to_num(rise) / (2 * nudge[a, 0])
-        # The trapezoid rule follows a straight drift much further than a curved one.
-        slopes += [np.median(np.abs(slope)), np.ptp(np.quantile(slope, [0.1, 0.9])) * CURVED_SHARE]
+    jacobian = _jacobian(estimate, source.points(), np.ptp(source.bounds, axis=0))
+    diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
+    # The trapezoid rule follows a straight drift much further than a curved one. A rotation shows in the eigenvalues.
+    curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [0.1, 0.9], axis=0), axis=0)
+    turning = np.abs(np.linalg.eigvals(jacobian[:: max(len(jacobian) // 100, 1)])).max(axis=1)
+    slopes = [*np.median(np.abs(diagonal), axis=0), *curved, np.median(turning)]
     samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / source.step
     if samples >= FEWEST_SAMPLES:
         return []
     message = (
-        f"The sampling is too coarse: the data lose their memory within about {max(samples, 1):.2g} sample(s), so "
-        "the motion between samples is unseen and the estimates are biased. Sample several times more often."
+        f"The sampling is too coarse: the motion relaxes or turns within about {max(samples, 1):.2g} sample(s), so "
+        "what happens between samples is unseen and the estimates are biased. Sample several times more often."
     )
     return [Diagnostic("coarse-sampling", message)]
+
+
+def _jacobian(estimate: Estimate, points: Array, ranges: Array) -> Array:
+    """The fitted drift's, as [point, component, variable]."""
+    points = points[:, :: max(points.shape[1] // JACOBIAN_POINTS, 1)]
+
+    def drift(x: Array) -> Array:
+        return np.array([estimate.evaluate((a,), x)[0] for a in range(len(x))])
+
+    rises = [drift(points + nudge[:, None]) - drift(points - nudge[:, None]) for nudge in np.diag(1e-4 * ranges)]
+    return np.nan_to_num(np.transpose(rises) / (2e-4 * ranges), posinf=0, neginf=0)
 
 
 def few_starts(source: AutoSource, basis: Basis) -> list[Diagnostic]:

@@ -59,7 +59,7 @@ def _short_record(series: Series, source: SeriesSource, estimate: Estimate) -> l
         drift, noise = estimate.evaluate((a,), points)[0], np.abs(estimate.evaluate((a, a), points)[0]).mean()
         varies = estimate.functions[a,][1][1:, 1:].any()
         relaxations = duration * noise / (2 * points[a].var())
-        if varies and relaxations < FEWEST_RELAXATIONS and duration * drift.var() < CLEAR_DRIFT * noise:
+        if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < CLEAR_DRIFT * noise:
             message = (
                 f"The record is short: {name} crosses its range only about {max(relaxations, 1):.0f} time(s). Free "
                 "diffusion would look much the same, so the drift's restoring force is overstated and its error bars "

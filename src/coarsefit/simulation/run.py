@@ -27,6 +27,8 @@ from coarsefit.simulation.streams import (
 
 # Past this, squares and products of a path overflow.
 BLOWN_UP = 1e100
+# The paths are a whole number of tiles for every instruction set.
+TRIAL_PATHS, TRIAL_LOOKS, TRIAL_REFINEMENT = 32, 16, 4
 
 
 class Simulation(Ensemble):
@@ -37,7 +39,7 @@ class Simulation(Ensemble):
         threads: int = 1,
         stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
     ) -> None:
-        self._scheme = scheme = choose_scheme(system, settings.scheme)
+        scheme = choose_scheme(system, settings.scheme)
         stability.require_defined(system, settings.starts)
         self._system, self._settings = system, settings
         self._motions = len(brownian_motions(system))
@@ -67,6 +69,7 @@ class Simulation(Ensemble):
         shape = (starts, settings.paths, settings.samples + 1, variables)
         times = np.arange(settings.samples + 1) * float(settings.dt)
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
+        self._require_stable(scheme, stepper)
 
     @property
     def steps(self) -> int:
@@ -83,7 +86,6 @@ class Simulation(Ensemble):
             index = np.minimum(np.arange(first, first + -(-(last - first) // tile) * tile), last - 1)
             start, path = np.divmod(index, settings.paths)
             lanes = self._initial(start, path)
-            initial = lanes.state.copy()
             out[:, 0] = settings.starts[start[: len(out)]]
             if self._burn_in_steps:
                 self._stepper.burn_in(lanes, self._burn_in_steps)
@@ -95,11 +97,31 @@ class Simulation(Ensemble):
             else:
                 self._stepper.advance(lanes, settings.substeps, out[:, 1:])
             self._check(lanes, start, path, out)
-            steps = self._burn_in_steps + settings.samples * settings.substeps
-            lane = stability.unstable_path(self._system, self._scheme, settings.step, steps, initial, lanes.state)
-            if lane is not None:
-                raise self._blown_up(f"before t = {self.t[-1]:g}", start[lane], path[lane], "is unstable")
             return out
+
+    def _require_stable(self, scheme: str, make: Callable[[System, str, float], Stepper]) -> None:
+        """An unstable step can carry paths far off without overflowing. Where one is suspect, try a finer one."""
+        settings = self._settings
+        steps, paths = self._burn_in_steps + settings.samples * settings.substeps, np.arange(TRIAL_PATHS)
+
+        def reach(stepper: Stepper, start: int, refinement: int) -> Array:
+            lanes = self._initial(np.full(TRIAL_PATHS, start), paths)
+            farthest, out = np.abs(lanes.state), np.empty((TRIAL_PATHS, 1, self.shape[3]))
+            for count in np.diff(np.unique(np.linspace(0, steps, TRIAL_LOOKS + 1).astype(int))):
+                stepper.advance(lanes, int(count) * refinement, out)
+                farthest = np.maximum(farthest, np.abs(lanes.state))
+            return np.median(farthest, axis=1)
+
+        for start in np.unique(np.linspace(0, self.shape[0] - 1, 3).astype(int)):
+            state = self._initial(np.full(TRIAL_PATHS, start), paths).state[:, 0]
+            if stability.is_suspect(self._system, scheme, settings.step, steps, state):
+                coarse = reach(self._stepper, start, 1)
+                # The run itself reports an overflow, with its time.
+                if (coarse < BLOWN_UP).all():
+                    fine = reach(make(self._system, scheme, settings.step / TRIAL_REFINEMENT), start, TRIAL_REFINEMENT)
+                    if (coarse > stability.MAGNIFICATION * fine).any():
+                        raise self._blown_up(f"before t = {self.t[-1]:g}", start, 0, "is unstable")
+                return
 
     def _initial(self, start: Array, path: Array) -> Lanes:
         mirrored = path % 2 * (self._settings.sampling == "antithetic")
