@@ -128,3 +128,14 @@ def test_arrays_with_their_axes_in_another_order_are_refused():
         coarsefit.fit(x.swapaxes(0, 1), "x", "1", dt=0.01, method="paper")
     with pytest.raises(InputError, match=r"list\(array\)"):
         coarsefit.fit(ou_series(3000).reshape(5, 300, 2), dt=0.01)
+
+
+def test_the_shoulder_between_two_fast_scales_is_not_taken_for_the_plateau():
+    fast = {
+        name: {"drift": f"-{name}/{eps}^2", "noise": {name: f"sqrt(2)/{eps}"}, "initial": "normal(0, 1)"}
+        for name, eps in (("u", 0.03), ("w", 0.2))
+    }
+    system = {"slow": {"x": {"drift": "-x + 0.5*u/0.03 + 0.5*w/0.2"}}, "fast": fast}
+    data = coarsefit.simulate(system, starts=[0], paths=60, t=100, dt=0.005, substeps=50).x[0]
+    g = np.array([coarsefit.fit(path, "x", "1", dt=0.005).values[1] for path in data])
+    assert abs(g.mean() - 1) < SIGMAS * g.std() / np.sqrt(len(g)) < 0.1

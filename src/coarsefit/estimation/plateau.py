@@ -24,6 +24,9 @@ RESPONSE_ERRORS = 3
 # A plateau must be seen to last this long.
 SHORTEST_PLATEAU = 1.9
 NOISE_ERRORS = 3
+# A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau. Once g is known
+# to depend on the gap, and which way, a one-sided test at 5% is evidence enough that it still does.
+STILL_RISING = 1.645
 
 
 class Plateau(NamedTuple):
@@ -64,6 +67,19 @@ def noise_shows(solution: Solution) -> bool:
     )
 
 
+def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
+    """Whether some variable's g goes on changing as it has since the first rung."""
+    for component, part in now.parts.items():
+        if component[1:] == component[:1]:
+            direction, other = part.values - first.parts[component].values, later.parts[component]
+            direction = direction / (np.linalg.norm(direction) or 1)
+            noise = np.linalg.norm((other.influence - part.influence) @ direction)
+            least = max(STILL_RISING * noise, NEAR_TEST[1] * np.linalg.norm(part.values))
+            if (other.values - part.values) @ direction > least:
+                return True
+    return False
+
+
 def find_plateau(
     ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float
 ) -> Plateau | None:
@@ -91,6 +107,13 @@ def find_plateau(
     if not steady or steady[0] and gaps[-1] < SHORTEST_PLATEAU * gaps[steady[0]]:
         return None
     onset = steady[0]
+    while (
+        trust_no_gap
+        and onset
+        and onset + 2 < len(ladder)
+        and _still_moving(ladder[0], ladder[onset], ladder[onset + 2])
+    ):
+        onset += 1
     if onset == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
         return Plateau(0, 0)
     first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
