@@ -27,6 +27,8 @@ NOISE_ERRORS = 3
 # A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau. Once g is known
 # to depend on the gap, and which way, a one-sided test at 5% is evidence enough that it still does.
 STILL_RISING = 1.645
+# A change below this share of g costs less than a longer gap would.
+SHOULDER = 0.05
 
 
 class Plateau(NamedTuple):
@@ -74,7 +76,7 @@ def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
             direction, other = part.values - first.parts[component].values, later.parts[component]
             direction = direction / (np.linalg.norm(direction) or 1)
             noise = np.linalg.norm((other.influence - part.influence) @ direction)
-            least = max(STILL_RISING * noise, NEAR_TEST[1] * np.linalg.norm(part.values))
+            least = max(STILL_RISING * noise, SHOULDER * np.linalg.norm(part.values))
             if (other.values - part.values) @ direction > least:
                 return True
     return False

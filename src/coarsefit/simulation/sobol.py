@@ -8,7 +8,8 @@ from coarsefit.arrays import Array
 
 SEGMENTS = 16
 MAX_GROUP = 1024
-MIN_GROUPS = 4
+# With fewer scrambles at a start, intervals cover too rarely.
+MIN_GROUPS = 8
 
 
 def group_size(paths: int) -> int:
