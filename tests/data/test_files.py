@@ -151,6 +151,7 @@ def test_what_is_ambiguous_or_wrong_names_the_cause(read, content, options, mess
 )
 def test_real_data(shared_data, name, options, samples, warning):
     fit = coarsefit.fit(shared_data / name, **options)
+    assert fit.to_dict()["data"]["tracks"] == (149 if "tracks" in name else 1)
     assert fit.to_dict()["data"]["samples"] == samples and (warning is None or warning in codes(fit))
 
 

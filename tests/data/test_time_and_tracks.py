@@ -219,3 +219,9 @@ def test_two_days_that_could_be_two_months_are_neighbours():
     series = read(pd.DataFrame({"Date": stamps.strftime("%d.%m.%Y"), "Time": stamps.strftime("%H:%M"), "x": X}))
     assert_whole(series, 60)
     assert series.notes["time"] == "Date + Time" and "ignored_columns" not in series.notes
+
+
+def test_a_flag_or_a_measurement_that_changes_with_a_jump_is_no_label():
+    spiked = X + 5 * (STEPS == 77)
+    frame = pd.DataFrame({"t": STEPS, "x": spiked, "flag": STEPS == 77, "bias": 0.37 * (STEPS >= 77)})
+    assert read(frame.astype({"flag": int}), columns="x").tracks == 1

@@ -53,9 +53,16 @@ def cut_at_joints(table: Table, roles: Roles, x: Array, runs: list[Array], notes
     squares = np.diff(x[rows], axis=0) ** 2
     known = np.isfinite(squares).all(axis=1)
     for column in roles.ignored[:MOST_UNUSED]:
-        changes = np.diff(pd.factorize(table.frame[column])[0][rows]) != 0
+        kind = table.kind(column)
+        if kind != "text" and (kind != "number" or not (table.numbers(column) % 1 == 0).all()):
+            continue
+        codes = pd.factorize(table.frame[column], use_na_sentinel=False)[0][rows]
+        changes = np.diff(codes) != 0
+        # A state or a flag comes back within a run, and a track's label does not.
+        firsts = np.flatnonzero(np.append(True, changes | cuts))[: len(rows)]
+        recurs = pd.DataFrame({"run": np.append(0, np.cumsum(cuts))[firsts], "label": codes[firsts]}).duplicated().any()
         across, within = changes & known & ~cuts, ~changes & known & ~cuts
-        in_blocks = table.kind(column) != "date" and 0 < 4 * across.sum() <= within.sum()
+        in_blocks = not recurs and 0 < 4 * across.sum() <= within.sum()
         if in_blocks and (squares[across].mean(axis=0) > JOINT * squares[within].mean(axis=0)).any():
             cuts |= changes
             notes["group"] = ", ".join(filter(None, [notes.get("group"), table.title(column)]))
