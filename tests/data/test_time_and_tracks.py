@@ -225,3 +225,26 @@ def test_a_flag_or_a_measurement_that_changes_with_a_jump_is_no_label():
     spiked = X + 5 * (STEPS == 77)
     frame = pd.DataFrame({"t": STEPS, "x": spiked, "flag": STEPS == 77, "bias": 0.37 * (STEPS >= 77)})
     assert read(frame.astype({"flag": int}), columns="x").tracks == 1
+
+
+@pytest.mark.parametrize("name", ["salt", "T", "index"])
+@pytest.mark.parametrize("time", [STEPS, pd.date_range("2020", periods=300), None], ids=["numbers", "dates", "none"])
+def test_a_stray_cell_stops_the_fit_only_in_a_column_that_is_used(name, time):
+    frame = pd.DataFrame({"x": X, name: ["<0.5" if n == 7 else str(20 + n % 3) for n in STEPS]})
+    frame, options = (frame, {"dt": 1}) if time is None else (frame.assign(time=time), {})
+    assert_whole(read(frame, columns="x", **options), 1)
+    with pytest.raises(InputError, match=f"row 8, column {name}: '<0.5' is not a number"):
+        read(frame, columns=["x", name], **options)
+    if time is None:
+        with pytest.raises(InputError, match="has no time step"):
+            read(frame, columns="x")
+
+
+def test_a_clock_of_two_fields_says_how_it_was_read():
+    frame = pd.DataFrame({"time": [f"{n // 60:02}:{n % 60:02}" for n in STEPS], "x": X})
+    assert_whole(read(frame), 60)
+    assert "hours:minutes" in read(frame).notes["time_stamps"]
+    assert_whole(read(frame, dt=1), 1)
+    for plain in (frame.assign(day="2020-01-31"), frame.assign(time=frame.time + ":00")):
+        assert_whole(read(plain), 60)
+        assert "time_stamps" not in read(plain).notes

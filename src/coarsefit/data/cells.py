@@ -71,16 +71,17 @@ def to_number(cell: object, decimal: str) -> float | None:
     return np.nan if text.lower() in MISSING or not re.search(r"\d", text) else None
 
 
-def numbers(column: pd.Series, decimal: str, place: Callable[[int], str]) -> Array:
+def numbers(column: pd.Series, decimal: str, place: Callable[[int], str] | None) -> Array:
+    """A cell that cannot be read is an error at its `place`, or NaN without one."""
     if pd.api.types.is_numeric_dtype(column) and column.dtype.kind not in "bc":
         return column.to_numpy(dtype=float, na_value=np.nan)
     values = np.empty(len(column))
     for row, cell in enumerate(column.tolist()):
-        if (value := to_number(cell, decimal)) is None:
+        if (value := to_number(cell, decimal)) is None and place:
             other = decimal == "." and "," in str(cell) or decimal == "," and "." in str(cell)
             hint = "; if the decimal mark is misread, pass --decimal" if other else ""
             raise InputError(f"{place(row)}: {str(cell)[:40]!r} is not a number{hint}")
-        values[row] = value
+        values[row] = np.nan if value is None else value
     return values
 
 

@@ -30,6 +30,11 @@ def is_clock(table: Table, column: int) -> bool:
     return values.dtype.kind == "m" or bool(re.fullmatch(cells.SPAN, str(values.iloc[0]).strip()))
 
 
+def may_be_minutes(table: Table, column: int) -> bool:
+    """Whether a clock has two fields, as both hours:minutes and minutes:seconds do."""
+    return bool(re.fullmatch(r"\d+:\d\d", str(table.frame[column].dropna().iloc[0]).strip()))
+
+
 def read_dates(table: Table, column: int, unused: list[int], step_given: bool) -> tuple[Array, list[int]]:
     """A day and its time count as one, whichever is asked for. Also returns those of the `unused` that took part."""
 

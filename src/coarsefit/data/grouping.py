@@ -54,7 +54,7 @@ def cut_at_joints(table: Table, roles: Roles, x: Array, runs: list[Array], notes
     known = np.isfinite(squares).all(axis=1)
     for column in roles.ignored[:MOST_UNUSED]:
         kind = table.kind(column)
-        if kind != "text" and (kind != "number" or not (table.numbers(column) % 1 == 0).all()):
+        if kind != "text" and (kind != "number" or not (table.legible_numbers(column) % 1 == 0).all()):
             continue
         codes = pd.factorize(table.frame[column], use_na_sentinel=False)[0][rows]
         changes = np.diff(codes) != 0

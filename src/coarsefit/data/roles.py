@@ -58,8 +58,9 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     candidates = [column for column in free if not (dated and seconds_in(names[column]))]
     variables = asked or _find_variables(table, candidates, names, tracked=bool(group), has_time=time is not None)
     if options.dt is None and (time is None or counts_steps):
-        rising = [c for c in range(min(table.width, 100)) if table.kind(c) == "number" and _one_way(table.numbers(c))]
-        column = time if time is not None else next(iter(rising), None)
+        numeric = (column for column in range(min(table.width, 100)) if table.kind(column) == "number")
+        rising = (column for column in numeric if _one_way(table.legible_numbers(column)))
+        column = time if time is not None else next(rising, None)
         example = "COLUMN" if column is None else shlex.quote(table.title(column))
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
     if time is None and (options.time_runs or options.time_unit):
@@ -72,7 +73,7 @@ def row_labels(table: Table, roles: Roles) -> Array | None:
     """The rows' own numbers, from pandas, R or a counter, which show where rows have since been removed."""
     for column in roles.ignored[:MOST_UNUSED]:
         if table.kind(column) == "number":
-            values, name = table.numbers(column), table.header[column].lower() if table.header else "?"
+            values, name = table.legible_numbers(column), table.header[column].lower() if table.header else "?"
             named = _INDEX.fullmatch(name) or (not name and not column)
             if (values % 1 == 0).all() and (named or (np.diff(values) == 1).mean() > 0.5):
                 return values
@@ -102,7 +103,7 @@ def _refuse_track_labels(table: Table, free: list[int]) -> None:
 def _named_time(table: Table, column: int) -> bool:
     """A capital T that goes up and down is a temperature."""
     if re.match(r"T\b", table.title(column)) and table.kind(column) == "number":
-        steps = np.diff(table.numbers(column))
+        steps = np.diff(table.legible_numbers(column))
         return bool(min((steps > 0).mean(), (steps < 0).mean()) < 0.2)
     return names_time(table.title(column))
 

@@ -108,6 +108,10 @@ class Table:
             raise InputError(f"{self.name}: column {self.title(column)} holds {holds}")
         return cells.numbers(self.frame[column], self.decimal, lambda row: self.place(row, column))
 
+    def legible_numbers(self, column: int) -> Array:
+        """NaN where a cell cannot be read. A look at a column that may not be fitted must not stop the fit."""
+        return cells.numbers(self.frame[column], self.decimal, None)
+
 
 def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame

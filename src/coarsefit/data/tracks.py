@@ -8,7 +8,7 @@ import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.data import cells, times
-from coarsefit.data.dates import read_dates
+from coarsefit.data.dates import may_be_minutes, read_dates
 from coarsefit.data.grouping import cut_at_joints, grouped_rows
 from coarsefit.data.options import ReadOptions
 from coarsefit.data.roles import Roles, assign_roles, row_labels
@@ -79,6 +79,8 @@ def _time(table: Table, column: int, unused: list[int], options: ReadOptions, no
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
+        if not parts and options.dt is None and may_be_minutes(table, column):
+            notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
         unused[:] = [other for other in unused if other not in parts]
         t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
         return t
