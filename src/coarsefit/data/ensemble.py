@@ -1,5 +1,6 @@
 """Many paths from each of several starts, wherever they are held."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ class Ensemble:
     def start_points(self) -> Array:
         """[start, variable], from each start's first path."""
         raise NotImplementedError
+
+    def some_paths(self, most: int) -> Iterator[Array]:
+        """Paths from all over the ensemble, each as [time, variable]."""
+        for path in np.unique(np.linspace(0, self.shape[0] * self.shape[1] - 1, most).astype(int)).tolist():
+            yield self.read(path, path + 1, np.empty((1, *self.shape[2:])))[0]
 
     def in_memory(self) -> "Ensemble":
         x = np.empty(self.shape)

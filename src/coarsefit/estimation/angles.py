@@ -28,9 +28,9 @@ def unwrap(series: Series, basis: Basis) -> Unwrapped:
     """Undo the wraps where that cannot change what the terms mean, and warn of the others."""
     found = Unwrapped(series, {}, [])
     for a, (name, values) in enumerate(zip(basis.variables, series.x)):
-        turns, span = _turns(values, series.piece), float(np.ptp(values))
-        if turns is None:
+        if (turns := _turns(values, series.piece)) is None:
             continue
+        span = float(np.ptp(values))
         period = next((period for period in PERIODS if 0.9 * period < span < 1.05 * period), None)
         if period and _terms_repeat(basis, series.x, a, period):
             x = found.series.x.copy()
@@ -46,11 +46,9 @@ def wraps_in(ensemble: Ensemble, basis: Basis) -> list[Diagnostic]:
     """From a few paths of a user's own ensemble; a simulation never wraps."""
     if "seed" in ensemble.attrs:
         return []
-    starts, paths, times, dimension = ensemble.shape
-    count = int(np.clip(TESTED_SAMPLES // times, 1, TESTED_POINTS))
-    chosen = np.unique(np.linspace(0, starts * paths - 1, count).astype(int))
-    x = np.concatenate([ensemble.read(path, path + 1, np.empty((1, times, dimension)))[0] for path in chosen])
-    piece = np.repeat(chosen, times)
+    times = len(ensemble.t)
+    x = np.concatenate(list(ensemble.some_paths(int(np.clip(TESTED_SAMPLES // times, 1, TESTED_POINTS)))))
+    piece = np.arange(len(x)) // times
     return [_warning(name, "") for name, values in zip(basis.variables, x.T) if _turns(values, piece) is not None]
 
 

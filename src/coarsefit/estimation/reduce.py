@@ -45,9 +45,9 @@ def seed_of(ensemble: Ensemble) -> str:
     if "seed" in ensemble.attrs:
         return f"seed {ensemble.attrs['seed']}"
     # One path would not do: a start may be a fixed point.
-    digest, buffer = hashlib.sha256(), np.empty((1, *ensemble.shape[2:]))
-    for path in np.unique(np.linspace(0, ensemble.shape[0] * ensemble.shape[1] - 1, 9).astype(int)):
-        digest.update(ensemble.read(path, path + 1, buffer).tobytes())
+    digest = hashlib.sha256()
+    for path in ensemble.some_paths(9):
+        digest.update(path.tobytes())
     return "paths " + digest.hexdigest()[:12]
 
 

@@ -55,9 +55,8 @@ def _inline(figure: Figure) -> str:
 
 
 def _some_paths(ensemble: Ensemble) -> Series | None:
-    total, size = ensemble.shape[0] * ensemble.shape[1], ensemble.shape[2] * ensemble.shape[3]
-    chosen = np.unique(np.linspace(0, total - 1, min(MOST_PATHS, MOST_VALUES // size + 1)).astype(int))
-    paths = [ensemble.read(i, i + 1, np.empty((1, *ensemble.shape[2:])))[0] for i in map(int, chosen)]
+    size = ensemble.shape[2] * ensemble.shape[3]
+    paths = list(ensemble.some_paths(min(MOST_PATHS, MOST_VALUES // size + 1)))
     try:
         return make_series([Track(ensemble.t, path) for path in paths], ensemble.name)
     except InputError:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError, one_of
 from coarsefit.model.definition import Variable
 from coarsefit.model.expressions import Node, number, symbol
 from coarsefit.model.system import System, brownian_motions, parts
@@ -35,8 +35,7 @@ def choose_scheme(system: System, scheme: str | None) -> str:
     noisy = bool(brownian_motions(system))
     if scheme is None:
         return "euler" if noisy else "rk4"
-    if scheme not in SCHEMES:
-        raise InputError(f"unknown scheme {scheme!r}{suggestion(scheme, SCHEMES)}")
+    one_of(scheme, SCHEMES, "scheme")
     if scheme == "rk4" and noisy:
         raise InputError(f"rk4 is for systems without noise, and {system.name} has noise; use euler")
     return scheme

@@ -49,6 +49,7 @@ class Simulation(Ensemble):
         if not 0 <= burn_in / settings.step <= MAX_SUBSTEPS:
             raise InputError(f"{system.name}: burn_in = {burn_in} must last from 0 to {MAX_SUBSTEPS} steps")
         self._burn_in_steps = math.ceil(burn_in / settings.step - 1e-9) if parts(system).fast else 0
+        self._path_steps = self._burn_in_steps + settings.samples * settings.substeps
         self._key = stream_key(settings.seed, settings.stream)
         self._stepper = stepper(system, scheme, settings.step)
         attrs: dict[str, Any] = {
@@ -74,7 +75,7 @@ class Simulation(Ensemble):
     @property
     def steps(self) -> int:
         """Integrator steps in all, those of the burn-in included."""
-        return self.shape[0] * self.shape[1] * (self._settings.samples * self._settings.substeps + self._burn_in_steps)
+        return self.shape[0] * self.shape[1] * self._path_steps
 
     def start_points(self) -> Array:
         return self._settings.starts
@@ -102,7 +103,7 @@ class Simulation(Ensemble):
     def _require_stable(self, scheme: str, make: Callable[[System, str, float], Stepper]) -> None:
         """An unstable step can carry paths far off without overflowing. Where one is suspect, try a finer one."""
         settings = self._settings
-        steps, paths = self._burn_in_steps + settings.samples * settings.substeps, np.arange(TRIAL_PATHS)
+        steps, paths = self._path_steps, np.arange(TRIAL_PATHS)
 
         def reach(stepper: Stepper, start: int, refinement: int) -> Array:
             lanes = self._initial(np.full(TRIAL_PATHS, start), paths)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.errors import InputError, positive_number, suggestion, whole_number
+from coarsefit.errors import InputError, one_of, positive_number, whole_number
 
 SAMPLINGS = ("plain", "antithetic", "sobol")
 MAX_STARTS = 1_000_000
@@ -78,8 +78,7 @@ class Settings:
             )
         if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-6:
             raise InputError(f"t = {self.t} is not a whole multiple of dt = {self.dt}")
-        if self.sampling not in SAMPLINGS:
-            raise InputError(f"unknown sampling {self.sampling!r}{suggestion(str(self.sampling), SAMPLINGS)}")
+        one_of(self.sampling, SAMPLINGS, "sampling")
         multiple = {"antithetic": 2, "sobol": 32}.get(self.sampling, 1)
         if self.paths % multiple:
             raise InputError(f"{self.sampling} sampling needs a multiple of {multiple} paths, not {self.paths}")
