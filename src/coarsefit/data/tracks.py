@@ -34,7 +34,8 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     skipped = Counter(table.skipped)
     columns = [_without_codes(table.numbers(column), options, notes) for column in roles.variables]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
-    t = None if roles.time is None else _time(table, roles.time, roles.ignored, options, notes)
+    t, parts = (None, []) if roles.time is None else _time(table, roles.time, roles.ignored, options, notes)
+    roles = roles._replace(ignored=[column for column in roles.ignored if column not in parts])
     notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
     rows = np.arange(len(x)) if t is None else np.flatnonzero(np.isfinite(t))
     skipped["no time"] += len(x) - len(rows)
@@ -73,24 +74,25 @@ def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -
     return values
 
 
-def _time(table: Table, column: int, unused: list[int], options: ReadOptions, notes: dict[str, Any]) -> Array:
-    """Columns that turn out to hold part of the time are taken out of `unused`."""
+def _time(
+    table: Table, column: int, unused: list[int], options: ReadOptions, notes: dict[str, Any]
+) -> tuple[Array, list[int]]:
+    """Each row's time, and those of the `unused` columns that hold part of it."""
     notes["time"] = table.title(column)
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
         if not parts and options.dt is None and may_be_minutes(table, column):
             notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
-        unused[:] = [other for other in unused if other not in parts]
         t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
-        return t
+        return t, parts
     if options.time_unit:
         raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
     if table.units and table.units[column]:
         notes["time_unit"] = time_unit_in(table.units[column]) or table.units[column].strip("()[]")
     elif unit := time_unit_in(table.title(column)):
         notes["time_unit"] = unit
-    return table.numbers(column)
+    return table.numbers(column), []
 
 
 def _untimed_tracks(

@@ -142,7 +142,7 @@ def misleading_names(aliases: Sequence[str]) -> set[str]:
 def _labels(dimension: int, words: set[str], aliases: Sequence[str]) -> list[str]:
     """What a result calls the variables, given the words in the user's terms."""
     short, misleading = _short_names(dimension), misleading_names(aliases) if len(aliases) == dimension else set()
-    for name in sorted(words & misleading):
+    if name := min(words & misleading, default=None):
         raise InputError(
             f"{name!r} is ambiguous: it names a column, but by position it is another variable. "
             f"Write {', '.join(numbered(dimension))} for the columns {', '.join(aliases)}"
