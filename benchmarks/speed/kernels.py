@@ -20,7 +20,7 @@ import numpy as np  # noqa: E402
 from equations import Equations  # noqa: E402
 
 from coarsefit.arrays import Array  # noqa: E402
-from coarsefit.data.blocks import map_blocks  # noqa: E402
+from coarsefit.data.chunks import map_chunks  # noqa: E402
 from coarsefit.model.system import System  # noqa: E402
 from coarsefit.simulation.run import Simulation  # noqa: E402
 from coarsefit.simulation.settings import Settings  # noqa: E402
@@ -49,7 +49,7 @@ def prepared(name: str, paths: int) -> tuple[System, Settings]:
 
 def ours(system: System, settings: Settings, threads: int, out: Array) -> Callable[[], None]:
     simulation = Simulation(system, settings, threads)
-    return lambda: list(map_blocks(simulation, lambda *_: None, "", into=out)).clear()
+    return lambda: list(map_chunks(simulation, lambda *_: None, "", into=out)).clear()
 
 
 def thread_gain(name: str) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from coarsefit.estimation.merging import merge
-from coarsefit.estimation.moments_file import load_moments
+from coarsefit.data.merging import merge
+from coarsefit.io.stored.moments_file import load_moments
 
 file, seeds, began = Path(sys.argv[1]), int(sys.argv[2]), time.process_time()
 merge(replace(load_moments(file), seeds={f"seed {seed}": str(file)}) for seed in range(seeds))

@@ -7,9 +7,9 @@ __version__ = "0.1.0"
 __all__ = ["CoarsefitError", "Ensemble", "Fit", "InputError", "Plan", "RunError", "System", "fit", "plan", "simulate"]
 
 if TYPE_CHECKING:
-    from coarsefit.data.ensemble import Ensemble
     from coarsefit.errors import CoarsefitError, InputError, RunError
     from coarsefit.fitting import fit
+    from coarsefit.io.ensemble import Ensemble
     from coarsefit.model.system import System
     from coarsefit.planning.plan import Plan
     from coarsefit.planning.search import plan
@@ -21,7 +21,7 @@ _HOMES = {
     "CoarsefitError": "errors",
     "InputError": "errors",
     "RunError": "errors",
-    "Ensemble": "data.ensemble",
+    "Ensemble": "io.ensemble",
     "Fit": "result",
     "Plan": "planning.plan",
     "System": "model.system",

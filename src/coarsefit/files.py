@@ -60,7 +60,7 @@ def decode(raw: bytes, place: object) -> str:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path, which takes the place of `path` only if the block succeeds."""
+    """Yield a temporary path, which takes the place of `path` only if all goes well."""
     target = writable(path).resolve()
     partial = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.partial")
     try:

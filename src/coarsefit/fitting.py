@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.data import sources
-from coarsefit.data.options import Column, ReadOptions
+from coarsefit.data.angles import unwrap, wraps_in
+from coarsefit.data.merging import merge
+from coarsefit.data.moments import Moments
+from coarsefit.data.reduce import kept_samples, reduce
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
-from coarsefit.estimation.angles import unwrap, wraps_in
-from coarsefit.estimation.auto import fit_auto
-from coarsefit.estimation.block import Regularisation
-from coarsefit.estimation.choice import AutoOptions
-from coarsefit.estimation.classical import fit_classical
-from coarsefit.estimation.ensemble_source import EnsembleSource
-from coarsefit.estimation.estimate import Estimate
-from coarsefit.estimation.merging import merge
-from coarsefit.estimation.moments import Moments
+from coarsefit.estimation.core.block import Regularisation
+from coarsefit.estimation.methods.auto import fit_auto
+from coarsefit.estimation.methods.classical import fit_classical
+from coarsefit.estimation.methods.paper import fit_paper
+from coarsefit.estimation.methods.series_fit import fit_series
 from coarsefit.estimation.options import FitOptions
-from coarsefit.estimation.paper import fit_paper
-from coarsefit.estimation.reduce import kept_samples, reduce
-from coarsefit.estimation.series_fit import fit_series
-from coarsefit.loading import Loaded, load
-from coarsefit.model.basis import Basis, Terms, make_basis
+from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.window.choice import AutoOptions
+from coarsefit.io import sources
+from coarsefit.io.options import Column, ReadOptions
+from coarsefit.io.read import Loaded, load
+from coarsefit.model.basis.basis import Basis, Terms, make_basis
 from coarsefit.result import Fit
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.estimation.estimate import Diagnostic, Estimate
-from coarsefit.estimation.estimate_file import brief, load_estimate, save_estimate
-from coarsefit.estimation.summary import summary
+from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.files import PathLike
+from coarsefit.io.stored.fit_file import brief, load_estimate, save_estimate
+from coarsefit.report.summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,13 +96,13 @@ class Fit:
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""
-        from coarsefit.plots.fit import overview
+        from coarsefit.report.fit_plots import overview
 
         return overview(self._estimate)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
-        from coarsefit.plots.fit_page import write_page
+        from coarsefit.report.fit_page import write_page
 
         write_page(self._estimate, self._source, path)
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import coarsefit
 from coarsefit import InputError
-from coarsefit.data.options import ReadOptions
-from coarsefit.loading import load
+from coarsefit.io.options import ReadOptions
+from coarsefit.io.read import load
 
 X = ou_series(300, 0.1).round(5)
 STEPS = np.arange(300)

@@ -3,12 +3,12 @@ import pytest
 from helpers import SIGMAS, assert_calibrated, assert_near, codes
 
 import coarsefit
-from coarsefit.estimation.auto import fit_auto
-from coarsefit.estimation.choice import AutoOptions
-from coarsefit.estimation.ensemble_source import EnsembleSource
-from coarsefit.estimation.paper import fit_paper
-from coarsefit.estimation.reduce import reduce
-from coarsefit.model.basis import make_basis
+from coarsefit.data.reduce import reduce
+from coarsefit.estimation.methods.auto import fit_auto
+from coarsefit.estimation.methods.paper import fit_paper
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.window.choice import AutoOptions
+from coarsefit.model.basis.basis import make_basis
 
 POWERS = "1, x, x^2, x^3, x^4, x^5"
 

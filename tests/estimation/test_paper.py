@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 import coarsefit
 from coarsefit import InputError
-from coarsefit.data import blocks
-from coarsefit.data.ensemble import ArrayEnsemble
-from coarsefit.estimation.increments import increment_sums, interval_sums
-from coarsefit.estimation.merging import merge
-from coarsefit.estimation.paper import fit_paper
-from coarsefit.estimation.reduce import reduce
-from coarsefit.estimation.variation import fit_increments, fit_intervals
-from coarsefit.model.basis import make_basis
+from coarsefit.data import chunks
+from coarsefit.data.increments import increment_sums, interval_sums
+from coarsefit.data.merging import merge
+from coarsefit.data.reduce import reduce
+from coarsefit.estimation.methods.paper import fit_paper
+from coarsefit.estimation.methods.variation import fit_increments, fit_intervals
+from coarsefit.io.ensemble import ArrayEnsemble
+from coarsefit.model.basis.basis import make_basis
 
 BASIS = make_basis(1, "x, x^3", "1, x^2")
 
@@ -89,7 +89,7 @@ def test_merged_moments_equal_pooled_ones(paths, cuts, block):
 
     pooled = fit_paper(moments(paths), BASIS, ladder=False).values
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "MAX_BLOCK_PATHS", block)
+        patch.setattr(chunks, "MAX_CHUNK_PATHS", block)
         merged = merge(map(moments, np.split(paths, sorted(cuts), axis=1)))
     np.testing.assert_allclose(fit_paper(merged, BASIS, ladder=False).values, pooled, rtol=1e-10)
 

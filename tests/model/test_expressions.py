@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coarsefit.errors import InputError
-from coarsefit.model.basis import Basis, make_basis
+from coarsefit.model.basis.basis import Basis, make_basis
+from coarsefit.model.basis.features import Features
 from coarsefit.model.expressions import Node, evaluate, number, render, symbol
-from coarsefit.model.features import Features
 from coarsefit.model.parser import parse
 
 KNOWN = {"x": symbol("x")}

@@ -12,8 +12,8 @@ from helpers import in_browser, ou_series
 
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
-from coarsefit.data.options import ReadOptions
 from coarsefit.estimation.options import FitOptions
+from coarsefit.io.options import ReadOptions
 from coarsefit.study.config import DataSet
 
 SIMULATE = ("simulate", "fast_ou", "--starts=-2:2:12", "--paths", 100, "--t", 0.5, "--dt", 0.001)

@@ -13,7 +13,7 @@ from helpers import ROOT
 from pydantic import BaseModel
 
 from coarsefit.study import config, headline, specs
-from coarsefit.study.outline import Study
+from coarsefit.study.study import Study
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -6,7 +6,7 @@ from helpers import SIGMAS
 
 import coarsefit
 from coarsefit import System
-from coarsefit.data import blocks
+from coarsefit.data import chunks
 from coarsefit.model.system import built_in_names
 from coarsefit.simulation import build
 from coarsefit.simulation.codegen import generate
@@ -88,7 +88,7 @@ def test_bits_do_not_depend_on_threads_blocks_or_other_paths(monkeypatch):
     reference = run()
     assert np.array_equal(run(paths=9), reference[:, :9])
     for size in (1, 7, 64):
-        monkeypatch.setattr(blocks, "MAX_BLOCK_PATHS", size)
+        monkeypatch.setattr(chunks, "MAX_CHUNK_PATHS", size)
         assert np.array_equal(run(threads=3), reference)
 
 

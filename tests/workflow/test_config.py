@@ -10,7 +10,7 @@ from coarsefit.study import pins, resources
 from coarsefit.study.config import Config
 from coarsefit.study.fingerprints import stage_sources
 from coarsefit.study.jobs.simulate import simulation
-from coarsefit.study.outline import Study
+from coarsefit.study.study import Study
 
 
 def one(**experiment):
@@ -84,7 +84,7 @@ def test_resources_grow_with_size_and_on_a_retry():
 
 
 def test_the_estimate_stage_imports_no_simulator_and_no_theory():
-    assert not {path.parent.name for path in stage_sources("estimate")} & {"simulation", "theory", "plots"}
+    assert not {path.parent.name for path in stage_sources("estimate")} & {"simulation", "theory", "report"}
 
 
 def test_an_environment_that_differs_from_its_pins_is_noticed(tmp_path):

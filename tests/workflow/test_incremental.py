@@ -48,12 +48,12 @@ def test_a_new_point_of_a_sweep(checkout):
 
 @pytest.mark.parametrize("name", ["style.py", "coarsefit.mplstyle"])
 def test_plotting_code_or_style(checkout, name):
-    checkout.append(f"src/coarsefit/plots/{name}", "# changed\n")
+    checkout.append(f"src/coarsefit/report/{name}", "# changed\n")
     assert checkout.jobs() == Counter(plot=3, data_page=1, study_report=1)
 
 
 def test_a_solver(checkout):
-    checkout.append("src/coarsefit/estimation/block.py", "# changed\n")
+    checkout.append("src/coarsefit/estimation/core/block.py", "# changed\n")
     assert checkout.jobs() == AFTER_ALL + Counter(fit_data=1, data_page=1)
 
 

@@ -11,7 +11,7 @@ from snakemake.settings.types import DeploymentMethod
 
 from coarsefit.study import resources as needs
 from coarsefit.study import specs
-from coarsefit.study.outline import Study, experiments_in
+from coarsefit.study.study import Study, experiments_in
 from coarsefit.study.rows import seed_file
 
 try:

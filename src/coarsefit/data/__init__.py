@@ -1,1 +1,1 @@
-"""Ensembles and series, in memory and in files."""
+"""The data of a fit, and what is done to them before it."""

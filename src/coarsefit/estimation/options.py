@@ -5,7 +5,7 @@ import numbers
 from dataclasses import dataclass
 
 from coarsefit.errors import InputError, flag, one_of, positive_number, whole_number
-from coarsefit.model.basis import Terms
+from coarsefit.model.basis.basis import Terms
 
 METHODS = ("auto", "paper", "classical")
 LAYOUTS = ("ensemble", "series")

@@ -7,7 +7,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis import (
+from coarsefit.model.basis.basis import (
     Basis,
     Component,
     Term,

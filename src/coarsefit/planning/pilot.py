@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.auto import fit_auto
-from coarsefit.estimation.choice import AutoOptions
-from coarsefit.estimation.ensemble_source import EnsembleSource
-from coarsefit.estimation.estimate import Estimate
-from coarsefit.estimation.reduce import reduce
-from coarsefit.model.basis import Basis
+from coarsefit.data.reduce import reduce
+from coarsefit.estimation.methods.auto import fit_auto
+from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.window.choice import AutoOptions
+from coarsefit.model.basis.basis import Basis
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings, parse_starts

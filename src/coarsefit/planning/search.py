@@ -9,7 +9,7 @@ import numpy as np
 
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
 from coarsefit.files import PathLike
-from coarsefit.model.basis import Basis, Terms
+from coarsefit.model.basis.basis import Basis, Terms
 from coarsefit.model.coarse import function_name, study_basis, term_texts
 from coarsefit.model.system import System, brownian_motions
 from coarsefit.planning.pilot import Design, Pilot, Pilots

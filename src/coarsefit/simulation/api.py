@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from coarsefit.data.ensemble import Ensemble
 from coarsefit.errors import InputError, whole_number
 from coarsefit.files import PathLike, writable
+from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings, as_starts
@@ -40,8 +40,8 @@ def simulate(
     """Simulate `paths` paths from each start, and keep the slow variables every `dt` up to `t`.
 
     The result has `x[start, path, time, variable]` and `t[time]`, and `coarsefit.fit` takes it.
-    It is held in memory, or written to the HDF5 file `out` block by block. With `fused`, nothing is
-    stored: `fit` simulates each block as it reduces it.
+    It is held in memory, or written to the HDF5 file `out` chunk by chunk. With `fused`, nothing is
+    stored: `fit` simulates each chunk as it reduces it.
 
     `scheme` is "euler" or "rk4" (the default without noise); it takes `substeps` steps in each `dt`.
     `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`.
@@ -52,7 +52,7 @@ def simulate(
     settings = Settings(as_starts(starts, system.variables), paths, t, dt, seed, scheme, substeps, sampling)
     threads = thread_count(threads)
     if out is not None:
-        from coarsefit.data.trajectory_file import TrajectoryFile
+        from coarsefit.io.stored.trajectory_file import TrajectoryFile
 
         target = writable(out)
         Simulation(system, settings, threads).save(target)

@@ -6,7 +6,7 @@ from coarsefit.errors import InputError, one_of
 from coarsefit.model.definition import Variable
 from coarsefit.model.expressions import Node, number, symbol
 from coarsefit.model.system import System, brownian_motions, parts
-from coarsefit.simulation.lowering import ONE, Program, Term
+from coarsefit.simulation.lowering import ONE, Product, Program
 
 SCHEMES = ("euler", "rk4")
 # No user's name can look like these. Burn-in freezes the slow variables by a slow step of zero.
@@ -89,32 +89,32 @@ def _euler(
 ) -> list[str]:
     updated = []
     for variable, step in zip(variables, steps):
-        terms = [term.times(Term(coefficient=step)) for term in program.terms(variable.drift, state)]
+        products = [product.times(Product(coefficient=step)) for product in program.products(variable.drift, state)]
         for motion, size in variable.noise.items():
-            increment = Term(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][b + u]",))
-            terms.append(program.single(size, state).times(increment))
-        updated.append(program.add(terms, state[variable.name]))
+            increment = Product(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][b + u]",))
+            products.append(program.single(size, state).times(increment))
+        updated.append(program.add(products, state[variable.name]))
     return updated
 
 
 def _rk4(program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str]) -> list[str]:
     """The slopes are summed by plain additions, which many CPUs run beside the multiplications."""
     stage = state
-    sums: dict[str, Term] = {}
+    sums: dict[str, Product] = {}
     for repeats, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, None)):
         following = {}
         for variable, step in zip(variables, steps):
             name, slope = variable.name, program.single(variable.drift, stage)
             value = program.product(slope.factors or [program.constant(ONE)])
-            slope = slope._replace(factors=(value,)).times(Term(coefficient=step))
+            slope = slope._replace(factors=(value,)).times(Product(coefficient=step))
             if reach:
-                following[name] = program.add([slope.times(Term(coefficient=number(reach)))], state[name])
+                following[name] = program.add([slope.times(Product(coefficient=number(reach)))], state[name])
             value = program.emit("+", value, value) if repeats == 2 else value
             sums[name] = slope._replace(
                 factors=(program.emit("+", *sums[name].factors, value) if name in sums else value,)
             )
         stage = following
-    return [program.add([sums[name].times(Term(coefficient=number(1 / 6)))], value) for name, value in state.items()]
+    return [program.add([sums[name].times(Product(coefficient=number(1 / 6)))], value) for name, value in state.items()]
 
 
 def _statements(program: Program) -> list[str]:

@@ -13,20 +13,20 @@ from coarsefit.model.expressions import Node, literal, names, number
 
 ONE = number(1)
 MAX_INTEGER_POWER = 64
-MAX_FACTORED_TERMS = 20
+MAX_FACTORED_PRODUCTS = 20
 
 
-class Term(NamedTuple):
+class Product(NamedTuple):
     """±coefficient × factors. The coefficient depends on parameters alone; factors are C values."""
 
     negative: bool = False
     coefficient: Node = ONE
     factors: tuple[str, ...] = ()
 
-    def times(self, other: "Term") -> "Term":
+    def times(self, other: "Product") -> "Product":
         both = [node for node in (self.coefficient, other.coefficient) if node != ONE]
         coefficient = reduce(lambda a, b: Node("*", (a, b)), both) if both else ONE
-        return Term(self.negative != other.negative, coefficient, self.factors + other.factors)
+        return Product(self.negative != other.negative, coefficient, self.factors + other.factors)
 
     @property
     def signed(self) -> Node:
@@ -49,18 +49,18 @@ class Program:
         return f"c[{self.constants.setdefault(node, len(self.constants))}]"
 
     def value(self, node: Node, state: Mapping[str, str]) -> str:
-        return self.add(self.terms(node, state))
+        return self.add(self.products(node, state))
 
-    def terms(self, node: Node, state: Mapping[str, str]) -> list[Term]:
+    def products(self, node: Node, state: Mapping[str, str]) -> list[Product]:
         """`node` as a sum. `state` gives each variable's C value; other names are parameters."""
         if self._names(node).isdisjoint(state):
-            return [] if node == number(0) else [Term(coefficient=node)]
+            return [] if node == number(0) else [Product(coefficient=node)]
         if node.op == "name":
-            return [Term(factors=(state[node.name],))]
+            return [Product(factors=(state[node.name],))]
         if node.op in ("+", "-", "neg"):
-            first = [] if node.op == "neg" else self.terms(node.args[0], state)
-            sign = Term(negative=node.op != "+")
-            return first + [term.times(sign) for term in self.terms(node.args[-1], state)]
+            first = [] if node.op == "neg" else self.products(node.args[0], state)
+            sign = Product(negative=node.op != "+")
+            return first + [product.times(sign) for product in self.products(node.args[-1], state)]
         if node.op == "*":
             return [self.single(node.args[0], state).times(self.single(node.args[1], state))]
         if node.op == "/":
@@ -69,25 +69,27 @@ class Program:
             return [self._power(node.args[0], node.args[1], state)]
         args = [self.value(arg, state) for arg in node.args]
         if node.op == "tan":
-            return [Term(factors=(self.emit("/", self.emit("sin", *args), self.emit("cos", *args)),))]
-        return [Term(factors=(self.emit(node.op, *args),))]
+            return [Product(factors=(self.emit("/", self.emit("sin", *args), self.emit("cos", *args)),))]
+        return [Product(factors=(self.emit(node.op, *args),))]
 
-    def single(self, node: Node, state: Mapping[str, str]) -> Term:
+    def single(self, node: Node, state: Mapping[str, str]) -> Product:
         """`node` as one product."""
-        terms = self.terms(node, state)
-        return terms[0] if len(terms) == 1 else Term(factors=(self.add(terms),))
+        products = self.products(node, state)
+        return products[0] if len(products) == 1 else Product(factors=(self.add(products),))
 
     def product(self, factors: tuple[str, ...] | list[str]) -> str:
         return reduce(lambda a, b: self.emit("*", a, b), factors)
 
-    def add(self, terms: list[Term], total: str | None = None) -> str:
-        """`total` plus the terms, with a fused multiply-add for each product."""
-        # A sum starts best from a term that needs no arithmetic, and else from its cheapest.
-        for term in sorted(self._factor(self._collect(terms)), key=lambda t: (self._operand_count(t), t.negative)):
-            operands = list(term.factors)
-            negative = term.negative
-            if self._operand_count(term) > len(operands):
-                operands.append(self.constant(term.signed))
+    def add(self, products: list[Product], total: str | None = None) -> str:
+        """`total` plus the products, with a fused multiply-add for each."""
+        # A sum starts best from a product that needs no arithmetic, and else from its cheapest.
+        for product in sorted(
+            self._factor(self._collect(products)), key=lambda t: (self._operand_count(t), t.negative)
+        ):
+            operands = list(product.factors)
+            negative = product.negative
+            if self._operand_count(product) > len(operands):
+                operands.append(self.constant(product.signed))
                 negative = False
             if total is None:
                 total = self.emit("neg", self.product(operands)) if negative else self.product(operands)
@@ -99,30 +101,32 @@ class Program:
         return total or self.constant(number(0))
 
     @staticmethod
-    def _operand_count(term: Term) -> int:
-        return len(term.factors) + (term.coefficient != ONE or not term.factors)
+    def _operand_count(product: Product) -> int:
+        return len(product.factors) + (product.coefficient != ONE or not product.factors)
 
     @staticmethod
-    def _collect(terms: list[Term]) -> list[Term]:
-        alike: dict[tuple[str, ...], Term] = {}
-        for term in terms:
-            key = tuple(sorted(term.factors))
+    def _collect(products: list[Product]) -> list[Product]:
+        alike: dict[tuple[str, ...], Product] = {}
+        for product in products:
+            key = tuple(sorted(product.factors))
             if key in alike:
-                term = Term(False, Node("+", (alike[key].signed, term.signed)), term.factors)
-            alike[key] = term
+                product = Product(False, Node("+", (alike[key].signed, product.signed)), product.factors)
+            alike[key] = product
         return list(alike.values())
 
-    def _factor(self, terms: list[Term]) -> list[Term]:
+    def _factor(self, products: list[Product]) -> list[Product]:
         """c·a ± a·b as a·(c ± b), which trades a multiplication for an addition."""
-        for scaled, pair in permutations(terms, 2) if len(terms) <= MAX_FACTORED_TERMS else ():
+        for scaled, pair in permutations(products, 2) if len(products) <= MAX_FACTORED_PRODUCTS else ():
             shape = (len(scaled.factors), scaled.coefficient != ONE, len(pair.factors), pair.coefficient == ONE)
             if shape == (1, True, 2, True) and (common := scaled.factors[0]) in pair.factors:
                 other = pair.factors[pair.factors[0] == common]
                 rest = self.emit("-" if pair.negative else "+", self.constant(scaled.signed), other)
-                return self._factor([t for t in terms if t not in (scaled, pair)] + [Term(factors=(common, rest))])
-        return terms
+                return self._factor(
+                    [t for t in products if t not in (scaled, pair)] + [Product(factors=(common, rest))]
+                )
+        return products
 
-    def _divide(self, top: Term, bottom: Term) -> Term:
+    def _divide(self, top: Product, bottom: Product) -> Product:
         coefficient = top.coefficient
         if bottom.coefficient != ONE:
             coefficient = Node("/", (coefficient, bottom.coefficient))
@@ -130,12 +134,12 @@ class Program:
         if bottom.factors:
             above = self.product(factors) if factors else self.constant(ONE)
             factors = (self.emit("/", above, self.product(bottom.factors)),)
-        return Term(top.negative != bottom.negative, coefficient, factors)
+        return Product(top.negative != bottom.negative, coefficient, factors)
 
-    def _power(self, base: Node, exponent: Node, state: Mapping[str, str]) -> Term:
+    def _power(self, base: Node, exponent: Node, state: Mapping[str, str]) -> Product:
         power, value = literal(exponent), self.value(base, state)
         if power is None or not (2 * power).is_integer() or abs(power) > MAX_INTEGER_POWER:
-            return Term(factors=(self.emit("pow", value, self.value(exponent, state)),))
+            return Product(factors=(self.emit("pow", value, self.value(exponent, state)),))
         whole = int(abs(power))
         factors = [] if abs(power) == whole else [self.emit("sqrt", value)]
         while whole:
@@ -144,5 +148,5 @@ class Program:
             whole >>= 1
             if whole:
                 value = self.emit("*", value, value)
-        result = Term(factors=tuple(factors))
-        return self._divide(Term(), result) if power < 0 else result
+        result = Product(factors=tuple(factors))
+        return self._divide(Product(), result) if power < 0 else result

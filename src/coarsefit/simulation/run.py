@@ -9,8 +9,8 @@ import numpy as np
 import coarsefit
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.data.ensemble import Ensemble
 from coarsefit.errors import BlowUp, InputError
+from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.system import System, brownian_motions, dynamics, parts
 from coarsefit.simulation import sobol, stability

@@ -16,7 +16,7 @@ from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, generate
 
 @dataclass
 class Lanes:
-    """A block of paths in mid-run. The last axis is over paths, padded to whole tiles."""
+    """A chunk of paths in mid-run. The last axis is over paths, padded to whole tiles."""
 
     state: Array
     generators: Array

@@ -27,7 +27,7 @@ def stage_sources(stage: str) -> list[Path]:
     modules = [Path(__file__).parent / "jobs" / f"{stage}.py"]
     for module in modules:
         # A `Fit` can draw itself, but a stage that wants figures imports them directly.
-        used = [path for path in _imports(module) if (module.name, path.parent.name) != ("result.py", "plots")]
+        used = [path for path in _imports(module) if (module.name, path.parent.name) != ("result.py", "report")]
         modules += [path for path in dict.fromkeys(used) if path not in modules]
     resources = [path for m in modules if m.name in _RESOURCES for path in m.parent.glob(_RESOURCES[m.name])]
     return sorted(modules + [path for path in resources if path.is_file()])

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from coarsefit.data.blocks import block_paths
-from coarsefit.estimation.moments import usual_batches
+from coarsefit.data.chunks import chunk_paths
+from coarsefit.data.moments import usual_batches
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.system import brownian_motions, parts
 from coarsefit.simulation.codegen import generate
@@ -38,9 +38,9 @@ def _shape(run: Run) -> tuple[int, ...]:
     return starts * run.simulation["repeats"], run.settings.paths, run.settings.samples + 1, variables
 
 
-def _block_megabytes(run: Run) -> float:
+def _chunk_megabytes(run: Run) -> float:
     shape = _shape(run)
-    return 8e-6 * (block_paths(shape) * shape[3] + 4) * shape[2]
+    return 8e-6 * (chunk_paths(shape) * shape[3] + 4) * shape[2]
 
 
 def _moments_megabytes(run: Run) -> float:
@@ -57,12 +57,12 @@ def simulating(run: Run) -> Need:
     step_ns = STATEMENT_NS * generate(run.system, run.scheme).text.count("EACH")
     step_ns += NORMAL_NS * len(brownian_motions(run.system))
     values = math.prod(shape)
-    return Need(1e-9 * (steps * step_ns + values * WRITE_NS), _block_megabytes(run), 8e-6 * values)
+    return Need(1e-9 * (steps * step_ns + values * WRITE_NS), _chunk_megabytes(run), 8e-6 * values)
 
 
 def reducing(run: Run) -> Need:
     seconds = 1e-9 * REDUCE_NS * math.prod(_shape(run)) * (1 + len(run.parameters))
-    return Need(seconds, _block_megabytes(run) + 3 * _moments_megabytes(run))
+    return Need(seconds, _chunk_megabytes(run) + 3 * _moments_megabytes(run))
 
 
 def estimating(runs: list[Run]) -> Need:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.data.increments import STRETCHES
+from coarsefit.data.moments import usual_batches
+from coarsefit.data.reduce import kept_samples
 from coarsefit.errors import InputError, suggestion, with_config_keys
-from coarsefit.estimation.increments import BLOCKS
-from coarsefit.estimation.moments import usual_batches
-from coarsefit.estimation.reduce import kept_samples
 from coarsefit.model.coarse import coefficient_names, study_basis
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
@@ -53,9 +53,9 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
     place = f"experiments.{name}"
     try:
         system = System.load(experiment.system)
-        if sum(math.prod(map(len, block.values())) for block in experiment.sweep) > MAX_POINTS:
+        if sum(math.prod(map(len, grid.values())) for grid in experiment.sweep) > MAX_POINTS:
             raise InputError(f"the sweep has more than the limit of {MAX_POINTS} points")
-        points = [dict(zip(block, values)) for block in experiment.sweep or [{}] for values in product(*block.values())]
+        points = [dict(zip(grid, values)) for grid in experiment.sweep or [{}] for values in product(*grid.values())]
         runs = [_run(name, _at_point(experiment, system, point), system, point, quick) for point in points]
         if not runs or len({run.point for run in runs}) < len(runs):
             raise InputError("the sweep is empty or has the same point twice")
@@ -177,7 +177,9 @@ def _check(experiment: Experiment, settings: Settings) -> None:
         for key in ("known_drift", "rule", "times", "batches", "estimators"):
             if getattr(experiment, key) != Experiment.model_fields[key].default:
                 raise InputError(f"{key} does not apply with subsample or variation")
-        needed = experiment.variation.intervals if experiment.variation else BLOCKS * max(experiment.subsample or [1])
+        needed = (
+            experiment.variation.intervals if experiment.variation else STRETCHES * max(experiment.subsample or [1])
+        )
         if settings.starts.shape[1] > 1 or settings.samples < needed:
             raise InputError(f"subsample and variation need one slow variable, and here paths of {needed} samples")
         if experiment.variation and len(settings.starts) > 1:

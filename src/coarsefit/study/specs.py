@@ -9,8 +9,8 @@ from typing import Any
 from coarsefit.model.expressions import render
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.study.fingerprints import fingerprint
-from coarsefit.study.outline import Study, experiments_in
 from coarsefit.study.runs import Run, sweep_label
+from coarsefit.study.study import Study, experiments_in
 
 
 def _spec(stage: str, **values: Any) -> str:

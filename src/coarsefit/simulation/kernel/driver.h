@@ -1,4 +1,4 @@
-/* Steps a block of paths, a tile of VECTORS * WIDTH at a time.
+/* Steps a chunk of paths, a tile of VECTORS * WIDTH at a time.
  *
  * The generated code before this file defines VARIABLES, SLOW, MOTIONS, CONSTANTS, VECTORS,
  * TOGETHER, HAS_TRIG and step().
@@ -19,7 +19,7 @@ typedef struct {
     double *totals;   /* null, or what each motion's normals must sum to over the call */
     double *out;      /* null, or [path][sample][variable] */
     ptrdiff_t stride; /* of `out`, from path to path */
-} block;
+} chunk;
 
 static void write_samples(vd held[][VECTORS], int rows, double *out, ptrdiff_t stride, ptrdiff_t paths) {
     int whole = paths >= TILE ? rows - rows % WIDTH : 0;
@@ -57,14 +57,14 @@ static void condition_on_totals(vd noise[][VECTORS], int steps, ptrdiff_t left, 
     }
 }
 
-static void draw_noise(const block *b, ptrdiff_t first, generator *g, vd noise[][VECTORS], int steps, ptrdiff_t left) {
+static void draw_noise(const chunk *b, ptrdiff_t first, generator *g, vd noise[][VECTORS], int steps, ptrdiff_t left) {
     for (int u = 0; u < VECTORS; u++)
         fill_normals(&g[u], load(b->signs + first + u * WIDTH), &noise[0][u], VECTORS, (steps * MOTIONS + 1) / 2);
     if (b->totals) condition_on_totals(noise, steps, left, b->totals + first, b->lanes);
 }
 
 /* Returns false, with the tile's state untouched, if it met an angle that needs `huge`. */
-INLINE int advance_tile(const block *b, ptrdiff_t first, int huge) {
+INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
     vd x[VARIABLES][VECTORS], noise[NOISE_STEPS * MOTIONS + 1][VECTORS], held[HELD_SAMPLES * SLOW][VECTORS];
     vd constants[CONSTANTS + 1];
     vu angles = {0};
@@ -105,7 +105,7 @@ INLINE int advance_tile(const block *b, ptrdiff_t first, int huge) {
     return 1;
 }
 
-static void advance_block(const block *b) {
+static void advance_chunk(const chunk *b) {
     for (ptrdiff_t first = 0; first < b->paths; first += TILE) {
         double totals[MOTIONS + 1][TILE];
         for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(totals[i], b->totals + i * b->lanes + first, sizeof *totals);
@@ -116,7 +116,7 @@ static void advance_block(const block *b) {
 }
 
 /* out[2 * pairs][lanes], which must be aligned to 64 bytes */
-static void block_normals(uint64_t *generators, ptrdiff_t lanes, double *out, int pairs) {
+static void chunk_normals(uint64_t *generators, ptrdiff_t lanes, double *out, int pairs) {
     for (ptrdiff_t lane = 0; lane < lanes; lane += WIDTH) {
         generator g = load_generator(generators + lane, lanes);
         fill_normals(&g, splat(1), (vd *)(out + lane), lanes / WIDTH, pairs);

@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t, uintptr_t
 
 cdef extern from "system.h" nogil:
     enum: TILE
-    ctypedef struct block:
+    ctypedef struct chunk:
         Py_ssize_t lanes, paths, samples, substeps
         const double *constants
         double *state
@@ -17,8 +17,8 @@ cdef extern from "system.h" nogil:
         double *totals
         double *out
         Py_ssize_t stride
-    void advance_block(const block *b)
-    void block_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
+    void advance_chunk(const chunk *b)
+    void chunk_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
 
 tile = TILE
 
@@ -27,14 +27,14 @@ def advance(
     Py_ssize_t lanes, Py_ssize_t paths, Py_ssize_t samples, Py_ssize_t substeps, uintptr_t constants,
     uintptr_t state, uintptr_t generators, uintptr_t signs, uintptr_t totals, uintptr_t out, Py_ssize_t stride,
 ):
-    cdef block b = block(
+    cdef chunk b = chunk(
         lanes, paths, samples, substeps, <const double *>constants, <double *>state, <uint64_t *>generators,
         <const double *>signs, <double *>totals, <double *>out, stride,
     )
     with nogil:
-        advance_block(&b)
+        advance_chunk(&b)
 
 
 def normals(uintptr_t generators, Py_ssize_t lanes, uintptr_t out, int pairs):
     with nogil:
-        block_normals(<uint64_t *>generators, lanes, <double *>out, pairs)
+        chunk_normals(<uint64_t *>generators, lanes, <double *>out, pairs)

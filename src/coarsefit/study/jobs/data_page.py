@@ -4,13 +4,13 @@ from dataclasses import fields
 
 from matplotlib.figure import Figure
 
-from coarsefit.data.options import ReadOptions
-from coarsefit.estimation.estimate_file import load_estimate
 from coarsefit.files import write
-from coarsefit.loading import load
-from coarsefit.plots.fit import overview
-from coarsefit.plots.fit_page import write_page
-from coarsefit.plots.style import house_style, rendered
+from coarsefit.io.options import ReadOptions
+from coarsefit.io.read import load
+from coarsefit.io.stored.fit_file import load_estimate
+from coarsefit.report.fit_page import write_page
+from coarsefit.report.fit_plots import overview
+from coarsefit.report.style import house_style, rendered
 from coarsefit.study.job import Job
 
 

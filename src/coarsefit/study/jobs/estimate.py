@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.estimation.auto import fit_auto
-from coarsefit.estimation.block import Regularisation
-from coarsefit.estimation.choice import AutoOptions
-from coarsefit.estimation.ensemble_source import EnsembleSource
-from coarsefit.estimation.estimate import Estimate, Rung
-from coarsefit.estimation.merging import merge
-from coarsefit.estimation.moments import Moments
-from coarsefit.estimation.moments_file import load_moments, load_sums
-from coarsefit.estimation.paper import fit_paper
-from coarsefit.estimation.variation import NORMAL_95, fit_increments, fit_intervals
+from coarsefit.data.merging import merge
+from coarsefit.data.moments import Moments
+from coarsefit.estimation.core.block import Regularisation
+from coarsefit.estimation.methods.auto import fit_auto
+from coarsefit.estimation.methods.paper import fit_paper
+from coarsefit.estimation.methods.variation import NORMAL_95, fit_increments, fit_intervals
+from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.window.choice import AutoOptions
 from coarsefit.files import write
-from coarsefit.model.basis import Basis
+from coarsefit.io.stored.moments_file import load_moments, load_sums
+from coarsefit.model.basis.basis import Basis
 from coarsefit.study.job import Job
 from coarsefit.study.rows import seed_file
 

@@ -1,8 +1,8 @@
 """Draw one figure from its CSV file."""
 
 from coarsefit.files import write
-from coarsefit.plots.study import study_figure
-from coarsefit.plots.style import rendered
+from coarsefit.report.study_plots import study_figure
+from coarsefit.report.style import rendered
 from coarsefit.study.job import Job
 from coarsefit.study.rows import read_csv
 

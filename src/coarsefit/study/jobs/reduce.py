@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.data.ensemble import Ensemble
-from coarsefit.data.trajectory_file import TrajectoryFile
-from coarsefit.estimation.increments import increment_sums, interval_sums
-from coarsefit.estimation.moments_file import save_moments, save_sums
-from coarsefit.estimation.reduce import kept_samples, reduce
-from coarsefit.model.basis import Basis
+from coarsefit.data.increments import increment_sums, interval_sums
+from coarsefit.data.reduce import kept_samples, reduce
+from coarsefit.io.ensemble import Ensemble
+from coarsefit.io.stored.moments_file import save_moments, save_sums
+from coarsefit.io.stored.trajectory_file import TrajectoryFile
+from coarsefit.model.basis.basis import Basis
 from coarsefit.study.job import Job
 
 

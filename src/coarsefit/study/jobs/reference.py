@@ -9,7 +9,7 @@ from coarsefit.files import write
 from coarsefit.study import headline
 from coarsefit.study.job import Job
 
-BLOCK = re.compile(r"(?<=<!-- headline -->\n).*?(?=<!-- /headline -->)", re.DOTALL)
+HEADLINE = re.compile(r"(?<=<!-- headline -->\n).*?(?=<!-- /headline -->)", re.DOTALL)
 
 
 def run(job: Job) -> None:
@@ -22,5 +22,5 @@ def run(job: Job) -> None:
         write(staging / name, (results / name).read_bytes())
     shutil.rmtree(target, ignore_errors=True)
     staging.rename(target)
-    if (readme := Path("README.md")).exists() and BLOCK.search(text := readme.read_text(encoding="utf-8")):
-        write(readme, BLOCK.sub(lambda _: headline.markdown(target, job.spec["headline"]), text))
+    if (readme := Path("README.md")).exists() and HEADLINE.search(text := readme.read_text(encoding="utf-8")):
+        write(readme, HEADLINE.sub(lambda _: headline.markdown(target, job.spec["headline"]), text))

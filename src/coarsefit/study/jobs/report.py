@@ -8,10 +8,10 @@ from typing import Any
 import yaml
 
 import coarsefit
-from coarsefit.estimation import summary
-from coarsefit.estimation.estimate_file import load_estimate
 from coarsefit.files import write
-from coarsefit.plots.pages import write_html
+from coarsefit.io.stored.fit_file import load_estimate
+from coarsefit.report import summary
+from coarsefit.report.pages import write_html
 from coarsefit.study import costs, headline
 from coarsefit.study.job import Job
 from coarsefit.study.rows import read_csv, write_csv

@@ -1,0 +1,79 @@
+"""One pass over an ensemble, a chunk of paths at a time, on several threads."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.progress import progress_bar
+
+# A chunk stays in cache where paths are short, and fills the SIMD lanes where they are long.
+CHUNK_BYTES = 8_000_000
+MAX_CHUNK_BYTES = 300_000_000
+MAX_CHUNK_PATHS = 4096
+LANES = 32
+
+Result = TypeVar("Result")
+
+
+class Paths(Protocol):
+    shape: tuple[int, ...]
+    threads: int
+
+    def read(self, first: int, last: int, out: Array) -> Array: ...
+
+
+def chunk_paths(shape: tuple[int, ...]) -> int:
+    path_bytes = 8 * shape[2] * shape[3]
+    paths = min(max(CHUNK_BYTES // path_bytes // LANES, 1) * LANES, MAX_CHUNK_PATHS)
+    return max(1, min(paths, MAX_CHUNK_BYTES // path_bytes, shape[0] * shape[1]))
+
+
+def map_chunks(
+    ensemble: Paths, work: Callable[[int, Array], Result], label: str, into: Array | None = None
+) -> Iterator[Result]:
+    """Yield work(first path, chunk) for every chunk, in order, computed on the ensemble's threads.
+
+    Chunks land in `into`, or else in a buffer that is reused once `work` returns.
+    """
+    total, size = ensemble.shape[0] * ensemble.shape[1], chunk_paths(ensemble.shape)
+    local = threading.local()
+    # Once glibc has seen a chunk this large freed, it reuses the memory of smaller temporaries. Otherwise it returns
+    # each to the system, and the page faults can cost more than the arithmetic.
+    np.empty(30_000_000, np.uint8)
+
+    def run(first: int) -> Result:
+        last = min(first + size, total)
+        if into is not None:
+            return work(first, ensemble.read(first, last, into[first:last]))
+        if not hasattr(local, "buffer"):
+            local.buffer = np.empty((size, *ensemble.shape[2:]))
+        return work(first, ensemble.read(first, last, local.buffer[: last - first]))
+
+    firsts = range(0, total, size)
+    with progress_bar(total, label) as advance:
+        for first, result in zip(firsts, _in_order(run, firsts, ensemble.threads)):
+            advance(min(size, total - first))
+            yield result
+
+
+def _in_order(run: Callable[[int], Result], items: range, threads: int) -> Iterator[Result]:
+    if threads == 1:
+        yield from map(run, items)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            waiting.append(pool.submit(run, item))
+            if len(waiting) > 4 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,80 @@
+"""Mergeable moments of an ensemble: all that the ensemble estimators need from it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+from coarsefit.model.basis.features import Features
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Moments of v = (x_t - x_0, ∫ features ds), for each start, batch of paths and kept time.
+
+    Batches are independent, which gives standard errors. `scatter` sums products of deviations
+    from the batch's mean, for the entries `tracked` of v: those that the drift's residual uses.
+    """
+
+    features: Features
+    rule: str
+    starts: Array  # [start, variable]
+    t: Array  # [time], from the paths' first sample
+    samples: Array  # [time], the sample number of each
+    counts: Array  # [batch], paths at each start
+    mean: Array  # [start, batch, time, entry]
+    tracked: Array
+    scatter: Array  # [start, batch, time, tracked, tracked]
+    bounds: Array  # [low or high, variable], of the paths at the kept times
+    experiment: dict[str, Any]  # what must agree for a merge
+    seeds: dict[str, str]  # what must not: each part's identity, with its name
+
+    @property
+    def dimension(self) -> int:
+        return int(self.starts.shape[1])
+
+    def take(self, starts: Any = slice(None), batches: Any = slice(None)) -> "Moments":
+        return replace(
+            self,
+            starts=self.starts[starts],
+            counts=self.counts[batches],
+            mean=self.mean[starts][:, batches],
+            scatter=self.scatter[starts][:, batches],
+        )
+
+    def time_index(self, t: float, name: str) -> int:
+        """The kept time that is within half a sample of t."""
+        index = int(np.abs(self.t - t).argmin())
+        if abs(self.t[index] - t) > 0.5001 * self.t[index] / self.samples[index]:
+            raise InputError(f"{name} = {t:g} is not a kept time; the nearest is {self.t[index]:g}")
+        return index
+
+    def require_tracked(self, drift_matrix: Array) -> None:
+        """Refuse a drift whose residual needs a scatter that was not kept."""
+        needed = np.flatnonzero(drift_matrix[1:].any(axis=1)) + 1 + self.dimension
+        if not np.isin(needed, self.tracked).all():
+            raise InputError("these moments were reduced for another drift; reduce the trajectories again")
+
+    def residual_products(self, residual: Array, times: Any) -> Array:
+        """E[R_a v], as [start, batch, time, a, entry], where R = residual @ v."""
+        mean = self.mean[:, :, times]
+        products = (mean @ residual.T)[..., None] * mean[..., None, :]
+        spread = np.tensordot(self.scatter[:, :, times], residual[:, self.tracked], (3, 1)).swapaxes(-1, -2)
+        products[..., self.tracked] += spread / self.counts[:, None, None, None]
+        return products
+
+
+def pool(counts: tuple[Any, Any], means: tuple[Array, Array], scatters: tuple[Array, Array], tracked: Array) -> None:
+    """Add the second set of paths into the first's arrays."""
+    share = counts[1] / (counts[0] + counts[1])
+    shift = means[1] - means[0]
+    part = shift[..., tracked]
+    scatters[0][...] += scatters[1] + counts[0] * share * part[..., :, None] * part[..., None, :]
+    means[0][...] += share * shift
+
+
+def usual_batches(starts: int) -> int:
+    """Enough for about a thousand degrees of freedom in a standard error."""
+    return min(max(-(-1200 // starts), 8), 32)

@@ -1,0 +1,177 @@
+"""One pass over an ensemble's trajectories, into moments."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.clock import activity
+from coarsefit.data.chunks import map_chunks
+from coarsefit.data.moments import Moments, pool, usual_batches
+from coarsefit.errors import InputError
+from coarsefit.io.ensemble import Ensemble
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
+
+MAX_MOMENT_BYTES = 4_000_000_000
+# Values of one feature that are held at once; all features of such a slab stay in cache.
+SLAB_VALUES = 100_000
+_EXPERIMENT = ("system", "definition", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
+
+
+def ladder(top: int) -> list[int]:
+    """1, 2, 3, 4, 6, 8, 12, ... up to top."""
+    return sorted({rung for k in range(max(top, 1).bit_length()) for rung in (2**k, 3 * 2**k) if rung <= top})
+
+
+def kept_samples(t: Array, wanted: Sequence[float] | None = None, extra: Sequence[float] = ()) -> Array:
+    """The samples nearest to the times wanted. By default: a ladder for gaps, then twentieths."""
+    last, elapsed = len(t) - 1, t - t[0]
+    kept = set() if wanted else {*ladder(int(last / 12)), *(round(last * k / 20) for k in range(2, 21))} - {0}
+    for time in (*(wanted or ()), *extra):
+        if not elapsed[1] / 2 < time <= elapsed[-1] * (1 + 1e-9):
+            raise InputError(f"the time {time:g} is outside the data, which run from {elapsed[1]:g} to {elapsed[-1]:g}")
+        kept.add(int(np.abs(elapsed - time).argmin()))
+    return np.array(sorted(kept))
+
+
+def experiment_of(ensemble: Ensemble) -> dict[str, Any]:
+    return {key: ensemble.attrs[key] for key in _EXPERIMENT if key in ensemble.attrs}
+
+
+def seed_of(ensemble: Ensemble) -> str:
+    if "seed" in ensemble.attrs:
+        return f"seed {ensemble.attrs['seed']}"
+    # One path would not do: a start may be a fixed point.
+    digest = hashlib.sha256()
+    for path in ensemble.some_paths(9):
+        digest.update(path.tobytes())
+    return "paths " + digest.hexdigest()[:12]
+
+
+def reduce(
+    ensemble: Ensemble,
+    basis: Basis,
+    samples: Array | None = None,
+    rule: str = "trapezoid",
+    batches: int | None = None,
+    repeats: int = 1,
+) -> Moments:
+    """`repeats` says that the starts are so many copies of one grid, each to be estimated on its own."""
+    count, paths, _, dimension = ensemble.shape
+    starts = ensemble.start_points()
+    if not np.isfinite(starts).all():
+        raise InputError(f"{ensemble.name} has a missing or infinite value at time 0")
+    samples = kept_samples(ensemble.t) if samples is None else samples
+    features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
+    in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
+    tracked = np.concatenate([np.arange(dimension), dimension + in_drift])
+    groups = paths // ensemble.group
+    batches = min(batches or usual_batches(count // repeats), groups)
+    edges = np.arange(batches + 1) * groups // batches * ensemble.group
+    firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
+    if 8 * len(firsts) * len(samples) * (len(tracked) ** 2 + dimension + len(features)) > MAX_MOMENT_BYTES:
+        raise InputError(f"the moments would pass the limit of {MAX_MOMENT_BYTES:,} bytes; use fewer starts or terms")
+    integrator = _Integrator(features, ensemble.t, samples, rule)
+
+    def summarise(first: int, chunk: Array) -> tuple[int, Array, Array, Array, Array]:
+        with activity("reducing"), np.errstate(all="ignore"):
+            v, bounds = integrator.vectors(chunk)
+            if not np.isfinite(v).all():
+                _refuse(ensemble, first, chunk)
+                features.require_finite(v[dimension:], basis.variables, ensemble.name)
+            cell, beyond = np.searchsorted(firsts, [first + 1, first + len(chunk)])
+            return cell - 1, *_cell_moments(v, np.append(0, firsts[cell:beyond] - first), tracked), bounds
+
+    filled = np.zeros(len(firsts), int)
+    mean = np.empty((len(firsts), len(samples), dimension + len(features)))
+    scatter = np.empty((len(firsts), len(samples), len(tracked), len(tracked)))
+    low, high = starts.min(axis=0), starts.max(axis=0)
+    for cell, sizes, means, scatters, bounds in map_chunks(ensemble, summarise, "reducing"):
+        with activity("reducing"):
+            begun = int(filled[cell] > 0)
+            if begun:
+                pool((filled[cell], sizes[0]), (mean[cell], means[0]), (scatter[cell], scatters[0]), tracked)
+            fresh = slice(cell + begun, cell + len(sizes))
+            mean[fresh], scatter[fresh] = means[begun:], scatters[begun:]
+            filled[cell : cell + len(sizes)] += sizes
+            low, high = np.minimum(low, bounds[0]), np.maximum(high, bounds[1])
+    if not np.isfinite(scatter).all():
+        raise InputError(f"{ensemble.name}: the terms overflow on these data; rescale them or lower the powers")
+    return Moments(
+        features=features,
+        rule=rule,
+        starts=starts,
+        t=ensemble.t[samples] - ensemble.t[0],
+        samples=samples,
+        counts=np.diff(edges),
+        mean=mean.reshape(count, batches, *mean.shape[1:]),
+        tracked=tracked,
+        scatter=scatter.reshape(count, batches, *scatter.shape[1:]),
+        bounds=np.array([low, high]),
+        experiment=experiment_of(ensemble),
+        seeds={seed_of(ensemble): ensemble.name},
+    )
+
+
+def _refuse(ensemble: Ensemble, first: int, chunk: Array) -> None:
+    for path, sample, _ in np.argwhere(~np.isfinite(chunk))[:1]:
+        start, path = divmod(first + path, ensemble.shape[1])
+        raise InputError(
+            f"{ensemble.name} has a missing or infinite value at start {start}, path {path}, sample {sample} "
+            "(from 0). `--method auto --layout series` fits around missing values."
+        )
+
+
+def _cell_moments(v: Array, cuts: Array, tracked: Array) -> tuple[Array, Array, Array]:
+    """Sizes, means and scatters of the runs of paths that begin at `cuts`. v is [entry, time, path]."""
+    sizes = np.diff(cuts, append=v.shape[2])
+    means = np.add.reduceat(v, cuts, axis=2) / sizes
+    deviations = v[tracked] - np.repeat(means[tracked], sizes, axis=2)
+    scatters = np.empty((len(tracked), len(tracked), *means.shape[1:]))
+    for i, row in enumerate(deviations):
+        scatters[i, i:] = scatters[i:, i] = np.add.reduceat(row * deviations[i:], cuts, axis=2)
+    return sizes, means.T, scatters.T
+
+
+class _Integrator:
+    """Each path's vector v at the kept samples."""
+
+    def __init__(self, features: Features, t: Array, samples: Array, rule: str) -> None:
+        self._features, self._samples = features, samples
+        self._edges = np.append(0, samples)
+        t = t[: samples[-1] + 1]
+        self._elapsed = t[samples] - t[0]
+        steps = np.diff(t)
+        # The integral to sample n is Σ_{k<n} weight_k φ_k + closing_n φ_n.
+        before, after = np.append(0, steps), np.append(steps, 0)
+        weights = after if rule == "left" else (before + after) / 2
+        closing = np.zeros(len(samples)) if rule == "left" else before[samples] / 2
+        # These take the sums between edges, and the values at the edges, to the integrals.
+        self._of_sums = np.tri(len(samples), len(self._edges))
+        self._of_edges = np.column_stack([np.zeros(len(samples)), np.diag(closing)])
+        self._weights: Array | None = weights
+        if np.ptp(steps) <= 4 * np.spacing(t).max():
+            step, self._weights = self._elapsed[-1] / samples[-1], None
+            self._of_sums *= step
+            self._of_edges[:, 0] = weights[0] - step
+
+    def vectors(self, chunk: Array) -> tuple[Array, Array]:
+        """v as [entry, time, path], and the paths' bounds."""
+        paths, _, dimension = chunk.shape
+        x = np.moveaxis(chunk[:, : self._samples[-1] + 1], 2, 0)
+        sums = np.empty((len(self._features) - 1, paths, len(self._edges)))
+        size = max(1, SLAB_VALUES // x.shape[2])
+        for first in range(0, paths if len(sums) else 0, size):
+            for total, values in zip(sums, self._features.varying(x[:, first : first + size])):
+                weighted = values if self._weights is None else values * self._weights
+                np.add.reduceat(weighted, self._edges, axis=1, out=total[first : first + size])
+        at_edges = np.ascontiguousarray(chunk.take(self._edges, axis=1).T)
+        v = np.empty((dimension + len(self._features), len(self._samples), paths))
+        np.subtract(at_edges[:, 1:], at_edges[:, :1], out=v[:dimension])
+        v[dimension] = self._elapsed[:, None]
+        for integral, total, ends in zip(v[dimension + 1 :], sums, self._features.varying(at_edges)):
+            np.add(self._of_sums @ total.T, self._of_edges @ ends, out=integral)
+        return v, np.array([at_edges.min(axis=(1, 2)), at_edges.max(axis=(1, 2))])

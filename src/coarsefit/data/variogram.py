@@ -1,0 +1,119 @@
+"""What a series' increments say without any model: its noise, and how soon it forgets."""
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.reduce import ladder
+from coarsefit.data.series import Series
+from coarsefit.estimation.core.block import column_norms
+from coarsefit.model.basis.features import Features
+
+SAMPLE_POINTS = 20_000
+MAX_PAIRS = 1_000_000
+NOISE_SIGNIFICANCE = 4
+LONGEST_MEMORY, LEAST_MEMORY = 16, 0.1
+GLITCH_STEPS = 10
+
+
+def window_starts(series: Series, lag: int, most: int = MAX_PAIRS) -> Array:
+    """Evenly spread samples that have `lag` more after them in their piece."""
+    index = np.arange(0, len(series.t) - lag, max(len(series.t) // most, 1))
+    return index[series.piece[index] == series.piece[index + lag]]
+
+
+def squared_increments(series: Series, index: Array, lag: int) -> Array:
+    return (series.x[:, index + lag] - series.x[:, index]) ** 2
+
+
+def measurement_noise(series: Series) -> Array:
+    """Each variable's white-noise standard deviation, or 0 where none shows.
+
+    The mean squared increment, continued to lag zero by a parabola, is twice the noise's variance.
+    """
+    index = window_starts(series, 3)
+    if len(index) < 30:
+        return np.zeros(len(series.x))
+    intercepts = sum(weight * squared_increments(series, index, lag) for lag, weight in ((1, 3), (2, -3), (3, 1))) / 2
+    variance = np.mean(intercepts, axis=1)
+    # Neighbouring terms are negatively correlated, so this error is on the safe side.
+    error = np.std(intercepts, axis=1) / np.sqrt(len(index))
+    return np.sqrt(np.where(variance > NOISE_SIGNIFICANCE * error, variance, 0))
+
+
+def autocorrelation(series: Series, lag: int) -> Array | None:
+    index = window_starts(series, lag, 5 * SAMPLE_POINTS)
+    if len(index) < 10:
+        return None
+    first, second = series.x[:, index], series.x[:, index + lag]
+    spread = first.var(axis=1) + second.var(axis=1)
+    return 1 - (second - first).var(axis=1) / np.where(spread > 0, spread, 1)
+
+
+def relaxation_lag(series: Series) -> float:
+    """Samples until the quickest variable's autocorrelation has fallen by a factor e.
+
+    The fall is counted from lag 1, since measurement noise lowers all later lags alike.
+    """
+    first = autocorrelation(series, 1)
+    if first is None or first.min() < 4 / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)):
+        return 0.0
+    for lag in ladder(len(series.t) // 2)[1:]:
+        later = autocorrelation(series, lag)
+        if later is None:
+            break
+        if (ratio := (later / first).min()) < 1 / np.e:
+            return float((lag - 1) / -np.log(max(ratio, 0.05)))
+    return np.inf
+
+
+def memory_lag(series: Series, features: Features) -> int:
+    """The shortest gap, in samples, across which increments less their drift are uncorrelated.
+
+    This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
+    """
+
+    def design(index: Array) -> Array:
+        return (features.at(series.x[:, index]) * (series.t[index + 1] - series.t[index])).T
+
+    def change(index: Array) -> Array:
+        return (series.x[:, index + 1] - series.x[:, index]).T
+
+    fitted = window_starts(series, 1, SAMPLE_POINTS)
+    terms = design(fitted)
+    scales = column_norms(terms)
+    drift = np.linalg.lstsq(terms / scales, change(fitted))[0] / scales[:, None]
+    for gap in [0, *ladder(LONGEST_MEMORY)]:
+        index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
+        if len(index) < 30:
+            break
+        first, second = (change(at) - design(at) @ drift for at in (index, index + gap + 1))
+        correlation = np.abs((first / column_norms(first) * second / column_norms(second)).sum(axis=0)).max()
+        # The first lag decides whether there is any memory; after that, less evidence will do.
+        if correlation < max((2 if gap else NOISE_SIGNIFICANCE) / np.sqrt(len(index)), LEAST_MEMORY):
+            break
+    return gap
+
+
+def glitches(series: Series) -> Array:
+    """Samples that leap far beyond any ordinary step, and straight back."""
+    found = []
+    for values in series.x:
+        steps = np.diff(values) * (np.diff(series.piece) == 0)
+        ordinary = np.quantile(np.abs(steps[:: max(len(steps) // MAX_PAIRS, 1)]), 0.98)
+        out = np.flatnonzero(np.abs(steps[:-1]) > GLITCH_STEPS * ordinary) if ordinary else np.zeros(0, int)
+        found.append(out[np.abs(steps[out] + steps[out + 1]) < 0.3 * np.abs(steps[out])] + 1)
+    return np.unique(np.concatenate(found))
+
+
+def holes_are_continuous(series: Series) -> bool:
+    """Whether the series moves across its short holes no further than it does elsewhere in that time."""
+    before = series.edges[1:-1][series.short_holes] - 1
+    if not len(before):
+        return False
+    lag = int(np.ceil((series.t[before + 1] - series.t[before]).mean() / series.dt))
+    inside = window_starts(series, 1)
+    if not len(inside):
+        return False
+    # Between diffusive and ballistic growth of the squared increment, allow for the faster.
+    expected = squared_increments(series, inside, 1).mean(axis=1) * lag**2
+    return bool((squared_increments(series, before, 1).mean(axis=1) <= 1.5 * expected).all())

@@ -1,0 +1,1 @@
+"""Estimating equations and their solutions, for every kind of data."""

@@ -1,0 +1,1 @@
+"""Each kind of data as rows of estimating equations."""

@@ -1,0 +1,148 @@
+"""An ensemble's moments as estimating equations: a row for each start, batch and pair of kept times."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.moments import Moments
+from coarsefit.errors import InputError
+from coarsefit.estimation.core.equations import Rates, Rows, States
+from coarsefit.estimation.core.solution import Window, centre_within_starts
+
+LONGEST_GAP = 0.7  # as a share of the final time
+RUNG_RATIO = 1.3
+# Starts' variances must scatter this many times more than by chance before weights follow them, within this range.
+EXCESS_DOUBT, EXCESS_RANGE = 2, (0.5, 10)
+
+
+class EnsembleSource:
+    """A batch's test functions and weights come from the other batches of its start.
+
+    Taken from the batch itself they would share its noise, and bias the estimate.
+    """
+
+    # Paths give many more short windows than a test of the first can vouch for.
+    trusts_no_gap = False
+    least_gap = 0.0
+    # The gap may be this share of the time in which paths forget their start.
+    separation = 0.5
+
+    def __init__(self, moments: Moments) -> None:
+        if len(moments.counts) < 2:
+            raise InputError("`auto` needs two or more independent paths from each start; try --layout series")
+        self._moments, self.features, self.bounds = moments, moments.features, moments.bounds
+        self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
+        starts, batches = moments.mean.shape[:2]
+        self.clusters, self.dof = starts * batches, starts * (batches - 1)
+        self._times = np.append(0.0, moments.t)
+        dimension = moments.dimension
+        self._changes = self._by_row(np.diff(moments.mean, axis=2, prepend=0))
+        others = self._of_others(moments.mean)
+        before, after = (self._by_row(part) for part in (np.insert(others[:, :, :-1], 0, 0, axis=2), others))
+        duration = np.broadcast_to(np.diff(self._times), before.shape[1:])
+        self._states = States(
+            values=(after - before)[dimension:] / duration,
+            positions=(after + before)[:dimension] / 2 + np.repeat(moments.starts.T, batches, axis=1)[..., None],
+            paths=np.broadcast_to(np.tile(moments.counts, starts)[:, None], duration.shape),
+            duration=duration,
+            typical_rate=self._spreading_rate(others),
+            history=before[dimension:],
+        )
+
+    def _by_row(self, array: Array) -> Array:
+        """[start, batch, time, ...] as [..., cluster, time]."""
+        flat = array.reshape(self.clusters, *array.shape[2:])
+        return np.ascontiguousarray(np.moveaxis(flat, (0, 1), (-2, -1)))
+
+    def _of_others(self, means: Array) -> Array:
+        counts = self._moments.counts[:, None, None]
+        return ((means * counts).sum(axis=1, keepdims=True) - means * counts) / (counts.sum() - counts)
+
+    def _spreading_rate(self, others: Array) -> Array:
+        moments, axes = self._moments, np.arange(self._moments.dimension)
+        shifts = moments.mean[..., axes]
+        squares = moments.scatter[..., axes, axes] / moments.counts[:, None, None] + shifts**2
+        raw = self._of_others(squares)
+        if not (moved := raw.mean(axis=(0, 1, 2)) > 0).all():
+            raise InputError(f"variable {moved.argmin() + 1} is constant along every path")
+        rate = (raw - others[..., axes] ** 2) / moments.t[:, None]
+        # A start that never moves, or a lone other path, shows no spread; it must not get all the weight.
+        least = 1e-6 * (raw / moments.t[:, None]).mean(axis=(0, 1, 2))
+        few = moments.counts.sum() - moments.counts.max() < 8
+        return self._by_row(np.maximum(rate, rate.mean(axis=(0, 1)) + least if few else least))
+
+    def sample(self) -> States:
+        return self._states
+
+    def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
+        first, last = np.searchsorted(self._times, window)
+        dimension, changes = self._moments.dimension, self._changes[..., first:last]
+        observed = changes[:dimension]
+        if residual is not None:
+            products = self._moments.residual_products(residual, slice(max(first - 1, 0), last))
+            observed = self._by_row(np.diff(products, axis=2) if first else np.diff(products, axis=2, prepend=0))
+        states = States(*(array[..., first:last] for array in self._states))  # type: ignore[index]
+        yield Rows(np.arange(self.clusters), states, changes[dimension:], observed)
+
+    def centre(self, scores: Array) -> Array:
+        return centre_within_starts(scores, self._moments.counts)
+
+    def pilot(self) -> tuple[Rates, list[Window]]:
+        dimension, times = self._moments.dimension, self._times
+        window = Window(float(times[times <= times[-1] / 10][-1]), float(times[-1]))
+        return Rates(np.zeros((dimension, len(self.features))), np.ones(dimension)), [window, window]
+
+    def excess(self, rates: Rates, window: Window, residual: Array) -> Array:
+        """Each start's variance over the pilot's, from its other batches, and shrunk to 1 as far as chance explains it.
+
+        Where the model holds this is 1. Where it fails, as far out in a rough potential, those starts count less.
+        """
+        (rows,), counts, found = self.rows(window, residual), self._moments.counts, []
+        for a, to_residual in enumerate(residual):
+            seen = np.tensordot(to_residual, rows.observed[a], 1).sum(axis=1)
+            expected = (rates.rate(rows.states, a)[0] * rows.states.duration).sum(axis=1)
+            ratios = (seen / expected).reshape(-1, len(counts))
+            overall = np.average(ratios, axis=1, weights=counts)
+            chance = ((ratios - overall[:, None]) ** 2 @ counts).mean() / (len(counts) - 1) / counts.sum()
+            real = max(overall.var() - EXCESS_DOUBT * chance, 0)
+            own = self._of_others(ratios[..., None, None]).ravel() / overall.mean()
+            found.append(np.clip(1 + (own - 1) * real / (real + chance), *EXCESS_RANGE) if real else np.ones(len(own)))
+        return np.array(found)[..., None]
+
+    def window(self, gap: float, t: float | None) -> Window:
+        end = self._end(t)
+        gap = gap and float(self._moments.t[self._moments.time_index(gap, "gap")])
+        if gap >= end:
+            raise InputError(f"the gap {gap:g} must be shorter than the final time {end:g}")
+        return Window(gap, end)
+
+    def _end(self, t: float | None) -> float:
+        return float(self._moments.t[-1 if t is None else self._moments.time_index(t, "t")])
+
+    def ladder(self, t: float | None) -> list[Window]:
+        end, gaps = self._end(t), [0.0]
+        for time in self._moments.t:
+            if RUNG_RATIO * gaps[-1] <= time <= LONGEST_GAP * end * (1 + 1e-9):
+                gaps.append(float(time))
+        return [Window(gap, end) for gap in gaps]
+
+    def shorter_windows(self, window: Window) -> list[Window]:
+        ends = {float(self._times[self._times <= window.t * share * (1 + 1e-9)][-1]) for share in (0.25, 0.5)}
+        return [Window(window.gap, end) for end in sorted(ends) if end > 3 * window.gap]
+
+    @property
+    def relaxation_time(self) -> float:
+        """When the starts' mean paths have drawn together by a factor e, in every variable."""
+        moments = self._moments
+        shifts = np.average(moments.mean[..., : moments.dimension], axis=1, weights=moments.counts)
+        spread, initial = (moments.starts[:, None] + shifts).std(axis=0), moments.starts.std(axis=0)
+        together = ((spread < initial / np.e) | (initial == 0)).all(axis=1) & initial.any()
+        return float(moments.t[together.argmax()]) if together.any() else np.inf
+
+    @property
+    def step(self) -> float:
+        return float(self._moments.t[-1] / self._moments.samples[-1])
+
+    def points(self) -> Array:
+        return np.hstack([self._moments.starts.T, self._states.positions.reshape(self._moments.dimension, -1)[:, ::7]])

@@ -1,0 +1,65 @@
+"""The window that `auto` uses, chosen from a ladder of them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from coarsefit.arrays import Array
+from coarsefit.estimation.core.block import Regularisation
+from coarsefit.estimation.core.equations import Equations
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.sources.series import SeriesSource
+from coarsefit.estimation.window.plateau import MARGIN, Plateau, find_plateau, imprecision, noise_shows
+
+# Once the test functions respond less than this above their noise, estimates and error bars both fail.
+LEAST_STRENGTH = 3
+FEWEST_RUNGS_BEFORE_TREND = 6
+
+AutoSource = EnsembleSource | SeriesSource
+
+
+@dataclass(frozen=True)
+class AutoOptions:
+    gap: float | None = None
+    t: float | None = None
+    weights: bool = True
+    select: bool = False
+    regularisation: Regularisation = field(default_factory=Regularisation)
+
+
+class Choice(NamedTuple):
+    equations: Equations
+    ladder: list[Solution]
+    solution: Solution
+    separated: bool
+    trend: bool
+
+
+def choose(source: AutoSource, equations: Equations, options: AutoOptions, spread: Array) -> Choice:
+    ladder: list[Solution] = []
+    for window in source.ladder(options.t):
+        solution = equations.solve(window)
+        if len(ladder) > 2 and solution.strength < LEAST_STRENGTH:
+            break
+        ladder.append(solution)
+
+    def plateau_in(rungs: list[Solution]) -> Plateau | None:
+        return find_plateau(rungs, source.dof, spread, source.trusts_no_gap, source.least_gap)
+
+    plateau, trend = plateau_in(ladder), False
+    chosen = plateau.chosen if plateau else max(len(ladder) - 3, len(ladder) // 2)
+    if not noise_shows(ladder[chosen]):
+        # Over long times a drifting baseline looks like motion without noise. The longest earlier plateau is the SDE.
+        earlier = [(end - p.onset, p.chosen) for end in range(1, chosen) if (p := plateau_in(ladder[:end]))]
+        rungs, early = max(earlier, default=(0, 0))
+        if trend := rungs >= FEWEST_RUNGS_BEFORE_TREND and noise_shows(ladder[early]):
+            chosen = early
+    longest = max(source.separation * source.relaxation_time, 2 * source.step)
+    separated = plateau is not None and MARGIN * ladder[plateau.onset].window.gap <= longest
+    solution = equations.solve(source.window(options.gap, options.t)) if options.gap is not None else ladder[chosen]
+    if options.t is None:
+        # More times always help a right model with right weights; stop early only for a clear gain.
+        shorter = [equations.solve(window) for window in source.shorter_windows(solution.window)]
+        best = min(shorter, key=imprecision, default=solution)
+        solution = best if imprecision(best) < imprecision(solution) - 0.2 else solution
+    return Choice(equations, ladder, solution, separated, trend)

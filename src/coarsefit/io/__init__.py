@@ -1,0 +1,1 @@
+"""Reading users' data, and the formats that coarsefit stores."""

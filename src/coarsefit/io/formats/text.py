@@ -1,0 +1,179 @@
+"""Delimited text, PLUMED COLVAR and GROMACS .xvg, as tables."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.data.series import Track
+from coarsefit.errors import InputError
+from coarsefit.io.options import ReadOptions
+from coarsefit.io.tables import cells
+from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
+from coarsefit.io.tables.table import Table, names_time
+
+HEAD_LINES = 1000
+MAX_COLUMNS = 2000
+FOOTER_LINES = 10
+# "#N/A" and its kin are missing values, not comments.
+_COMMENT = re.compile(
+    r'^[ \t]*"?(?:#(?!N/?A|NV|VALUE!|DIV/0!|NUM!|REF!|NULL!|NAME\?)|[%@&!]|//|sep=.$).*', re.MULTILINE
+)
+_TRAILING_COMMENT = re.compile(r"[ \t]# .*")
+_NA = sorted({form for word in cells.MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
+
+
+def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table:
+    preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
+    if len({tuple(line.split()) for line in re.findall(r"#! FIELDS.*", text)}) > 1:
+        raise InputError(f"{name}: the FIELDS line changes between appended runs; put each run in a file of its own")
+    blanks = sum(1 for _ in re.finditer(r"\n *(?=\n)", text))
+    text, comments = _without_comments(text)
+    head = list(islice(re.finditer(r"^.*\S.*$", text, re.MULTILINE), HEAD_LINES))
+    if not head:
+        raise InputError(f"{name} is empty" if not comments else f"{name} holds only comments")
+    if max(len(re.findall(r"[,;\t|]| +", match[0])) for match in head[-3:]) > 2 * MAX_COLUMNS:
+        raise InputError(f"{name} has more than {MAX_COLUMNS} columns; if each row is a track, pass --tracks-in-rows")
+    dialect = sniff([match[0] for match in head], options.decimal, name, separator)
+    rows = [dialect.split(match[0]) for match in head]
+    heading = find_heading(rows, dialect.decimal, name)
+    if heading.first >= len(head):
+        raise InputError(f"{name} holds no rows of data")
+    begin = head[heading.first].start()
+    first_line = text.count("\n", 0, begin) + 1
+    table = Table(name, pd.DataFrame(), heading.header, heading.units, decimal=dialect.decimal)
+    table.skipped.update({"comment": comments, "blank": blanks, "title or header": heading.first})
+    titles = [
+        match[0] for match, row in zip(head[: heading.first], rows) if not is_data(row, heading.valued, dialect.decimal)
+    ]
+    body = _body(text[begin:], titles, dialect, heading, table.skipped)
+    del text, head
+    table.frame = _parse(body, dialect, heading, first_line, table)
+    _name_from_comments(table, preamble, dialect)
+    return table
+
+
+def _without_comments(text: str) -> tuple[str, int]:
+    """Comments become blank lines, so that line numbers hold."""
+    text, count = (
+        _COMMENT.subn("", text) if any(mark in text for mark in ("#", "%", "@", "&", "!", "//", "sep=")) else (text, 0)
+    )
+    return (_TRAILING_COMMENT.sub("", text) if "# " in text else text), count
+
+
+def _body(text: str, titles: list[str], dialect: Dialect, heading: Heading, skipped: Counter[str]) -> bytes:
+    """The rows of data, with repeated headers blanked and any footer cut off."""
+    for title in set(titles):
+        if repeats := text.count(f"\n{title}\n") + text.count(f"\n\ufeff{title}\n"):
+            skipped["title or header"] += repeats
+            text = text.replace(f"\n{title}\n", "\n\n").replace(f"\n\ufeff{title}\n", "\n\n")
+    end = len(text.rstrip())
+    for _ in range(FOOTER_LINES):
+        begin = text.rfind("\n", 0, end) + 1
+        row = dialect.split(text[begin:end])
+        opening = next((cell for cell in row if cell), "")
+        labelled = re.match(r"[^\W\d]", opening) and not cells.is_missing(opening) and not cells.is_value(opening, ".")
+        if not begin or not labelled or (len(row) == heading.width and is_data(row, heading.valued, dialect.decimal)):
+            break
+        skipped["footer"] += 1
+        end = len(text[:begin].rstrip())
+    return text[:end].encode()
+
+
+def _parse(body: bytes, dialect: Dialect, heading: Heading, first_line: int, table: Table) -> pd.DataFrame:
+    spaced, spare = dialect.separator == WHITESPACE, 2
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            sep=r"\s+" if spaced else dialect.separator,
+            decimal=dialect.decimal if dialect.decimal != dialect.separator else ".",
+            # Text in a comma-separated file with decimal commas must reach our own reading of numbers.
+            dtype=str if dialect.decimal == dialect.separator else None,
+            names=range(heading.width + spare),
+            index_col=False,
+            skip_blank_lines=False,
+            skipinitialspace=not spaced,
+            na_values=_NA,
+            keep_default_na=False,
+            low_memory=False,
+        )
+    except (pd.errors.ParserError, csv.Error) as error:
+        line = re.search(r"(?:line|row) (\d+)", str(error))
+        where = f", line {int(line[1]) + first_line - ('line' in line[0])}" if line else ""
+        cause = "a quotation mark is never closed" if "EOF" in str(error) else f"more than {heading.width} fields"
+        raise InputError(f"{table.name}{where}: {cause}") from None
+    frame.index = frame.index + first_line
+    extra = frame.iloc[:, heading.width :].notna().any(axis=1)
+    if extra.any():
+        raise InputError(f"{table.name}, line {extra.idxmax()}: more fields than the {heading.width} of the other rows")
+    frame = frame.iloc[:, : heading.width]
+    unfinished = np.flatnonzero(frame[heading.width - 1].isna().to_numpy())
+    if not len(unfinished):
+        return frame
+    ends = np.flatnonzero(np.frombuffer(body + b"\n", np.uint8) == 10)
+    if len(ends) != len(frame):
+        return frame.dropna(how="all")
+    blank, short = [], []
+    for row in unfinished:
+        line_text = body[ends[row - 1] + 1 if row else 0 : ends[row]]
+        if not line_text.strip(b" \t" if spaced or heading.width == 1 else b" "):
+            blank.append(row)
+        elif spaced and len(line_text.split()) < heading.width:
+            short.append(row)
+    # Spaces do not show which field a short row lacks.
+    frame = frame.mask(np.isin(np.arange(len(frame)), short)[:, None] & np.ones(frame.shape, bool)) if short else frame
+    return frame.drop(index=frame.index[blank])
+
+
+def _name_from_comments(table: Table, comments: list[str], dialect: Dialect) -> None:
+    fields = next((line.split()[2:] for line in comments if line.startswith("#! FIELDS")), None)
+    axis = [match[1] for line in comments if (match := re.match(r'@\s+xaxis\s+label\s+"(.*)"', line))]
+    if fields and len(fields) == table.width:
+        table.header = fields
+    elif axis or re.search(r"\.xvg(\.gz)?$", table.name, re.IGNORECASE):
+        found = (re.match(r'@\s*s(\d+)\s+legend\s+"(.*)"', line) for line in comments)
+        legends = {int(match[1]) + 1: match[2] for match in found if match}
+        table.header = [(axis or ["time"])[0], *(legends.get(i, "") for i in range(1, table.width))]
+        table.time = 0
+    elif table.header is None:
+        # numpy.savetxt writes the header as a comment.
+        rows = [
+            reading.split(line.lstrip("#%/! ")) for line in comments[:50] for reading in (dialect, Dialect(",", "."))
+        ]
+        rows = [row for row in rows if len(row) == table.width and not any(cells.is_value(c, ".") for c in row)]
+        if rows:
+            table.header = next((row for row in reversed(rows) if any(map(names_time, row))), rows[-1])
+
+
+def read_rows_as_tracks(text: str, name: str, options: ReadOptions, dt: float) -> list[Track]:
+    """One track a row, of any length. A row of titles, and a label before each row, are passed over."""
+    lines = [(n + 1, line) for n, line in enumerate(_without_comments(text)[0].split("\n")) if line.strip()]
+    if not lines:
+        raise InputError(f"{name} is empty")
+    dialect = sniff([re.sub(r"[^\s,;|]*$", "", line[:2000]) or line for _, line in lines[:50]], options.decimal, name)
+    rows = []
+    for number, line in lines:
+        row = dialect.split(line)
+        row = row[1:] if row and not cells.is_number(row[0], dialect.decimal) and not cells.is_missing(row[0]) else row
+        if any(cells.is_number(cell, dialect.decimal) for cell in row):
+            place = f"{name}, line {number}"
+            rows.append(cells.numbers(pd.Series(row, dtype=object), dialect.decimal, lambda _, at=place: at))  # type: ignore[misc]
+    return tracks_of_rows(rows, dt)
+
+
+def tracks_of_rows(rows: list[np.ndarray], dt: float) -> list[Track]:
+    def counts(values: np.ndarray) -> bool:
+        steps = np.diff(values[np.isfinite(values)])
+        return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], 0.1 if len(steps) > 10 else 1e-5, 0)
+
+    # A first row of times, or a first column of track numbers, is not data.
+    rows = rows[1:] if rows and counts(rows[0]) else rows
+    firsts, rest = np.array([row[0] for row in rows]), np.concatenate([[], *(row[1:] for row in rows)])
+    rising = len(rows) > 5 and (np.diff(firsts) > 0).all() and (rest[np.isfinite(rest)] % 1 != 0).any()
+    if (firsts % 1 == 0).all() and (rising or counts(firsts)):
+        rows = [row[1:] for row in rows]
+    return [Track(np.arange(len(row)) * dt, row[:, None]) for row in rows if len(row)]

@@ -1,0 +1,83 @@
+"""The HDF5 moments format."""
+
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.clock import activity
+from coarsefit.data.moments import Moments
+from coarsefit.errors import InputError, check_version
+from coarsefit.files import PathLike, write
+from coarsefit.io.stored.trajectory_file import open_hdf5
+from coarsefit.model.basis.features import Features
+
+FORMAT = 1
+_ARRAYS = ("starts", "t", "samples", "counts", "mean", "tracked", "bounds")
+
+
+def save_moments(moments: Moments, path: PathLike) -> None:
+    content = io.BytesIO()
+    with activity("writing"):
+        with h5py.File(content, "w") as file:
+            file.attrs.update(kind="moments", format=FORMAT, rule=moments.rule)
+            described = {
+                "features": moments.features.to_dict(),
+                "experiment": moments.experiment,
+                "seeds": moments.seeds,
+            }
+            file.attrs.update({key: json.dumps(value) for key, value in described.items()})
+            upper = np.triu_indices(len(moments.tracked))
+            arrays = {name: getattr(moments, name) for name in _ARRAYS} | {"scatter": moments.scatter[..., *upper]}
+            for name, array in arrays.items():
+                file.create_dataset(name, data=array, track_times=False)
+        write(path, content.getvalue())
+
+
+def load_moments(path: Path) -> Moments:
+    with _opened(path, "moments") as file:
+        try:
+            arrays = {name: file[name][...] for name in _ARRAYS}
+            size = len(arrays["tracked"])
+            packed, position = file["scatter"][...], np.zeros((size, size), int)
+            position[np.triu_indices(size)] = np.arange(packed.shape[-1])
+            moments = Moments(
+                features=Features.from_dict(json.loads(file.attrs["features"])),
+                rule=file.attrs["rule"],
+                scatter=packed[..., np.maximum(position, position.T)],
+                experiment=json.loads(file.attrs["experiment"]),
+                seeds=json.loads(file.attrs["seeds"]),
+                **arrays,
+            )
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{path} is damaged; make it again ({error})") from None
+    return replace(moments, seeds=dict.fromkeys(moments.seeds, str(path)))
+
+
+def save_sums(sums: Array, path: PathLike) -> None:
+    """What takes the place of moments in the classical experiments."""
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file.attrs.update(kind="sums", format=FORMAT)
+        file.create_dataset("sums", data=sums, track_times=False)
+    write(path, content.getvalue())
+
+
+def load_sums(path: Path) -> Array:
+    with _opened(path, "sums") as file:
+        return np.array(file["sums"])
+
+
+@contextmanager
+def _opened(path: Path, kind: str) -> Iterator[h5py.File]:
+    with activity("reading"), open_hdf5(path) as file:
+        if file.attrs.get("kind") != kind:
+            raise InputError(f"{path} is not a {kind} file")
+        check_version(file.attrs.get("format"), FORMAT, path)
+        yield file

@@ -1,0 +1,59 @@
+"""Writing the HDF5 trajectory format: datasets x[start, path, time, variable] and t[time]."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from coarsefit.arrays import Array
+from coarsefit.clock import activity
+from coarsefit.data.chunks import Paths, map_chunks
+from coarsefit.errors import RunError
+from coarsefit.files import PathLike, atomic
+
+FORMAT = 1
+JSON_ATTRS = ("definition", "variables")
+_HEADER_ROOM = 1_000_000
+
+
+def write_trajectories(ensemble: Paths, t: Array, attrs: dict[str, Any], path: PathLike) -> None:
+    path_bytes = 8 * ensemble.shape[2] * ensemble.shape[3]
+    needed = path_bytes * ensemble.shape[0] * ensemble.shape[1] + t.nbytes
+    with atomic(path) as partial:
+        free = shutil.disk_usage(partial.parent).free
+        if needed + _HEADER_ROOM > free:
+            raise RunError(
+                f"cannot write {path}: no space on the disk; it needs {needed / 1e6:,.0f} MB "
+                f"and {free / 1e6:,.0f} MB are free"
+            )
+        offset = _write_header(ensemble.shape, t, attrs, partial)
+        # HDF5 has laid out x as one run of bytes. Writing there directly lets threads work side by
+        # side, and turns a full disk into a plain OSError.
+        with partial.open("r+b", buffering=0) as file:
+
+            def write_chunk(first: int, chunk: Array) -> None:
+                with activity("writing"):
+                    left, position = chunk.astype("<f8", copy=False).data.cast("B"), offset + first * path_bytes
+                    while left:
+                        written = os.pwrite(file.fileno(), left, position)
+                        left, position = left[written:], position + written
+
+            for _ in map_chunks(ensemble, write_chunk, "simulating"):
+                pass
+
+
+def _write_header(shape: tuple[int, ...], t: Array, attrs: dict[str, Any], path: Path) -> int:
+    try:
+        with h5py.File(path, "w", locking=False) as file:
+            for key, value in (attrs | {"kind": "trajectories", "format": FORMAT}).items():
+                file.attrs[key] = json.dumps(value) if key in JSON_ATTRS else value
+            file.create_dataset("t", data=t, track_times=False)
+            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            x = file.create_dataset("x", shape, "<f8", dcpl=creation, fill_time="never", track_times=False)
+            return int(x.id.get_offset())
+    except RuntimeError as error:
+        raise OSError(str(error)) from None

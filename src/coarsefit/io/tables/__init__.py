@@ -1,0 +1,1 @@
+"""From rows and columns to tracks: the header, the time and the labels."""

@@ -1,0 +1,133 @@
+"""Dates and clock times, in one column or spread over several, as datetime64[us]."""
+
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+from coarsefit.io.tables import cells
+from coarsefit.io.tables.table import Table, names_time
+
+_ORIGIN = np.datetime64(0, "us")
+_PART_SECONDS = {"hours?|hr|hh": 3600, "minutes?|min": 60, "seconds?|sec|ss": 1}
+
+Place = Callable[[int], str]
+
+
+def seconds_in(name: str) -> int | None:
+    """For a column such as "hour" that goes with a date, the length of its unit."""
+    return next((size for names, size in _PART_SECONDS.items() if re.fullmatch(names, name.lower())), None)
+
+
+def is_clock(table: Table, column: int) -> bool:
+    values = table.frame[column].dropna()
+    if values.empty or values.dtype.kind in "fiuM":
+        return False
+    return values.dtype.kind == "m" or bool(re.fullmatch(cells.SPAN, str(values.iloc[0]).strip()))
+
+
+def may_be_minutes(table: Table, column: int) -> bool:
+    """Whether a clock has two fields, as both hours:minutes and minutes:seconds do."""
+    return bool(re.fullmatch(r"\d+:\d\d", str(table.frame[column].dropna().iloc[0]).strip()))
+
+
+def read_dates(table: Table, column: int, unused: list[int], step_given: bool) -> tuple[Array, list[int]]:
+    """A day and its time count as one, whichever is asked for. Also returns those of the `unused` that took part."""
+
+    def stamps(column: int) -> Array:
+        return _column(table.frame[column], lambda row: table.place(row, column), step_given)
+
+    dated = sorted((other for other in unused if table.kind(other) == "date"), key=lambda other: abs(other - column))
+    partner = next((other for other in dated if is_clock(table, other) != is_clock(table, column)), None)
+    if partner is not None:
+        day, clock = (partner, column) if is_clock(table, column) else (column, partner)
+        if _whole_days(days := stamps(day)):
+            return days + (stamps(clock) - _ORIGIN), [partner]
+    days, used = stamps(column), list[int]()
+    if is_clock(table, column) or not _whole_days(days):
+        return days, used
+    for other in (other for other in unused if table.kind(other) == "number"):
+        if size := seconds_in(table.title(other)):
+            days = days + pd.to_timedelta(table.numbers(other) * size, "s").to_numpy("timedelta64[us]")
+            used.append(other)
+        elif names_time(table.title(other)) and not step_given and (np.diff(days) == np.timedelta64(0)).mean() > 0.3:
+            raise InputError(
+                f"{table.name}: the dates repeat, and column {table.title(other)} may hold the time of day. "
+                "Write it as 09:30, or pass --dt for even steps"
+            )
+    return days, used
+
+
+def _whole_days(stamps: Array) -> bool:
+    return bool((stamps.astype("datetime64[D]") == stamps)[~np.isnat(stamps)].all())
+
+
+def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
+    if column.dtype.kind == "m":
+        return _ORIGIN + column.to_numpy(dtype="timedelta64[us]")
+    if column.dtype.kind == "M":
+        return _naive(pd.to_datetime(column, utc=True))
+    text = column.map(lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else cells.tidy(str(cell)))
+    text = text.astype(object).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    first = text.dropna().iloc[0]
+    if re.fullmatch(cells.SPAN, first):
+        readings = [_clock_times(text, place, step_given)]
+    else:
+        midnight = text.str.contains(r"[T ]24:00(?::00)?$", na=False).to_numpy(bool) * np.timedelta64(1, "D")
+        plain = text.str.replace(r"([T ])24(:00(?::00)?)$", r"\g<1>00\2", regex=True)
+        day_first = (False, True) if re.match(r"\d\d?[-/.]\d\d?[-/.]", first) else (False,)
+        readings = [_parse_dates(plain, order) + midnight for order in day_first]
+    failures = [np.flatnonzero(np.isnat(reading) & text.notna().to_numpy()) for reading in readings]
+    whole = [reading for reading, failed in zip(readings, failures) if not len(failed)]
+    if not whole:
+        row = int(min(failures, key=len)[0])
+        raise InputError(f"{place(row)}: {text.iloc[row]!r} is not a date like the others")
+    steps = [np.diff(np.unique(reading[~np.isnat(reading)])) for reading in whole]
+    if len(whole) == 1 or np.array_equal(steps[0], steps[1]):
+        return whole[0]
+    # 01/02/2020, 01/03/2020, ... are even steps in one reading only.
+    spreads = [np.ptp(step) for step in steps]
+    if spreads[0] == spreads[1] and text.duplicated().mean() > 0.5:
+        spreads = [step.max() for step in steps]  # many rows a day are from neighbouring days
+    if min(spreads) > np.timedelta64(3, "D") or spreads[0] == spreads[1]:
+        raise InputError(f"{place(0)}: in {first!r} day and month are ambiguous; write dates as 2020-01-31")
+    return whole[int(spreads[1] < spreads[0])]
+
+
+def _clock_times(text: pd.Series, place: Place, step_given: bool) -> Array:
+    if text.dropna().iloc[0].lower().endswith("m"):
+        return _naive(pd.to_datetime("1970-01-01 " + text, format="mixed", errors="coerce", utc=True))
+    past_a_day = text.str.fullmatch(r"(?:2[5-9]|[3-9]\d|\d{3}):\d\d", na=False).to_numpy(bool)
+    if past_a_day.any() and not step_given:
+        row = int(past_a_day.argmax())
+        raise InputError(f"{place(row)}: {text.iloc[row]!r} may be hours or minutes; write it as h:mm:ss, or pass --dt")
+    # Two fields are hours and minutes, unless the second has decimals.
+    text = text.str.replace(r"^(\d+:\d\d\.\d+)$", r"0:\1", regex=True)
+    text = text.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+    return _ORIGIN + pd.to_timedelta(text, errors="coerce").to_numpy(dtype="timedelta64[us]")
+
+
+def _parse_dates(text: pd.Series, day_first: bool) -> Array:
+    first = text.dropna().iloc[0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if re.match(r"\d{4}-\d\d", first):
+            return _naive(pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True))
+        if match := re.match(r"\d\d?([-/.])\d\d?[-/.](\d+)", first):
+            # Reordered by hand, since pandas swaps day and month wherever its first guess fails.
+            order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
+            text = text.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)", order, regex=True)
+            day = text.str.split(r"[T ]", n=1, regex=True)
+            midnight = pd.to_datetime(
+                day.str[0], format="%Y-%m-%d" if len(match[2]) == 4 else "%y-%m-%d", errors="coerce"
+            )
+            text = midnight.dt.strftime("%Y-%m-%d") + " " + day.str[1].fillna("00:00").astype(str)
+        return _naive(pd.to_datetime(text, format="mixed", errors="coerce", utc=True))
+
+
+def _naive(stamps: pd.Series) -> Array:
+    return stamps.dt.tz_localize(None).to_numpy(dtype="datetime64[us]")

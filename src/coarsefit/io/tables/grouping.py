@@ -1,0 +1,70 @@
+"""Which of a table's rows make up each track."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.arrays import Array
+from coarsefit.io.tables import cells
+from coarsefit.io.tables.roles import MOST_UNUSED, Roles
+from coarsefit.io.tables.table import Table
+
+# A label marks a joint if the squared step where it changes is this many times the usual one.
+JOINT = 4
+
+
+def grouped_rows(table: Table, roles: Roles, rows: Array, skipped: Counter[str], notes: dict[str, Any]) -> list[Array]:
+    if not roles.group:
+        return [rows]
+    notes["group"] = ", ".join(map(table.title, roles.group))
+    codes = np.zeros(len(rows), int)
+    for column in roles.group:
+        own = _track_codes(table.frame[column])[rows]
+        codes = np.where((codes < 0) | (own < 0), -1, codes * (own.max(initial=0) + 1) + own)
+    skipped["no track"] += int((codes < 0).sum())
+    rows, codes = rows[codes >= 0], codes[codes >= 0]
+    order = np.argsort(codes, kind="stable")
+    return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def _track_codes(labels: pd.Series) -> Array:
+    """A number for each row's label, or -1 where it has none."""
+    if labels.dtype.kind not in "fiu":
+        labels = labels.map(
+            lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else " ".join(str(cell).split())
+        )
+    elif labels.min() == -1 and labels.max() > 1:
+        labels = labels.where(labels != -1)  # trackers' mark for a spot that is in no track
+    given = labels.dropna()
+    if len(given) < len(labels) / 3 and given.is_unique and pd.notna(labels.iloc[0]):
+        labels = labels.ffill()  # in a spreadsheet, only each track's first row may be labelled
+    return pd.factorize(labels, sort=True)[0]
+
+
+def cut_at_joints(table: Table, roles: Roles, x: Array, runs: list[Array], notes: dict[str, Any]) -> list[Array]:
+    """Cut where a column that is not fitted changes its label and the data jump: those are other tracks."""
+    if not roles.ignored:
+        return runs
+    rows = np.concatenate(runs)
+    cuts = np.zeros(max(len(rows) - 1, 0), bool)
+    cuts[np.cumsum([len(run) for run in runs[:-1]], dtype=int) - 1] = True
+    squares = np.diff(x[rows], axis=0) ** 2
+    known = np.isfinite(squares).all(axis=1)
+    for column in roles.ignored[:MOST_UNUSED]:
+        kind = table.kind(column)
+        if kind != "text" and (kind != "number" or not (table.legible_numbers(column) % 1 == 0).all()):
+            continue
+        codes = pd.factorize(table.frame[column], use_na_sentinel=False)[0][rows]
+        changes = np.diff(codes) != 0
+        # A state or a flag comes back within a run, and a track's label does not.
+        firsts = np.flatnonzero(np.append(True, changes | cuts))[: len(rows)]
+        recurs = pd.DataFrame({"run": np.append(0, np.cumsum(cuts))[firsts], "label": codes[firsts]}).duplicated().any()
+        across, within = changes & known & ~cuts, ~changes & known & ~cuts
+        in_stretches = not recurs and 0 < 4 * across.sum() <= within.sum()
+        if in_stretches and (squares[across].mean(axis=0) > JOINT * squares[within].mean(axis=0)).any():
+            cuts |= changes
+            notes["group"] = ", ".join(filter(None, [notes.get("group"), table.title(column)]))
+            notes["ignored_columns"].remove(table.title(column))
+    return np.split(rows, np.flatnonzero(cuts) + 1)

@@ -1,0 +1,142 @@
+"""Rows and named columns from any source, before the columns are given roles."""
+
+import datetime
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError, suggestion
+from coarsefit.io.options import Column
+from coarsefit.io.tables import cells
+
+_TIME_NAME = re.compile(
+    r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"
+    r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",
+    re.IGNORECASE,
+)
+_TIME_UNITS = {
+    f"{letter}s".replace("u", "µ"): f"{letter}s|({letter}|{prefix})sec(ond)?s?"
+    for letter, prefix in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
+} | {"min": "min(ute)?s?", "h": "h|hrs?|hours?", "days": "d|days?", "years": "yrs?|years?", "kyr": "kyr|ka"}
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name.strip()))
+
+
+def time_unit_in(text: str) -> str | None:
+    """The unit that a name such as "time (ms)" or "t_sec" ends in, in one spelling."""
+    match = re.search(r"(?:^|[\s(\[/,_.])([^\W\d_]+)[)\]]?$", text.strip())
+    word = match[1].lower().replace("µ", "u").replace("μ", "u") if match else ""
+    return next((unit for unit, forms in _TIME_UNITS.items() if re.fullmatch(forms, word)), None)
+
+
+@dataclass
+class Table:
+    name: str
+    frame: pd.DataFrame  # columns are numbered from 0; the index holds each row's line number
+    header: list[str] | None = None
+    units: list[str] | None = None
+    time: int | None = None  # the column that the format defines as time
+    decimal: str = "."
+    row_word: str = "line"
+    skipped: Counter[str] = field(default_factory=Counter)
+    number_labels: list[object] = field(default_factory=list)  # a DataFrame's column labels, where they are numbers
+    row_labels: Array | None = None  # a DataFrame's index of whole numbers
+
+    @property
+    def width(self) -> int:
+        return len(self.frame.columns)
+
+    def title(self, column: int) -> str:
+        return self.header[column] if self.header and self.header[column] else str(column + 1)
+
+    def find(self, wanted: Column, flag: str) -> int:
+        """A column by its name or, failing that, its position counted from 1."""
+        text, header = str(wanted).strip(), self.header or []
+        if wanted in self.number_labels and self.number_labels.index(wanted) + 1 != wanted:
+            raise InputError(
+                f"{self.name}: {flag} {wanted} may be a column's label or its position from 1; give the columns names"
+            )
+        bare = [re.sub(r"\s*[(\[].*", "", name).lower() for name in header]
+        for names, key in ((header, text), ([name.lower() for name in header], text.lower()), (bare, text.lower())):
+            if names.count(key) > 1:
+                raise InputError(f"{self.name}: several columns are named {text!r}; give {flag} a position")
+            if key in names:
+                return names.index(key)
+        if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= self.width:
+            return int(text) - 1
+        hint = suggestion(text, header) if header else "; the file has no header"
+        raise InputError(f"{self.name}: {flag} {text}: no such column among the {self.width}{hint}")
+
+    def kind(self, column: int) -> str:
+        """What most of a column holds: "number", "date", "text" or "empty"."""
+        values = self.frame[column].dropna()
+        if values.empty:
+            return "empty"
+        if values.dtype.kind in "fiu":
+            return "number"
+        if values.dtype.kind in "mM":
+            return "date"
+        kinds = Counter(self._kind_of(cell) for cell in values.iloc[:: max(len(values) // 500, 1)].tolist())
+        kinds.pop("empty", None)
+        # Words among numbers are missing values, so even a minority of numbers decides.
+        likely = max(("number", "date"), key=lambda kind: kinds[kind])
+        return "empty" if not kinds else likely if kinds[likely] > 0.2 * kinds.total() else "text"
+
+    def _kind_of(self, cell: object) -> str:
+        if isinstance(cell, datetime.date | datetime.time | pd.Period):
+            return "date"
+        if not isinstance(cell, str):
+            return "text" if cells.to_number(cell, ".") is None else "number"
+        if cells.is_missing(cell):
+            return "empty"
+        if any(cells.is_number(cell, mark) for mark in ".,"):
+            return "number"
+        return "date" if cells.is_value(cell, self.decimal) else "text"
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.name}, {self.row_word} {self.frame.index[row]}, column {self.title(column)}"
+
+    def numbers(self, column: int) -> Array:
+        if (kind := self.kind(column)) != "number":
+            holds = {"empty": "no values", "date": "dates, not numbers", "text": "text, not numbers"}[kind]
+            raise InputError(f"{self.name}: column {self.title(column)} holds {holds}")
+        return cells.numbers(self.frame[column], self.decimal, lambda row: self.place(row, column))
+
+    def legible_numbers(self, column: int) -> Array:
+        """NaN where a cell cannot be read. A look at a column that may not be fitted must not stop the fit."""
+        return cells.numbers(self.frame[column], self.decimal, None)
+
+
+def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    named = [not isinstance(label, int) for label in frame.columns]
+    header = [str(label).strip() if is_name else "" for label, is_name in zip(frame.columns, named)]
+    columns = [frame.iloc[:, i].reset_index(drop=True) for i in range(len(header))]
+    time = None
+    # Index levels come last, so that positions mean what the user sees.
+    for level, label in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        values = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
+        timelike = values.dtype.kind in "fmM" and not any(map(names_time, header))
+        if str(label) not in header and (label is not None or timelike):
+            time = len(header) if timelike and frame.index.nlevels == 1 else time
+            header.append("time" if label is None else str(label))
+            columns.append(pd.Series(values))
+    rows = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    rows.index = pd.RangeIndex(1, len(rows) + 1)
+    labelled = frame.index.dtype.kind in "iu" and not isinstance(frame.index, pd.RangeIndex)
+    labels = frame.index.to_numpy(float) if labelled else None
+    table = Table(name, rows, header if any(header) else None, time=time, row_word="row", row_labels=labels)
+    table.number_labels = [None if is_name else label for label, is_name in zip(frame.columns, named)]
+    return table
+
+
+def table_of_array(array: Array, name: str) -> Table:
+    frame = pd.DataFrame(np.asarray(array).reshape(len(array), -1), copy=False)
+    return replace(table_of_frame(frame, name), number_labels=[])

@@ -1,0 +1,195 @@
+"""From a table to tracks, with an account of what was read."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coarsefit.arrays import Array
+from coarsefit.data.series import Track
+from coarsefit.errors import InputError
+from coarsefit.io.options import ReadOptions
+from coarsefit.io.tables import cells, times
+from coarsefit.io.tables.dates import may_be_minutes, read_dates
+from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows
+from coarsefit.io.tables.roles import Roles, assign_roles, row_labels
+from coarsefit.io.tables.table import Table, time_unit_in
+
+FEWEST_COPIES = 10
+
+
+class Reading(NamedTuple):
+    tracks: list[Track]
+    columns: list[str]
+    notes: dict[str, Any]
+    skipped: Counter[str]
+
+
+def read_tracks(table: Table, options: ReadOptions) -> Reading:
+    if len(table.frame) < 2:
+        raise InputError(f"{table.name} is too short: it has {len(table.frame)} row(s) of data")
+    roles = assign_roles(table, options)
+    notes: dict[str, Any] = {}
+    skipped = Counter(table.skipped)
+    columns = [_without_codes(table.numbers(column), options, notes) for column in roles.variables]
+    x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
+    t, parts = (None, []) if roles.time is None else _time(table, roles.time, roles.ignored, options, notes)
+    roles = roles._replace(ignored=[column for column in roles.ignored if column not in parts])
+    notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
+    rows = np.arange(len(x)) if t is None else np.flatnonzero(np.isfinite(t))
+    skipped["no time"] += len(x) - len(rows)
+    groups = grouped_rows(table, roles, rows, skipped, notes)
+    if t is None:
+        assert options.dt
+        tracks = _untimed_tracks(table, roles, x, groups, options.dt, notes)
+    else:
+        tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
+    if not notes["ignored_columns"]:
+        del notes["ignored_columns"]
+    # A whole array needs no word on which columns were used.
+    names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
+    if options.tracks_in_columns:
+        return Reading([Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
+    return Reading(tracks, names, notes, skipped)
+
+
+def read_rows(rows: list[Track], options: ReadOptions) -> Reading:
+    """Tracks that were each a row. Rows are often padded to one length, so missing values at the end do not count."""
+    notes: dict[str, Any] = {}
+    values = _without_codes(np.concatenate([np.zeros((0, 1)), *(row.x for row in rows)]), options, notes)
+    tracks = []
+    for row, x in zip(rows, np.split(values, np.cumsum([len(row.t) for row in rows]))):
+        if length := np.flatnonzero(np.isfinite(x)).max(initial=-1) + 1:
+            tracks.append(Track(row.t[:length], x[:length]))
+    return Reading(tracks, [], notes, Counter())
+
+
+def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
+    stated = [value for word in options.missing if (value := cells.to_number(word, ".")) is not None]
+    absent = cells.sentinels(values) | np.isin(values, stated)
+    if absent.any():
+        notes["missing_codes"] = sorted({*notes.get("missing_codes", ()), *np.unique(values[absent]).tolist()})
+        values = np.where(absent, np.nan, values)
+    return values
+
+
+def _time(
+    table: Table, column: int, unused: list[int], options: ReadOptions, notes: dict[str, Any]
+) -> tuple[Array, list[int]]:
+    """Each row's time, and those of the `unused` columns that hold part of it."""
+    notes["time"] = table.title(column)
+    if table.kind(column) == "date":
+        stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
+        notes["time"] = " + ".join(map(table.title, [column, *parts]))
+        if not parts and options.dt is None and may_be_minutes(table, column):
+            notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
+        t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
+        return t, parts
+    if options.time_unit:
+        raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
+    if table.units and table.units[column]:
+        notes["time_unit"] = time_unit_in(table.units[column]) or table.units[column].strip("()[]")
+    elif unit := time_unit_in(table.title(column)):
+        notes["time_unit"] = unit
+    return table.numbers(column), []
+
+
+def _untimed_tracks(
+    table: Table, roles: Roles, x: Array, groups: list[Array], dt: float, notes: dict[str, Any]
+) -> list[Track]:
+    groups, labels = cut_at_joints(table, roles, x, groups, notes), row_labels(table, roles)
+    numbers = None if labels is None else times.step_numbers(labels, groups, table.name)
+    if numbers is None:
+        return [Track(np.arange(len(rows)) * dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
+    notes["time_stamps"] = "counted by the row index, which skips or starts again"
+    runs = [run for rows in groups for run in np.split(rows, np.flatnonzero(np.diff(numbers[rows]) <= 0) + 1)]
+    return [Track((numbers[run] - numbers[run[0]]) * dt, x[run]) for run in runs]
+
+
+def _timed_tracks(
+    table: Table,
+    roles: Roles,
+    t: Array,
+    x: Array,
+    groups: list[Array],
+    options: ReadOptions,
+    skipped: Counter[str],
+    notes: dict[str, Any],
+) -> list[Track]:
+    assert roles.time is not None
+    place = f"{table.name}: the time in column {table.title(roles.time)}"
+    # Dates say for themselves which way time runs.
+    t = times.oriented(t, groups, options.time_runs or ("up" if table.kind(roles.time) == "date" else None), place)
+    runs = [run for rows in groups for run in times.runs_in_order(t, rows, place)]
+    if len(runs) > len(groups):
+        runs = _without_overlaps(t, x, runs, skipped)
+    runs = cut_at_joints(table, roles, x, runs, notes)
+    rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), [len(run) for run in runs])
+    if len(rows) < 2:
+        raise InputError(f"{table.name} is too short: it has {len(rows)} usable row(s)")
+    t, x = t[rows], x[rows]
+    tied = (np.diff(t) == 0) & (np.diff(run) == 0)
+    copies = np.append(False, tied & (x[1:] == x[:-1]).all(axis=1))
+    # Where most stamps are tied, equal rows are a coincidence of rounding and not copies.
+    if copies.any() and copies.sum() > 0.5 * tied.sum():
+        skipped["duplicate"] += int(copies.sum())
+        t, x, run = t[~copies], x[~copies], run[~copies]
+        tied = (np.diff(t) == 0) & (np.diff(run) == 0)
+    if tied.mean() > 0.3 and _interleaved(x, tied):
+        advice = f"add their column to --group {notes['group']}" if roles.group else "name their column with --group"
+        raise InputError(f"{place} repeats, and its rows look like different tracks; {advice}")
+    if roles.counts_steps:
+        assert options.dt
+        steps = np.diff(t)[np.diff(run) == 0]
+        stride = times.usual_stride(steps[steps > 0], place)
+        t = t / stride * options.dt
+        if stride != 1:
+            notes["time_stamps"] = f"{notes['time']} rises by {stride:g} a row; --dt is taken as the time between rows"
+    elif grid := times.even_steps(t, run):
+        t = grid[0] * (options.dt or grid[1])
+        if tied.any():
+            notes["time_stamps"] = "rounded; replaced by even steps"
+        if options.dt and abs(options.dt / grid[1] - 1) > 1e-3:
+            notes["time_stamps"] = f"their step of {grid[1]:g} is replaced by --dt"
+            notes.pop("time_unit", None)
+    elif 0.3 < tied.mean() < 1 and options.dt:
+        t = times.spread_ties(t, run)
+        t *= options.dt / np.median(np.diff(t)[np.diff(run) == 0])
+        notes["time_stamps"] = "rounded; replaced by --dt, with their pauses kept"
+        notes.pop("time_unit", None)
+    elif options.dt:
+        raise InputError(f"{place} has uneven steps, so --dt cannot replace them; leave --dt out")
+    elif 0 < tied.mean() < 0.01:
+        # A rare tie among steps that are otherwise even is a row written twice; the later one stands.
+        keep = np.append(~tied, True)
+        if grid := times.even_steps(t[keep], run[keep]):
+            skipped["repeated time"] += int(tied.sum())
+            t, x, run = grid[0] * grid[1], x[keep], run[keep]
+    elif tied.any() and not tied.all():
+        t = times.spread_ties(t, run)
+        notes["time_stamps"] = "repeated ones are spread evenly up to the next possible stamp"
+    cuts = np.flatnonzero(np.diff(run)) + 1
+    return [Track(*pair) for pair in zip(np.split(t, cuts), np.split(x, cuts))]
+
+
+def _without_overlaps(t: Array, x: Array, runs: list[Array], skipped: Counter[str]) -> list[Array]:
+    """A run that restarts from a checkpoint writes some rows again."""
+    copies = pd.DataFrame(np.column_stack([t, x])).duplicated().to_numpy()
+    kept = []
+    for run in runs:
+        count = int(np.append(copies[run], False).argmin())
+        # Runs that merely begin alike, or rest at one value, are no copies.
+        count *= len(np.unique(x[run[:count], 0])) >= FEWEST_COPIES
+        skipped["duplicate"] += count
+        kept += [run[count:]] if count < len(run) else []
+    return kept
+
+
+def _interleaved(x: Array, tied: Array) -> bool:
+    """Whether rows one time stamp apart are closer than neighbouring rows, as in tracks written side by side."""
+    period = max(round(1 / max(1 - tied.mean(), 1e-9)), 2)
+    if period >= len(x):
+        return True
+    near, far = (np.nanmean(np.abs(x[lag:] - x[:-lag])) for lag in (1, period))
+    return bool(far < 1.05 * near)

@@ -1,0 +1,1 @@
+"""The terms of f and g."""

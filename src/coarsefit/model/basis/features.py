@@ -1,0 +1,113 @@
+"""The functions that are actually evaluated on data. Every term of a basis is a combination of them.
+
+Polynomial terms are expanded, exactly, in powers of x - centre. So data far from the origin lose
+no digits, and terms that differ by a factor share their moments.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+from coarsefit.model.basis.basis import Basis, Term, numbered, positional
+from coarsefit.model.basis.expansion import Powers, expand
+from coarsefit.model.expressions import Node, evaluate, render
+from coarsefit.model.parser import parse
+
+MAX_FEATURES = 200
+
+
+@dataclass(frozen=True)
+class Features:
+    """Monomials in x - centre, the constant first; then the terms that are no polynomials."""
+
+    centre: tuple[float, ...]
+    powers: tuple[Powers, ...]
+    others: tuple[Node, ...]
+
+    @classmethod
+    def of(cls, basis: Basis, low: Array, high: Array) -> "Features":
+        """Features for data that lie roughly between `low` and `high`."""
+        middle = (low + high) / 2
+        centre = tuple(map(float, np.where(np.abs(middle) > high - low, middle, 0.0)))
+        expansions = {term.node: expand(term.node, centre) for term in basis.part(1) + basis.part(2)}
+        powers = {(0,) * len(centre)}.union(*(found for found in expansions.values() if found))
+        others = tuple(node for node, found in expansions.items() if found is None)
+        if len(powers) + len(others) > MAX_FEATURES:
+            raise InputError(f"the basis expands to more than the limit of {MAX_FEATURES} functions")
+        return cls(centre, tuple(sorted(powers, key=lambda p: (sum(p), p))), others)
+
+    def __len__(self) -> int:
+        return len(self.powers) + len(self.others)
+
+    def exact_matrix(self, terms: Sequence[Term]) -> Array:
+        """Fractions [feature, term], with term = Σ entry × feature."""
+        matrix = np.full((len(self), len(terms)), Fraction(), dtype=object)
+        for column, term in enumerate(terms):
+            found = expand(term.node, self.centre)
+            try:
+                if found is None:
+                    matrix[len(self.powers) + self.others.index(term.node), column] = Fraction(1)
+                for powers, value in (found or {}).items():
+                    matrix[self.powers.index(powers), column] = value
+            except ValueError:
+                raise InputError(f"these moments were reduced without the term {term.text}") from None
+        return matrix
+
+    def matrix(self, terms: Sequence[Term]) -> Array:
+        return self.exact_matrix(terms).astype(float)
+
+    def varying(self, x: Sequence[Array] | Array) -> Iterator[Array]:
+        """The values of each feature after the constant, at x[variable][...]."""
+        shifted = [row - middle if middle else row for row, middle in zip(x, self.centre)]
+        done = {tuple(int(i == axis) for i in range(len(shifted))): row for axis, row in enumerate(shifted)}
+
+        def monomial(powers: Powers) -> Array:
+            if powers not in done:
+                axis = next(i for i, power in enumerate(powers) if power)
+                done[powers] = monomial(tuple(p - (i == axis) for i, p in enumerate(powers))) * shifted[axis]
+            return done[powers]
+
+        try:
+            yield from map(monomial, self.powers[1:])
+        finally:
+            # `monomial` refers to itself, so these arrays would otherwise wait for the garbage collector.
+            done.clear()
+            shifted.clear()
+        for node in self.others:
+            yield np.broadcast_to(evaluate(node, dict(zip(numbered(len(x)), x))), x[0].shape)
+
+    @np.errstate(all="ignore")
+    def at(self, x: Array) -> Array:
+        """[feature, ...] at x[variable, ...]."""
+        return np.stack([np.ones(x.shape[1:]), *self.varying(x)])
+
+    def texts(self, variables: Sequence[str]) -> list[str]:
+        factors = [
+            f"({name} {'-' if middle > 0 else '+'} {abs(middle)!r})" if middle else name
+            for name, middle in zip(variables, self.centre)
+        ]
+        spelling = dict(zip(numbered(len(variables)), variables))
+        return [
+            "*".join(factor + f"^{power}" * (power > 1) for factor, power in zip(factors, powers) if power) or "1"
+            for powers in self.powers
+        ] + [render(node, spelling) for node in self.others]
+
+    def require_finite(self, values: Array, variables: Sequence[str], where: str) -> None:
+        """Refuse values[feature, ...] that are not finite, naming the term."""
+        for text, row in zip(self.texts(variables), values):
+            if not np.isfinite(row).all():
+                raise InputError(f"the term {text} is not finite everywhere on {where}; remove or change it")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"centre": self.centre, "powers": self.powers, "others": [render(node) for node in self.others]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Features":
+        known = positional(numbered(len(stored["centre"])))
+        others = tuple(parse(text, known, "stored term") for text in stored["others"])
+        return cls(tuple(stored["centre"]), tuple(map(tuple, stored["powers"])), others)

@@ -1,0 +1,1 @@
+"""Results for people: summaries, figures and pages."""

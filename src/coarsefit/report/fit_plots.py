@@ -1,0 +1,123 @@
+"""Figures of one fit."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coarsefit.arrays import Array
+from coarsefit.data.series import Series
+from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.basis import Component
+from coarsefit.model.coarse import function_name
+from coarsefit.report.comparison import Comparison, segment_autocorrelation
+from coarsefit.report.style import BAND, grid, house_style, plain
+
+MOST_PANELS = 24
+MOST_POINTS = 4000
+MOST_LINES = 40
+
+
+@house_style()
+def overview(estimate: Estimate, classical: Estimate | None = None, figure: Figure | None = None) -> Figure:
+    """The estimates against the window, then f and g."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
+    functions = list(estimate.functions)[:MOST_PANELS]
+    panels = len(shown) + len(functions)
+    axes = grid(figure, panels, 2 if panels <= 4 else 3 if panels <= 12 else 4, 2.0)
+    for index in shown:
+        _ladder(axes[index], estimate, index)
+    for panel, component in zip(axes[len(shown) :], functions):
+        _function(panel, estimate, component, classical)
+    for panel in {axes[0], axes[len(shown)]}:
+        panel.legend()
+    return figure
+
+
+def _label(estimate: Estimate, variable: int) -> str:
+    name, columns = estimate.variables[variable], estimate.data.get("columns")
+    return plain(f"{name}: {columns[variable]}" if columns and columns[variable] != name else name)
+
+
+def _time_label(estimate: Estimate, word: str) -> str:
+    return plain(word + (f" ({estimate.data['time_unit']})" if "time_unit" in estimate.data else ""))
+
+
+def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
+    against = "gap" if "gap" in estimate.settings else "t"
+    x = np.array([getattr(rung, against) for rung in estimate.ladder])
+    values, errors = np.array([(rung.values[index], rung.stderr[index]) for rung in estimate.ladder]).T
+    half = estimate.critical_value() * errors
+    axes.plot(x, values, "o-", markersize=2)
+    axes.fill_between(x, values - half, values + half, **BAND)  # type: ignore[arg-type]
+    chosen, error = estimate.values[index], np.nan_to_num(estimate.stderr[index])
+    axes.errorbar(estimate.settings[against], chosen, estimate.critical_value() * error, fmt="D", label="chosen")
+    # The longest gaps are mostly noise, and would flatten the plateau.
+    seen = np.append(values[x <= estimate.settings[against]], [chosen - 6 * error, chosen + 6 * error])
+    if np.ptp(seen) > 0:
+        axes.set_ylim(seen.min() - 0.25 * np.ptp(seen), seen.max() + 0.25 * np.ptp(seen))
+    if against == "gap" and len(x) > 6:
+        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(x[1]) - 1e-6), linscale=0.5)
+        axes.set_xlim(left=-0.1 * x[1])
+    component, term = estimate.terms[index]
+    axes.set(xlabel=_time_label(estimate, "gap" if against == "gap" else "final time"))
+    axes.set_title(plain(f"{function_name(estimate.variables, component)}: coefficient of {term}"))
+
+
+def _function(axes: Axes, estimate: Estimate, component: Component, classical: Estimate | None) -> None:
+    """Along the component's own variable, with the others at the middle of their range."""
+    along = component[-1]
+    points = np.repeat(estimate.bounds.mean(axis=0)[:, None], 200, axis=1)
+    points[along] = np.linspace(estimate.bounds[0, along], estimate.bounds[1, along], 200)
+    values, errors = estimate.evaluate(component, points)
+    half = estimate.critical_value() * errors
+    axes.axhline(0, color="0.8", linewidth=0.6)
+    axes.plot(points[along], values, label=estimate.method)
+    axes.fill_between(points[along], values - half, values + half, **BAND)  # type: ignore[arg-type]
+    if classical:
+        axes.plot(points[along], classical.evaluate(component, points)[0], ":", label="classical")
+    axes.set(xlabel=_label(estimate, along), title=plain(function_name(estimate.variables, component)))
+
+
+@house_style()
+def data_figure(estimate: Estimate, series: Series) -> Figure:
+    figure = Figure()
+    axes = grid(figure, len(series.x), 1, 1.8)
+    figure.set_figwidth(7)
+    # A line's pieces follow each other in time.
+    line = np.append(0, np.cumsum(np.diff(series.t) < 0))
+    index = np.flatnonzero(np.isin(line, np.linspace(0, line[-1], MOST_LINES).astype(int)))
+    index = index[:: max(len(index) // (MOST_POINTS * min(series.tracks, 10)), 1)]
+    breaks = np.flatnonzero(np.diff(series.piece[index])) + 1
+
+    def broken(values: Array) -> Array:
+        return np.insert(values[index], breaks, np.nan)
+
+    for variable, panel in enumerate(axes):
+        panel.plot(broken(series.t), broken(series.x[variable]), linewidth=0.4, alpha=0.8)
+        panel.set(xlabel=_time_label(estimate, "time"), ylabel=_label(estimate, variable))
+    return figure
+
+
+@house_style()
+def comparison_figure(estimate: Estimate, comparison: Comparison) -> Figure:
+    figure = Figure()
+    axes = grid(figure, 2 * len(comparison.data), 2)
+    lags = min(comparison.data.shape[2] // 2 + 1, 80)
+    for variable, (density, memory) in enumerate(zip(axes[::2], axes[1::2])):
+        sets = {"data": comparison.data[variable], "fitted model": comparison.model[variable]}
+        sets = {name: values for name, values in sets.items() if values.size}
+        ends = np.array([np.quantile(values, [0.0005, 0.9995]) for values in sets.values()])
+        edges = np.histogram_bin_edges(ends, int(np.clip(np.sqrt(sets["data"].size) / 2, 10, 60)))
+        for (name, values), line in zip(sets.items(), ("-", "--")):
+            density.stairs(
+                np.histogram(values, edges)[0] / values.size / np.diff(edges), edges, label=name, linestyle=line
+            )
+            memory.plot(comparison.step * np.arange(lags), segment_autocorrelation(values, lags), line, label=name)
+        density.set(xlabel=_label(estimate, variable), ylabel="density")
+        memory.set(xlabel=_time_label(estimate, "lag"), ylabel="autocorrelation")
+    axes[1].legend()
+    return figure
