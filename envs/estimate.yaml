@@ -11,3 +11,5 @@ dependencies:
   - openpyxl>=3.1
   - pyarrow-core>=15
   - libparquet
+  - beautifulsoup4>=4.13
+  - xopen>=2

@@ -11,5 +11,7 @@ dependencies:
   - openpyxl>=3.1
   - pyarrow-core>=15
   - libparquet
+  - beautifulsoup4>=4.13
+  - xopen>=2
   - matplotlib-base>=3.8
   - jinja2>=3.1

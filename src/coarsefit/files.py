@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import codecs
+import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,13 +10,6 @@ from pathlib import Path
 from coarsefit.errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def existing(path: PathLike) -> Path:
@@ -45,14 +39,11 @@ def writable(path: PathLike) -> Path:
 
 def decode(raw: bytes, place: object) -> str:
     """Text in UTF-8, -16 or -32 or Windows-1252, with every kind of line end made \\n."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    head = raw[:400]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+    from bs4 import UnicodeDammit
+
+    logging.getLogger("bs4.dammit").disabled = True  # it takes an empty file for a damaged one
+    # A fixed order, since statistical detectors misread short files and files of numbers.
+    text = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw), "cp1252", "latin-1"]).unicode_markup or ""
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
