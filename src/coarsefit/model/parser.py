@@ -1,9 +1,10 @@
-"""Text to expression tree. Only this grammar is accepted, so users' text never runs as code."""
+"""Text to expression tree. Python's parser sees only signs and placeholders, so users' text never runs as code."""
 
+import ast
 import math
 import re
 from collections.abc import Mapping
-from typing import NamedTuple, NoReturn
+from itertools import accumulate
 
 from coarsefit.errors import InputError, suggestion
 from coarsefit.model.expressions import FUNCTIONS, Node, number
@@ -14,14 +15,9 @@ MAX_DEPTH = 200
 MAX_NODES = 20_000
 
 NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})|(?P<sign>\*\*|\S)")
-_SPELLINGS = {"**": "^", "\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{MIDDLE DOT}": "*"}
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    column: int
+_TOKEN = re.compile(rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})|\*\*|\S")
+_SIGNS = dict(zip([*"+-*/(),^", "**", *"\N{MINUS SIGN}×·"], [*"+-*/(),", "**", "**", *"-**"]))
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 
 
 def parse(
@@ -37,14 +33,56 @@ def parse(
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the expression is longer than the limit of {MAX_LENGTH} characters")
-    parser = _Parser(re.sub(r"\s", " ", text), known, place, functions)
-    for token in reversed(parser.tokens):
-        if barred and token.text in barred:
-            parser.fail(f"{token.text!r} cannot be used here; {barred[token.text]}", token)
-    node = parser.sum(0)
-    if parser.next.kind != "end":
-        parser.unexpected()
-    _check_size(node, place)
+    tokens = list(_TOKEN.finditer(text))
+    # Three columns for each token lead back from Python's tree to the text. And a name may be `lambda`.
+    source = "".join(f"{'_' if token.lastgroup else _SIGNS.get(token[0], '?'):3}" for token in tokens)
+
+    def error(message: str, offset: int) -> InputError:
+        column = tokens[offset // 3].start() if 0 <= offset < len(source) else len(text)
+        begin = max(0, column - 60)
+        shown = "".join(c if c.isprintable() else " " for c in text[begin : begin + 100])
+        return InputError(f"{place}: {message}\n    {shown}\n    {' ' * (column - begin)}^")
+
+    def convert(tree: ast.expr) -> Node:
+        word, at = tokens[tree.col_offset // 3][0], tree.col_offset
+        match tree:
+            case ast.BinOp(left, op, right):
+                return Node(_OPERATORS[type(op)], (convert(left), convert(right)))
+            case ast.UnaryOp(op, operand):
+                return Node("neg", (convert(operand),)) if isinstance(op, ast.USub) else convert(operand)
+            case ast.Call(ast.Name(), args, []) if word in functions:
+                if len(args) != functions[word]:
+                    raise error(f"{word} takes {functions[word]} argument(s), not {len(args)}", at)
+                return Node(word, tuple(map(convert, args)))
+            case ast.Call(ast.Name()) if re.match(NAME, word) and word not in (*known, "pi"):
+                raise error(f"the function {word!r} is not allowed{suggestion(word, functions)}", at)
+            case ast.Call(factor):
+                raise error("syntax error: unexpected '('; write * for a product", factor.end_col_offset or at)
+            case ast.Name() if not re.match(NAME, word):
+                if math.isinf(float(word)):
+                    raise error("the number is too large", at)
+                return number(float(word))
+            case ast.Name() if word in known or word == "pi":
+                return known.get(word, number(math.pi))
+            case ast.Name():
+                raise error(_why_unknown(word, known, functions, barred or {}), at)
+        raise error("syntax error: expected one expression", at)
+
+    if max(accumulate((sign == "(") - (sign == ")") for sign in source), default=0) > MAX_NESTING:
+        raise InputError(f"{place}: the expression is nested deeper than the limit of {MAX_NESTING}")
+    if product := re.search(r"[_)] +(?=_)", source):
+        raise error(f"syntax error: unexpected {tokens[product.end() // 3][0]!r}; write * for a product", product.end())
+    too_large = InputError(f"{place}: the expression is past the limit of {MAX_NODES} operations, {MAX_DEPTH} deep")
+    try:
+        node = convert(ast.parse(source, mode="eval").body)
+    except SyntaxError as trouble:
+        raise error(
+            f"syntax error: {trouble.msg}".removesuffix(": invalid syntax"), (trouble.offset or 0) - 1
+        ) from None
+    except (RecursionError, MemoryError):
+        raise too_large from None
+    if not _within_limits(node):
+        raise too_large
     return node
 
 
@@ -59,112 +97,22 @@ def split_list(text: str) -> list[str]:
     return [*items, text[begin:].strip()]
 
 
-def _check_size(node: Node, place: str) -> None:
+def _why_unknown(word: str, known: Mapping[str, Node], functions: Mapping[str, int], barred: Mapping[str, str]) -> str:
+    if word in barred:
+        return f"{word!r} cannot be used here; {barred[word]}"
+    if word in functions:
+        return f"{word} is a function; write {word}(...)"
+    if re.search("[²³⁰⁴-⁹]", word):
+        return f"unknown name {word!r}; write a power with ^, as in x^2"
+    hint = "; equations and terms cannot depend on time" if word in ("t", "time") else suggestion(word, known)
+    return f"unknown name {word!r}{hint}"
+
+
+def _within_limits(node: Node) -> bool:
     level, nodes = [node], 0
     for _ in range(MAX_DEPTH):
         nodes += len(level)
         level = [arg for parent in level for arg in parent.args]
-        if not level:
-            return
-        if nodes > MAX_NODES:
+        if not level or nodes > MAX_NODES:
             break
-    raise InputError(f"{place}: the expression is past the limit of {MAX_NODES} operations, {MAX_DEPTH} deep")
-
-
-class _Parser:
-    def __init__(self, text: str, known: Mapping[str, Node], place: str, functions: Mapping[str, int]) -> None:
-        self.text, self.known, self.place, self.functions = text, known, place, functions
-        found = [
-            _Token(match.lastgroup or "", _SPELLINGS.get(match[0], match[0]), match.start())
-            for match in _TOKEN.finditer(text)
-        ]
-        self.tokens = [_Token("end", "", len(text)), *reversed(found)]
-
-    @property
-    def next(self) -> _Token:
-        return self.tokens[-1]
-
-    def fail(self, message: str, token: _Token) -> NoReturn:
-        begin = max(0, token.column - 60)
-        shown = "".join(c if c.isprintable() else "?" for c in self.text[begin : begin + 100])
-        raise InputError(f"{self.place}: {message}\n    {shown}\n    {' ' * (token.column - begin)}^")
-
-    def unexpected(self) -> NoReturn:
-        token = self.next
-        if token.kind == "end":
-            self.fail("syntax error: the expression ends too early", token)
-        hint = "; write * for a product" if token.kind != "sign" or token.text == "(" else ""
-        self.fail(f"syntax error: unexpected {token.text!r}{hint}", token)
-
-    def expect(self, sign: str) -> None:
-        if self.next.kind == "end":
-            self.fail(f"syntax error: {sign!r} is missing", self.next)
-        if self.next.text != sign:
-            self.unexpected()
-        self.tokens.pop()
-
-    def sum(self, nesting: int) -> Node:
-        node = self.product(nesting)
-        while self.next.text in ("+", "-"):
-            node = Node(self.tokens.pop().text, (node, self.product(nesting)))
-        return node
-
-    def product(self, nesting: int) -> Node:
-        node = self.signed(nesting)
-        while self.next.text in ("*", "/"):
-            node = Node(self.tokens.pop().text, (node, self.signed(nesting)))
-        return node
-
-    def signed(self, nesting: int) -> Node:
-        if nesting > MAX_NESTING:
-            self.fail(f"the expression is nested deeper than the limit of {MAX_NESTING}", self.next)
-        if self.next.text in ("+", "-"):
-            sign = self.tokens.pop().text
-            node = self.signed(nesting + 1)
-            return Node("neg", (node,)) if sign == "-" else node
-        node = self.atom(nesting)
-        if self.next.text == "^":
-            self.tokens.pop()
-            return Node("^", (node, self.signed(nesting + 1)))
-        return node
-
-    def atom(self, nesting: int) -> Node:
-        token = self.next
-        if token.kind not in ("number", "name") and token.text != "(":
-            self.unexpected()
-        self.tokens.pop()
-        if token.kind == "number":
-            if math.isinf(float(token.text)):
-                self.fail("the number is too large", token)
-            return number(float(token.text))
-        if token.text == "(":
-            node = self.sum(nesting + 1)
-            self.expect(")")
-            return node
-        if token.text in self.known:
-            return self.known[token.text]
-        if self.next.text == "(":
-            return self.call(token, nesting)
-        if token.text == "pi":
-            return number(math.pi)
-        if token.text in self.functions:
-            self.fail(f"{token.text} is a function; write {token.text}(...)", token)
-        hint = suggestion(token.text, self.known)
-        if token.text in ("t", "time"):
-            hint = "; equations and terms cannot depend on time"
-        if re.search("[²³⁰⁴-⁹]", token.text):
-            hint = "; write a power with ^, as in x^2"
-        return self.fail(f"unknown name {token.text!r}{hint}", token)
-
-    def call(self, token: _Token, nesting: int) -> Node:
-        if token.text not in self.functions:
-            self.fail(f"the function {token.text!r} is not allowed{suggestion(token.text, self.functions)}", token)
-        self.expect("(")
-        args = [] if self.next.text == ")" else [self.sum(nesting + 1)]
-        while self.next.text == ",":
-            self.tokens.pop()
-            args.append(self.sum(nesting + 1))
-        self.expect(")")
-        if len(args) != self.functions[token.text]:
-            self.fail(f"{token.text} takes {self.functions[token.text]} argument(s), not {len(args)}", token)
-        return Node(token.text, tuple(args))
+    return not level

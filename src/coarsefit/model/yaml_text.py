@@ -44,16 +44,13 @@ def read_yaml(path: Path, mend_spaces: bool = True) -> tuple[Any, dict[Field, in
             return node.value
         if isinstance(node, yaml.SequenceNode):
             return [convert(item, (*field, str(index))) for index, item in enumerate(node.value)]
-        mapping: dict[str, Any] = {}
-        for key, value in node.value:
+        for key, _ in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise fail(key.start_mark, "a key must be a plain name", field)
-            inner = (*field, key.value)
-            if key.value in mapping:
+            if (inner := (*field, key.value)) in lines:
                 raise fail(key.start_mark, f"duplicate key {key.value!r}, first on line {lines[inner]}", inner)
             lines[inner] = key.start_mark.line + 1
-            mapping[key.value] = convert(value, inner)
-        return mapping
+        return {key.value: convert(value, (*field, key.value)) for key, value in node.value}
 
     try:
         documents = [node for node in yaml.compose_all(text, Loader=yaml.BaseLoader) if node.value]
