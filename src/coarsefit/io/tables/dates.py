@@ -70,7 +70,7 @@ def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
     if column.dtype.kind == "m":
         return _ORIGIN + column.to_numpy(dtype="timedelta64[us]")
     if column.dtype.kind == "M":
-        return _naive(pd.to_datetime(column, utc=True))
+        return _stamps(column)
     text = column.map(lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else cells.tidy(str(cell)))
     text = text.astype(object).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     first = text.dropna().iloc[0]
@@ -100,7 +100,7 @@ def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
 
 def _clock_times(text: pd.Series, place: Place, step_given: bool) -> Array:
     if text.dropna().iloc[0].lower().endswith("m"):
-        return _naive(pd.to_datetime("1970-01-01 " + text, format="mixed", errors="coerce", utc=True))
+        return _stamps("1970-01-01 " + text)
     past_a_day = text.str.fullmatch(r"(?:2[5-9]|[3-9]\d|\d{3}):\d\d", na=False).to_numpy(bool)
     if past_a_day.any() and not step_given:
         row = int(past_a_day.argmax())
@@ -112,22 +112,12 @@ def _clock_times(text: pd.Series, place: Place, step_given: bool) -> Array:
 
 
 def _parse_dates(text: pd.Series, day_first: bool) -> Array:
-    first = text.dropna().iloc[0]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if re.match(r"\d{4}-\d\d", first):
-            return _naive(pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True))
-        if match := re.match(r"\d\d?([-/.])\d\d?[-/.](\d+)", first):
-            # Reordered by hand, since pandas swaps day and month wherever its first guess fails.
-            order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
-            text = text.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)", order, regex=True)
-            day = text.str.split(r"[T ]", n=1, regex=True)
-            midnight = pd.to_datetime(
-                day.str[0], format="%Y-%m-%d" if len(match[2]) == 4 else "%y-%m-%d", errors="coerce"
-            )
-            text = midnight.dt.strftime("%Y-%m-%d") + " " + day.str[1].fillna("00:00").astype(str)
-        return _naive(pd.to_datetime(text, format="mixed", errors="coerce", utc=True))
+    # The year goes first, since pandas swaps day and month row by row, and moves the century of 70 as the years pass.
+    text = text.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)", r"\3-\2-\1" if day_first else r"\3-\1-\2", regex=True)
+    text = text.str.replace(r"^\d\d(?=-\d)", lambda year: ("19" if year[0] >= "69" else "20") + year[0], regex=True)
+    return _stamps(text.mask(text.str.match(r"\d{4}[-/.](?:1[3-9]|[2-9]\d)", na=False)))
 
 
-def _naive(stamps: pd.Series) -> Array:
-    return stamps.dt.tz_localize(None).to_numpy(dtype="datetime64[us]")
+def _stamps(column: pd.Series) -> Array:
+    with warnings.catch_warnings(action="ignore"):
+        return pd.to_datetime(column, format="mixed", errors="coerce", utc=True).to_numpy(dtype="datetime64[us]")
