@@ -11,7 +11,7 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study test test-conda test-slurm lint pins reference benchmark benchmark-peers
+.PHONY: setup study test test-conda test-slurm lint pins reference benchmark benchmark-peers benchmark-accuracy benchmark-study
 
 setup: $(READY)
 
@@ -54,8 +54,13 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 	$(@D)/bin/pip install --quiet --requirement $< --editable .
 	touch $@
 
+benchmark benchmark-peers benchmark-accuracy benchmark-study: export PYTHONPATH := $(CURDIR)/benchmarks
+
 benchmark: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
 
 benchmark-peers: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run.py $(ARGS)
+
+benchmark-accuracy benchmark-study: benchmark-%: setup
+	$(BIN)/python benchmarks/$*/run.py $(ARGS)

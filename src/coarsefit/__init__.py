@@ -3,11 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from coarsefit.errors import CoarsefitError, InputError, RunError
+
 __version__ = "0.1.0"
 __all__ = ["CoarsefitError", "Ensemble", "Fit", "InputError", "Plan", "RunError", "System", "fit", "plan", "simulate"]
 
 if TYPE_CHECKING:
-    from coarsefit.errors import CoarsefitError, InputError, RunError
     from coarsefit.fitting import fit
     from coarsefit.io.ensemble import Ensemble
     from coarsefit.model.system import System
@@ -17,18 +18,8 @@ if TYPE_CHECKING:
     from coarsefit.simulation.api import simulate
 
 # Loaded on first use, so that `coarsefit --help` and workflow jobs import only what they need.
-_HOMES = {
-    "CoarsefitError": "errors",
-    "InputError": "errors",
-    "RunError": "errors",
-    "Ensemble": "io.ensemble",
-    "Fit": "result",
-    "Plan": "planning.plan",
-    "System": "model.system",
-    "fit": "fitting",
-    "plan": "planning.search",
-    "simulate": "simulation.api",
-}
+_HOMES = {"Ensemble": "io.ensemble", "Fit": "result", "Plan": "planning.plan", "System": "model.system"}
+_HOMES |= {"fit": "fitting", "plan": "planning.search", "simulate": "simulation.api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,26 +3,27 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pandas import DataFrame
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.files import PathLike
-from coarsefit.io.stored.fit_file import brief, load_estimate, save_estimate
+from coarsefit.io.stored.fit_file import load_fit, save_fit
+from coarsefit.model.system import System
 from coarsefit.report.summary import summary
+from coarsefit.sde.definition import system_definition
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-    from coarsefit.model.system import System
 
 
 class Fit:
     """Made by `coarsefit.fit` or `Fit.load`. Arrays follow the order of `to_frame()`'s rows."""
 
-    def __init__(self, estimate: Estimate, source: Any = None) -> None:
-        self._estimate, self._source = estimate, source
+    def __init__(self, estimate: Estimate, problem: Problem | None = None) -> None:
+        self._estimate, self._problem = estimate, problem
 
     @property
     def values(self) -> Array:
@@ -49,17 +50,16 @@ class Fit:
 
     def f(self, x: Any) -> Array:
         """The drift: elementwise for one variable, and as [..., d] at points [..., d] for several."""
-        points = self._points(x)
-        values = [self._estimate.evaluate((a,), points)[0] for a in range(len(points))]
-        return values[0] if len(values) == 1 else np.stack(values, axis=-1)
+        values = self._estimate.sde.drift(self._points(x))
+        return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
 
     def g(self, x: Any) -> Array:
         """The diffusion: elementwise for one variable, and as [..., d, d] for several."""
-        matrix = self._estimate.diffusion_matrix(self._points(x))
+        matrix = self._estimate.sde.diffusion(self._points(x))
         return matrix[..., 0, 0][()] if matrix.shape[-1] == 1 else matrix
 
     def _points(self, x: Any) -> Array:
-        points, dimension = np.asarray(x, dtype=float), len(self._estimate.variables)
+        points, dimension = np.asarray(x, dtype=float), len(self._estimate.sde.variables)
         if dimension == 1:
             return points[None]
         if points.shape[-1:] != (dimension,):
@@ -68,18 +68,18 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """What `coarsefit fit --json` prints."""
-        return brief(self._estimate)
+        return self._estimate.brief()
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """A row for each coefficient, with its standard error and 95% interval."""
-        from pandas import DataFrame
-
         estimate = self._estimate
         low, high = estimate.intervals().T
         return DataFrame(
             {
                 "part": ["drift" if len(component) == 1 else "diffusion" for component, _ in estimate.terms],
-                "component": [",".join(estimate.variables[a] for a in component) for component, _ in estimate.terms],
+                "component": [
+                    ",".join(estimate.sde.variables[a] for a in component) for component, _ in estimate.terms
+                ],
                 "term": [term for _, term in estimate.terms],
                 "value": estimate.values,
                 "stderr": estimate.stderr,
@@ -88,31 +88,31 @@ class Fit:
             }
         )
 
-    def to_system(self, name: str = "fitted") -> "System":
+    def to_system(self, name: str = "fitted") -> System:
         """The fitted SDE, for `simulate`. Where the fitted g is negative it has no noise."""
-        from coarsefit.model.system import System
-
-        return System(self._estimate.system_definition(name))
+        return System({"name": name} | system_definition(self._estimate.sde))
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""
+        from matplotlib import pyplot
+
         from coarsefit.report.fit_plots import overview
 
-        return overview(self._estimate)
+        return overview(self._estimate, canvas=pyplot.figure)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
         from coarsefit.report.fit_page import write_page
 
-        write_page(self._estimate, self._source, path)
+        write_page(self._estimate, self._problem, path)
 
     def save(self, path: PathLike) -> None:
         """Write the whole result, without the data, as JSON."""
-        save_estimate(self._estimate, path)
+        save_fit(self._estimate.to_dict(), path)
 
     @classmethod
     def load(cls, path: PathLike) -> "Fit":
-        return cls(load_estimate(path))
+        return cls(load_fit(path, Estimate.from_dict))
 
     def __repr__(self) -> str:
         return summary(self._estimate)

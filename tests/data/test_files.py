@@ -1,6 +1,8 @@
 """Files as people save them must give the numbers that a clean one gives."""
 
+import bz2
 import gzip
+import lzma
 
 import h5py
 import numpy as np
@@ -13,7 +15,7 @@ from hypothesis import strategies as st
 import coarsefit
 from coarsefit import InputError
 from coarsefit.io.options import ReadOptions
-from coarsefit.io.read import load
+from coarsefit.io.read import read as load
 
 X = ou_series(300, 0.1).round(5)
 T = np.arange(300) / 10
@@ -26,7 +28,7 @@ BODY = CLEAN.partition("\n")[2]
 def read(tmp_path):
     def run(content, name="data.csv", **options):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return load(tmp_path / name, ReadOptions(**options)).source
+        return load(tmp_path / name, ReadOptions(**options)).series()
 
     return run
 
@@ -42,7 +44,10 @@ def assert_clean(series):
         (CLEAN.replace(",", ";").replace(".", ","), {}),
         (CLEAN.replace("\n", "\r\n").encode("utf-8-sig"), {}),
         (CLEAN.replace(",", "\t").encode("utf-16"), {}),
-        (gzip.compress(CLEAN.encode()), {}),
+        (CLEAN.encode("utf-16-be"), {}),
+        (CLEAN.replace("\n", "\r").encode("utf-32"), {}),
+        (b"# \x81\x8d\n" + CLEAN.encode(), {}),
+        *((packer.compress(CLEAN.encode()), {}) for packer in (gzip, bz2, lzma)),
         ("Run 7, 25 °C\n\n# a comment\nTime (s),x\ns,µm\n".encode("cp1252") + BODY.encode(), {}),
         (CLEAN.replace("\n", "\n\n", 40) + "\n\n", {}),
         (FRAME.to_csv(), {}),
@@ -76,9 +81,9 @@ def test_binary_formats_and_python_objects(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.update(t=T, x=X)
     for data in (*(tmp_path / f"a.{kind}" for kind in ("xlsx", "parquet", "h5")), FRAME, pd.Series(X, index=T)):
-        assert_clean(load(data, ReadOptions()).source)
+        assert_clean(load(data, ReadOptions()).series())
     for data in (tmp_path / "a.npy", X, list(X), [X], pd.Series(X)):
-        assert_clean(load(data, ReadOptions(dt=0.1)).source)
+        assert_clean(load(data, ReadOptions(dt=0.1)).series())
 
 
 @given(
@@ -91,7 +96,7 @@ def test_missing_values_in_any_dialect_are_counted_and_cut(tmp_path_factory, dia
     path, present = tmp_path_factory.mktemp("dialect") / "data.txt", ~np.isin(np.arange(300), list(rows))
     frame = FRAME.assign(x=np.where(present, X, np.nan))
     frame.to_csv(path, sep=dialect[0], decimal=dialect[1], na_rep=word, encoding=encoding, index=False)
-    series = load(path, ReadOptions()).source
+    series = load(path, ReadOptions()).series()
     assert np.array_equal(series.x[0], X[present]) and series.notes["skipped"]["missing value"] == len(rows)
     assert len(series.edges) - 2 == len([row for row in rows if row + 1 not in rows])
 

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 import coarsefit
 from coarsefit import InputError
 from coarsefit.io.options import ReadOptions
-from coarsefit.io.read import load
+from coarsefit.io.read import read as load
 
 X = ou_series(300, 0.1).round(5)
 STEPS = np.arange(300)
 
 
 def read(data, **options):
-    return load(data, ReadOptions(**options)).source
+    return load(data, ReadOptions(**options)).series()
 
 
 def assert_whole(series, dt, tracks=1):
@@ -172,8 +172,10 @@ def test_a_time_of_day_joins_its_date_wherever_it_stands(form):
         (lambda n: f"2024-03-{n // 24 + 1:02} {n % 24 + 1:02}:00", 3600),
         (lambda n: f"{n // 60:02}:{n % 60:02}.5", 1),
         (lambda n: str(pd.Timedelta(seconds=n)), 1),
+        (lambda n: (pd.Timestamp("1999-12-20") + pd.Timedelta(hours=n)).strftime("%d/%m/%y %H:%M"), 3600),
+        (lambda n: f"1/{n % 12 + 1}/{n // 12 + 70}", 1 / 12),
     ],
-    ids=["one day", "decimal comma", "24:00", "minutes", "timedelta"],
+    ids=["one day", "decimal comma", "24:00", "minutes", "timedelta", "across 2000", "the seventies"],
 )
 def test_spellings_of_time(tmp_path, write, dt):
     pd.DataFrame({"time": list(map(write, STEPS)), "x": X}).to_csv(tmp_path / "data.tsv", sep="\t", index=False)

@@ -3,11 +3,10 @@ import pytest
 from helpers import SIGMAS, assert_calibrated, assert_near, codes
 
 import coarsefit
+from coarsefit.data.dataset import MomentsData
 from coarsefit.data.reduce import reduce
-from coarsefit.estimation.methods.auto import fit_auto
-from coarsefit.estimation.methods.paper import fit_paper
-from coarsefit.estimation.sources.ensemble import EnsembleSource
-from coarsefit.estimation.window.choice import AutoOptions
+from coarsefit.estimation.estimate import estimate
+from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import make_basis
 
 POWERS = "1, x, x^2, x^3, x^4, x^5"
@@ -50,8 +49,8 @@ def test_error_bars_are_neither_too_small_nor_too_large(sampling):
         data = coarsefit.simulate(
             "landau_stuart", starts="-2:2:12", paths=128, t=0.2, dt=0.002, substeps=8, seed=seed, sampling=sampling
         )
-        moments = reduce(data, basis, batches=8)
-        fits = fit_auto(EnsembleSource(moments), basis, AutoOptions()), fit_paper(moments, basis, ladder=False)
+        moments = MomentsData.of(reduce(data, basis, batches=8))
+        fits = [estimate(moments, basis, Options(method=method), every_window=False) for method in ("auto", "paper")]
         scores.append([(fit.values - [3, -2, 1.5, 1.3]) / fit.stderr for fit in fits])
     assert_calibrated(scores)
 

@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 import coarsefit
 from coarsefit import InputError
 from coarsefit.data import chunks
-from coarsefit.data.increments import increment_sums, interval_sums
+from coarsefit.data.dataset import MomentsData, SumsData
+from coarsefit.data.increments import Sums, increment_sums, interval_sums
 from coarsefit.data.merging import merge
 from coarsefit.data.reduce import reduce
-from coarsefit.estimation.methods.paper import fit_paper
-from coarsefit.estimation.methods.variation import fit_increments, fit_intervals
+from coarsefit.estimation.estimate import estimate
+from coarsefit.estimation.options import Options
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.model.basis.basis import make_basis
+from coarsefit.model.basis.features import Features
 
 BASIS = make_basis(1, "x, x^3", "1, x^2")
 
@@ -87,11 +89,14 @@ def test_merged_moments_equal_pooled_ones(paths, cuts, block):
     def moments(x):
         return reduce(ArrayEnsemble(x[..., None], np.arange(41) * 0.01, {}, "part"), BASIS)
 
-    pooled = fit_paper(moments(paths), BASIS, ladder=False).values
+    def values(found):
+        return estimate(MomentsData.of(found), BASIS, Options(method="paper"), every_window=False).values
+
+    pooled = values(moments(paths))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(chunks, "MAX_CHUNK_PATHS", block)
         merged = merge(map(moments, np.split(paths, sorted(cuts), axis=1)))
-    np.testing.assert_allclose(fit_paper(merged, BASIS, ladder=False).values, pooled, rtol=1e-10)
+    np.testing.assert_allclose(values(merged), pooled, rtol=1e-10)
 
 
 def test_merging_refuses_the_same_seed_and_other_experiments_by_name():
@@ -116,13 +121,25 @@ def test_the_paper_succeeds_where_the_classical_pair_fails():
 @pytest.mark.parametrize("lag", [1, 20])
 def test_the_classical_pair_is_the_textbook_one(lag):
     data = coarsefit.simulate("ou", starts=[0.5], paths=1, t=100, dt=0.01)
-    x, step, basis = data.x.ravel()[::lag], 0.01 * lag, make_basis(1, "x", "1")
+    x, step = data.x.ravel()[::lag], 0.01 * lag
     expected = [x[:-1] @ np.diff(x) / (step * x[:-1] @ x[:-1]), (np.diff(x) ** 2).mean() / step]
     np.testing.assert_allclose(coarsefit.fit(data, "x", "1", method="classical", subsample=lag).values, expected)
-    np.testing.assert_allclose(fit_increments(increment_sums(data, basis, lag), 1)[0], expected)
+
+
+def test_a_studys_sums_give_what_the_command_gives_without_weights():
+    data, features = coarsefit.simulate("landau_stuart", starts=[0.5], paths=2, t=50, dt=0.001), Features.of(BASIS)
+    sums = SumsData(Sums(features, increment_sums(data, features, 5), 0.005), prepared=True)
+    options = {"method": "classical", "subsample": 5}
+    plain, weighted = (coarsefit.fit(data, "x, x^3", "1, x^2", weights=w, **options).values for w in (False, True))
+    np.testing.assert_allclose(estimate(sums, BASIS, Options(weights=False, **options)).values, plain, rtol=1e-10)
+    assert (plain[:2] != weighted[:2]).all() and (plain[2:] == weighted[2:]).all()
 
 
 def test_the_qvp_finds_several_parameters_on_single_scale_data():
-    data = coarsefit.simulate("landau_stuart", starts=[0.5], paths=2, t=100, dt=0.0001)
-    values, errors = fit_intervals(interval_sums(data, BASIS, 200))
-    assert (np.abs(values - [1.5, 1.3]) < SIGMAS * errors).all() and (errors < 0.01).all()
+    data, basis = (
+        coarsefit.simulate("landau_stuart", starts=[0.5], paths=2, t=100, dt=0.0001),
+        make_basis(1, "0", "1, x^2"),
+    )
+    sums = Sums(Features.of(basis), interval_sums(data, Features.of(basis), 200), 0.0001)
+    fit = estimate(SumsData(sums, prepared=True), basis, Options(method="qvp"))
+    assert (np.abs(fit.values - [1.5, 1.3]) < SIGMAS * fit.stderr).all() and (fit.stderr < 0.01).all()

@@ -12,8 +12,7 @@ from helpers import in_browser, ou_series
 
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
-from coarsefit.estimation.options import FitOptions
-from coarsefit.io.options import ReadOptions
+from coarsefit.estimation.options import Options
 from coarsefit.study.config import DataSet
 
 SIMULATE = ("simulate", "fast_ou", "--starts=-2:2:12", "--paths", 100, "--t", 0.5, "--dt", 0.001)
@@ -104,4 +103,4 @@ def test_the_flags_the_functions_options_and_the_configs_keys_agree():
     options = set(inspect.signature(coarsefit.fit).parameters) - {"data"}
     outputs = {"command", "json", "report", "save", "save_system"}
     assert set(vars(parse_arguments(["fit", "a"]))) - outputs == set(DataSet.model_fields) == options | {"files"}
-    assert {field.name for kind in (FitOptions, ReadOptions) for field in dataclasses.fields(kind)} == options
+    assert {field.name for field in dataclasses.fields(Options)} == options

@@ -8,11 +8,14 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from helpers import ROOT, in_browser
+from helpers import ROOT, SIGMAS, in_browser
 from tiny_study import Checkout, write_study
+
+import coarsefit
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
@@ -154,3 +157,17 @@ def test_a_lock_from_an_unknown_host_is_left_alone(checkout):
     (lock := checkout.path / ".snakemake/locks/0.output.lock").write_text("results/report/index.html\n")
     subprocess.run([sys.executable, "tools/study.py", "--envs=venv", "--", "-n"], cwd=checkout.path, check=True)
     assert lock.exists()
+
+
+def test_a_data_page_shows_what_was_fitted(tmp_path):
+    """On raw angles the classical g would be several times too large."""
+    np.save(tmp_path / "angle.npy", np.random.default_rng(0).normal(0, 0.1, 20_000).cumsum() % (2 * np.pi))
+    options = {"dt": 0.01, "drift": "sin(x)", "diffusion": "1"}
+    (tmp_path / "config.yaml").write_text(json.dumps({"data": {"angle": {"files": "angle.npy", **options}}}))
+    Checkout(tmp_path).run("--cores", "1", "-s", str(ROOT / "Snakefile"), "results/data/angle.html")
+    coarsefit.fit(tmp_path / "angle.npy", **options).report(tmp_path / "direct.html")
+    workflow, direct = (
+        re.search(r"<tr><td>g</td>.*<td>(.*?)</td></tr>", (tmp_path / name).read_text())[1]
+        for name in ("results/data/angle.html", "direct.html")
+    )
+    assert workflow == direct and abs(float(direct) - 1) < SIGMAS * np.sqrt(2 / 20_000)

@@ -1,9 +1,14 @@
 """The command's flags."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import Field, fields
+from typing import Any, get_args
 
 import coarsefit
+from coarsefit.errors import flag
+from coarsefit.estimation.options import Options
+from coarsefit.io.options import ReadOptions
 
 # Their values may begin with a minus sign, which argparse would take for a flag.
 _SIGNED = ("--starts", "--drift", "--diffusion", "--known-drift", "--missing")
@@ -55,40 +60,26 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
 
 
-def _terms(parser: ArgumentParser, default: str) -> None:
-    parser.add_argument(
-        "--drift", metavar="TERMS", help=f'terms of f, such as "x, x^3"; "0" for none (default: {default})'
-    )
-    parser.add_argument("--diffusion", metavar="TERMS", help='terms of g, such as "1, x^2"')
+def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
+    shown = {"dest": entry.name, "default": entry.default, "help": entry.metadata["help"]}
+    if entry.type is bool:
+        add(
+            flag("no_" * bool(entry.default) + entry.name),
+            action="store_false" if entry.default else "store_true",
+            **shown,
+        )
+    else:
+        kind = next(kind for kind in (str, float, int) if kind in (entry.type, *get_args(entry.type)))
+        choices = entry.metadata["choices"] or None
+        add(flag(entry.name), type=kind, choices=choices, metavar=entry.metadata["metavar"], **shown)
 
 
 def _fit(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="tables, .npy or HDF5; several are tracks or seeds")
-    _terms(parser, "polynomials")
-    add = parser.add_argument_group("estimator").add_argument
-    add("--method", choices=("auto", "paper", "classical"), default="auto", help="default: auto")
-    add("--select", action="store_true", help="keep only the terms that the data support")
-    add("--t", type=float, help="final time, or a series' window (auto: chosen; paper: the last)")
-    add("--gap", type=float, help="time left for fast variables to forget (default: chosen)")
-    add("--no-weights", dest="weights", action="store_false", help="do not weight by the inverse of g")
-    add("--subsample", type=int, default=1, metavar="K", help="classical: use every K-th sample")
-    add("--known-drift", metavar="F", help="fit g alone, with this f (an expression for each variable)")
-    add("--rule", choices=("trapezoid", "left"), default="trapezoid", help="paper: the quadrature rule")
-    add("--truncate", type=float, default=0.0, metavar="R", help="drop singular values below R times the largest")
-    add("--tikhonov", type=float, default=0.0, metavar="R", help="damp singular values below R times the largest")
-    add("--layout", choices=("ensemble", "series"), help="how to treat an ensemble's paths (default: by its shape)")
-    add = parser.add_argument_group("reading (a COLUMN is a name, or a position from 1)").add_argument
-    add("--dt", type=float, help="time between samples")
-    add("--time", metavar="COLUMN", help="default: the column named t or time, or one of dates")
-    add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
-    add("--group", metavar="COLUMN", help="the column that names each row's track; or several, as A,B")
-    add("--tracks-in-rows", action="store_true", help="each row is one track")
-    add("--tracks-in-columns", action="store_true", help="each column is one track of the same variable")
-    add("--time-unit", metavar="UNIT", help="for dates: ms, s, min, h, days, weeks, months or years")
-    add("--time-runs", choices=("up", "down"), help="up: larger times are later; down: earlier, as ages are")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or , where it is ambiguous")
-    add("--missing", default=(), metavar="A,B", help="numbers that stand for a missing value")
-    add("--sheet", help="the worksheet of an .xlsx file")
+    estimator = parser.add_argument_group("model and estimator")
+    reading = parser.add_argument_group("reading (a COLUMN is a name, or a position from 1)")
+    for entry in fields(Options):
+        _add_option((reading if entry in fields(ReadOptions) else estimator).add_argument, entry)
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--report", metavar="FILE.html", help="write a self-contained page")
@@ -98,8 +89,9 @@ def _fit(parser: ArgumentParser) -> None:
 
 def _plan(parser: ArgumentParser) -> None:
     _system(parser)
-    _terms(parser, "the system's coarse model")
     add = parser.add_argument
+    for part in ("drift", "diffusion"):
+        add(f"--{part}", metavar="TERMS", help="as for fit (default: the system's coarse model)")
     add("--error", type=float, required=True, help="wanted root-mean-square relative error, such as 0.01")
     add("--starts", metavar="LO:HI", help="the range to cover, for each slow variable (default: -2:2)")
     add("--t", type=float, default=1.0, help="longest final time to consider (default: 1)")

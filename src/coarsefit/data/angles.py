@@ -1,66 +1,32 @@
 """Variables that wrap around, as angles do. Each wrap would look like a huge step."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.estimation.result import Diagnostic
-from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.basis.basis import Basis, numbered
 from coarsefit.model.expressions import evaluate
 
 PERIODS = (2 * np.pi, 360.0)
 # Sizes of steps, as shares of a variable's range. Wraps fill the last bin, and hardly any step is in the second.
 STEP_BINS = (0, 0.4, 0.6, 0.75, 1)
-TESTED_POINTS, TESTED_SAMPLES = 200, 1_000_000
+TESTED_POINTS = 200
 
 
-class Unwrapped(NamedTuple):
-    series: Series
-    periods: dict[str, float]
-    warnings: list[Diagnostic]
-
-
-def unwrap(series: Series, basis: Basis) -> Unwrapped:
-    """Undo the wraps where that cannot change what the terms mean, and warn of the others."""
-    found = Unwrapped(series, {}, [])
+def unwrap(series: Series, basis: Basis) -> tuple[Series, dict[str, float]]:
+    """Undo the wraps where that cannot change what the terms mean. Also returns those variables' periods."""
+    x, periods = series.x, {}
     for a, (name, values) in enumerate(zip(basis.variables, series.x)):
-        if (turns := _turns(values, series.piece)) is None:
-            continue
-        span = float(np.ptp(values))
-        period = next((period for period in PERIODS if 0.9 * period < span < 1.05 * period), None)
-        if period and _terms_repeat(basis, series.x, a, period):
-            x = found.series.x.copy()
-            x[a, 1:] += period * np.cumsum(turns)
-            found = found._replace(series=replace(series, x=x), periods=found.periods | {name: period})
-            continue
-        advice = f" or, for an angle, use only periodic terms, such as 1, sin({name}) and cos({name}) for radians"
-        found.warnings.append(_warning(name, advice))
-    return found
+        period = next((period for period in PERIODS if 0.9 * period < np.ptp(values) < 1.05 * period), None)
+        if period and (taken := turns(values, series.piece)) is not None and _terms_repeat(basis, series.x, a, period):
+            x, periods[name] = x.copy(), period
+            x[a, 1:] += period * np.cumsum(taken)
+    return replace(series, x=x) if periods else series, periods
 
 
-def wraps_in(ensemble: Ensemble, basis: Basis) -> list[Diagnostic]:
-    """From a few paths of a user's own ensemble; a simulation never wraps."""
-    if "seed" in ensemble.attrs:
-        return []
-    times = len(ensemble.t)
-    x = np.concatenate(list(ensemble.some_paths(int(np.clip(TESTED_SAMPLES // times, 1, TESTED_POINTS)))))
-    piece = np.arange(len(x)) // times
-    return [_warning(name, "") for name, values in zip(basis.variables, x.T) if _turns(values, piece) is not None]
-
-
-def _warning(name: str, advice: str) -> Diagnostic:
-    message = (
-        f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and each "
-        f"jump counts as motion. Unwrap it (numpy.unwrap){advice}."
-    )
-    return Diagnostic("wrapped", message)
-
-
-def _turns(values: Array, piece: Array) -> Array | None:
+def turns(values: Array, piece: Array) -> Array | None:
     """At each step, the whole periods that were taken off; None if the variable does not wrap."""
     steps = np.diff(values)
     steps *= (np.diff(piece) == 0) / np.ptp(values)

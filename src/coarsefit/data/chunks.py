@@ -19,7 +19,7 @@ LANES = 32
 Result = TypeVar("Result")
 
 
-class Paths(Protocol):
+class Readable(Protocol):
     shape: tuple[int, ...]
     threads: int
 
@@ -33,7 +33,7 @@ def chunk_paths(shape: tuple[int, ...]) -> int:
 
 
 def map_chunks(
-    ensemble: Paths, work: Callable[[int, Array], Result], label: str, into: Array | None = None
+    ensemble: Readable, work: Callable[[int, Array], Result], label: str, into: Array | None = None
 ) -> Iterator[Result]:
     """Yield work(first path, chunk) for every chunk, in order, computed on the ensemble's threads.
 

@@ -1,12 +1,13 @@
 """Seeds of one experiment, pooled into one set of moments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coarsefit.data.moments import Moments, pool, usual_batches
+from coarsefit.data.paths import Paths
 from coarsefit.errors import InputError
 
 
@@ -18,8 +19,8 @@ def merge(parts: Iterable[Moments]) -> Moments:
     counts, bounds, seeds = list(first.counts), first.bounds, dict(first.seeds)
     means, scatters = (list(np.moveaxis(array, 1, 0).copy()) for array in (first.mean, first.scatter))
     for part in remaining:
-        _check_mergeable(first, seeds, part)
-        seeds |= part.seeds
+        _check_same_experiment(first.name, part.name, _signature(first), _signature(part))
+        _check_new_seeds(seeds, part.seeds)
         bounds = np.array([np.minimum(bounds[0], part.bounds[0]), np.maximum(bounds[1], part.bounds[1])])
         for batch, count in enumerate(part.counts):
             mean, scatter = part.mean[:, batch], part.scatter[:, batch]
@@ -41,15 +42,6 @@ def merge(parts: Iterable[Moments]) -> Moments:
     )
 
 
-def _check_mergeable(first: Moments, seeds: dict[str, str], part: Moments) -> None:
-    check_same_experiment(
-        (next(iter(first.seeds.values())), _signature(first)), (next(iter(part.seeds.values())), _signature(part))
-    )
-    for seed, name in part.seeds.items():
-        if seed in seeds:
-            raise same_seed_twice(seeds[seed], name, seed)
-
-
 def _signature(moments: Moments) -> dict[str, Any]:
     return moments.experiment | {
         "starts": moments.starts.tolist(),
@@ -59,12 +51,21 @@ def _signature(moments: Moments) -> dict[str, Any]:
     }
 
 
-def check_same_experiment(first: tuple[str, dict[str, Any]], second: tuple[str, dict[str, Any]]) -> None:
-    if differing := [key for key in first[1] | second[1] if first[1].get(key) != second[1].get(key)]:
-        raise InputError(
-            f"{first[0]} and {second[0]} come from different experiments: they differ in {', '.join(differing)}"
-        )
+def check_poolable(ensembles: Sequence[Paths]) -> None:
+    signatures = [e.experiment | {"times": e.t.tobytes(), "starts": e.start_points().tobytes()} for e in ensembles]
+    seeds: dict[str, str] = {}
+    for ensemble, signature in zip(ensembles, signatures) if len(ensembles) > 1 else ():
+        _check_same_experiment(ensembles[0].name, ensemble.name, signatures[0], signature)
+        _check_new_seeds(seeds, {ensemble.identity(): ensemble.name})
 
 
-def same_seed_twice(first: str, second: str, seed: str) -> InputError:
-    return InputError(f"{first} and {second} hold the same seed ({seed}); its paths would count twice")
+def _check_same_experiment(first: str, second: str, one: dict[str, Any], other: dict[str, Any]) -> None:
+    if differing := [key for key in one | other if one.get(key) != other.get(key)]:
+        raise InputError(f"{first} and {second} come from different experiments: they differ in {', '.join(differing)}")
+
+
+def _check_new_seeds(seen: dict[str, str], new: dict[str, str]) -> None:
+    """Both map a seed to its file. The new ones join those seen."""
+    for seed in new.keys() & seen.keys():
+        raise InputError(f"{seen[seed]} and {new[seed]} hold the same seed ({seed}); its paths would count twice")
+    seen |= new

@@ -18,6 +18,7 @@ class Moments:
     from the batch's mean, for the entries `tracked` of v: those that the drift's residual uses.
     """
 
+    kind = "moments"
     features: Features
     rule: str
     starts: Array  # [start, variable]
@@ -35,6 +36,14 @@ class Moments:
     def dimension(self) -> int:
         return int(self.starts.shape[1])
 
+    @property
+    def name(self) -> str:
+        return next(iter(self.seeds.values()))
+
+    @property
+    def step(self) -> float:
+        return float(self.t[-1] / self.samples[-1])
+
     def take(self, starts: Any = slice(None), batches: Any = slice(None)) -> "Moments":
         return replace(
             self,
@@ -50,6 +59,9 @@ class Moments:
         if abs(self.t[index] - t) > 0.5001 * self.t[index] / self.samples[index]:
             raise InputError(f"{name} = {t:g} is not a kept time; the nearest is {self.t[index]:g}")
         return index
+
+    def samples_until(self, t: float) -> int:
+        return len(self.starts) * int(self.counts.sum() * (self.samples[self.time_index(t, "t")] + 1))
 
     def require_tracked(self, drift_matrix: Array) -> None:
         """Refuse a drift whose residual needs a scatter that was not kept."""

@@ -1,8 +1,6 @@
 """One pass over an ensemble's trajectories, into moments."""
 
-import hashlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +8,14 @@ from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.data.chunks import map_chunks
 from coarsefit.data.moments import Moments, pool, usual_batches
+from coarsefit.data.paths import Paths
 from coarsefit.errors import InputError
-from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
 MAX_MOMENT_BYTES = 4_000_000_000
 # Values of one feature that are held at once; all features of such a slab stay in cache.
 SLAB_VALUES = 100_000
-_EXPERIMENT = ("system", "definition", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
 
 
 def ladder(top: int) -> list[int]:
@@ -37,22 +34,8 @@ def kept_samples(t: Array, wanted: Sequence[float] | None = None, extra: Sequenc
     return np.array(sorted(kept))
 
 
-def experiment_of(ensemble: Ensemble) -> dict[str, Any]:
-    return {key: ensemble.attrs[key] for key in _EXPERIMENT if key in ensemble.attrs}
-
-
-def seed_of(ensemble: Ensemble) -> str:
-    if "seed" in ensemble.attrs:
-        return f"seed {ensemble.attrs['seed']}"
-    # One path would not do: a start may be a fixed point.
-    digest = hashlib.sha256()
-    for path in ensemble.some_paths(9):
-        digest.update(path.tobytes())
-    return "paths " + digest.hexdigest()[:12]
-
-
 def reduce(
-    ensemble: Ensemble,
+    ensemble: Paths,
     basis: Basis,
     samples: Array | None = None,
     rule: str = "trapezoid",
@@ -111,12 +94,12 @@ def reduce(
         tracked=tracked,
         scatter=scatter.reshape(count, batches, *scatter.shape[1:]),
         bounds=np.array([low, high]),
-        experiment=experiment_of(ensemble),
-        seeds={seed_of(ensemble): ensemble.name},
+        experiment=ensemble.experiment,
+        seeds={ensemble.identity(): ensemble.name},
     )
 
 
-def _refuse(ensemble: Ensemble, first: int, chunk: Array) -> None:
+def _refuse(ensemble: Paths, first: int, chunk: Array) -> None:
     for path, sample, _ in np.argwhere(~np.isfinite(chunk))[:1]:
         start, path = divmod(first + path, ensemble.shape[1])
         raise InputError(

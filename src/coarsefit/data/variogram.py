@@ -5,8 +5,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
-from coarsefit.estimation.core.block import column_norms
-from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.features import Features, column_norms
 
 SAMPLE_POINTS = 20_000
 MAX_PAIRS = 1_000_000

@@ -1,38 +1,37 @@
-"""How to estimate: the options of `fit` that are not about reading, checked."""
+"""Every option of a fit, declared once."""
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
-from coarsefit.errors import InputError, flag, one_of, positive_number, whole_number
+from coarsefit.declared import given, option
+from coarsefit.errors import InputError, flag, positive_number, whole_number
+from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.basis import Terms
 
-METHODS = ("auto", "paper", "classical")
-LAYOUTS = ("ensemble", "series")
-RULES = ("trapezoid", "left")
 
+@dataclass(frozen=True, kw_only=True)
+class Options(ReadOptions):
+    """With one of the methods that its `only` leaves out, an option is refused and not ignored."""
 
-@dataclass(frozen=True)
-class FitOptions:
-    drift: Terms | None = None
-    diffusion: Terms | None = None
-    method: str = "auto"
-    t: float | None = None
-    gap: float | None = None
-    select: bool = False
-    weights: bool = True
-    subsample: int = 1
-    known_drift: Terms | None = None
-    rule: str = "trapezoid"
-    truncate: float = 0.0
-    tikhonov: float = 0.0
-    layout: str | None = None
+    drift: Terms | None = option(None, 'terms of f, such as "x, x^3"; "0" for none (default: polynomials)', "TERMS")
+    diffusion: Terms | None = option(None, 'terms of g, such as "1, x^2"', "TERMS")
+    known_drift: Terms | None = option(None, "fit g alone, with this f", "F", only=("auto", "paper"))
+    method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"), internal=("qvp",))
+    select: bool = option(False, "keep only the terms that the data support", only=("auto",))
+    t: float | None = option(
+        None, "final time, or a series' window (auto: chosen; paper: the last)", only=("auto", "paper")
+    )
+    gap: float | None = option(None, "time left for fast variables to forget (default: chosen)", only=("auto",))
+    weights: bool = option(True, "do not weight by the inverse of g", only=("auto", "classical"))
+    subsample: int = option(1, "classical: use every K-th sample", "K", only=("classical",))
+    rule: str = option("trapezoid", "paper: the quadrature rule", choices=("trapezoid", "left"), only=("paper",))
+    truncate: float = option(0.0, "drop singular values below R times the largest", "R")
+    tikhonov: float = option(0.0, "damp singular values below R times the largest", "R")
+    layout: str | None = option(None, "how to treat an ensemble (default: by its shape)", None, ("ensemble", "series"))
 
     def __post_init__(self) -> None:
-        one_of(self.method, METHODS, "--method")
-        one_of(self.rule, RULES, "--rule")
-        if self.layout is not None:
-            one_of(self.layout, LAYOUTS, "--layout")
+        super().__post_init__()
         if self.t is not None:
             positive_number(self.t, "--t")
         for name, top in (("gap", math.inf), ("truncate", 1), ("tikhonov", 1e6)):
@@ -42,16 +41,10 @@ class FitOptions:
         object.__setattr__(self, "subsample", whole_number(self.subsample, "--subsample", 1, 10**12))
         if self.known_drift is not None and self.drift is not None:
             raise InputError("give either --drift or --known-drift")
-        # An option that does not apply is refused, not ignored.
-        for name, given, methods in (
-            ("--t", self.t is not None, ("auto", "paper")),
-            ("--gap", self.gap is not None, ("auto",)),
-            ("--select", self.select, ("auto",)),
-            ("--no-weights", not self.weights, ("auto",)),
-            ("--subsample", self.subsample != 1, ("classical",)),
-            ("--known-drift", self.known_drift is not None, ("auto", "paper")),
-            ("--rule", self.rule != "trapezoid", ("paper",)),
-            ("--layout", self.layout == "series", ("auto", "classical")),
-        ):
-            if given and self.method not in methods:
+        if (self.method, self.layout) == ("paper", "series"):
+            raise InputError("--layout series applies to --method auto and classical, not to paper")
+        for entry in fields(self):
+            methods = entry.metadata.get("only", [self.method])
+            if self.method not in methods and entry.name in given(self, Options):
+                name = flag("no_" * (entry.default is True) + entry.name)
                 raise InputError(f"{name} applies to --method {' and '.join(methods)}, not to {self.method}")

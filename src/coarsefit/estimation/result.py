@@ -1,16 +1,19 @@
-"""What every estimator returns."""
+"""What `estimate` returns."""
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.solution import Solution, known_drift
-from coarsefit.model.basis.basis import Basis, Component
+from coarsefit.model.basis.basis import Component
 from coarsefit.model.basis.features import Features
-from coarsefit.model.coarse import sde_definition
+from coarsefit.sde.fitted import FittedSDE
+
+# Of what --json prints.
+BRIEF_FORMAT = 1
 
 
 class Diagnostic(NamedTuple):
@@ -27,23 +30,18 @@ class Rung(NamedTuple):
     stderr: Array
 
 
-@dataclass
+@dataclass(frozen=True)
 class Estimate:
     method: str
-    variables: list[str]
+    sde: FittedSDE
     terms: list[tuple[Component, str]]
     values: Array
     covariance: Array  # NaN where there is none
     dof: int
-    features: Features
-    # f's components and g's entries as coefficients of the features, with their covariances.
-    # Far from the origin, summing the user's own terms would cancel all digits.
-    functions: dict[Component, tuple[Array, Array]]
-    bounds: Array
     ladder: list[Rung]
     settings: dict[str, Any]
-    data: dict[str, Any] = field(default_factory=dict)
-    warnings: list[Diagnostic] = field(default_factory=list)
+    data: dict[str, Any]
+    warnings: list[Diagnostic]
 
     @property
     def stderr(self) -> Array:
@@ -55,68 +53,44 @@ class Estimate:
     def intervals(self, level: float = 0.95) -> Array:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
 
-    def evaluate(self, component: Component, x: Array) -> tuple[Array, Array]:
-        """One component of f or entry of g at x[variable, ...], with its standard error."""
-        coefficients, covariance = self.functions[component]
-        values = np.moveaxis(self.features.at(x), 0, -1)
-        variance = ((values @ covariance) * values).sum(axis=-1)
-        return values @ coefficients, np.sqrt(np.maximum(variance, 0))
+    def brief(self) -> dict[str, Any]:
+        parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
+        for (component, term), value, error in zip(self.terms, _plain(self.values), _plain(self.stderr)):
+            names = [self.sde.variables[a] for a in component]
+            entry = {"component": names[0] if len(names) == 1 else names, "term": term, "value": value, "stderr": error}
+            parts["drift" if len(names) == 1 else "diffusion"].append(entry)
+        head = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
+        tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
+        return json.loads(json.dumps(head | parts | tail))
 
-    def diffusion_matrix(self, x: Array) -> Array:
-        """g at x[variable, ...], as [..., a, b]."""
-        matrix = np.empty((*x.shape[1:], len(x), len(x)))
-        for component in self.functions:
-            if len(component) == 2:
-                matrix[..., *component] = matrix[..., *component[::-1]] = self.evaluate(component, x)[0]
-        return matrix
-
-    def system_definition(self, name: str) -> dict[str, Any]:
-        """The fitted SDE as what a system file holds."""
-        texts = self.features.texts(self.variables)
-        functions = {
-            component: " + ".join(f"{float(c)!r}*({text})" for c, text in zip(coefficients, texts) if c) or "0"
-            for component, (coefficients, _) in self.functions.items()
+    def to_dict(self) -> dict[str, Any]:
+        return self.brief() | {
+            "covariance": _plain(self.covariance),
+            "dof": self.dof,
+            "features": self.sde.features.to_dict(),
+            "functions": [[component, *map(_plain, arrays)] for component, arrays in self.sde.functions.items()],
+            "bounds": _plain(self.sde.bounds),
+            "ladder": [[rung.gap, rung.t, _plain(rung.values), _plain(rung.stderr)] for rung in self.ladder],
         }
-        return {"name": name} | sde_definition(self.variables, functions)
 
-
-def rung(solution: Solution, dof: int) -> Rung:
-    values, influence = solution.coefficients()
-    return Rung(*solution.window, values, np.sqrt(np.diag(_covariance(influence, dof))))
-
-
-def assemble(
-    method: str, basis: Basis, features: Features, chosen: Solution, ladder: list[Solution], dof: int, bounds: Array
-) -> Estimate:
-    values, influence = chosen.coefficients()
-    known = known_drift(basis, features)
-    functions = {
-        component: (
-            part.function + (known[component[0]] if len(component) == 1 else 0),
-            _covariance(part.function_influence, dof),
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Estimate":
+        variables, entries = stored["variables"], stored["drift"] + stored["diffusion"]
+        functions = {tuple(component): (_array(a), _array(b)) for component, a, b in stored["functions"]}
+        return cls(
+            sde=FittedSDE(variables, Features.from_dict(stored["features"]), functions, _array(stored["bounds"])),
+            terms=[(tuple(map(variables.index, np.atleast_1d(e["component"]))), e["term"]) for e in entries],
+            values=_array([entry["value"] for entry in entries]),
+            covariance=_array(stored["covariance"]),
+            ladder=[Rung(gap, t, _array(values), _array(errors)) for gap, t, values, errors in stored["ladder"]],
+            warnings=[Diagnostic(**warning) for warning in stored["warnings"]],
+            **{key: stored[key] for key in ("method", "dof", "settings", "data")},
         )
-        for component, part in chosen.parts.items()
-    }
-    settings: dict[str, Any] = {"known_drift": [term.text for term in basis.known_drift]} if basis.known_drift else {}
-    for name, order in (("drift", 1), ("diffusion", 2)):
-        blocks = [part.block for component, part in chosen.parts.items() if len(component) == order]
-        condition = max(block.condition for block in blocks)
-        settings[f"{name}_rank"] = sum(block.rank for block in blocks)
-        settings[f"{name}_condition"] = condition if np.isfinite(condition) else None
-    return Estimate(
-        method=method,
-        variables=basis.variables,
-        terms=[(component, term.text) for component, part in chosen.parts.items() for term in part.block.terms],
-        values=values,
-        covariance=_covariance(influence, dof),
-        dof=dof,
-        features=features,
-        functions=functions,
-        bounds=bounds,
-        ladder=[rung(solution, dof) for solution in ladder],
-        settings=settings,
-    )
 
 
-def _covariance(influence: Array, dof: int) -> Array:
-    return influence.T @ influence * (1 if dof > 0 else np.nan)
+def _plain(array: Array) -> Any:
+    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+
+
+def _array(values: Any) -> Array:
+    return np.array(values, dtype=float)

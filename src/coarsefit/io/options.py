@@ -5,57 +5,45 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from coarsefit.errors import InputError, flag, one_of, positive_number
+from coarsefit.declared import check_choices, option
+from coarsefit.errors import InputError, flag, positive_number
 
 Column = str | int
+Columns = Column | Sequence[Column]
 
-SECONDS = {
-    "ms": 1e-3,
-    "s": 1,
-    "min": 60,
-    "h": 3600,
-    "days": 86400,
-    "weeks": 604800,
-    "months": 2629800,
-    "years": 31557600,
-}
-TIME_RUNS = ("up", "down")
-DECIMALS = (".", ",")
+SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86400}
+SECONDS |= {"weeks": 604800, "months": 2629800, "years": 31557600}
 _NOT_FOR_ROWS = ("tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    dt: float | None = None
-    time: Column | None = None
-    columns: Sequence[Column] | None = None
-    group: Column | Sequence[Column] | None = None
-    tracks_in_rows: bool = False
-    tracks_in_columns: bool = False
-    time_unit: str | None = None
-    time_runs: str | None = None
-    decimal: str | None = None
-    missing: Any = ()
-    sheet: str | None = None
+    dt: float | None = option(None, "time between samples")
+    time: Column | None = option(None, "default: the column named t or time, or one of dates", "COLUMN")
+    columns: Columns | None = option(None, "the variables (default: all other columns of numbers)", "A,B")
+    group: Columns | None = option(None, "the column that names each row's track; or several, as A,B", "COLUMN")
+    tracks_in_rows: bool = option(False, "each row is one track")
+    tracks_in_columns: bool = option(False, "each column is one track of the same variable")
+    time_unit: str | None = option(None, "for dates: " + ", ".join(SECONDS), "UNIT", SECONDS)
+    time_runs: str | None = option(None, "up: larger times are later; down: earlier, as ages are", None, ("up", "down"))
+    decimal: str | None = option(None, "the decimal mark, . or , where it is ambiguous", "MARK", ".,")
+    missing: str | float | Sequence[str | float] = option((), "numbers that stand for a missing value", "A,B")
+    sheet: str | None = option(None, "the worksheet of an .xlsx file")
 
     def __post_init__(self) -> None:
         if not isinstance(self.time, str | numbers.Integral | None):
             raise InputError("`time` names a column; to give the times themselves, fit pandas.Series(x, index=times)")
-        for name, known in (("time_unit", SECONDS), ("time_runs", TIME_RUNS), ("decimal", DECIMALS)):
-            if getattr(self, name) is not None:
-                one_of(getattr(self, name), known, flag(name))
+        check_choices(self)
         if self.dt is not None:
             positive_number(self.dt, "--dt")
         for name in _NOT_FOR_ROWS if self.tracks_in_rows else ():
             if getattr(self, name):
                 raise InputError(f"{flag(name)} does not apply with --tracks-in-rows")
-        if self.columns is not None:
-            object.__setattr__(self, "columns", listed(self.columns))
-        object.__setattr__(self, "missing", [str(word) for word in listed(self.missing)])
+        object.__setattr__(self, "missing", tuple(map(str, listed(self.missing))))
 
 
 def listed(value: Any) -> list[Any]:
-    """A list, one number, or text with commas."""
+    """A list, one number, text with commas, or None."""
     if isinstance(value, str):
         return [word.strip() for word in value.split(",")]
-    return [value] if isinstance(value, numbers.Real) else list(value)
+    return [value] if isinstance(value, numbers.Real) else [] if value is None else list(value)

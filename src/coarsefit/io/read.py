@@ -1,154 +1,130 @@
-"""The data of one fit: series, the seeds of one ensemble, or their moments."""
+"""Whatever the user hands to `fit`, as one dataset."""
 
+import hashlib
 import os
-from dataclasses import dataclass
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from coarsefit.data.merging import check_same_experiment, merge, same_seed_twice
-from coarsefit.data.moments import Moments
-from coarsefit.data.reduce import experiment_of, seed_of
-from coarsefit.data.series import Series
+from coarsefit.data.dataset import Dataset, EnsembleData, MomentsData, SeriesData
+from coarsefit.data.merging import check_poolable, merge
+from coarsefit.data.series import FEWEST_SAMPLES, LONG_STEP, Track, make_series
+from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
-from coarsefit.io import sources
+from coarsefit.files import existing
 from coarsefit.io.ensemble import Ensemble
+from coarsefit.io.formats.arrays import Part, read_object
+from coarsefit.io.formats.registry import read_file
 from coarsefit.io.options import ReadOptions
-from coarsefit.model.basis.basis import Basis, check_dimension
+from coarsefit.io.tables.tracks import Reading
+from coarsefit.model.basis.basis import MAX_DIMENSION
 
-FEWEST_PATHS = 8
-# Paths this many times longer than they are numerous forget their starts early, and are better as series.
-LONG_PATHS = 5
-MOST_VALUES_AS_SERIES = 200_000_000
+_TOO_SHORT_FOR_TRACKS = 3
 
 
-@dataclass
-class Loaded:
-    source: Series | list[Ensemble] | Moments
-    files: list[str]
-
-    @property
-    def dimension(self) -> int:
-        source = self.source
-        return (
-            len(source.x)
-            if isinstance(source, Series)
-            else source.dimension
-            if isinstance(source, Moments)
-            else source[0].shape[3]
-        )
-
-    @property
-    def columns(self) -> list[str]:
-        source = self.source
-        if isinstance(source, Moments):
-            return list(source.experiment.get("definition", {}).get("slow", ()))
-        return source.columns if isinstance(source, Series) else source[0].attrs.get("variables", [])
-
-    def suits_ensemble(self, basis: Basis) -> bool:
-        """Whether the starts, and not the course of single paths, are the better source of information."""
-        assert isinstance(self.source, list)
-        first = self.source[0]
-        starts, _, times, dimension = first.shape
-        independent = sum(ensemble.shape[1] // ensemble.group for ensemble in self.source)
-        paths = starts * sum(ensemble.shape[1] for ensemble in self.source)
-        if first.group > 1 or paths * times * dimension > MOST_VALUES_AS_SERIES:
-            return independent > 1
-        points = first.start_points()
-        if "seed" not in first.attrs:
-            # Arrays of the user's own may have holes, or paths that only share an axis and not a start.
-            arrays = [ensemble.x for ensemble in self.source]
-            if not all((x[:, :, 0] == points[:, None]).all() and np.isfinite(x).all() for x in arrays):
-                return False
-        enough_starts = len(np.unique(points, axis=0)) >= max(3, *map(len, basis.terms.values()))
-        return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths
-
-    def require_shared_starts(self) -> None:
-        """Refuse a user's array whose first two axes are swapped."""
-        for ensemble in self.source if isinstance(self.source, list) else ():
-            if (
-                "seed" not in ensemble.attrs
-                and ensemble.shape[0] > 1
-                and np.prod(ensemble.shape) < MOST_VALUES_AS_SERIES
-            ):
-                first = ensemble.x[:, :, 0]
-                if first.var(axis=1).mean(axis=0).sum() > first.mean(axis=1).var(axis=0).sum():
-                    raise InputError(
-                        f"{ensemble.name}: the paths of one start begin far apart. The axes must be "
-                        "(start, path, time); for paths from anywhere use --method auto without --layout"
-                    )
-
-    def describe(self, times_used: int) -> dict[str, Any]:
-        source = self.source
-        if isinstance(source, Moments):
-            starts, paths, dt = len(source.starts), int(source.counts.sum()), source.t[-1] / source.samples[-1]
-        else:
-            assert isinstance(source, list)
-            starts, paths, dt = source[0].shape[0], sum(e.shape[1] for e in source), np.diff(source[0].t).mean()
-        counts = {"tracks": starts * paths, "samples": starts * paths * times_used, "dt": float(f"{dt:.12g}")}
-        return {"layout": "ensemble", **counts, "starts": starts, "paths": paths} | (
-            {"columns": self.columns} if self.columns else {}
-        )
+def read(data: Any, options: ReadOptions) -> Dataset:
+    items = _as_items(data)
+    # One at a time, since the moments of all seeds need not fit in memory.
+    parts = (
+        read_file(existing(item), options)
+        if isinstance(item, str | os.PathLike)
+        else read_object(item, options, "the data" if len(items) == 1 else f"item {number + 1}")
+        for number, item in enumerate(items)
+    )
+    first = next(parts)
+    for option in given(options, ReadOptions) if first.kind != "series" else ():
+        if option != "dt":
+            raise InputError(f"{flag(option)} is for tables, and {first.name} is an ensemble")
+    pool: Any = {"series": _series, "ensemble": _ensembles, "moments": lambda parts, _: MomentsData.of(merge(parts))}
+    dataset = pool[first.kind](_of_one_kind(first, parts), options)
+    return dataset.noting(files=[os.fspath(item) for item in items if isinstance(item, str | os.PathLike)])
 
 
-def load(data: Any, options: ReadOptions) -> Loaded:
-    items = sources.as_items(data)
-    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
-    names = [
-        os.fspath(item) if isinstance(item, str | os.PathLike) else "the data" if len(items) == 1 else f"item {i + 1}"
-        for i, item in enumerate(items)
-    ]
-    if _holds_moments(items[0]):
-        from coarsefit.io.stored.moments_file import load_moments
-
-        _refuse_table_options(options, names[0])
-        return Loaded(merge(load_moments(Path(name)) for name in names), files)
-    opened = [sources.open_item(item, options, name) for item, name in zip(items, names)]
-    ensembles = [item for item in opened if isinstance(item, Ensemble)]
-    if not ensembles:
-        return Loaded(
-            sources.series_of([item for item in opened if not isinstance(item, Ensemble)], options, names), files
-        )
-    if len(ensembles) < len(opened):
-        raise InputError(f"{ensembles[0].name} is an ensemble and cannot be fitted together with series")
-    _refuse_table_options(options, ensembles[0].name)
-    _check_ensembles(ensembles, options.dt)
-    return Loaded(ensembles, files)
+def _of_one_kind(first: Part, rest: Iterable[Part]) -> Iterator[Any]:
+    for part in chain([first], rest):
+        if part.kind != first.kind:
+            raise InputError(f"{first.name} ({first.kind}) and {part.name} ({part.kind}) cannot be fitted together")
+        yield part
 
 
-def _holds_moments(item: Any) -> bool:
-    if not sources.is_hdf5(item):
-        return False
-    from coarsefit.io.stored.trajectory_file import open_hdf5
+def _as_items(data: Any) -> list[Any]:
+    """A list holds several files, tracks or seeds, unless it is a list of numbers or of rows."""
+    if not isinstance(data, list | tuple):
+        return [data]
+    if not data:
+        raise InputError("there are no data to fit")
+    if all(map(_is_number, data)):
+        return [data]
+    flat = len(data) >= FEWEST_SAMPLES and all(
+        isinstance(item, list | tuple | np.ndarray) and 0 < len(item) <= MAX_DIMENSION and all(map(_is_number, item))
+        for item in data
+    )
+    if flat and len({len(item) for item in data}) == 1:
+        if len(data[0]) <= _TOO_SHORT_FOR_TRACKS:
+            return [data]
+        if not isinstance(data[0], np.ndarray):
+            raise InputError(
+                f"the data are {len(data)} lists of {len(data[0])} numbers. If each is one sample, pass "
+                "numpy.array(data); if each is a track, pass list(numpy.array(data))"
+            )
+    return list(data)
 
-    with open_hdf5(Path(item)) as file:
-        return str(file.attrs.get("kind")) == "moments"
+
+def _is_number(item: Any) -> bool:
+    return item is None or isinstance(item, int | float | np.number)
 
 
-def _refuse_table_options(options: ReadOptions, name: str) -> None:
-    for option, value in vars(options).items():
-        if value and option != "dt":
-            raise InputError(f"{flag(option)} is for tables, and {name} is an ensemble")
-
-
-def _check_ensembles(ensembles: list[Ensemble], dt: float | None) -> None:
-    first = ensembles[0]
-    check_dimension(first.shape[3])
+def _ensembles(parts: Iterable[Ensemble], options: ReadOptions) -> Dataset:
+    ensembles = list(parts)
+    first, dt = ensembles[0], options.dt
     if first.shape[2] < 2:
         raise InputError(f"{first.name} is too short: each path has only one sample")
     if dt is not None and not np.allclose(np.diff(first.t), dt, rtol=1e-6, atol=0):
         raise InputError(f"{first.name} has its own times, which --dt {dt:g} contradicts; leave --dt out")
+    check_poolable(ensembles)
+    return EnsembleData.of(ensembles)
 
-    def signature(ensemble: Ensemble) -> tuple[str, dict[str, Any]]:
-        return ensemble.name, experiment_of(ensemble) | {
-            "times": ensemble.t.tobytes(),
-            "starts": ensemble.start_points().tobytes(),
-        }
 
-    seeds = {seed_of(first): first.name} if len(ensembles) > 1 else {}
-    for ensemble in ensembles[1:]:
-        check_same_experiment(signature(first), signature(ensemble))
-        if (seed := seed_of(ensemble)) in seeds:
-            raise same_seed_twice(seeds[seed], ensemble.name, seed)
-        seeds[seed] = ensemble.name
+def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
+    readings = list(parts)
+    _require_one_clock(readings)
+    first, seen = readings[0], dict[bytes, str]()
+    tracks: list[Track] = []
+    for reading in readings:
+        if reading.columns != first.columns and sorted(reading.columns) == sorted(first.columns):
+            order = [reading.columns.index(column) for column in first.columns]
+            reading.tracks = [Track(t, x[:, order]) for t, x in reading.tracks]
+        elif reading.columns != first.columns and options.columns is None:
+            raise InputError(
+                f"{first.name} has the columns {', '.join(first.columns)} but {reading.name} has "
+                f"{', '.join(reading.columns)}; choose by position with --columns"
+            )
+        if len(readings) > 1 and sum(len(track.t) for track in reading.tracks) > 50:
+            digest = hashlib.sha256(b"".join(track.x.tobytes() for track in reading.tracks)).digest()
+            if digest in seen:
+                raise InputError(f"{seen[digest]} and {reading.name} hold the same data, which would count twice")
+            seen[digest] = reading.name
+        tracks += reading.tracks
+    skipped = sum((reading.skipped for reading in readings), Counter[str]())
+    label = first.name + (f" and {len(readings) - 1} more" if len(readings) > 1 else "")
+    return SeriesData.of(make_series(tracks, label, first.columns, first.notes | {"skipped": skipped}))
+
+
+def _require_one_clock(readings: Sequence[Reading]) -> None:
+    units = {reading.notes["time_unit"]: reading.name for reading in readings if "time_unit" in reading.notes}
+    if len(units) > 1:
+        (unit, name), (other_unit, other) = list(units.items())[:2]
+        raise InputError(f"{name} and {other} give time in different units, {unit} and {other_unit}")
+    steps = {}
+    for reading in readings if len(readings) > 1 else ():
+        t = max((track.t for track in reading.tracks), key=len, default=np.zeros(0))
+        if len(t) >= FEWEST_SAMPLES and (step := float(np.median(np.diff(t)))) > 0:
+            steps[step] = reading.name
+    if steps and max(steps) > LONG_STEP * 1.01 * min(steps):
+        raise InputError(
+            f"{steps[min(steps)]} has a time step of {min(steps):g} and {steps[max(steps)]} one of {max(steps):g}. "
+            "Give time in one unit or, if it is, fit them separately: one window cannot suit both"
+        )

@@ -1,12 +1,10 @@
-"""Coarse models: the basis that a system file names, and a coarse model as a system of its own."""
+"""Coarse models: the basis that a system file names."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import (
     Basis,
     Component,
@@ -18,8 +16,7 @@ from coarsefit.model.basis.basis import (
     parse_terms,
     positional,
 )
-from coarsefit.model.expressions import Node, evaluate, literal, number, render, symbol
-from coarsefit.model.parser import parse
+from coarsefit.model.expressions import Node, evaluate, render
 from coarsefit.model.system import System, parts
 
 
@@ -77,30 +74,3 @@ def _independent(terms: Sequence[Term], variables: Sequence[str]) -> list[Node]:
         if not any(np.allclose(shape, other, rtol=1e-9, atol=0) for other in kept.values()):
             kept[term.node] = shape
     return list(kept)
-
-
-def sde_definition(variables: Sequence[str], functions: Mapping[Component, str]) -> dict[str, Any]:
-    """The equations of dX = f dt + √g dW, from the text of f's components and g's entries.
-
-    The root is g's Cholesky factor. Where a pivot is not positive it is taken as zero.
-    """
-    define: dict[str, str] = {}
-    slow: dict[str, Any] = {}
-    known = {name: symbol(name) for name in variables}
-    for a, name in enumerate(variables):
-        for b in range(a + 1):
-            rest = functions[b, a] + "".join(f" - root_{a}_{k}*root_{b}_{k}" for k in range(b))
-            pivot = f"root_{b}_{b}"
-            root = f"sqrt(max({rest}, 0))" if a == b else f"({rest})*{pivot}/max({pivot}^2, 1e-300)"
-            try:
-                node = parse(root, known, "g")
-            except InputError:
-                raise InputError(
-                    "the root of this g is too long to write as a system; fit a constant g, or fewer variables"
-                ) from None
-            # Written out, the factor's entries grow exponentially with the dimension. Numbers do not.
-            value = literal(node)
-            known[f"root_{a}_{b}"] = node if value is None else number(value)
-            define[f"root_{a}_{b}"] = root if value is None else repr(value)
-        slow[name] = {"drift": functions[a,], "noise": {f"W{b + 1}": f"root_{a}_{b}" for b in range(a + 1)}}
-    return {"define": define, "slow": slow}

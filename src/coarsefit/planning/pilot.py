@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.dataset import MomentsData
 from coarsefit.data.reduce import reduce
-from coarsefit.estimation.methods.auto import fit_auto
+from coarsefit.estimation.estimate import estimate
+from coarsefit.estimation.options import Options
 from coarsefit.estimation.result import Estimate
-from coarsefit.estimation.sources.ensemble import EnsembleSource
-from coarsefit.estimation.window.choice import AutoOptions
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
@@ -75,9 +75,8 @@ class Pilots:
         moments = reduce(simulation, self._basis)
         seconds = time.perf_counter() - began
         self.steps += simulation.steps
-        with np.errstate(all="ignore"):
-            estimate = fit_auto(EnsembleSource(moments), self._basis, AutoOptions())
-        return Pilot(design, estimate, self._scales(estimate, moments.starts.T), simulation.steps, seconds)
+        found = estimate(MomentsData.of(moments), self._basis, Options())
+        return Pilot(design, found, self._scales(found, moments.starts.T), simulation.steps, seconds)
 
     def _scales(self, estimate: Estimate, points: Array) -> Array:
         """A coefficient's own size or, where it may be zero, the size at which its term would matter."""
@@ -85,12 +84,14 @@ class Pilots:
         def size(values: Array) -> float:
             return float(np.sqrt(np.mean(values**2)))
 
-        features, scales = estimate.features, []
+        features, scales = estimate.sde.features, []
         for component, terms in self._basis.terms.items():
-            noise = [size(estimate.evaluate((a, a), points)[0]) for a in component]
+            noise = [size(estimate.sde.evaluate((a, a), points)[0]) for a in component]
             if len(component) == 2:
                 function = math.sqrt(noise[0] * noise[1])
             else:
-                function = max(size(estimate.evaluate(component, points)[0]), noise[0] / np.ptp(points[component[0]]))
+                function = max(
+                    size(estimate.sde.evaluate(component, points)[0]), noise[0] / np.ptp(points[component[0]])
+                )
             scales += [function / size(values) for values in features.matrix(terms).T @ features.at(points)]
         return np.where(np.abs(estimate.values) > RESOLVED * estimate.stderr, np.abs(estimate.values), scales)

@@ -164,7 +164,7 @@ def _notes(pilot: Pilot, error: float) -> list[str]:
     notes = ["The error leaves out the distance of a system with finite scale separation from its limit."]
     estimate = pilot.estimate
     unresolved = [
-        f"{text} in {function_name(estimate.variables, component)}"
+        f"{text} in {function_name(estimate.sde.variables, component)}"
         for (component, text), value, scale in zip(estimate.terms, estimate.values, pilot.scales)
         if scale != abs(value)
     ]

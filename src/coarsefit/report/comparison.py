@@ -12,7 +12,6 @@ from coarsefit.estimation.result import Estimate
 SAMPLES_IN_RELAXATION = 16
 MOST_SAMPLES = 800
 SEGMENTS = 400
-SUBSTEPS = 4
 
 
 class Comparison(NamedTuple):
@@ -34,27 +33,12 @@ def compare(estimate: Estimate, series: Series) -> Comparison:
     firsts = firsts[np.linspace(0, len(firsts) - 1, SEGMENTS).round().astype(int)]
     index = np.unique(firsts)[:, None] + stride * np.arange(count + 1)
     step = float(np.diff(series.t[index]).mean())
-    model, escaped = _simulate(estimate, series.x[:, firsts], step, count)
-    return Comparison(step, series.x[:, index], model, escaped)
-
-
-@np.errstate(all="ignore")
-def _simulate(estimate: Estimate, x: Array, step: float, count: int) -> tuple[Array, float]:
-    generator, h = np.random.default_rng(0), step / SUBSTEPS
-    low, high = (estimate.bounds + [[-1], [1]] * np.ptp(estimate.bounds, axis=0))[..., None]
-    drift = np.array([estimate.functions[a,][0] for a in range(len(x))])
-    escaped, samples = np.zeros(x.shape[1], bool), [x]
-    for _ in range(count):
-        for _ in range(SUBSTEPS):
-            sizes, axes = np.linalg.eigh(np.nan_to_num(estimate.diffusion_matrix(x)))
-            kicks = np.sqrt(np.maximum(sizes, 0) * h) * generator.standard_normal(sizes.shape)
-            moved = x + h * drift @ estimate.features.at(x) + np.einsum("pab,pb->ap", axes, kicks)
-            escaped |= ~((low < moved) & (moved < high)).all(axis=0)
-            x = np.where(escaped, x, moved)
-        samples.append(x)
-    model = np.stack(samples, axis=-1)[:, ~escaped]
-    noise = np.reshape(estimate.settings.get("measurement_noise", 0.0), (-1, 1, 1))
-    return model + noise * generator.standard_normal(model.shape), float(escaped.mean())
+    generator = np.random.default_rng(0)
+    model = estimate.sde.simulate(series.x[:, firsts], step, count, generator)
+    model += np.reshape(estimate.settings.get("measurement_noise", 0.0), (-1, 1, 1)) * generator.normal(
+        size=model.shape
+    )
+    return Comparison(step, series.x[:, index], model, 1 - model.shape[1] / len(firsts))
 
 
 def segment_autocorrelation(values: Array, lags: int) -> Array:

@@ -1,5 +1,7 @@
 """Figures of one fit."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,14 +20,11 @@ MOST_LINES = 40
 
 
 @house_style()
-def overview(estimate: Estimate, classical: Estimate | None = None, figure: Figure | None = None) -> Figure:
+def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Callable[[], Figure] = Figure) -> Figure:
     """The estimates against the window, then f and g."""
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure()
+    figure = canvas()
     shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
-    functions = list(estimate.functions)[:MOST_PANELS]
+    functions = list(estimate.sde.functions)[:MOST_PANELS]
     panels = len(shown) + len(functions)
     axes = grid(figure, panels, 2 if panels <= 4 else 3 if panels <= 12 else 4, 2.0)
     for index in shown:
@@ -38,7 +37,7 @@ def overview(estimate: Estimate, classical: Estimate | None = None, figure: Figu
 
 
 def _label(estimate: Estimate, variable: int) -> str:
-    name, columns = estimate.variables[variable], estimate.data.get("columns")
+    name, columns = estimate.sde.variables[variable], estimate.data.get("columns")
     return plain(f"{name}: {columns[variable]}" if columns and columns[variable] != name else name)
 
 
@@ -64,22 +63,22 @@ def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
         axes.set_xlim(left=-0.1 * x[1])
     component, term = estimate.terms[index]
     axes.set(xlabel=_time_label(estimate, "gap" if against == "gap" else "final time"))
-    axes.set_title(plain(f"{function_name(estimate.variables, component)}: coefficient of {term}"))
+    axes.set_title(plain(f"{function_name(estimate.sde.variables, component)}: coefficient of {term}"))
 
 
 def _function(axes: Axes, estimate: Estimate, component: Component, classical: Estimate | None) -> None:
     """Along the component's own variable, with the others at the middle of their range."""
     along = component[-1]
-    points = np.repeat(estimate.bounds.mean(axis=0)[:, None], 200, axis=1)
-    points[along] = np.linspace(estimate.bounds[0, along], estimate.bounds[1, along], 200)
-    values, errors = estimate.evaluate(component, points)
+    points = np.repeat(estimate.sde.bounds.mean(axis=0)[:, None], 200, axis=1)
+    points[along] = np.linspace(estimate.sde.bounds[0, along], estimate.sde.bounds[1, along], 200)
+    values, errors = estimate.sde.evaluate(component, points)
     half = estimate.critical_value() * errors
     axes.axhline(0, color="0.8", linewidth=0.6)
     axes.plot(points[along], values, label=estimate.method)
     axes.fill_between(points[along], values - half, values + half, **BAND)  # type: ignore[arg-type]
     if classical:
-        axes.plot(points[along], classical.evaluate(component, points)[0], ":", label="classical")
-    axes.set(xlabel=_label(estimate, along), title=plain(function_name(estimate.variables, component)))
+        axes.plot(points[along], classical.sde.evaluate(component, points)[0], ":", label="classical")
+    axes.set(xlabel=_label(estimate, along), title=plain(function_name(estimate.sde.variables, component)))
 
 
 @house_style()

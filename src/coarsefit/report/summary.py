@@ -12,8 +12,8 @@ from coarsefit.model.coarse import function_name
 def equations(estimate: Estimate) -> list[str]:
     lines = []
     # About a far centre the terms nearly cancel, and need their digits.
-    digits = 12 if any(estimate.features.centre) and max(map(sum, estimate.features.powers)) > 1 else 4
-    for component in estimate.functions:
+    digits = 12 if any(estimate.sde.features.centre) and max(map(sum, estimate.sde.features.powers)) > 1 else 4
+    for component in estimate.sde.functions:
         text = ""
         for (owner, term), value in zip(estimate.terms, estimate.values):
             if owner == component:
@@ -22,7 +22,7 @@ def equations(estimate: Estimate) -> list[str]:
         text = text.removeprefix(" + ") if text.startswith(" +") else text.replace(" - ", "-", 1)
         if len(component) == 1 and "known_drift" in estimate.settings:
             text = f"{estimate.settings['known_drift'][component[0]]}   (given)"
-        lines.append(f"{function_name(estimate.variables, component)} = {text or 0}")
+        lines.append(f"{function_name(estimate.sde.variables, component)} = {text or 0}")
     return lines
 
 
@@ -31,7 +31,7 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     lines = {"read": ", ".join(data["files"][:3]) + ", ..." * (len(data["files"]) > 3)} if "files" in data else {}
     roles = [
         f"{name} = {'column ' * column.isdigit()}{column}"
-        for name, column in zip(estimate.variables, data.get("columns", ()))
+        for name, column in zip(estimate.sde.variables, data.get("columns", ()))
     ]
     roles += [f"{role} = {data[role]}" for role in ("time", "group") if role in data]
     ignored = f"; not used: {', '.join(data['ignored_columns'])}" if "ignored_columns" in data else ""
@@ -87,12 +87,18 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
 
 def coefficient_rows(estimate: Estimate) -> list[list[str]]:
     return [
-        [function_name(estimate.variables, component), term, f"{value:.6g}"]
+        [function_name(estimate.sde.variables, component), term, f"{value:.6g}"]
         + (["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"])
         for (component, term), value, error, (low, high) in zip(
             estimate.terms, estimate.values, estimate.stderr, estimate.intervals()
         )
     ]
+
+
+def sections(estimate: Estimate) -> dict[str, Any]:
+    """What the terminal, the fit's page and the study's report all show."""
+    shown = {"equations": equations(estimate), "rows": coefficient_rows(estimate), "warnings": estimate.warnings}
+    return shown | {"facts": data_lines(estimate) | method_lines(estimate)}
 
 
 def summary(estimate: Estimate) -> str:

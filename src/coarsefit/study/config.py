@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, model_validator
 
 from coarsefit.errors import InputError, suggestion
+from coarsefit.estimation.options import Options
 
 Item = TypeVar("Item")
 Model = TypeVar("Model", bound=BaseModel)
@@ -42,7 +44,6 @@ Several = Annotated[list[Item], BeforeValidator(_as_list)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,59}$")]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
-Terms = str | list[str]
 
 
 class Section(BaseModel):
@@ -58,15 +59,27 @@ class Section(BaseModel):
         return {} if given is None else given
 
 
-class Estimator(Section):
+def _keys(*names: str) -> dict[str, Any]:
+    """Keys that are options of a fit; by default all of them. `Options` checks their values."""
+
+    def key(entry: Any) -> Any:
+        choices = entry.metadata["choices"] and [*entry.metadata["choices"], *[None] * (entry.default is None)]
+        extra: Any = {"enum": choices} if choices else None
+        return entry.type, Field(entry.default, description=entry.metadata["help"], json_schema_extra=extra)
+
+    return {entry.name: key(entry) for entry in fields(Options) if not names or entry.name in names}
+
+
+class _Labelled(Section):
     method: Literal["paper", "auto"] | None = None
     """By default, the entry's own name."""
-    t: Positive | None = None
-    gap: Annotated[float, Field(ge=0)] | None = None
-    weights: bool = True
-    select: bool = False
-    truncate: Annotated[float, Field(ge=0, lt=1)] = 0
-    tikhonov: Annotated[float, Field(ge=0)] = 0
+
+
+Estimator: Any = create_model(
+    "Estimator", __base__=_Labelled, **_keys("t", "gap", "weights", "select", "truncate", "tikhonov")
+)
+DataSet: Any = create_model("DataSet", __base__=Section, files=(Several[str], Field(min_length=1)), **_keys())
+_Model: Any = create_model("Model", __base__=Section, **_keys("drift", "diffusion", "known_drift", "rule"))
 
 
 class Subsets(Section):
@@ -83,7 +96,7 @@ class Variation(Section):
     """A row of the table for each."""
 
 
-class Experiment(Section):
+class Experiment(_Model):
     system: str | dict[str, Any]
     """A built-in name, a system file, or what such a file holds."""
     label: str = ""
@@ -105,11 +118,6 @@ class Experiment(Section):
     scheme: Literal["euler", "rk4"] | None = None
     sampling: Literal["plain", "antithetic", "sobol"] = "plain"
     fused: bool = False
-    drift: Terms | None = None
-    """By default, the terms of the system's `coarse` section."""
-    diffusion: Terms | None = None
-    known_drift: Terms | None = None
-    rule: Literal["trapezoid", "left"] = "trapezoid"
     times: list[Positive] | None = None
     """The times at which moments are kept."""
     batches: Count | None = None
@@ -198,36 +206,6 @@ class Claim(Section):
     figures: Several[Name] = []
 
 
-class DataSet(Section):
-    """Apart from `files`, the options of `coarsefit.fit`."""
-
-    files: Annotated[Several[str], Field(min_length=1)]
-    drift: Terms | None = None
-    diffusion: Terms | None = None
-    method: Literal["auto", "paper", "classical"] = "auto"
-    t: Positive | None = None
-    gap: float | None = None
-    select: bool = False
-    weights: bool = True
-    subsample: Count = 1
-    known_drift: Terms | None = None
-    rule: Literal["trapezoid", "left"] = "trapezoid"
-    truncate: float = 0
-    tikhonov: float = 0
-    layout: str | None = None
-    dt: Positive | None = None
-    time: str | None = None
-    columns: Terms | None = None
-    group: Terms | None = None
-    tracks_in_rows: bool = False
-    tracks_in_columns: bool = False
-    time_unit: str | None = None
-    time_runs: str | None = None
-    decimal: str | None = None
-    missing: Terms = []
-    sheet: str | None = None
-
-
 class Config(Section):
     title: str = "A coarsefit study"
     introduction: str = ""
@@ -255,7 +233,7 @@ def validated(model: type[Model], given: Any, place: str = "") -> Model:
     except ValidationError as error:
         first = error.errors()[0]
         # A union adds the name of the member that was tried.
-        keys = [str(key) for key in first["loc"] if "[" not in str(key) and key not in ("str", "float")]
+        keys = [str(key) for key in first["loc"] if "[" not in str(key) and key not in ("str", "float", "int")]
         where = ".".join(filter(None, [place, *keys]))
         message = first["msg"].removeprefix("Value error, ")
         if first["type"] == "string_pattern_mismatch":

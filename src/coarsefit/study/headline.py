@@ -3,6 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
+from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv
 
 HEAD = ["system", "run at", "paper's estimator", "auto"]
@@ -30,5 +31,5 @@ def verdict_counts(results: Path) -> str:
 
 
 def markdown(results: Path, experiments: dict[str, list[str]]) -> str:
-    rows = [HEAD, ["---"] * len(HEAD), *([f"`{row[0]}`", *row[1:]] for row in worst_errors(results, experiments))]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{verdict_counts(results)}\n"
+    rows = ([f"`{row[0]}`", *row[1:]] for row in worst_errors(results, experiments))
+    return markdown_table(HEAD, rows) + f"\n{verdict_counts(results)}\n"

@@ -48,14 +48,14 @@ def main() -> int:
             "memory_mb": own.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
             "versions": {"python": platform.python_version()}
             | {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules},
-            "processor": _processor(),
+            "processor": processor(),
             "pinned": pinned,
         }
         print("\n" + json.dumps(record))
     return status
 
 
-def _processor() -> str:
+def processor() -> str:
     if (info := Path("/proc/cpuinfo")).exists():
         with info.open() as lines:
             return next((line.partition(":")[2].strip() for line in lines if "model name" in line), platform.machine())

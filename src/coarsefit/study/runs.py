@@ -14,6 +14,7 @@ from coarsefit.data.increments import STRETCHES
 from coarsefit.data.moments import usual_batches
 from coarsefit.data.reduce import kept_samples
 from coarsefit.errors import InputError, suggestion, with_config_keys
+from coarsefit.estimation.options import Options
 from coarsefit.model.coarse import coefficient_names, study_basis
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
@@ -169,8 +170,7 @@ def _starts(experiment: Experiment, dimension: int) -> Any:
 def _check(experiment: Experiment, settings: Settings) -> None:
     if sum(kind is not None for kind in (experiment.repeats, experiment.subsample, experiment.variation)) > 1:
         raise InputError("choose one of repeats, subsample and variation")
-    if experiment.known_drift is not None and experiment.drift is not None:
-        raise InputError("give either drift or known_drift")
+    Options(**experiment.model_dump(include={"drift", "known_drift", "rule"}), method="paper")
     if experiment.subsets and not experiment.repeats:
         raise InputError("subsets are taken of repeats; set repeats: 1 or more")
     if experiment.subsample or experiment.variation:
@@ -196,8 +196,10 @@ def _check(experiment: Experiment, settings: Settings) -> None:
         method = options.method or label
         if method not in ("paper", "auto"):
             raise InputError(f"estimators.{label}: give a method, paper or auto")
-        if method == "paper" and (options.gap is not None or options.select or not options.weights):
-            raise InputError(f"estimators.{label}: gap, weights and select apply to the method auto")
+        try:
+            Options(**options.model_dump() | {"method": method})
+        except InputError as error:
+            raise InputError(f"estimators.{label}: {error}") from None
         if (options.gap or 0) >= (options.t or kept[-1]):
             raise InputError(f"estimators.{label}: the gap must be shorter than the final time")
         wanted += filter(None, (options.t, options.gap))

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from coarsefit.errors import InputError, suggestion, with_config_keys
-from coarsefit.estimation.options import FitOptions
+from coarsefit.estimation.options import Options
 from coarsefit.files import existing
-from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.basis import parse_terms
 from coarsefit.model.expressions import FUNCTIONS, symbol
 from coarsefit.model.parser import NAME
@@ -90,8 +88,7 @@ def _check_data(entry: DataSet, place: str) -> None:
     try:
         for file in entry.files:
             existing(file)
-        for kind in (FitOptions, ReadOptions):
-            kind(**entry.model_dump(include={field.name for field in fields(kind)}))
+        Options(**entry.model_dump(exclude={"files"}))
         for key in ("drift", "diffusion", "known_drift"):
             words = set(re.findall(NAME, str(terms := getattr(entry, key) or ""))) - FUNCTIONS.keys()
             parse_terms(terms, {word: symbol(word) for word in words}, key)

@@ -1,23 +1,14 @@
 """Well-conditioned coordinates for the coefficients of one component of f or entry of g."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Term
-from coarsefit.model.basis.features import Features
-
-
-@dataclass(frozen=True)
-class Regularisation:
-    """Both are fractions of the largest singular value of the design, its columns scaled to length 1."""
-
-    truncate: float = 0.0
-    tikhonov: float = 0.0
-
+from coarsefit.model.basis.features import Features, column_norms
 
 # Below this, a direction is rounding error.
 RANK_TOLERANCE = 1e-12
@@ -40,28 +31,17 @@ def span(features: Features, terms: Sequence[Term], scales: Array) -> tuple[Arra
     return table[: len(features)].astype(float), table[len(features) :].astype(float)
 
 
-def column_norms(matrix: Array) -> Array:
-    """Euclidean norms that neither overflow nor underflow, with 1 for a column of zeros."""
-    largest = np.abs(matrix).max(axis=0, initial=0)
-    largest = np.where(largest > 0, largest, 1)
-    return largest * np.maximum(np.linalg.norm(matrix / largest, axis=0), 1)
-
-
 class Block:
     """Coordinates in which the terms are orthonormal over the rows of `design` [row, feature].
 
     A vector c of coordinates is the function `to_features @ c`, with coefficients `to_terms @ c`.
     Directions that the design cannot see are left out; with `minimum_norm` they are set so that the
-    coefficients have the least Euclidean norm.
+    coefficients have the least Euclidean norm. `truncate` and `tikhonov` are fractions of the largest singular value
+    of the design, its columns scaled to length 1.
     """
 
     def __init__(
-        self,
-        terms: Sequence[Term],
-        features: Features,
-        design: Array,
-        regularisation: Regularisation = Regularisation(),  # noqa: B008
-        minimum_norm: bool = False,
+        self, terms: Sequence[Term], features: Features, design: Array, options: Options, minimum_norm: bool = False
     ) -> None:
         self.terms = list(terms)
         self.scales = column_norms(design)
@@ -72,7 +52,7 @@ class Block:
         _, found, directions = np.linalg.svd(columns / norms)
         singular = np.append(found, np.zeros(len(terms) - len(found)))
         largest = singular.max(initial=0)
-        self.rank = int((singular > max(regularisation.truncate, RANK_TOLERANCE) * largest).sum())
+        self.rank = int((singular > max(options.truncate, RANK_TOLERANCE) * largest).sum())
         self.condition = (
             float(largest / singular[-1]) if len(terms) and singular[-1] else float("inf") if terms else 1.0
         )
@@ -81,7 +61,7 @@ class Block:
         if minimum_norm and unseen.size and seen.size:
             seen = seen - unseen @ np.linalg.lstsq(in_terms @ unseen, in_terms @ seen)[0]
         self.to_features, self.to_terms = in_features @ seen, in_terms @ seen
-        self.penalty = (regularisation.tikhonov * largest / singular[: self.rank]) ** 2
+        self.penalty = (options.tikhonov * largest / singular[: self.rank]) ** 2
 
     def size(self, function: Array) -> float:
         """The norm over the design of a function given by its features' coefficients."""

@@ -15,9 +15,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.block import Block, Regularisation
+from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.probes import Probes
-from coarsefit.estimation.core.solution import Solution, Solved, Window, known_drift
+from coarsefit.estimation.core.solution import Noisy, Solution, Window, solved
+from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis, Component
 from coarsefit.model.basis.features import Features
 
@@ -90,15 +91,13 @@ class Equations:
     source: Source
     basis: Basis
     rates: Rates | None
-    regularisation: Regularisation = Regularisation()
+    options: Options
 
     def __post_init__(self) -> None:
         self.sample = self.source.sample()
-        self._known = known_drift(self.basis, self.source.features)
+        self._known = self.source.features.known_drift(self.basis)
         self.blocks = {
-            component: Block(
-                terms, self.source.features, self._design(self.sample.values, component), self.regularisation
-            )
+            component: Block(terms, self.source.features, self._design(self.sample.values, component), self.options)
             for component, terms in self.basis.terms.items()
         }
 
@@ -110,16 +109,16 @@ class Equations:
         return (values * np.sqrt(mass / mass.sum())).reshape(len(values), -1).T
 
     def pilot_rates(self, solution: Solution) -> Rates:
-        coefficients = np.array([solution.parts[a, a].function for a in range(len(self._known))])
+        coefficients = np.array([solution.function((a, a)) for a in range(len(self._known))])
         rates = np.abs(np.tensordot(coefficients, self.sample.values, 1)).reshape(len(coefficients), -1)
         floors = FLOOR * np.median(rates, axis=1)
         # A variable without noise gives no scale for its weights; any constant will do.
         return Rates(coefficients, np.where(floors > 0, floors, 1))
 
     def solve(self, window: Window, probes: Probes | None = None) -> Solution:
-        solution = Solution(window)
+        solution = Solution(window, self._known)
         self.solve_part(solution, None, probes)
-        self.solve_part(solution, solution.residual(self._known), probes)
+        self.solve_part(solution, solution.residual(), probes)
         return solution
 
     def solve_part(self, solution: Solution, residual: Array | None, probes: Probes | None = None) -> None:
@@ -147,7 +146,7 @@ class Equations:
                 by_cluster = psi.transpose(1, 0, 2)
                 sums[component][rows.clusters, :, :-1] += by_cluster @ rows.integrals.transpose(1, 2, 0)
                 sums[component][rows.clusters, :, -1:] += by_cluster @ observed[..., None]
-                mass[component] += float((weights * rows.integrals[0]).sum())
+                mass[component] += float((weights * rows.states.values[0] * rows.integrals[0]).sum())
         for component in blocks:
             carried = order == 2 and (component[0],) in solution.parts
             extra = solution.carried(component, products[component]) if carried else 0.0
@@ -174,7 +173,7 @@ class Equations:
         misses = observed - responses @ values
         scores = self.source.centre(misses) + carried
         influence = scores[:, :rank] @ inverse.T
-        solution.parts[component] = Solved(block, values, influence)
+        solution.parts[component] = solved(block, Noisy(values, influence))
         solution.misfit[component] = misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T
         if rank:
             left, singular, right = np.linalg.svd(response[:rank] + np.diag(block.penalty))

@@ -1,5 +1,6 @@
 """Solved coordinates, with what each independent cluster of data contributes to their error."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,8 +8,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.block import Block
-from coarsefit.model.basis.basis import Basis, Component
-from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.basis import Component
 
 
 class Window(NamedTuple):
@@ -16,57 +16,71 @@ class Window(NamedTuple):
     t: float
 
 
+class Noisy(NamedTuple):
+    """The error of `values` is the sum of the rows of `influence` [cluster, value]."""
+
+    values: Array
+    influence: Array
+
+    def mapped(self, matrix: Array) -> "Noisy":
+        return Noisy(matrix @ self.values, self.influence @ matrix.T)
+
+    def covariance(self, dof: int) -> Array:
+        return self.influence.T @ self.influence * (1 if dof > 0 else np.nan)
+
+
 class Solved(NamedTuple):
-    """The error of `values` is the sum of the rows of `influence` [cluster, coordinate]."""
+    """One function: in its block's coordinates, as coefficients of the features, and as those of its terms."""
 
     block: Block
     values: Array
     influence: Array
+    function: Noisy
+    coefficients: Noisy
 
-    @property
-    def function(self) -> Array:
-        return self.block.to_features @ self.values
 
-    @property
-    def function_influence(self) -> Array:
-        return self.influence @ self.block.to_features.T
+def solved(block: Block, coordinates: Noisy) -> Solved:
+    return Solved(block, *coordinates, coordinates.mapped(block.to_features), coordinates.mapped(block.to_terms))
+
+
+def joined(pieces: Iterable[Noisy]) -> Noisy:
+    return Noisy(*map(np.hstack, zip(*pieces)))
 
 
 @dataclass
 class Solution:
     window: Window
+    known: Array  # the part of the drift that was given, as [component, feature]
     parts: dict[Component, Solved] = field(default_factory=dict)
     # How far the test functions' weakest response stands above its own noise.
     strength: float = np.inf
     # The residual's projection onto functions outside the basis, with its influence.
     misfit: dict[Component, tuple[Array, Array]] = field(default_factory=dict)
 
-    def coefficients(self) -> tuple[Array, Array]:
-        """The user's coefficients and their influence."""
-        solved = self.parts.values()
-        return (
-            np.concatenate([part.block.to_terms @ part.values for part in solved]),
-            np.hstack([part.influence @ part.block.to_terms.T for part in solved]),
-        )
+    def coefficients(self) -> Noisy:
+        return joined(part.coefficients for part in self.parts.values())
 
-    def residual(self, known: Array) -> Array:
+    def blocks(self, order: int) -> list[Block]:
+        return [part.block for component, part in self.parts.items() if len(component) == order]
+
+    def function(self, component: Component) -> Array:
+        """As coefficients of the features, with what was given."""
+        return self.parts[component].function.values + (self.known[component] if len(component) == 1 else 0)
+
+    def residual(self) -> Array:
         """The matrix that takes v = (Δx, ∫ features) to R = Δx - ∫ f."""
-        fitted = [self.parts[a,].function if (a,) in self.parts else 0 * row for a, row in enumerate(known)]
-        return np.hstack([np.eye(len(known)), -(known + fitted)])
+        return np.hstack([np.eye(len(self.known)), [-self.function((a,)) for a in range(len(self.known))]])
 
     def carried(self, entry: Component, products: Array) -> Array:
         """What the drift's error does to equations for g, given their sums of R_a ∫features [row, a, feature]."""
         a, b = entry
         return -(
-            self.parts[b,].function_influence @ products[:, a].T + self.parts[a,].function_influence @ products[:, b].T
+            self.parts[b,].function.influence @ products[:, a].T + self.parts[a,].function.influence @ products[:, b].T
         )
 
 
-def known_drift(basis: Basis, features: Features) -> Array:
-    """[component, feature]; zero where the drift is to be fitted."""
-    return (
-        features.matrix(basis.known_drift).T if basis.known_drift else np.zeros((len(basis.variables), len(features)))
-    )
+def centre_clusters(scores: Array) -> Array:
+    return (scores - scores.mean(axis=0)) * np.sqrt(len(scores) / (len(scores) - 1))
 
 
 def centre_within_starts(scores: Array, counts: Array) -> Array:

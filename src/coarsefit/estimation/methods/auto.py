@@ -2,33 +2,51 @@
 
 import numpy as np
 
-from coarsefit.estimation.checks.auto_warnings import (
-    coarse_sampling,
-    few_starts,
-    hidden_poor_fit,
-    poor_fit,
-    window_warnings,
-)
-from coarsefit.estimation.checks.diagnostics import PART_NAMES, basic_warnings
+from coarsefit.data.dataset import Dataset
+from coarsefit.data.series import Series
+from coarsefit.data.variogram import holes_are_continuous
 from coarsefit.estimation.core.equations import Equations, Rates
-from coarsefit.estimation.core.probes import Probes
-from coarsefit.estimation.core.solution import known_drift
+from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
-from coarsefit.estimation.result import Estimate, assemble
+from coarsefit.estimation.options import Options
 from coarsefit.estimation.sources.ensemble import EnsembleSource
-from coarsefit.estimation.window.choice import AutoOptions, AutoSource, choose
+from coarsefit.estimation.sources.series import SeriesSource
+from coarsefit.estimation.window.choice import AutoSource, choose
 from coarsefit.estimation.window.plateau import NEAR
 from coarsefit.model.basis.basis import Basis
 
 SELECTION_ROUNDS = 3
 
 
-def fit_auto(source: AutoSource, basis: Basis, options: AutoOptions) -> Estimate:
-    rates = _rates(source, basis, options)
-    full = Equations(source, basis, rates, options.regularisation)
+def auto(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
+    if dataset.kind == "series":
+        return _of_series(dataset.series(), basis, options)
+    moments = dataset.moments(basis, options.rule, [time for time in (options.t, options.gap) if time])
+    outcome = _search(EnsembleSource(moments), basis, options)
+    outcome.counts["samples"] = moments.samples_until(outcome.solution.window.t)
+    return outcome
+
+
+def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
+    outcome = _search(source := SeriesSource(series, basis, options.gap, options.t), basis, options)
+    reach = round(sum(outcome.solution.window) / series.dt)
+    cramped = series.share_in_windows(2 * reach) < 0.5 or len(list(outcome.ladder)) < 3
+    if cramped and holes_are_continuous(series):
+        # So many values are missing that few windows fit between them. A short hole that the path
+        # crosses smoothly is only a longer step.
+        outcome = _search(source := SeriesSource(series.bridged(), basis, options.gap, options.t), basis, options)
+        outcome.settings["holes_bridged"] = int(series.short_holes.sum())
+    if source.noise.any():
+        outcome.settings["measurement_noise"] = source.noise.tolist()
+    return outcome
+
+
+def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
+    rates = _rates(source, basis, options) if options.weights else None
+    full = Equations(source, basis, rates, options)
     positions = full.sample.positions.reshape(len(basis.variables), -1)
     spread = np.maximum(positions.std(axis=1), 1e-3 * np.ptp(source.bounds, axis=0))
-    choice = choose(source, full, options, spread)
+    choice = choose(source, full, spread)
     longest = max(NEAR * choice.solution.window.gap, source.step)
     for _ in range(SELECTION_ROUNDS * options.select):
         # The window and the terms each depend on the other. But too few terms push the gap far out, where
@@ -38,38 +56,20 @@ def fit_auto(source: AutoSource, basis: Basis, options: AutoOptions) -> Estimate
         kept = select_terms(full.solve(choice.solution.window), basis, source.features, source.dof, spread)
         if kept == choice.equations.basis:
             break
-        choice = choose(source, Equations(source, kept, rates, options.regularisation), options, spread)
-    window, probes = choice.solution.window, Probes(positions, max(map(sum, source.features.powers)))
-    solution = choice.equations.solve(window, probes)
-    estimate = assemble("auto", basis, source.features, solution, choice.ladder, source.dof, source.bounds)
-    estimate.settings = {
-        "gap": window.gap,
-        "t": window.t,
-        "chosen": [name for name in ("gap", "t") if getattr(options, name) is None],
-        "weights": options.weights,
-    } | estimate.settings
+        choice = choose(source, Equations(source, kept, rates, options), spread)
+    solution, chosen = choice.probed(choice.solution.window), [n for n in ("gap", "t") if getattr(options, n) is None]
+    settings = solution.window._asdict() | {"chosen": chosen, "weights": options.weights}
     if options.select:
-        offered = [term.text for order in PART_NAMES for term in basis.part(order)]
-        estimate.settings["selected_from"] = list(dict.fromkeys(offered))
-    estimate.warnings = [
-        *window_warnings(choice),
-        *(poor_fit(solution, source.dof, spread) or hidden_poor_fit(source, choice, probes, spread)),
-        *basic_warnings(estimate, solution, source.points(), source.visited),
-        *coarse_sampling(source, estimate),
-        *few_starts(source, choice.equations.basis),
-    ]
-    return estimate
+        settings["selected_from"] = list(dict.fromkeys(term.text for term in basis.part(1) + basis.part(2)))
+    found = (choice.equations.basis, source.features, solution, source.dof, source.bounds, source.points())
+    return Outcome(*found, settings, choice.ladder, choice=choice)
 
 
-def _rates(source: AutoSource, basis: Basis, options: AutoOptions) -> Rates | None:
-    if not options.weights:
-        return None
+def _rates(source: AutoSource, basis: Basis, options: Options) -> Rates:
     rates, windows = source.pilot()
     for window in windows:
-        pilot = Equations(source, basis, rates, options.regularisation)
+        pilot = Equations(source, basis, rates, options)
         solution = pilot.solve(window)
         rates = pilot.pilot_rates(solution)
-    if isinstance(source, EnsembleSource) and rates:
-        residual = solution.residual(known_drift(basis, source.features))
-        return rates._replace(excess=source.excess(rates, solution.window, residual))
-    return rates
+    assert rates
+    return rates._replace(excess=source.excess(rates, window, solution.residual()))

@@ -3,47 +3,38 @@
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.dataset import Dataset
 from coarsefit.data.moments import Moments
-from coarsefit.estimation.checks.diagnostics import basic_warnings
-from coarsefit.estimation.core.block import Block, Regularisation
-from coarsefit.estimation.core.solution import Solution, Solved, Window, centre_within_starts, known_drift
-from coarsefit.estimation.result import Estimate, assemble
+from coarsefit.estimation.core.block import Block
+from coarsefit.estimation.core.solution import (
+    Noisy,
+    Solution,
+    Solved,
+    Window,
+    centre_within_starts,
+    solved,
+)
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 
 
-def fit_paper(
-    moments: Moments,
-    basis: Basis,
-    t: float | None = None,
-    regularisation: Regularisation = Regularisation(),  # noqa: B008
-    ladder: bool = True,
-) -> Estimate:
-    """The estimate at time t (by default the last) and, with `ladder`, those at all kept times."""
-    chosen = len(moments.t) - 1 if t is None else moments.time_index(t, "t")
-    times = range(len(moments.t)) if ladder else [chosen]
-    solutions = {index: solve_paper(moments, basis, index, regularisation) for index in times}
-    dof = len(moments.starts) * (len(moments.counts) - 1)
-    estimate = assemble(
-        "paper", basis, moments.features, solutions[chosen], list(solutions.values()), dof, moments.bounds
-    )
-    estimate.settings = {"t": float(moments.t[chosen]), "rule": moments.rule} | estimate.settings
-    estimate.warnings = basic_warnings(estimate, solutions[chosen], moments.starts.T)
-    return estimate
+def paper(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
+    moments = dataset.moments(basis, options.rule, [options.t] if options.t else [])
+    solution = _solve(moments, basis, -1 if options.t is None else moments.time_index(options.t, "t"), options)
+    t, dof = solution.window.t, len(moments.starts) * (len(moments.counts) - 1)
+    ladder = (_solve(moments, basis, index, options) for index in range(len(moments.t)))
+    found = (basis, moments.features, solution, dof, moments.bounds, moments.starts.T)
+    return Outcome(*found, {"t": t, "rule": moments.rule}, ladder, {"samples": moments.samples_until(t)})
 
 
-def solve_paper(
-    moments: Moments,
-    basis: Basis,
-    index: int,
-    regularisation: Regularisation = Regularisation(),  # noqa: B008
-) -> Solution:
-    moments.require_tracked(moments.features.matrix(basis.part(1)))
+def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solution:
     dimension, share = moments.dimension, moments.counts / moments.counts.sum()
     integrals = moments.mean[:, :, index, dimension:]
     design = share @ integrals
-    solution = Solution(Window(0.0, float(moments.t[index])))
+    solution = Solution(Window(0.0, float(moments.t[index])), moments.features.known_drift(basis))
 
-    def least_squares(block: Block, targets: Array, carried: Array | None = None) -> Solved:
+    def least_squares(block: Block, targets: Array, carried: Array | float = 0) -> Solved:
         batch_rows, rows = integrals @ block.to_features, design @ block.to_features
         values = rows.T @ (targets @ share) / (1 + block.penalty)
         misses = targets - batch_rows @ values
@@ -52,15 +43,15 @@ def solve_paper(
         scores = centre_within_starts(
             (scores * share[:, None]).reshape(targets.size, -1 if block.rank else 0), moments.counts
         )
-        return Solved(block, values, (scores if carried is None else scores + carried) / (1 + block.penalty))
+        return solved(block, Noisy(values, (scores + carried) / (1 + block.penalty)))
 
     blocks = {
-        component: Block(terms, moments.features, design, regularisation, minimum_norm=True)
+        component: Block(terms, moments.features, design, options, minimum_norm=True)
         for component, terms in basis.terms.items()
     }
     for a in range(dimension):
         solution.parts[a,] = least_squares(blocks.pop((a,)), moments.mean[:, :, index, a])
-    residual = solution.residual(known_drift(basis, moments.features))
+    residual = solution.residual()
     products = moments.residual_products(residual, [index])[:, :, 0]
     pooled = np.tensordot(share, products, (0, 1))[..., dimension:]
     for (a, b), block in blocks.items():

@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.block import column_norms, span
+from coarsefit.estimation.core.block import span
 from coarsefit.estimation.core.solution import Solution, Solved
 from coarsefit.estimation.window.plateau import natural_sizes
 from coarsefit.model.basis.basis import Basis, Component, Term
 from coarsefit.model.basis.expansion import expand
-from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.features import Features, column_norms
 
 # A term must lower χ² by this much: 3.5 standard errors.
 PENALTY = 12.25

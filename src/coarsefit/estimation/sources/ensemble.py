@@ -33,7 +33,7 @@ class EnsembleSource:
             raise InputError("`auto` needs two or more independent paths from each start; try --layout series")
         self._moments, self.features, self.bounds = moments, moments.features, moments.bounds
         self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
-        starts, batches = moments.mean.shape[:2]
+        self.step, (starts, batches) = moments.step, moments.mean.shape[:2]
         self.clusters, self.dof = starts * batches, starts * (batches - 1)
         self._times = np.append(0.0, moments.t)
         dimension = moments.dimension
@@ -139,10 +139,6 @@ class EnsembleSource:
         spread, initial = (moments.starts[:, None] + shifts).std(axis=0), moments.starts.std(axis=0)
         together = ((spread < initial / np.e) | (initial == 0)).all(axis=1) & initial.any()
         return float(moments.t[together.argmax()]) if together.any() else np.inf
-
-    @property
-    def step(self) -> float:
-        return float(self._moments.t[-1] / self._moments.samples[-1])
 
     def points(self) -> Array:
         return np.hstack([self._moments.starts.T, self._states.positions.reshape(self._moments.dimension, -1)[:, ::7]])

@@ -11,7 +11,7 @@ from coarsefit.data.series import Series
 from coarsefit.data.variogram import SAMPLE_POINTS, measurement_noise, memory_lag, relaxation_lag
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.equations import Rates, Rows, States
-from coarsefit.estimation.core.solution import Window
+from coarsefit.estimation.core.solution import Window, centre_clusters
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
@@ -28,9 +28,9 @@ class SeriesSource:
     separation = 0.25
 
     def __init__(self, series: Series, basis: Basis, gap: float | None = None, t: float | None = None) -> None:
-        self._series, self.step = series, series.dt
+        self.series, self.step = series, series.dt
         self.bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
-        self.features = Features.of(basis, *self.bounds)
+        self.features, self.distinct_starts = Features.of(basis, *self.bounds), len(series.t)
         self.noise = measurement_noise(series)
         # Measurement noise carries samples beyond where the variable itself has been.
         margin = np.minimum(np.sqrt(2 * np.log(len(series.t))) * self.noise, np.ptp(self.bounds, axis=0) / 4)
@@ -48,7 +48,7 @@ class SeriesSource:
 
     def _running_integrals(self, basis: Basis) -> Array:
         """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""
-        series = self._series
+        series = self.series
         running = np.zeros((len(self.features), len(series.t)))
         size = CHUNK_VALUES // len(self.features)
         for first in range(0, len(series.t) - 1, size):
@@ -70,11 +70,11 @@ class SeriesSource:
         return corrected
 
     def _states(self, index: Array, count: Array) -> States:
-        positions = self._series.x.take(index, axis=1)
+        positions = self.series.x.take(index, axis=1)
         return States(self.features.at(positions), positions, count, np.ones(1))
 
     def sample(self) -> States:
-        index = np.unique(np.linspace(0, len(self._series.t) - 1, SAMPLE_POINTS).astype(int))[None]
+        index = np.unique(np.linspace(0, len(self.series.t) - 1, SAMPLE_POINTS).astype(int))[None]
         return self._states(index, np.ones(index.shape))
 
     def _in_samples(self, window: Window) -> tuple[int, int, int]:
@@ -82,7 +82,7 @@ class SeriesSource:
         return round(window.gap / self.step), length // 2, length
 
     def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
-        series, dimension = self._series, len(self._series.x)
+        series, dimension = self.series, len(self.series.x)
         gap, middle, length = self._in_samples(window)
         reach = gap + (length if residual is not None else max(middle, 1))
         total = len(series.t)
@@ -108,19 +108,21 @@ class SeriesSource:
             yield Rows(clusters, states, whole[dimension:] - half[dimension:], products)
 
     def _vector(self, index: Array) -> Array:
-        return np.concatenate([self._series.x.take(index, axis=1), self._running.take(index, axis=1)])
+        return np.concatenate([self.series.x.take(index, axis=1), self._running.take(index, axis=1)])
 
-    def centre(self, scores: Array) -> Array:
-        return centre_clusters(scores)
+    centre = staticmethod(centre_clusters)
 
     def pilot(self) -> tuple[Rates | None, list[Window]]:
         return None, [self.window(0, None)]
 
+    def excess(self, rates: Rates, window: Window, residual: Array) -> None:
+        return None
+
     def window(self, gap: float, t: float | None) -> Window:
         samples = max(round(gap / self.step), 1) if gap else 0
         length = max(2 * samples if t is None else round(t / self.step), 1)
-        if self._series.share_in_windows(samples + length) < USABLE_SHARE / 10 or 4 * (samples + length) > len(
-            self._series.t
+        if self.series.share_in_windows(samples + length) < USABLE_SHARE / 10 or 4 * (samples + length) > len(
+            self.series.t
         ):
             raise InputError(
                 f"the data are too short for a gap of {samples} samples and a window of {length}; lower --gap or --t"
@@ -136,10 +138,6 @@ class SeriesSource:
         return []
 
     def points(self) -> Array:
-        x = self._series.x
+        x = self.series.x
         seen = np.hstack([self.sample().positions[:, 0], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
         return np.clip(seen.T, *self.visited).T
-
-
-def centre_clusters(scores: Array) -> Array:
-    return (scores - scores.mean(axis=0)) * np.sqrt(len(scores) / (len(scores) - 1))

@@ -1,12 +1,11 @@
 """The window that `auto` uses, chosen from a ladder of them."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.block import Regularisation
 from coarsefit.estimation.core.equations import Equations
-from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.core.probes import Probes
+from coarsefit.estimation.core.solution import Solution, Window
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.estimation.sources.series import SeriesSource
 from coarsefit.estimation.window.plateau import MARGIN, Plateau, find_plateau, imprecision, noise_shows
@@ -18,24 +17,23 @@ FEWEST_RUNGS_BEFORE_TREND = 6
 AutoSource = EnsembleSource | SeriesSource
 
 
-@dataclass(frozen=True)
-class AutoOptions:
-    gap: float | None = None
-    t: float | None = None
-    weights: bool = True
-    select: bool = False
-    regularisation: Regularisation = field(default_factory=Regularisation)
-
-
 class Choice(NamedTuple):
     equations: Equations
     ladder: list[Solution]
     solution: Solution
     separated: bool
     trend: bool
+    source: AutoSource
+    spread: Array  # of each variable
+
+    def probed(self, window: Window) -> Solution:
+        """The solution, with its misfit."""
+        degree = max(map(sum, self.source.features.powers))
+        return self.equations.solve(window, Probes(self.equations.sample.positions, degree))
 
 
-def choose(source: AutoSource, equations: Equations, options: AutoOptions, spread: Array) -> Choice:
+def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:
+    options = equations.options
     ladder: list[Solution] = []
     for window in source.ladder(options.t):
         solution = equations.solve(window)
@@ -62,4 +60,4 @@ def choose(source: AutoSource, equations: Equations, options: AutoOptions, sprea
         shorter = [equations.solve(window) for window in source.shorter_windows(solution.window)]
         best = min(shorter, key=imprecision, default=solution)
         solution = best if imprecision(best) < imprecision(solution) - 0.2 else solution
-    return Choice(equations, ladder, solution, separated, trend)
+    return Choice(equations, ladder, solution, separated, trend, source, spread)

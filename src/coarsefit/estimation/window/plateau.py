@@ -46,7 +46,7 @@ def natural_sizes(solution: Solution, spread: Array) -> dict[Component, float]:
     """What a change in each function is to be measured against, even where the function vanishes."""
     sizes: dict[Component, float] = {}
     for component, part in solution.parts.items():
-        diagonal = [part.block.size(solution.parts[a, a].function) for a in component]
+        diagonal = [part.block.size(solution.function((a, a))) for a in component]
         if len(component) == 2:
             sizes[component] = float(np.sqrt(diagonal[0] * diagonal[1]))
         else:

@@ -9,12 +9,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from coarsefit.data.series import Track
 from coarsefit.errors import InputError
+from coarsefit.files import decode
+from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
 from coarsefit.io.tables.table import Table, names_time
+from coarsefit.io.tables.tracks import Reading, read_rows, read_tracks
 
 HEAD_LINES = 1000
 MAX_COLUMNS = 2000
@@ -27,7 +29,13 @@ _TRAILING_COMMENT = re.compile(r"[ \t]# .*")
 _NA = sorted({form for word in cells.MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 
 
-def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table:
+def read(file: File, options: ReadOptions) -> Reading:
+    return read_text(decode(file.content, file.name), file.name, options)
+
+
+def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Reading:
+    if options.tracks_in_rows:
+        return _rows_as_tracks(text, name, options)
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
     if len({tuple(line.split()) for line in re.findall(r"#! FIELDS.*", text)}) > 1:
         raise InputError(f"{name}: the FIELDS line changes between appended runs; put each run in a file of its own")
@@ -54,7 +62,7 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     del text, head
     table.frame = _parse(body, dialect, heading, first_line, table)
     _name_from_comments(table, preamble, dialect)
-    return table
+    return read_tracks(table, options)
 
 
 def _without_comments(text: str) -> tuple[str, int]:
@@ -149,7 +157,7 @@ def _name_from_comments(table: Table, comments: list[str], dialect: Dialect) -> 
             table.header = next((row for row in reversed(rows) if any(map(names_time, row))), rows[-1])
 
 
-def read_rows_as_tracks(text: str, name: str, options: ReadOptions, dt: float) -> list[Track]:
+def _rows_as_tracks(text: str, name: str, options: ReadOptions) -> Reading:
     """One track a row, of any length. A row of titles, and a label before each row, are passed over."""
     lines = [(n + 1, line) for n, line in enumerate(_without_comments(text)[0].split("\n")) if line.strip()]
     if not lines:
@@ -162,18 +170,4 @@ def read_rows_as_tracks(text: str, name: str, options: ReadOptions, dt: float) -
         if any(cells.is_number(cell, dialect.decimal) for cell in row):
             place = f"{name}, line {number}"
             rows.append(cells.numbers(pd.Series(row, dtype=object), dialect.decimal, lambda _, at=place: at))  # type: ignore[misc]
-    return tracks_of_rows(rows, dt)
-
-
-def tracks_of_rows(rows: list[np.ndarray], dt: float) -> list[Track]:
-    def counts(values: np.ndarray) -> bool:
-        steps = np.diff(values[np.isfinite(values)])
-        return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], 0.1 if len(steps) > 10 else 1e-5, 0)
-
-    # A first row of times, or a first column of track numbers, is not data.
-    rows = rows[1:] if rows and counts(rows[0]) else rows
-    firsts, rest = np.array([row[0] for row in rows]), np.concatenate([[], *(row[1:] for row in rows)])
-    rising = len(rows) > 5 and (np.diff(firsts) > 0).all() and (rest[np.isfinite(rest)] % 1 != 0).any()
-    if (firsts % 1 == 0).all() and (rising or counts(firsts)):
-        rows = [row[1:] for row in rows]
-    return [Track(np.arange(len(row)) * dt, row[:, None]) for row in rows if len(row)]
+    return read_rows(rows, options, name)

@@ -23,21 +23,10 @@ _ARRAYS = ("starts", "t", "samples", "counts", "mean", "tracked", "bounds")
 
 
 def save_moments(moments: Moments, path: PathLike) -> None:
-    content = io.BytesIO()
-    with activity("writing"):
-        with h5py.File(content, "w") as file:
-            file.attrs.update(kind="moments", format=FORMAT, rule=moments.rule)
-            described = {
-                "features": moments.features.to_dict(),
-                "experiment": moments.experiment,
-                "seeds": moments.seeds,
-            }
-            file.attrs.update({key: json.dumps(value) for key, value in described.items()})
-            upper = np.triu_indices(len(moments.tracked))
-            arrays = {name: getattr(moments, name) for name in _ARRAYS} | {"scatter": moments.scatter[..., *upper]}
-            for name, array in arrays.items():
-                file.create_dataset(name, data=array, track_times=False)
-        write(path, content.getvalue())
+    described = {"features": moments.features.to_dict(), "experiment": moments.experiment, "seeds": moments.seeds}
+    attrs = {key: json.dumps(value) for key, value in described.items()} | {"kind": "moments", "rule": moments.rule}
+    scatter = moments.scatter[..., *np.triu_indices(len(moments.tracked))]
+    _save(attrs, {name: getattr(moments, name) for name in _ARRAYS} | {"scatter": scatter}, path)
 
 
 def load_moments(path: Path) -> Moments:
@@ -62,16 +51,21 @@ def load_moments(path: Path) -> Moments:
 
 def save_sums(sums: Array, path: PathLike) -> None:
     """What takes the place of moments in the classical experiments."""
-    content = io.BytesIO()
-    with h5py.File(content, "w") as file:
-        file.attrs.update(kind="sums", format=FORMAT)
-        file.create_dataset("sums", data=sums, track_times=False)
-    write(path, content.getvalue())
+    _save({"kind": "sums"}, {"sums": sums}, path)
 
 
 def load_sums(path: Path) -> Array:
     with _opened(path, "sums") as file:
         return np.array(file["sums"])
+
+
+@activity("writing")
+def _save(attrs: dict[str, str], arrays: dict[str, Array], path: PathLike) -> None:
+    with h5py.File(content := io.BytesIO(), "w") as file:
+        file.attrs.update(attrs, format=FORMAT)
+        for name, array in arrays.items():
+            file.create_dataset(name, data=array, track_times=False)
+    write(path, content.getvalue())
 
 
 @contextmanager

@@ -10,7 +10,8 @@ import h5py
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.data.chunks import Paths, map_chunks
+from coarsefit.data.chunks import map_chunks
+from coarsefit.data.paths import Paths
 from coarsefit.errors import RunError
 from coarsefit.files import PathLike, atomic
 
@@ -19,9 +20,9 @@ JSON_ATTRS = ("definition", "variables")
 _HEADER_ROOM = 1_000_000
 
 
-def write_trajectories(ensemble: Paths, t: Array, attrs: dict[str, Any], path: PathLike) -> None:
+def write_trajectories(ensemble: Paths, path: PathLike) -> None:
     path_bytes = 8 * ensemble.shape[2] * ensemble.shape[3]
-    needed = path_bytes * ensemble.shape[0] * ensemble.shape[1] + t.nbytes
+    needed = path_bytes * ensemble.shape[0] * ensemble.shape[1] + ensemble.t.nbytes
     with atomic(path) as partial:
         free = shutil.disk_usage(partial.parent).free
         if needed + _HEADER_ROOM > free:
@@ -29,7 +30,7 @@ def write_trajectories(ensemble: Paths, t: Array, attrs: dict[str, Any], path: P
                 f"cannot write {path}: no space on the disk; it needs {needed / 1e6:,.0f} MB "
                 f"and {free / 1e6:,.0f} MB are free"
             )
-        offset = _write_header(ensemble.shape, t, attrs, partial)
+        offset = _write_header(ensemble.shape, ensemble.t, ensemble.attrs, partial)
         # HDF5 has laid out x as one run of bytes. Writing there directly lets threads work side by
         # side, and turns a full disk into a plain OSError.
         with partial.open("r+b", buffering=0) as file:

@@ -34,7 +34,7 @@ class Roles(NamedTuple):
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
     names = [name.lower() for name in table.header or [""] * table.width]
-    asked = [table.find(column, "--columns") for column in options.columns or ()]
+    asked = [table.find(column, "--columns") for column in listed(options.columns)]
     time = None if options.time is None else table.find(options.time, "--time")
     group = [table.find(column, "--group") for column in _group_columns(table, options.group)]
     given = [column for column in (*asked, time, *group) if column is not None]
@@ -83,7 +83,7 @@ def row_labels(table: Table, roles: Roles) -> Array | None:
 def _group_columns(table: Table, wanted: Column | Sequence[Column] | None) -> Sequence[Column]:
     if isinstance(wanted, str) and wanted in (table.header or ()):
         return [wanted]
-    return [] if wanted is None else listed(wanted)
+    return listed(wanted)
 
 
 def _refuse_track_labels(table: Table, free: list[int]) -> None:

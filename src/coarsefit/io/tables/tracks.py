@@ -1,7 +1,8 @@
 """From a table to tracks, with an account of what was read."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from coarsefit.arrays import Array
 from coarsefit.data.series import Track
 from coarsefit.errors import InputError
-from coarsefit.io.options import ReadOptions
+from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.tables import cells, times
 from coarsefit.io.tables.dates import may_be_minutes, read_dates
 from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows
@@ -19,7 +20,10 @@ from coarsefit.io.tables.table import Table, time_unit_in
 FEWEST_COPIES = 10
 
 
-class Reading(NamedTuple):
+@dataclass
+class Reading:
+    kind = "series"
+    name: str
     tracks: list[Track]
     columns: list[str]
     notes: dict[str, Any]
@@ -50,23 +54,35 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     # A whole array needs no word on which columns were used.
     names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
     if options.tracks_in_columns:
-        return Reading([Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
-    return Reading(tracks, names, notes, skipped)
+        return Reading(table.name, [Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
+    return Reading(table.name, tracks, names, notes, skipped)
 
 
-def read_rows(rows: list[Track], options: ReadOptions) -> Reading:
-    """Tracks that were each a row. Rows are often padded to one length, so missing values at the end do not count."""
+def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
+    """A track in each row. Rows are often padded to one length, so missing values at the end do not count."""
+    if options.dt is None:
+        raise InputError(f"{name} has no time step: pass --dt with --tracks-in-rows")
+
+    def counts(values: Array) -> bool:
+        steps = np.diff(values[np.isfinite(values)])
+        return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], 0.1 if len(steps) > 10 else 1e-5, 0)
+
+    # A first row of times, or a first column of track numbers, is not data.
+    rows = rows[1:] if rows and counts(rows[0]) else rows
+    firsts, rest = np.array([row[0] for row in rows]), np.concatenate([[], *(row[1:] for row in rows)])
+    rising = len(rows) > 5 and (np.diff(firsts) > 0).all() and (rest[np.isfinite(rest)] % 1 != 0).any()
+    if (firsts % 1 == 0).all() and (rising or counts(firsts)):
+        rows = [row[1:] for row in rows]
     notes: dict[str, Any] = {}
-    values = _without_codes(np.concatenate([np.zeros((0, 1)), *(row.x for row in rows)]), options, notes)
-    tracks = []
-    for row, x in zip(rows, np.split(values, np.cumsum([len(row.t) for row in rows]))):
+    tracks, values = [], _without_codes(np.concatenate([[], *rows]), options, notes)
+    for x in np.split(values, np.cumsum([len(row) for row in rows], dtype=int)):
         if length := np.flatnonzero(np.isfinite(x)).max(initial=-1) + 1:
-            tracks.append(Track(row.t[:length], x[:length]))
-    return Reading(tracks, [], notes, Counter())
+            tracks.append(Track(np.arange(length) * options.dt, x[:length, None]))
+    return Reading(name, tracks, [], notes, Counter())
 
 
 def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
-    stated = [value for word in options.missing if (value := cells.to_number(word, ".")) is not None]
+    stated = [value for word in listed(options.missing) if (value := cells.to_number(word, ".")) is not None]
     absent = cells.sentinels(values) | np.isin(values, stated)
     if absent.any():
         notes["missing_codes"] = sorted({*notes.get("missing_codes", ()), *np.unique(values[absent]).tolist()})

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, compress
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
@@ -16,6 +16,7 @@ MAX_COEFFICIENTS = 600
 
 # (a,) is a component of f, and (a, b) with a <= b an entry of g.
 Component = tuple[int, ...]
+PART_NAMES = {1: "drift", 2: "diffusion"}
 Terms = str | Sequence[str]
 
 
@@ -31,6 +32,7 @@ class Basis:
     variables: list[str]
     terms: dict[Component, list[Term]]
     known_drift: list[Term] = field(default_factory=list)
+    defaulted: tuple[str, ...] = field(default=(), compare=False)  # the parts whose terms nobody chose
 
     def part(self, order: int) -> list[Term]:
         """The distinct terms of the drift (order 1) or the diffusion (order 2)."""
@@ -130,7 +132,7 @@ def make_basis(
     terms = {component: fitted[len(component) - 1] for component in components(dimension)}
     if (count := sum(map(len, terms.values()))) > MAX_COEFFICIENTS:
         raise InputError(f"the basis has {count} coefficients, past the limit of {MAX_COEFFICIENTS}")
-    return Basis(variables, terms, parts[2])
+    return Basis(variables, terms, parts[2], tuple(compress(PART_NAMES.values(), defaulted)))
 
 
 def misleading_names(aliases: Sequence[str]) -> set[str]:

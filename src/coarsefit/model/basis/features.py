@@ -30,9 +30,9 @@ class Features:
     others: tuple[Node, ...]
 
     @classmethod
-    def of(cls, basis: Basis, low: Array, high: Array) -> "Features":
+    def of(cls, basis: Basis, low: Array | float = 0, high: Array | float = 0) -> "Features":
         """Features for data that lie roughly between `low` and `high`."""
-        middle = (low + high) / 2
+        middle = (low + high) / 2 * np.ones(len(basis.variables))
         centre = tuple(map(float, np.where(np.abs(middle) > high - low, middle, 0.0)))
         expansions = {term.node: expand(term.node, centre) for term in basis.part(1) + basis.part(2)}
         powers = {(0,) * len(centre)}.union(*(found for found in expansions.values() if found))
@@ -60,6 +60,10 @@ class Features:
 
     def matrix(self, terms: Sequence[Term]) -> Array:
         return self.exact_matrix(terms).astype(float)
+
+    def known_drift(self, basis: Basis) -> Array:
+        """[component, feature]."""
+        return self.matrix(basis.known_drift).T if basis.known_drift else np.zeros((len(basis.variables), len(self)))
 
     def varying(self, x: Sequence[Array] | Array) -> Iterator[Array]:
         """The values of each feature after the constant, at x[variable][...]."""
@@ -111,3 +115,10 @@ class Features:
         known = positional(numbered(len(stored["centre"])))
         others = tuple(parse(text, known, "stored term") for text in stored["others"])
         return cls(tuple(stored["centre"]), tuple(map(tuple, stored["powers"])), others)
+
+
+def column_norms(matrix: Array) -> Array:
+    """Euclidean norms that neither overflow nor underflow, with 1 for a column of zeros."""
+    largest = np.abs(matrix).max(axis=0, initial=0)
+    largest = np.where(largest > 0, largest, 1)
+    return largest * np.maximum(np.linalg.norm(matrix / largest, axis=0), 1)

@@ -1,23 +1,17 @@
 """The page and figure of a fit to a user's data."""
 
-from dataclasses import fields
-
-from matplotlib.figure import Figure
-
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.problem import pose
+from coarsefit.estimation.result import Estimate
 from coarsefit.files import write
-from coarsefit.io.options import ReadOptions
-from coarsefit.io.read import load
-from coarsefit.io.stored.fit_file import load_estimate
+from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report.fit_page import write_page
 from coarsefit.report.fit_plots import overview
-from coarsefit.report.style import house_style, rendered
+from coarsefit.report.style import rendered
 from coarsefit.study.job import Job
 
 
 def run(job: Job) -> None:
-    fit, files, (page, picture) = job.inputs[0], job.spec["files"], job.outputs
-    estimate = load_estimate(fit)
-    reading = ReadOptions(**{field.name: job.spec["options"][field.name] for field in fields(ReadOptions)})
-    write_page(estimate, load(files, reading).source, page)
-    with house_style():
-        write(picture, rendered(overview(estimate, figure=Figure()), "png"))
+    estimate, (page, picture) = load_fit(job.inputs[0], Estimate.from_dict), job.outputs
+    write_page(estimate, pose(job.spec["files"], Options(**job.spec["options"])), page)
+    write(picture, rendered(overview(estimate), "png"))

@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.arrays import Array
+from coarsefit.data.dataset import MomentsData, SumsData
+from coarsefit.data.increments import Sums
 from coarsefit.data.merging import merge
 from coarsefit.data.moments import Moments
-from coarsefit.estimation.core.block import Regularisation
-from coarsefit.estimation.methods.auto import fit_auto
-from coarsefit.estimation.methods.paper import fit_paper
-from coarsefit.estimation.methods.variation import NORMAL_95, fit_increments, fit_intervals
+from coarsefit.estimation.estimate import estimate
+from coarsefit.estimation.options import Options
 from coarsefit.estimation.result import Estimate, Rung
-from coarsefit.estimation.sources.ensemble import EnsembleSource
-from coarsefit.estimation.window.choice import AutoOptions
 from coarsefit.files import write
 from coarsefit.io.stored.moments_file import load_moments, load_sums
 from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
 from coarsefit.study.job import Job
 from coarsefit.study.rows import seed_file
+
+NORMAL_95 = 1.96
 
 Row = dict[str, Any]
 
@@ -33,9 +35,7 @@ def run(job: Job) -> None:
         basis = Basis.from_dict(spec["basis"])
         names = dict(zip(basis.listed(), spec["names"]))
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
-        with np.errstate(all="ignore"):
-            for row in kind(spec, files, basis):
-                rows.append({"point": point, "parameter": names[row.pop("term")], **row})
+        rows += [{"point": point, "parameter": names[row.pop("term")], **row} for row in kind(spec, files, basis)]
     write(job.outputs[0], json.dumps(rows))
 
 
@@ -44,28 +44,24 @@ def _numbers(term: object, value: float, stderr: float, critical: float = NORMAL
     return {"term": term, "value": value, "stderr": stderr, "low": value - half, "high": value + half}
 
 
+def _of_sums(table: Array, step: float, basis: Basis, options: Options) -> Iterator[Row]:
+    found = estimate(SumsData(Sums(Features.of(basis), table, step), prepared=True), basis, options)
+    return map(_numbers, found.terms, found.values, found.stderr)
+
+
 def _variation(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
     sums = np.concatenate([load_sums(file) for file in files])
     for paths in spec["variation"]["paths"]:
-        blank = np.full((2, sums.shape[-1] - 1), np.nan)
-        for term, value, error in zip(
-            basis.terms[0, 0], *(fit_intervals(sums[:paths]) if paths <= len(sums) else blank)
-        ):
-            facts = {"estimator": "qvp", "t": spec["t"], "m": 1, "paths": paths, "final": True}
-            yield _numbers(((0, 0), term.text), value, error) | facts
+        blank = (_numbers(term, np.nan, np.nan) for term in basis.listed())
+        for row in _of_sums(sums[:paths], spec["dt"], basis, Options(method="qvp")) if paths <= len(sums) else blank:
+            yield row | {"estimator": "qvp", "t": spec["t"], "m": 1, "paths": paths, "final": True}
 
 
 def _subsampling(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
-    sums = np.concatenate([load_sums(file) for file in files], axis=1)
-    for lag, blocks in zip(spec["subsample"], sums):
-        for term, value, error in zip(basis.listed(), *fit_increments(blocks, len(basis.terms[0,]))):
-            facts = {
-                "estimator": "classical",
-                "t": lag * spec["dt"],
-                "m": spec["m"],
-                "final": lag == min(spec["subsample"]),
-            }
-            yield _numbers(term, value, error) | facts | {"paths": spec["paths"] * len(files)}
+    facts = {"estimator": "classical", "m": spec["m"], "paths": spec["paths"] * len(files)}
+    for lag, sums in zip(spec["subsample"], np.concatenate([load_sums(file) for file in files], axis=1)):
+        for row in _of_sums(sums, lag * spec["dt"], basis, Options(method="classical", subsample=lag, weights=False)):
+            yield row | facts | {"t": lag * spec["dt"], "final": lag == min(spec["subsample"])}
 
 
 def _ensemble(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
@@ -87,23 +83,19 @@ def _estimates(
     moments: Moments, basis: Basis, estimators: Row, t: float | None, every_time: bool = False
 ) -> Iterator[Row]:
     for label, options in estimators.items():
-        regularisation, end = Regularisation(options["truncate"], options["tikhonov"]), t or options["t"]
-        if options["method"] == "paper":
-            estimate = fit_paper(moments, basis, end, regularisation, ladder=every_time)
-            rungs = [rung for rung in estimate.ladder if rung.t <= estimate.settings["t"]]
-        else:
-            choices = AutoOptions(options["gap"], end, options["weights"], options["select"], regularisation)
-            estimate = fit_auto(EnsembleSource(moments), basis, choices)
-            rungs = [Rung(estimate.settings["gap"], estimate.settings["t"], estimate.values, estimate.stderr)]
+        found = estimate(MomentsData.of(moments), basis, Options(**options | {"t": t or options["t"]}), every_time)
+        chosen = Rung(found.settings.get("gap", 0.0), found.settings["t"], found.values, found.stderr)
+        # A ladder of final times is a result in itself. One of gaps is only the search for the best.
+        rungs = [*(rung for rung in found.ladder if rung.t < chosen.t and "gap" not in found.settings), chosen]
         facts = {"estimator": label, "m": len(moments.starts), "paths": int(moments.counts.sum())}
         for rung in rungs:
-            yield from (row | facts for row in _rung_rows(estimate, basis, rung, rung is rungs[-1]))
+            yield from (row | facts for row in _rung_rows(found, basis, rung, rung is chosen))
 
 
-def _rung_rows(estimate: Estimate, basis: Basis, rung: Rung, final: bool) -> Iterator[Row]:
-    codes = " ".join(dict.fromkeys(warning.code for warning in estimate.warnings)) if final else ""
+def _rung_rows(found: Estimate, basis: Basis, rung: Rung, final: bool) -> Iterator[Row]:
+    codes = " ".join(dict.fromkeys(warning.code for warning in found.warnings)) if final else ""
     facts = {"t": rung.t, "gap": rung.gap, "final": final, "warnings": codes}
-    kept = dict(zip(estimate.terms, zip(rung.values, rung.stderr)))
+    kept = dict(zip(found.terms, zip(rung.values, rung.stderr)))
     for term in basis.listed():
         # A term that selection dropped is estimated as zero.
-        yield _numbers(term, *kept.get(term, (0.0, 0.0)), estimate.critical_value()) | facts
+        yield _numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value()) | facts

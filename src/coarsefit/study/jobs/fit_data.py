@@ -1,8 +1,11 @@
 """Fit a user's data files."""
 
-from coarsefit.fitting import fit
+from coarsefit.estimation.estimate import estimate
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.problem import pose
+from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.study.job import Job
 
 
 def run(job: Job) -> None:
-    fit(job.spec["files"], **job.spec["options"]).save(job.outputs[0])
+    save_fit(estimate(*pose(job.spec["files"], Options(**job.spec["options"]))).to_dict(), job.outputs[0])

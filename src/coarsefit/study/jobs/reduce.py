@@ -11,6 +11,7 @@ from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.stored.moments_file import save_moments, save_sums
 from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
 from coarsefit.study.job import Job
 
 
@@ -23,9 +24,9 @@ def run(job: Job) -> None:
 def reduce_into(ensemble: Ensemble, spec: dict[str, Any], repeats: int, path: Path) -> None:
     basis = Basis.from_dict(spec["basis"])
     if spec["intervals"]:
-        save_sums(interval_sums(ensemble, basis, spec["intervals"]), path)
+        save_sums(interval_sums(ensemble, Features.of(basis), spec["intervals"]), path)
     elif spec["subsample"]:
-        save_sums(np.array([increment_sums(ensemble, basis, lag) for lag in spec["subsample"]]), path)
+        save_sums(np.array([increment_sums(ensemble, Features.of(basis), lag) for lag in spec["subsample"]]), path)
     else:
         samples = kept_samples(ensemble.t, spec["times"])
         save_moments(reduce(ensemble, basis, samples, spec["rule"], spec["batches"], repeats), path)

@@ -1,6 +1,5 @@
 """Copy the results to results/reference/, and bring the README's table up to date."""
 
-import re
 import shutil
 from pathlib import Path
 
@@ -8,8 +7,7 @@ from coarsefit.errors import InputError
 from coarsefit.files import write
 from coarsefit.study import headline
 from coarsefit.study.job import Job
-
-HEADLINE = re.compile(r"(?<=<!-- headline -->\n).*?(?=<!-- /headline -->)", re.DOTALL)
+from coarsefit.study.passages import rewrite
 
 
 def run(job: Job) -> None:
@@ -22,5 +20,4 @@ def run(job: Job) -> None:
         write(staging / name, (results / name).read_bytes())
     shutil.rmtree(target, ignore_errors=True)
     staging.rename(target)
-    if (readme := Path("README.md")).exists() and HEADLINE.search(text := readme.read_text(encoding="utf-8")):
-        write(readme, HEADLINE.sub(lambda _: headline.markdown(target, job.spec["headline"]), text))
+    rewrite(Path("README.md"), "headline", headline.markdown(target, job.spec["headline"]))

@@ -8,8 +8,9 @@ from typing import Any
 import yaml
 
 import coarsefit
+from coarsefit.estimation.result import Estimate
 from coarsefit.files import write
-from coarsefit.io.stored.fit_file import load_estimate
+from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report import summary
 from coarsefit.report.pages import write_html
 from coarsefit.study import costs, headline
@@ -21,7 +22,7 @@ Row = dict[str, Any]
 
 def run(job: Job) -> None:
     (page, timings), spec = job.outputs, job.spec
-    results = page.parents[1]
+    results, fits = page.parents[1], page.parents[1] / "data"
     _remove_outdated(results, spec["published"])
     records = costs.read_records(results / "logs" / f"{name}.log" for name in _job_names(spec))
     write_csv(timings, costs.COLUMNS, costs.by_stage(records))
@@ -33,7 +34,7 @@ def run(job: Job) -> None:
         verdict_counts=headline.verdict_counts(results) if spec["claims"] else "",
         headline=(headline.HEAD, headline.worst_errors(results, spec["headline"]) if spec["experiments"] else []),
         sections=_sections(spec, results),
-        data={name: _data(results / "data" / f"{name}.json") for name in spec["data"]},
+        data={name: summary.sections(load_fit(fits / f"{name}.json", Estimate.from_dict)) for name in spec["data"]},
         provenance=_provenance(records),
         timings=read_csv(timings),
         config=yaml.safe_dump(spec["config"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
@@ -135,16 +136,6 @@ def _variation(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
     return ["setting", "N", *values], [
         [row["setting"], row["N"], *(_number(row[k], ".6f") for k in values)] for row in rows
     ]
-
-
-def _data(path: Path) -> Row:
-    estimate = load_estimate(path)
-    return {
-        "equations": summary.equations(estimate),
-        "rows": summary.coefficient_rows(estimate),
-        "facts": summary.data_lines(estimate) | summary.method_lines(estimate),
-        "warnings": estimate.warnings,
-    }
 
 
 def _provenance(records: list[Row]) -> dict[str, str]:

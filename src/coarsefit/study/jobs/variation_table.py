@@ -5,6 +5,7 @@ import re
 from coarsefit.files import write
 from coarsefit.model.symbols import latex
 from coarsefit.study.job import Job
+from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv, write_csv
 
 
@@ -23,9 +24,8 @@ def run(job: Job) -> None:
         [*key, *("" if entry.get(name) is None else f"{entry[name]:.6f}" for name in parameters)]
         for key, entry in table.items()
     ]
-    head = ["setting", "N", *parameters]
-    lines = [[_markdown(cell) for cell in head], ["---"] * len(head), *([_markdown(row[0]), *row[1:]] for row in body)]
-    write(markdown, "".join(f"| {' | '.join(cells)} |\n" for cells in lines))
+    head = [_markdown(cell) for cell in ("setting", "N", *parameters)]
+    write(markdown, markdown_table(head, ([_markdown(row[0]), *row[1:]] for row in body)))
     lines = [["setting", "$N$", *(latex(name, hat=True) or _tex(name) for name in parameters)]]
     lines += [[_tex(row[0]), *row[1:]] for row in body]
     first, *rest = (" & ".join(cells) + r" \\" for cells in lines)

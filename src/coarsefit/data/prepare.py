@@ -1,0 +1,42 @@
+"""Every change that is made to the data before a fit, each with a note of it. Reports show the result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.data.angles import unwrap
+from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, SeriesData
+from coarsefit.model.basis.basis import Basis
+
+FEWEST_PATHS = 8
+# Paths this many times longer than they are numerous forget their starts early, and are better as series.
+LONG_PATHS = 5
+
+
+def prepare(dataset: Dataset, basis: Basis, layout: str | None = None, by_shape: bool = False) -> Dataset:
+    """`layout` says whether paths count as series or as an ensemble. Or `by_shape` lets their shape decide."""
+    if layout is None and by_shape and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
+        layout = "series"
+    if layout == "ensemble" and dataset.kind == "series":
+        dataset.ensembles()  # says why not
+    if (layout or dataset.kind) == "series":
+        series, periods = unwrap(dataset.series(), basis)
+        dataset = SeriesData.of(series).noting(files=dataset.facts.get("files"), unwrapped=periods)
+    return replace(dataset, prepared=True)
+
+
+def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:
+    """Whether the starts, and not the course of single paths, are the better source of information."""
+    seeds = dataset.ensembles()
+    starts, _, times, dimension = seeds[0].shape
+    independent = sum(seed.shape[1] // seed.group for seed in seeds)
+    paths = starts * sum(seed.shape[1] for seed in seeds)
+    if seeds[0].group > 1 or paths * times * dimension > MOST_VALUES_IN_MEMORY:
+        return independent > 1
+    points = seeds[0].start_points()
+    # Arrays of the user's own may have holes, or paths that only share an axis and not a start.
+    for x in () if dataset.simulated else (seed.x for seed in seeds):
+        if not ((x[:, :, 0] == points[:, None]).all() and np.isfinite(x).all()):
+            return False
+    enough_starts = len(np.unique(points, axis=0)) >= max(3, *map(len, basis.terms.values()))
+    return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths

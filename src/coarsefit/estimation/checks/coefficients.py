@@ -1,0 +1,48 @@
+"""Whether the fitted coefficients mean anything, by whatever method they were found."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coarsefit.data.dataset import Dataset
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+from coarsefit.model.basis.basis import PART_NAMES
+
+WORST_CONDITION = 1e5
+
+
+def ill_conditioned(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    for order, name in PART_NAMES.items():
+        worst = max(outcome.solution.blocks(order), key=lambda block: block.condition)
+        if worst.condition > WORST_CONDITION:
+            message = (
+                f"The data cannot tell the {name}'s terms apart (rank {worst.rank} of {len(worst.terms)}, condition "
+                f"number {worst.condition:.1e}), so single coefficients mean little. Remove terms that repeat "
+                "others, cover a wider range of the variables, or regularise with --truncate or --tikhonov."
+            )
+            yield Diagnostic("ill-conditioned", message)
+
+
+def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    points = outcome.points
+    if len(points) == 1:
+        low, high = outcome.choice.source.visited if outcome.choice else outcome.bounds
+        points = np.linspace(low, high, 2001).T
+    g = outcome.sde.diffusion(points)
+    defined = np.isfinite(g).all(axis=(1, 2))
+    g, points = g[defined], points[:, defined]
+    size = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
+    size[size == 0] = 1
+    lowest = np.linalg.eigvalsh(g / np.outer(size, size))[:, 0]
+    if lowest.min(initial=0) > -1e-9:
+        return
+    place = ", ".join(
+        f"{name} = {value:.4g}" for name, value in zip(outcome.basis.variables, points[:, lowest.argmin()])
+    )
+    message = (
+        f"The fitted g is {'negative' if len(points) == 1 else 'not positive semi-definite'} at {place}, inside the "
+        "range of the data, so the equation has no meaning there. Use fewer or other terms in --diffusion, or "
+        "more data in that region."
+    )
+    yield Diagnostic("negative-diffusion", message)

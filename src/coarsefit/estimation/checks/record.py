@@ -1,0 +1,77 @@
+"""What is wrong with the record itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coarsefit.data.angles import turns
+from coarsefit.data.dataset import Dataset
+from coarsefit.data.variogram import glitches, squared_increments, window_starts
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+
+# Above this share of the change between samples, white scatter is worth a warning.
+NOISE_SHARE = 0.5
+# A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
+FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
+MANY_TRACKS = 10
+TESTED_PATHS, TESTED_SAMPLES = 200, 1_000_000
+
+
+def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if dataset.simulated:
+        return
+    if dataset.kind == "series":
+        x, piece = dataset.series().x, dataset.series().piece
+    else:
+        first = dataset.ensembles()[0]
+        x = np.concatenate(list(first.some_paths(int(np.clip(TESTED_SAMPLES // len(first.t), 1, TESTED_PATHS))))).T
+        piece = np.arange(x.shape[1]) // len(first.t)
+    for name, values in zip(outcome.basis.variables, x):
+        if name not in dataset.facts.get("unwrapped", ()) and turns(values, piece) is not None:
+            advice = f" or, for an angle, use only periodic terms, such as 1, sin({name}) and cos({name}) for radians"
+            message = (
+                f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
+                f"each jump counts as motion. Unwrap it (numpy.unwrap){advice * (dataset.kind == 'series')}."
+            )
+            yield Diagnostic("wrapped", message)
+
+
+def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
+    series, sde = dataset.series(), outcome.sde
+    points, duration = outcome.searched.equations.sample.positions[:, 0], len(series.t) * series.dt
+    for a, name in enumerate(sde.variables if series.tracks < MANY_TRACKS else ()):
+        drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
+        varies = sde.functions[a,][1][1:, 1:].any()
+        relaxations = duration * noise / (2 * points[a].var())
+        if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < CLEAR_DRIFT * noise:
+            message = (
+                f"The record is short: {name} crosses its range only about {max(relaxations, 1):.0f} time(s). Free "
+                "diffusion would look much the same, so the drift's restoring force is overstated and its error bars "
+                "are too small. Record for longer, or add tracks."
+            )
+            yield Diagnostic("short-record", message)
+            return
+
+
+def white_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    series, noise = dataset.series(), np.array(outcome.settings.get("measurement_noise", 0))
+    steps = squared_increments(series, window_starts(series, 1), 1).mean(axis=1) if noise.any() else 1
+    if (share := np.max(2 * noise**2 / steps)) > NOISE_SHARE:
+        message = (
+            f"{min(share, 1):.0%} of the change between samples is scatter without memory. If it is measurement "
+            "noise, the fit allows for it. If it is real motion that is faster than the sampling, the fit "
+            "describes only what is slower; sample more often to resolve it."
+        )
+        yield Diagnostic("white-noise", message)
+
+
+def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    series = dataset.series()
+    if len(spikes := glitches(series)):
+        message = (
+            f"{len(spikes)} single sample(s) leap far out and straight back, the first at time "
+            f"{series.t[spikes[0]]:.6g} of its track. Mark glitches as missing; they distort every term."
+        )
+        yield Diagnostic("outliers", message)

@@ -1,0 +1,28 @@
+"""Every check, in the order of its warnings."""
+
+from coarsefit.data.dataset import Dataset
+from coarsefit.estimation.checks import coefficients, record, search
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+
+AUTO, ANY_METHOD = ("auto",), ("auto", "paper", "classical")
+SERIES, PATHS, STARTS = ("series",), ("series", "ensemble"), ("ensemble", "moments")
+
+# A check, and the methods and the kinds of data that it applies to.
+CHECKS = [
+    (record.wrapped, ANY_METHOD, PATHS),
+    (search.window, AUTO, SERIES + STARTS),
+    (search.poor_fit, AUTO, SERIES + STARTS),
+    (coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
+    (coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
+    (search.coarse_sampling, AUTO, SERIES + STARTS),
+    (search.few_starts, AUTO, STARTS),
+    (record.short_record, AUTO, SERIES),
+    (record.white_noise, AUTO, SERIES),
+    (record.outliers, AUTO, SERIES),
+]
+
+
+def warnings_of(method: str, dataset: Dataset, outcome: Outcome) -> list[Diagnostic]:
+    checks = [check for check, methods, kinds in CHECKS if method in methods and dataset.kind in kinds]
+    return [warning for check in checks for warning in check(dataset, outcome)]

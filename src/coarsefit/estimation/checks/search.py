@@ -1,0 +1,113 @@
+"""What `auto` can tell from its search for a window."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coarsefit.data.dataset import Dataset
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.window.choice import LEAST_STRENGTH, Choice
+from coarsefit.estimation.window.plateau import natural_sizes, significant
+from coarsefit.model.basis.basis import PART_NAMES
+
+# A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
+MISFIT_TEST = (0.01, 0.075)
+# Where the chosen gap is past the first share of the slow time, the misfit is also tested at the second.
+LATE_SHARE, EARLY_SHARE = 0.15, 0.1
+# The sampling is too coarse where the dynamics relax in fewer samples than this.
+FEWEST_SAMPLES = 2
+CURVED_SHARE = 0.7
+JACOBIAN_POINTS = 2000
+
+
+def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    choice = outcome.searched
+    if choice.trend:
+        message = (
+            "The estimates are steady at short gaps, and those are reported; at long gaps g falls to nothing. "
+            "Something slower, such as a drifting baseline, is in the data and biases f. Remove the trend."
+        )
+        yield Diagnostic("trend", message)
+    elif not choice.separated:
+        message = (
+            "The estimates keep changing as the gap grows, until the slow dynamics or the data run out. The time "
+            "scales are not separated, so no SDE describes these data and the numbers depend on the window. Record "
+            "for longer, add the missing variable (such as a velocity), or check that the terms are rich enough."
+        )
+        if max(map(max, choice.solution.parts)) > 0:
+            message += " If one variable is much quicker than the others, leave it out with --columns."
+        yield Diagnostic("no-plateau", message)
+    elif len(choice.ladder) < 3:
+        message = (
+            "The tracks are too short to compare windows, so a bias from fast variables or measurement noise "
+            "would go unseen. Gaps in time and missing values also cut a track. Use runs of 10 samples or more."
+        )
+        yield Diagnostic("short-tracks", message)
+    if choice.solution.strength < LEAST_STRENGTH:
+        message = (
+            "Some combination of the terms barely shows in these data, so the error bars may be too small. "
+            "Use fewer terms, --select, more data, or a wider range of the variables."
+        )
+        yield Diagnostic("ill-conditioned", message)
+
+
+def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    choice = outcome.searched
+    worst = _misfits(outcome.solution, choice)
+    # Wrong terms make the estimates drift until the paths have mixed, and by then the misfit no longer shows.
+    duration = min(choice.source.relaxation_time, choice.ladder[-1].window.t)
+    early = [rung.window for rung in choice.ladder if rung.window.gap <= EARLY_SHARE * duration]
+    if not worst and choice.solution.window.gap > LATE_SHARE * duration and len(early) > 1:
+        worst = _misfits(choice.probed(early[-1]), choice)
+    for order, share in worst.items():
+        message = (
+            f"The {PART_NAMES[order]}'s terms cannot describe the data: about {share:.0%} of its size is left "
+            f"unexplained. Add terms to --{PART_NAMES[order]} (higher powers, say, with --select), or narrow the "
+            "range of the data."
+        )
+        yield Diagnostic("poor-fit", message)
+
+
+def _misfits(solution: Solution, choice: Choice) -> dict[int, float]:
+    """For f (1) and g (2), the largest share of a function that is clearly unexplained."""
+    (level, tolerance), dof = MISFIT_TEST, choice.source.dof
+    sizes = natural_sizes(solution, choice.spread)
+    worst: dict[int, float] = {}
+    for component, (misfit, influence) in solution.misfit.items():
+        excess = np.sqrt(max(misfit @ misfit - (influence**2).sum(), 0))
+        if excess > len(component) * tolerance * sizes[component] > 0 and significant(
+            misfit, influence, level / len(sizes), dof
+        ):
+            worst[len(component)] = max(worst.get(len(component), 0), excess / sizes[component])
+    return worst
+
+
+def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    source, points = outcome.searched.source, outcome.points
+    # The fitted drift's slope shows a quick relaxation within one well, which slow hops between wells hide.
+    jacobian = outcome.sde.jacobian(points[:, :: max(points.shape[1] // JACOBIAN_POINTS, 1)])
+    diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
+    # The trapezoid rule follows a straight drift much further than a curved one. A rotation shows in the eigenvalues.
+    curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [0.1, 0.9], axis=0), axis=0)
+    turning = np.abs(np.linalg.eigvals(jacobian[:: max(len(jacobian) // 100, 1)])).max(axis=1)
+    slopes = [*np.median(np.abs(diagonal), axis=0), *curved, np.median(turning)]
+    samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / source.step
+    if samples < FEWEST_SAMPLES:
+        message = (
+            f"The sampling is too coarse: the motion relaxes or turns within about {max(samples, 1):.2g} sample(s), so "
+            "what happens between samples is unseen and the estimates are biased. Sample several times more often."
+        )
+        yield Diagnostic("coarse-sampling", message)
+
+
+def few_starts(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    basis, starts = outcome.basis, outcome.searched.source.distinct_starts
+    needed = max(2, *map(len, basis.terms.values())) if basis.part(1) and not basis.known_drift else 1
+    if starts < needed:
+        message = (
+            f"The paths begin at only {starts} point(s), and the terms are told apart by how the starts differ. "
+            f"The chosen gap and the error bars may both be too small. Use {needed} starts or many more."
+        )
+        yield Diagnostic("few-starts", message)

@@ -1,0 +1,62 @@
+"""The one way from prepared data to an estimate, for the command, the study and `plan` alike."""
+
+from typing import Any
+
+import numpy as np
+
+from coarsefit.data.dataset import Dataset
+from coarsefit.errors import InputError
+from coarsefit.estimation.checks.registry import warnings_of
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.methods.auto import auto
+from coarsefit.estimation.methods.classical import classical
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.methods.paper import paper
+from coarsefit.estimation.methods.qvp import qvp
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.model.basis.basis import PART_NAMES, Basis
+
+METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
+
+
+@np.errstate(all="ignore")
+def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: bool = True) -> Estimate:
+    """Without `every_window` the ladder is left out, which saves `paper` most of its time."""
+    assert dataset.prepared
+    try:
+        outcome = METHODS[options.method](dataset, basis, options)
+        coefficients = outcome.solution.coefficients()
+    except np.linalg.LinAlgError:
+        coefficients = None
+    if coefficients is None or not np.isfinite(coefficients.values).all():
+        raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
+
+    def rung(solution: Solution) -> Rung:
+        found = solution.coefficients()
+        return Rung(*solution.window, found.values, np.sqrt(np.diag(found.covariance(outcome.dof))))
+
+    return Estimate(
+        method=options.method,
+        sde=outcome.sde,
+        terms=outcome.basis.listed(),
+        values=coefficients.values,
+        covariance=coefficients.covariance(outcome.dof),
+        dof=outcome.dof,
+        ladder=list(map(rung, outcome.ladder if every_window else ())),
+        settings=_settings(outcome, options),
+        data={**dataset.facts, **outcome.counts},
+        warnings=warnings_of(options.method, dataset, outcome),
+    )
+
+
+def _settings(outcome: Outcome, options: Options) -> dict[str, Any]:
+    settings, basis = dict(outcome.settings), outcome.basis
+    for order, name in PART_NAMES.items():
+        blocks = outcome.solution.blocks(order)
+        condition = max(block.condition for block in blocks)
+        settings[f"{name}_rank"] = sum(block.rank for block in blocks)
+        settings[f"{name}_condition"] = condition if np.isfinite(condition) else None
+    stated = {"known_drift": [term.text for term in basis.known_drift], "default_basis": list(basis.defaulted)}
+    stated |= {name: getattr(options, name) for name in ("truncate", "tikhonov")}
+    return settings | {key: value for key, value in stated.items() if value}

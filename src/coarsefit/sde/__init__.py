@@ -1,0 +1,1 @@
+"""A fitted equation, and what follows from it."""
