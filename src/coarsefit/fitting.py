@@ -7,7 +7,7 @@ from typing import Any
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
-from coarsefit.model.basis.basis import Terms
+from coarsefit.model.basis.terms import Terms
 from coarsefit.result import Fit
 
 

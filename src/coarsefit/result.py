@@ -86,11 +86,16 @@ class Fit:
                 "low": low,
                 "high": high,
             }
+            | ({"name": [name or None for name in estimate.names]} if any(estimate.names) else {})
         )
 
-    def to_system(self, name: str = "fitted") -> System:
-        """The fitted SDE, for `simulate`. Where the fitted g is negative it has no noise."""
-        return System({"name": name} | system_definition(self._estimate.sde))
+    def to_system(self, name: str = "fitted", parameters: bool = False) -> System:
+        """The fitted SDE, for `simulate`. Where the fitted g is negative it has no noise.
+
+        Named coefficients are its parameters. With `parameters` the others are too, as f_1, f_2, g_1 and so on, or
+        with several variables as f_x_1 and g_x_y_1.
+        """
+        return System({"name": name} | system_definition(self._estimate.sde, *self._estimate.stated(parameters)))
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""

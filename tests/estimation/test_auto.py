@@ -7,7 +7,7 @@ from coarsefit.data.dataset import MomentsData
 from coarsefit.data.reduce import reduce
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
-from coarsefit.model.basis.basis import make_basis
+from coarsefit.model.basis.make import make_basis
 
 POWERS = "1, x, x^2, x^3, x^4, x^5"
 

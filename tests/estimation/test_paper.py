@@ -16,8 +16,8 @@ from coarsefit.data.reduce import reduce
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.io.ensemble import ArrayEnsemble
-from coarsefit.model.basis.basis import make_basis
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.make import make_basis
 
 BASIS = make_basis(1, "x, x^3", "1, x^2")
 

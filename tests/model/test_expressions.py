@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coarsefit.errors import InputError
-from coarsefit.model.basis.basis import Basis, make_basis
+from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.make import make_basis
 from coarsefit.model.expressions import Node, evaluate, number, render, symbol
 from coarsefit.model.parser import parse
 

@@ -104,3 +104,15 @@ def test_the_flags_the_functions_options_and_the_configs_keys_agree():
     outputs = {"command", "json", "report", "save", "save_system"}
     assert set(vars(parse_arguments(["fit", "a"]))) - outputs == set(DataSet.model_fields) == options | {"files"}
     assert {field.name for field in dataclasses.fields(Options)} == options
+
+
+def test_structure_in_the_command(command, tmp_path):
+    pd.DataFrame({"u": ou_series(5000), "w": ou_series(5000, seed=1)}).to_csv(tmp_path / "data.csv", index=False)
+    words = ("fit", "data.csv", "--dt", 0.01, "--drift", "u: k = -u; w: k = -w", "--diffusion", "u: 1; w: 1")
+    result = json.loads(command(*words, "--json", "--report", "page.html", "--save-system", "model.yaml")[1])
+    rows = [(row["component"], row["term"], row["name"]) for row in result["drift"] + result["diffusion"]]
+    assert rows == [("u", "-u", "k"), ("w", "-w", "k"), (["u", "u"], "1", None), (["w", "w"], "1", None)]
+    assert coarsefit.System.load(tmp_path / "model.yaml").parameters == {"k": result["drift"][0]["value"]}
+    assert re.search(r"<td>k = -w</td>.*<td>[01]\.\d+</td></tr>", (tmp_path / "page.html").read_text())
+    status, _, err = command(*words, "--known-drift", "v: 1")
+    assert status == 2 and "--known-drift: unknown variable 'v'" in err

@@ -42,3 +42,10 @@ def test_the_proposed_terms_are_independent_whatever_the_variables_are_called():
 def test_starts_outside_the_domain_are_named():
     with pytest.raises(coarsefit.InputError, match="noise W of s is not finite at the start s = -2"):
         coarsefit.plan({"slow": {"s": {"drift": "1 - s", "noise": {"W": "sqrt(s)"}}}}, error=0.1)
+
+
+def test_a_plan_keeps_the_structure_that_it_was_given():
+    system = {"slow": {"q": {"drift": "p"}, "p": {"drift": "-q - p", "noise": {"W": 1}}}}
+    plan = coarsefit.plan(system, error=0.1, drift={"q": "p", "p": "k = -q, k = -p"}, diffusion="p: 1")
+    assert plan.terms == {"drift": "q: p; p: k = -q, k = -p", "diffusion": "p: 1"}
+    assert_near(coarsefit.fit(coarsefit.simulate(system, **plan.settings), **plan.terms), [1, 1, 1, 1], 0.1)

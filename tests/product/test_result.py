@@ -1,12 +1,16 @@
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, assert_near, ou_series
 from matplotlib import pyplot
 
 import coarsefit
 from coarsefit import Fit, InputError, System
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.system import parts
 
 STORED = ROOT / "tests" / "stored"
 
@@ -63,8 +67,8 @@ def test_a_seed_still_gives_the_stored_paths():
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "fit.json").write_text(json.dumps(json.loads((STORED / "fit-1.json").read_text()) | {"format": 2}))
-    with pytest.raises(InputError, match="format version 2"):
+    (tmp_path / "fit.json").write_text(json.dumps(json.loads((STORED / "fit-1.json").read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match="format version 99"):
         Fit.load(tmp_path / "fit.json")
 
 
@@ -80,3 +84,62 @@ def test_a_file_that_was_replaced_is_not_read_as_the_old_one(tmp_path):
     first, _ = (coarsefit.simulate("ou", starts=[0], paths=2, t=1, dt=1, seed=s, out=tmp_path / "a.h5") for s in (1, 2))
     with pytest.raises(InputError, match="replaced"):
         first.in_memory()
+
+
+@pytest.fixture(scope="module")
+def oscillator():
+    system = {"slow": {"q": {"drift": "p"}, "p": {"drift": "-2*q - p", "noise": {"W": 1}}}}
+    x = coarsefit.simulate(system, starts=[0, 0], paths=1, t=300, dt=0.02, substeps=10).x[0, 0]
+    return pd.DataFrame(x, columns=["q", "p"])
+
+
+def drift_of(system, point):
+    values = system.parameters | dict(zip(system.variables, point))
+    return np.array([evaluate(variable.drift, values) for variable in parts(system).slow])
+
+
+@pytest.mark.parametrize("offset", [0, 1e5])
+def test_named_coefficients_become_parameters_and_the_rest_can(oscillator, offset, tmp_path):
+    terms = {
+        "drift": f"p: k = {offset} - q, (q - {offset})^3, 1",
+        "diffusion": "p: s = 1",
+        "known_drift": "q: p; p: -p",
+    }
+    coarsefit.fit(oscillator + [offset, 0], **terms, dt=0.02).save(tmp_path / "fit.json")
+    fit, point = Fit.load(tmp_path / "fit.json"), [offset + 0.5, 0.25]
+    named, every = fit.to_system(), fit.to_system(parameters=True)
+    assert list(named.parameters) == ["k", "s"] and named.variables == ["q", "p"]
+    assert every.parameters == dict(zip(["k", "f_p_2", "f_p_3", "s"], fit.values))
+    for system in (named, every):
+        np.testing.assert_allclose(drift_of(system, point), fit.f(point))
+        stiffer = system.with_parameters({"k": system.parameters["k"] + 2})
+        np.testing.assert_allclose(drift_of(stiffer, point), fit.f(point) - [0, 1])
+    silent = coarsefit.simulate(named, starts=point, paths=2, t=1, dt=0.01, parameters={"s": 0})
+    assert np.array_equal(*silent.x[0])
+
+
+def test_people_see_the_columns_names_whatever_the_terms_used(oscillator):
+    fit = coarsefit.fit(oscillator.rename(columns={"q": "q (nm)"}), "x: y; y: x, y", "y: 1", dt=0.02)
+    assert re.search(r"f\[p\] = \S+\*q - \S+\*p\n", str(fit)) and fit.to_dict()["variables"] == ["x", "y"]
+    assert {axes.get_xlabel() for axes in fit.plot().axes} == {"gap", "q (nm)", "p"}
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json"])
+def test_a_stored_fit_opens_whole_and_survives_saving(name, tmp_path):
+    stored = json.loads((STORED / name).read_text())
+    Fit.load(STORED / name).save(tmp_path / "fit.json")
+    again = json.loads((tmp_path / "fit.json").read_text())
+    assert {key for key in stored if stored[key] != again[key]} <= {"format", "functions"}
+    for (_, values, old), (_, same, deviations) in zip(stored["functions"], again["functions"]):
+        covariance = old if stored["format"] == 1 else np.transpose(old) @ old
+        assert values == same
+        np.testing.assert_allclose(np.transpose(deviations) @ deviations, covariance, rtol=1e-6)
+
+
+def test_the_joint_error_of_f_and_g_is_that_of_their_coefficients(fit):
+    for held in (fit, Fit.load(STORED / "fit-1.json")):
+        sde = held._estimate.sde
+        f, g = (sde.deviations[component] @ sde.features.at(np.ones(1)) for component in sde.functions)
+        drift = (held.to_frame()["part"] == "drift").to_numpy()
+        assert f @ g == pytest.approx(held.covariance[drift][:, ~drift].sum())

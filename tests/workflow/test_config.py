@@ -63,6 +63,8 @@ def test_stationary_starts_have_the_stationary_spread_and_all_seeds_share_them()
         ({"eps": 0.2}, "goes under `parameters`"),
         ({"drift": "x^^"}, "`drift`: syntax error"),
         ({"system": {"parameters": {"N": 1}, "slow": {"x": {"drift": "N"}}}, "sweep": {"N": [1]}}, "parameters.N"),
+        ({"drift": {"z": "x"}}, "`drift`: unknown variable 'z'"),
+        ({"drift": "A = x^3"}, "A is another term's name"),
         ({"system": "absent.yaml"}, "absent.yaml: no such file"),
     ],
 )

@@ -171,3 +171,19 @@ def test_a_data_page_shows_what_was_fitted(tmp_path):
         for name in ("results/data/angle.html", "direct.html")
     )
     assert workflow == direct and abs(float(direct) - 1) < SIGMAS * np.sqrt(2 / 20_000)
+
+
+def test_structure_in_experiments_and_data(tmp_path):
+    slow = {"u": {"drift": "-k*u", "noise": {"U": 1}}, "w": {"drift": "-k*w + 1", "noise": {"V": 1}}}
+    system = {"parameters": {"k": 2}, "slow": slow}
+    system["coarse"] = {"drift": {"k": {"component": "u", "term": "-u", "truth": "k"}}}
+    terms = {"drift": {"u": "k = -u", "w": ["k = -w"]}, "known_drift": "w: 1", "diffusion": {"u": 1, "w": 1}}
+    run = {"system": system, "starts": "-2:2:3,-2:2:3", "paths": 64, "seeds": 2, "t": 0.2, "dt": 0.002, "fused": True}
+    coarsefit.simulate(system, starts=[0, 0], paths=1, t=100, dt=0.01, out=tmp_path / "long.h5")
+    config = {"experiments": {"e": run | terms}, "data": {"d": {"files": "long.h5", **terms}}}
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
+    found = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("final and estimator == 'auto'")
+    assert list(found["parameter"]) == ["k", "g[u,u]: 1", "g[w,w]: 1"] and found["truth"].iloc[0] == 2
+    assert (abs(found["value"] - [2, 1, 1]) < SIGMAS * found["stderr"]).all()
+    assert list(coarsefit.Fit.load(tmp_path / "results/data/d.json").to_frame()["name"][:2]) == ["k", "k"]

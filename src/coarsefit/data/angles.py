@@ -6,7 +6,8 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.model.basis.basis import Basis, numbered
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import numbered, shown_names
 from coarsefit.model.expressions import evaluate
 
 PERIODS = (2 * np.pi, 360.0)
@@ -18,7 +19,7 @@ TESTED_POINTS = 200
 def unwrap(series: Series, basis: Basis) -> tuple[Series, dict[str, float]]:
     """Undo the wraps where that cannot change what the terms mean. Also returns those variables' periods."""
     x, periods = series.x, {}
-    for a, (name, values) in enumerate(zip(basis.variables, series.x)):
+    for a, (name, values) in enumerate(zip(shown_names(basis.variables, series.columns), series.x)):
         period = next((period for period in PERIODS if 0.9 * period < np.ptp(values) < 1.05 * period), None)
         if period and (taken := turns(values, series.piece)) is not None and _terms_repeat(basis, series.x, a, period):
             x, periods[name] = x.copy(), period

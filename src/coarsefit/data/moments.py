@@ -44,6 +44,10 @@ class Moments:
     def step(self) -> float:
         return float(self.t[-1] / self.samples[-1])
 
+    @property
+    def dof(self) -> int:
+        return len(self.starts) * (len(self.counts) - 1)
+
     def take(self, starts: Any = slice(None), batches: Any = slice(None)) -> "Moments":
         return replace(
             self,

@@ -65,8 +65,8 @@ def relaxation_lag(series: Series) -> float:
     return np.inf
 
 
-def memory_lag(series: Series, features: Features) -> int:
-    """The shortest gap, in samples, across which increments less their drift are uncorrelated.
+def memory_lag(series: Series, features: Features, variables: list[int]) -> int:
+    """The shortest gap, in samples, across which the `variables`' increments less their drift are uncorrelated.
 
     This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
     """
@@ -75,7 +75,7 @@ def memory_lag(series: Series, features: Features) -> int:
         return (features.at(series.x[:, index]) * (series.t[index + 1] - series.t[index])).T
 
     def change(index: Array) -> Array:
-        return (series.x[:, index + 1] - series.x[:, index]).T
+        return (series.x[:, index + 1] - series.x[:, index])[variables].T
 
     fitted = window_starts(series, 1, SAMPLE_POINTS)
     terms = design(fitted)

@@ -1,5 +1,6 @@
 """The one way from prepared data to an estimate, for the command, the study and `plan` alike."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from coarsefit.estimation.methods.qvp import qvp
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.result import Estimate, Rung
 from coarsefit.model.basis.basis import PART_NAMES, Basis
+from coarsefit.sde.noise import noiseless_variables
 
 METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
 
@@ -26,6 +28,10 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     assert dataset.prepared
     try:
         outcome = METHODS[options.method](dataset, basis, options)
+        if dataset.dimension > 1:
+            found = noiseless_variables(outcome.sde, outcome.points, dataset.facts["dt"] * options.subsample)
+            if found - basis.noiseless:
+                outcome = METHODS[options.method](dataset, replace(basis, found_noiseless=found), options)
         coefficients = outcome.solution.coefficients()
     except np.linalg.LinAlgError:
         coefficients = None
@@ -40,6 +46,7 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         method=options.method,
         sde=outcome.sde,
         terms=outcome.basis.listed(),
+        names=outcome.basis.names(),
         values=coefficients.values,
         covariance=coefficients.covariance(outcome.dof),
         dof=outcome.dof,
@@ -58,5 +65,6 @@ def _settings(outcome: Outcome, options: Options) -> dict[str, Any]:
         settings[f"{name}_rank"] = sum(block.rank for block in blocks)
         settings[f"{name}_condition"] = condition if np.isfinite(condition) else None
     stated = {"known_drift": [term.text for term in basis.known_drift], "default_basis": list(basis.defaulted)}
+    stated["found_noiseless"] = [basis.variables[a] for a in sorted(basis.found_noiseless)]
     stated |= {name: getattr(options, name) for name in ("truncate", "tikhonov")}
     return settings | {key: value for key, value in stated.items() if value}

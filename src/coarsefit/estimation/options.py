@@ -7,16 +7,22 @@ from dataclasses import dataclass, fields
 from coarsefit.declared import given, option
 from coarsefit.errors import InputError, flag, positive_number, whole_number
 from coarsefit.io.options import ReadOptions
-from coarsefit.model.basis.basis import Terms
+from coarsefit.model.basis.terms import Terms
+
+_DRIFT = (
+    'terms of f, as "x, x^3", or for each variable, as "x: y; y: x, x^3, y". "k = -x" names a coefficient, and a name '
+    'used twice is shared. "0" for none (default: polynomials)'
+)
+_DIFFUSION = 'terms of g, as "1, x^2", or for each entry, as "x: 1; y: 1; x y: 1", where the rest are zero'
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(ReadOptions):
     """With one of the methods that its `only` leaves out, an option is refused and not ignored."""
 
-    drift: Terms | None = option(None, 'terms of f, such as "x, x^3"; "0" for none (default: polynomials)', "TERMS")
-    diffusion: Terms | None = option(None, 'terms of g, such as "1, x^2"', "TERMS")
-    known_drift: Terms | None = option(None, "fit g alone, with this f", "F", only=("auto", "paper"))
+    drift: Terms | None = option(None, _DRIFT, "TERMS")
+    diffusion: Terms | None = option(None, _DIFFUSION, "TERMS")
+    known_drift: Terms | None = option(None, 'the part of f that is known, as "x: y"; --drift adds to it', "F")
     method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"), internal=("qvp",))
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))
     t: float | None = option(
@@ -39,8 +45,6 @@ class Options(ReadOptions):
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < top:
                 raise InputError(f"{flag(name)} must be a number from 0 to below {top:g}, not {value!r}")
         object.__setattr__(self, "subsample", whole_number(self.subsample, "--subsample", 1, 10**12))
-        if self.known_drift is not None and self.drift is not None:
-            raise InputError("give either --drift or --known-drift")
         if (self.method, self.layout) == ("paper", "series"):
             raise InputError("--layout series applies to --method auto and classical, not to paper")
         for entry in fields(self):

@@ -6,7 +6,8 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
 from coarsefit.estimation.options import Options
 from coarsefit.io.read import read
-from coarsefit.model.basis.basis import Basis, make_basis
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.make import make_basis
 
 
 class Problem(NamedTuple):

@@ -1,19 +1,25 @@
 """What `estimate` returns."""
 
 import json
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
-from coarsefit.model.basis.basis import Component
+from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.naming import Component, function_name, known_names, respelt, shown_names
+from coarsefit.model.basis.terms import Term
+from coarsefit.model.parser import parse
 from coarsefit.sde.fitted import FittedSDE
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
+# Settings that list terms or variables.
+_SPELT = ("known_drift", "selected_from", "found_noiseless")
 
 
 class Diagnostic(NamedTuple):
@@ -35,6 +41,7 @@ class Estimate:
     method: str
     sde: FittedSDE
     terms: list[tuple[Component, str]]
+    names: list[str]  # of the coefficients; empty where one has none
     values: Array
     covariance: Array  # NaN where there is none
     dof: int
@@ -53,12 +60,38 @@ class Estimate:
     def intervals(self, level: float = 0.95) -> Array:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
 
+    def shown(self) -> "Estimate":
+        """For people, in the names of the data's columns. Programs get the names that their terms used."""
+        names = shown_names(self.sde.variables, self.data.get("columns", ()))
+        listed = {key: self.settings[key] for key in _SPELT if key in self.settings}
+        settings = self.settings | {key: [respelt(text, names) for text in texts] for key, texts in listed.items()}
+        terms = [(component, respelt(text, names)) for component, text in self.terms]
+        return replace(self, sde=replace(self.sde, variables=names), terms=terms, settings=settings)
+
+    def stated(self, name_all: bool) -> tuple[Basis, Array]:
+        """The terms as the user wrote them, and their coefficients."""
+        variables = self.sde.variables
+        known, taken = known_names(len(variables), self.data.get("columns", ())), {*variables, *self.names}
+        terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
+        for (component, text), name in zip(self.terms, self.names):
+            if name_all and not name:
+                name = "_".join(
+                    [*re.findall(r"\w+", function_name(variables, component)), str(len(terms[component]) + 1)]
+                )
+                while name in taken:
+                    name += "_"
+                taken.add(name)
+            terms[component].append(Term(text, parse(text, known, "the fit"), name))
+        given = [Term(text, parse(text, known, "the fit")) for text in self.settings.get("known_drift", ())]
+        return Basis(variables, terms, given), self.values
+
     def brief(self) -> dict[str, Any]:
         parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
-        for (component, term), value, error in zip(self.terms, _plain(self.values), _plain(self.stderr)):
-            names = [self.sde.variables[a] for a in component]
-            entry = {"component": names[0] if len(names) == 1 else names, "term": term, "value": value, "stderr": error}
-            parts["drift" if len(names) == 1 else "diffusion"].append(entry)
+        rows = zip(self.terms, self.names, _plain(self.values), _plain(self.stderr))
+        for (component, term), name, value, error in rows:
+            owner = [self.sde.variables[a] for a in component]
+            entry = {"component": owner[0] if len(owner) == 1 else owner, "term": term, "value": value, "stderr": error}
+            parts[PART_NAMES[len(owner)]].append(entry | ({"name": name or None} if any(self.names) else {}))
         head = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
         tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
         return json.loads(json.dumps(head | parts | tail))
@@ -68,7 +101,7 @@ class Estimate:
             "covariance": _plain(self.covariance),
             "dof": self.dof,
             "features": self.sde.features.to_dict(),
-            "functions": [[component, *map(_plain, arrays)] for component, arrays in self.sde.functions.items()],
+            "functions": [[c, _plain(own), _plain(self.sde.deviations[c])] for c, own in self.sde.functions.items()],
             "bounds": _plain(self.sde.bounds),
             "ladder": [[rung.gap, rung.t, _plain(rung.values), _plain(rung.stderr)] for rung in self.ladder],
         }
@@ -76,10 +109,15 @@ class Estimate:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Estimate":
         variables, entries = stored["variables"], stored["drift"] + stored["diffusion"]
-        functions = {tuple(component): (_array(a), _array(b)) for component, a, b in stored["functions"]}
+        features = Features.from_dict(stored["features"])
+        functions = {tuple(component): _array(own) for component, own, _ in stored["functions"]}
+        deviations = {
+            tuple(component): _array(own).reshape(-1, len(features)) for component, _, own in stored["functions"]
+        }
         return cls(
-            sde=FittedSDE(variables, Features.from_dict(stored["features"]), functions, _array(stored["bounds"])),
+            sde=FittedSDE(variables, features, functions, deviations, _array(stored["bounds"])),
             terms=[(tuple(map(variables.index, np.atleast_1d(e["component"]))), e["term"]) for e in entries],
+            names=[entry.get("name") or "" for entry in entries],
             values=_array([entry["value"] for entry in entries]),
             covariance=_array(stored["covariance"]),
             ladder=[Rung(gap, t, _array(values), _array(errors)) for gap, t, values, errors in stored["ladder"]],

@@ -1,21 +1,15 @@
 """Coarse models: the basis that a system file names."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.model.basis.basis import (
-    Basis,
-    Component,
-    Term,
-    Terms,
-    make_basis,
-    misleading_names,
-    numbered,
-    parse_terms,
-    positional,
-)
+from coarsefit.errors import InputError
+from coarsefit.model.basis.basis import PART_NAMES, Basis
+from coarsefit.model.basis.make import make_basis
+from coarsefit.model.basis.naming import Component, function_name, misleading_names, numbered, positional
+from coarsefit.model.basis.terms import Term, Terms, parse_terms
 from coarsefit.model.expressions import Node, evaluate, render
 from coarsefit.model.system import System, parts
 
@@ -25,8 +19,8 @@ def study_basis(
 ) -> Basis:
     """The terms given; else those of the system's `coarse` section; else the default ones."""
     names, stated = system.variables, parts(system).coarse
-    given = (drift if known_drift is None else "", diffusion)
-    basis = make_basis(len(names), *given, known_drift, names, prefer_aliases=True)
+    given = ("" if drift is None and known_drift is not None else drift, diffusion)
+    basis = make_basis(len(names), *given, known_drift, names, prefer_columns=True)
     for component in basis.terms:
         # A coarse model may have no drift, but it always has noise.
         if given[len(component) - 1] is None and any(len(c.component) >= len(component) for c in stated):
@@ -36,32 +30,41 @@ def study_basis(
 
 
 def coefficient_names(system: System, basis: Basis) -> dict[tuple[Component, str], str]:
-    """Each (component, term)'s name in the `coarse` section, or else one made of both."""
+    """Each (component, term)'s own name, or its name in the `coarse` section, or else one made of both."""
     names = system.variables
     stated = {
         (c.component, parse_terms([c.term], positional(names), system.name)[0].node): c.name
         for c in parts(system).coarse
     }
-    return {
-        (component, term.text): stated.get((component, term.node), f"{function_name(names, component)}: {term.text}")
-        for component, terms in basis.terms.items()
-        for term in terms
-    }
+    found = {}
+    for component, terms in basis.terms.items():
+        for term in terms:
+            usual = stated.get((component, term.node), f"{function_name(names, component)}: {term.text}")
+            found[component, term.text] = term.name or usual
+    # A true value is found by its name, so the name must stand for the same term.
+    places = {(component, term.node, term.name) for component, terms in basis.terms.items() for term in terms}
+    for (component, node), name in stated.items():
+        if name in basis.names() and (component, node, name) not in places:
+            raise InputError(f"{name} is another term's name in the `coarse` section of {system.name}; rename one")
+    return found
 
 
-def function_name(variables: Sequence[str], component: Component) -> str:
-    letter = "f" if len(component) == 1 else "g"
-    return letter if len(variables) == 1 else f"{letter}[{','.join(variables[a] for a in component)}]"
-
-
-def term_texts(basis: Basis) -> dict[str, str]:
-    """Values of --drift and --diffusion that span the basis. Those flags serve all components at once."""
+def term_texts(basis: Basis, by_component: Container[str] = ()) -> dict[str, str]:
+    """Values of --drift and --diffusion. Unless a part is wanted `by_component`, each term serves them all."""
     internal = numbered(len(basis.variables))
-    spelling = {} if misleading_names(basis.variables) else dict(zip(internal, basis.variables))
-    return {
-        part: ", ".join(render(node, spelling) for node in _independent(basis.part(order), internal)) or "0"
-        for order, part in ((1, "drift"), (2, "diffusion"))
-    }
+    names = internal if misleading_names(basis.variables) else basis.variables
+    spelling, texts = dict(zip(internal, names)), {}
+
+    def clause(component: Component) -> str:
+        terms = (f"{t.name} = " * bool(t.name) + render(t.node, spelling) for t in basis.terms[component])
+        return f"{' '.join(names[a] for a in dict.fromkeys(component))}: {', '.join(terms)}"
+
+    for order, part in PART_NAMES.items():
+        if part in by_component:
+            texts[part] = "; ".join(clause(c) for c, terms in basis.terms.items() if terms and len(c) == order) or "0"
+        else:
+            texts[part] = ", ".join(render(node, spelling) for node in _independent(basis.part(order), internal)) or "0"
+    return texts
 
 
 def _independent(terms: Sequence[Term], variables: Sequence[str]) -> list[Node]:

@@ -7,13 +7,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from coarsefit.errors import InputError, check_version, suggestion
-from coarsefit.model.expressions import DRAWS, FUNCTIONS, Node, evaluate, names, number, symbol
+from coarsefit.model.expressions import (
+    DRAWS,
+    FUNCTIONS,
+    RESERVED,
+    THEORY_FUNCTIONS,
+    Node,
+    evaluate,
+    names,
+    number,
+    symbol,
+)
 from coarsefit.model.parser import NAME, parse
 from coarsefit.model.yaml_text import Field
 
 FORMAT = 1
 MAX_VARIABLES = 500
-THEORY_FUNCTIONS = {"bessel_i0": 1, "taylor_green_diffusivity": 1, "lorenz_green_kubo": 0}
 DYNAMICS = ("parameters", "define", "slow", "fast", "burn_in")
 _KEYS = ("format", "name", "description", *DYNAMICS, "coarse")
 _MAY_USE = {
@@ -126,7 +135,7 @@ class Definition:
             raise InputError(f"{self._place(field)}: a name is a letter followed by letters, digits or _")
         if name in self._known:
             raise InputError(f"{self._place(field)}: the name {name!r} is already in use")
-        if name == "pi" or name in FUNCTIONS | DRAWS | THEORY_FUNCTIONS:
+        if name in RESERVED:
             raise InputError(f"{self._place(field)}: the name {name!r} is reserved")
         self._known[name] = node
 

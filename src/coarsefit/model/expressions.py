@@ -10,6 +10,8 @@ FUNCTIONS = {
     "max": 2,
 }
 DRAWS = {"normal": 2, "uniform": 2}
+THEORY_FUNCTIONS = {"bessel_i0": 1, "taylor_green_diffusivity": 1, "lorenz_green_kubo": 0}
+RESERVED = {"pi", *FUNCTIONS, *DRAWS, *THEORY_FUNCTIONS}
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,

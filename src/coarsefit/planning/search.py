@@ -9,8 +9,10 @@ import numpy as np
 
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
 from coarsefit.files import PathLike
-from coarsefit.model.basis.basis import Basis, Terms
-from coarsefit.model.coarse import function_name, study_basis, term_texts
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import function_name
+from coarsefit.model.basis.terms import Terms, has_structure
+from coarsefit.model.coarse import study_basis, term_texts
 from coarsefit.model.system import System, brownian_motions
 from coarsefit.planning.pilot import Design, Pilot, Pilots
 from coarsefit.planning.plan import Plan
@@ -50,8 +52,9 @@ def plan(
     if not 1e-4 <= positive_number(error, "--error") < 1:
         raise InputError(f"--error is a fraction from 0.0001 to below 1, such as 0.01 for 1%, not {error}")
     loaded = System.load(system).with_parameters(parameters or {})
-    # The pilots must fit what the proposed command will: every term for every component.
-    terms = term_texts(study_basis(loaded, drift, diffusion))
+    # The pilots must fit what the proposed command will.
+    given = {part: terms for part, terms in (("drift", drift), ("diffusion", diffusion)) if terms is not None}
+    terms = term_texts(study_basis(loaded, drift, diffusion), [part for part in given if has_structure(given[part])])
     basis = study_basis(loaded, terms["drift"], terms["diffusion"])
     named = not isinstance(system, System | Mapping)
     dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")

@@ -36,6 +36,7 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
         path,
         version=coarsefit.__version__,
         **shown,
+        shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
         overview=_inline(overview(estimate, classical)),

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.estimation.result import Estimate
-from coarsefit.model.basis.basis import Component
-from coarsefit.model.coarse import function_name
+from coarsefit.model.basis.naming import Component, function_name, own_names, shown_names
 from coarsefit.report.comparison import Comparison, segment_autocorrelation
 from coarsefit.report.style import BAND, grid, house_style, plain
 
@@ -22,9 +21,9 @@ MOST_LINES = 40
 @house_style()
 def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Callable[[], Figure] = Figure) -> Figure:
     """The estimates against the window, then f and g."""
-    figure = canvas()
+    figure, estimate = canvas(), estimate.shown()
     shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
-    functions = list(estimate.sde.functions)[:MOST_PANELS]
+    functions = [c for c, own in estimate.sde.functions.items() if len(c) == 1 or own.any()][:MOST_PANELS]
     panels = len(shown) + len(functions)
     axes = grid(figure, panels, 2 if panels <= 4 else 3 if panels <= 12 else 4, 2.0)
     for index in shown:
@@ -37,8 +36,10 @@ def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Call
 
 
 def _label(estimate: Estimate, variable: int) -> str:
-    name, columns = estimate.sde.variables[variable], estimate.data.get("columns")
-    return plain(f"{name}: {columns[variable]}" if columns and columns[variable] != name else name)
+    columns = estimate.data.get("columns", ())
+    name = shown_names(estimate.sde.variables, columns)[variable]
+    column = columns[variable] if columns else name
+    return plain(column if own_names([column]) == [name] or column == name else f"{name}: {column}")
 
 
 def _time_label(estimate: Estimate, word: str) -> str:
@@ -63,14 +64,19 @@ def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
         axes.set_xlim(left=-0.1 * x[1])
     component, term = estimate.terms[index]
     axes.set(xlabel=_time_label(estimate, "gap" if against == "gap" else "final time"))
-    axes.set_title(plain(f"{function_name(estimate.sde.variables, component)}: coefficient of {term}"))
+    title = f"{estimate.names[index]}, of" if estimate.names[index] else "coefficient of"
+    axes.set_title(plain(f"{function_name(estimate.sde.variables, component)}: {title} {term}"))
 
 
 def _function(axes: Axes, estimate: Estimate, component: Component, classical: Estimate | None) -> None:
-    """Along the component's own variable, with the others at the middle of their range."""
-    along = component[-1]
-    points = np.repeat(estimate.sde.bounds.mean(axis=0)[:, None], 200, axis=1)
-    points[along] = np.linspace(estimate.sde.bounds[0, along], estimate.sde.bounds[1, along], 200)
+    """Along the variable that changes it most, with the others at the middle of their range."""
+    (low, high), count = estimate.sde.bounds[..., None], len(estimate.sde.variables)
+    lines = [
+        np.where(mask[:, None], low + (high - low) * np.linspace(0, 1, 200), (low + high) / 2) for mask in np.eye(count)
+    ]
+    changes = [np.ptp(np.nan_to_num(estimate.sde.evaluate(component, line)[0])) for line in lines]
+    along = max([component[-1], *range(count)], key=changes.__getitem__)
+    points = lines[along]
     values, errors = estimate.sde.evaluate(component, points)
     half = estimate.critical_value() * errors
     axes.axhline(0, color="0.8", linewidth=0.6)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.estimation.result import Estimate
-from coarsefit.model.coarse import function_name
+from coarsefit.model.basis.naming import function_name
 
 
 def equations(estimate: Estimate) -> list[str]:
@@ -19,10 +19,14 @@ def equations(estimate: Estimate) -> list[str]:
             if owner == component:
                 factor = "" if term == "1" else f"*({term})" if "+" in term or "-" in term else f"*{term}"
                 text += f" {'-' if value < 0 else '+'} {abs(value):.{digits}g}{factor}"
-        text = text.removeprefix(" + ") if text.startswith(" +") else text.replace(" - ", "-", 1)
-        if len(component) == 1 and "known_drift" in estimate.settings:
-            text = f"{estimate.settings['known_drift'][component[0]]}   (given)"
-        lines.append(f"{function_name(estimate.sde.variables, component)} = {text or 0}")
+        known = estimate.settings.get("known_drift") if len(component) == 1 else None
+        if known and known[component[0]] != "0":
+            text = known[component[0]] + text + (f"   ({known[component[0]]} is given)" if text else "   (given)")
+        else:
+            text = text.removeprefix(" + ") if text.startswith(" +") else text.replace(" - ", "-", 1)
+        # Of the many entries of g that may be zero, only the diagonal's are worth a line.
+        if text or len(set(component)) == 1:
+            lines.append(f"{function_name(estimate.sde.variables, component)} = {text or 0}")
     return lines
 
 
@@ -30,7 +34,7 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     data = estimate.data
     lines = {"read": ", ".join(data["files"][:3]) + ", ..." * (len(data["files"]) > 3)} if "files" in data else {}
     roles = [
-        f"{name} = {'column ' * column.isdigit()}{column}"
+        f"{name} = " * (name != column) + "column " * column.isdigit() + column
         for name, column in zip(estimate.sde.variables, data.get("columns", ()))
     ]
     roles += [f"{role} = {data[role]}" for role in ("time", "group") if role in data]
@@ -78,6 +82,10 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
         lines["white noise"] = (
             "standard deviation " + ", ".join(f"{s:.3g}" for s in settings["measurement_noise"]) + ", allowed for"
         )
+    if "found_noiseless" in settings:
+        found = settings["found_noiseless"]
+        others = "; ".join(f"{name}: ..." for name in estimate.sde.variables if name not in found)
+        lines["no noise"] = f'none shows in {", ".join(found)}; to make that exact, write --diffusion "{others}"'
     if "holes_bridged" in settings:
         lines["holes"] = (
             f"{settings['holes_bridged']} short ones taken as longer steps, since few windows fit between them"
@@ -86,28 +94,29 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
 
 
 def coefficient_rows(estimate: Estimate) -> list[list[str]]:
+    rows = zip(estimate.terms, estimate.names, estimate.values, estimate.stderr, estimate.intervals())
     return [
-        [function_name(estimate.sde.variables, component), term, f"{value:.6g}"]
+        [function_name(estimate.sde.variables, component), f"{name} = " * bool(name) + term, f"{value:.6g}"]
         + (["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"])
-        for (component, term), value, error, (low, high) in zip(
-            estimate.terms, estimate.values, estimate.stderr, estimate.intervals()
-        )
+        for (component, term), name, value, error, (low, high) in rows
     ]
 
 
 def sections(estimate: Estimate) -> dict[str, Any]:
     """What the terminal, the fit's page and the study's report all show."""
-    shown = {"equations": equations(estimate), "rows": coefficient_rows(estimate), "warnings": estimate.warnings}
-    return shown | {"facts": data_lines(estimate) | method_lines(estimate)}
+    shown = estimate.shown()
+    facts = data_lines(estimate) | method_lines(shown)
+    return {"equations": equations(shown), "rows": coefficient_rows(shown), "facts": facts, "warnings": shown.warnings}
 
 
 def summary(estimate: Estimate) -> str:
-    table = [["", "term", "estimate", "std. error", "95% interval"], *coefficient_rows(estimate)]
+    shown = sections(estimate)
+    table = [["", "term", "estimate", "std. error", "95% interval"], *shown["rows"]]
     widths = [max(map(len, column)) for column in zip(*table)]
-    facts = data_lines(estimate) | method_lines(estimate)
+    facts = shown["facts"]
     lines = [
         "dX = f(X) dt + sqrt(g(X)) dW",
-        *(f"  {line}" for line in equations(estimate)),
+        *(f"  {line}" for line in shown["equations"]),
         "",
         *("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in table),
         "",

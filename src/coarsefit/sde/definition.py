@@ -1,27 +1,53 @@
 """A fitted equation as what a system file holds."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.expressions import literal, number, symbol
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import Component, numbered
+from coarsefit.model.expressions import literal, number, render, symbol
 from coarsefit.model.parser import parse
 from coarsefit.sde.fitted import FittedSDE
 
 
-def system_definition(sde: FittedSDE) -> dict[str, Any]:
+def system_definition(sde: FittedSDE, basis: Basis, values: Array) -> dict[str, Any]:
+    """The coefficients that have a name in `basis` become parameters."""
+    parameters = {name: float(value) for name, value in zip(basis.names(), values) if name}
+    by_component = np.split(values, np.cumsum([len(terms) for terms in basis.terms.values()]))
+    functions = {c: _text(sde, basis, c, own.tolist()) for c, own in zip(basis.terms, by_component)}
+    return ({"parameters": parameters} if parameters else {}) | _equations(sde.variables, functions, parameters)
+
+
+def _text(sde: FittedSDE, basis: Basis, component: Component, values: list[float]) -> str:
+    spelling, terms = dict(zip(numbered(len(sde.variables)), sde.variables)), basis.terms[component]
+    texts = [render(term.node, spelling) for term in terms]
+    if any(term.name for term in terms) and not any(sde.features.centre):
+        summands = [f"{term.name or repr(value)}*({text})" for term, value, text in zip(terms, values, texts)]
+        known = basis.known_drift[component[0]].node if basis.known_drift and len(component) == 1 else number(0)
+        return " + ".join(summands + [f"({render(known, spelling)})"] * (known != number(0)))
+    # Far from the origin the user's own terms would cancel, so a parameter acts by its distance from the fit.
+    features = zip(sde.functions[component].tolist(), sde.features.texts(sde.variables))
+    summands = [f"{value!r}*({text})" for value, text in features if value]
+    summands += [f"({t.name} - {value!r})*({text})" for t, value, text in zip(terms, values, texts) if t.name]
+    return " + ".join(summands) or "0"
+
+
+def _equations(variables: list[str], functions: dict[Component, str], parameters: Iterable[str]) -> dict[str, Any]:
     """The root of g is its Cholesky factor. Where a pivot is not positive it is taken as zero."""
-    variables, texts = sde.variables, sde.features.texts(sde.variables)
-    functions = {
-        component: " + ".join(f"{float(c)!r}*({text})" for c, text in zip(coefficients, texts) if c) or "0"
-        for component, (coefficients, _) in sde.functions.items()
-    }
     define: dict[str, str] = {}
     slow: dict[str, Any] = {}
-    known = {name: symbol(name) for name in variables}
+    known = {name: symbol(name) for name in (*variables, *parameters)}
     for a, name in enumerate(variables):
         for b in range(a + 1):
-            rest = functions[b, a] + "".join(f" - root_{a}_{k}*root_{b}_{k}" for k in range(b))
+            pairs = [(f"root_{a}_{k}", f"root_{b}_{k}") for k in range(b)]
+            rest = functions[b, a] + "".join(f" - {p}*{q}" for p, q in pairs if p in define and q in define)
             pivot = f"root_{b}_{b}"
+            if rest == "0" or a != b and pivot not in define:
+                continue
             root = f"sqrt(max({rest}, 0))" if a == b else f"({rest})*{pivot}/max({pivot}^2, 1e-300)"
             try:
                 node = parse(root, known, "g")
@@ -33,5 +59,6 @@ def system_definition(sde: FittedSDE) -> dict[str, Any]:
             value = literal(node)
             known[f"root_{a}_{b}"] = node if value is None else number(value)
             define[f"root_{a}_{b}"] = root if value is None else repr(value)
-        slow[name] = {"drift": functions[a,], "noise": {f"W{b + 1}": f"root_{a}_{b}" for b in range(a + 1)}}
+        noise = {f"W{b + 1}": f"root_{a}_{b}" for b in range(a + 1) if f"root_{a}_{b}" in define}
+        slow[name] = {"drift": functions[a,]} | ({"noise": noise} if noise else {})
     return {"define": define, "slow": slow}

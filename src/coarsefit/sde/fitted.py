@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.model.basis.basis import Component
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.naming import Component
 
 SUBSTEPS = 4
 
@@ -15,25 +15,26 @@ SUBSTEPS = 4
 class FittedSDE:
     variables: list[str]
     features: Features
-    # f's components and g's entries as coefficients of the features, with their covariances.
-    # Far from the origin, summing the user's own terms would cancel all digits.
-    functions: dict[Component, tuple[Array, Array]]
+    # f's components and g's entries as coefficients of the features. Far from the origin, summing the user's own
+    # terms would cancel all digits.
+    functions: dict[Component, Array]
+    # Their joint error, as [source, feature]: each source is independent, of variance 1, and acts on all functions.
+    deviations: dict[Component, Array]
     bounds: Array  # [low or high, variable], of the data
 
     def evaluate(self, component: Component, x: Array) -> tuple[Array, Array]:
         """One component of f or entry of g at x[variable, ...], with its standard error."""
-        coefficients, covariance = self.functions[component]
         values = np.moveaxis(self.features.at(x), 0, -1)
-        variance = ((values @ covariance) * values).sum(axis=-1)
-        return values @ coefficients, np.sqrt(np.maximum(variance, 0))
+        root = np.asarray(np.linalg.qr(self.deviations[component], mode="r"))
+        return values @ self.functions[component], np.linalg.norm(values @ root.T, axis=-1)
 
     def drift(self, x: Array) -> Array:
-        return np.tensordot([self.functions[a,][0] for a in range(len(x))], self.features.at(x), 1)
+        return np.tensordot([self.functions[a,] for a in range(len(x))], self.features.at(x), 1)
 
     def diffusion(self, x: Array) -> Array:
         """As [..., a, b]."""
         axes = range(len(x))
-        coefficients = np.array([[self.functions[min(a, b), max(a, b)][0] for b in axes] for a in axes])
+        coefficients = np.array([[self.functions[min(a, b), max(a, b)] for b in axes] for a in axes])
         return np.tensordot(self.features.at(x), coefficients, (0, 2))
 
     def jacobian(self, x: Array) -> Array:

@@ -15,6 +15,7 @@ from coarsefit.data.moments import usual_batches
 from coarsefit.data.reduce import kept_samples
 from coarsefit.errors import InputError, suggestion, with_config_keys
 from coarsefit.estimation.options import Options
+from coarsefit.model.basis.terms import has_structure
 from coarsefit.model.coarse import coefficient_names, study_basis
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
@@ -111,7 +112,7 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         system=system,
         scheme=simulation["scheme"],
         settings=settings,
-        parameters=list(names.values()),
+        parameters=list(dict.fromkeys(names.values())),
         known=[c.name for c in parts(system).coarse if c.truth and c.name in names.values()],
         estimators=["qvp"]
         if experiment.variation
@@ -170,13 +171,14 @@ def _starts(experiment: Experiment, dimension: int) -> Any:
 def _check(experiment: Experiment, settings: Settings) -> None:
     if sum(kind is not None for kind in (experiment.repeats, experiment.subsample, experiment.variation)) > 1:
         raise InputError("choose one of repeats, subsample and variation")
-    Options(**experiment.model_dump(include={"drift", "known_drift", "rule"}), method="paper")
     if experiment.subsets and not experiment.repeats:
         raise InputError("subsets are taken of repeats; set repeats: 1 or more")
     if experiment.subsample or experiment.variation:
         for key in ("known_drift", "rule", "times", "batches", "estimators"):
             if getattr(experiment, key) != Experiment.model_fields[key].default:
                 raise InputError(f"{key} does not apply with subsample or variation")
+        if experiment.variation and has_structure(experiment.diffusion or ""):
+            raise InputError("variation takes plain terms, such as 1, x^2")
         needed = (
             experiment.variation.intervals if experiment.variation else STRETCHES * max(experiment.subsample or [1])
         )

@@ -1,6 +1,5 @@
 """A config as a checked study: its runs, figures and claims, and the files that they make."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 from coarsefit.errors import InputError, suggestion, with_config_keys
 from coarsefit.estimation.options import Options
 from coarsefit.files import existing
-from coarsefit.model.basis.basis import parse_terms
+from coarsefit.model.basis.terms import clauses, parse_terms, words_in
 from coarsefit.model.expressions import FUNCTIONS, symbol
-from coarsefit.model.parser import NAME
 from coarsefit.model.yaml_text import read_yaml
 from coarsefit.study.config import Check, Claim, Config, DataSet, Experiment, Figure, Panel, Selection, validated
 from coarsefit.study.runs import Run, runs_of
@@ -90,8 +88,8 @@ def _check_data(entry: DataSet, place: str) -> None:
             existing(file)
         Options(**entry.model_dump(exclude={"files"}))
         for key in ("drift", "diffusion", "known_drift"):
-            words = set(re.findall(NAME, str(terms := getattr(entry, key) or ""))) - FUNCTIONS.keys()
-            parse_terms(terms, {word: symbol(word) for word in words}, key)
+            for clause in clauses(getattr(entry, key) or "", key):
+                parse_terms(clause.texts, {word: symbol(word) for word in words_in([clause]) - FUNCTIONS.keys()}, key)
     except InputError as error:
         raise InputError(f"config: {place}: {with_config_keys(str(error))}") from None
 

@@ -8,6 +8,7 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.basis import PART_NAMES
+from coarsefit.model.basis.naming import shown_names
 
 WORST_CONDITION = 1e5
 
@@ -29,7 +30,11 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
     if len(points) == 1:
         low, high = outcome.choice.source.visited if outcome.choice else outcome.bounds
         points = np.linspace(low, high, 2001).T
-    g = outcome.sde.diffusion(points)
+    noisy = [a for a in range(len(points)) if a not in outcome.basis.noiseless]
+    g, names = (
+        outcome.sde.diffusion(points)[:, noisy][..., noisy],
+        shown_names(outcome.basis.variables, dataset.columns),
+    )
     defined = np.isfinite(g).all(axis=(1, 2))
     g, points = g[defined], points[:, defined]
     size = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
@@ -37,9 +42,7 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
     lowest = np.linalg.eigvalsh(g / np.outer(size, size))[:, 0]
     if lowest.min(initial=0) > -1e-9:
         return
-    place = ", ".join(
-        f"{name} = {value:.4g}" for name, value in zip(outcome.basis.variables, points[:, lowest.argmin()])
-    )
+    place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, points[:, lowest.argmin()]))
     message = (
         f"The fitted g is {'negative' if len(points) == 1 else 'not positive semi-definite'} at {place}, inside the "
         "range of the data, so the equation has no meaning there. Use fewer or other terms in --diffusion, or "

@@ -9,6 +9,7 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.variogram import glitches, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
+from coarsefit.model.basis.naming import shown_names
 
 # Above this share of the change between samples, white scatter is worth a warning.
 NOISE_SHARE = 0.5
@@ -27,7 +28,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         first = dataset.ensembles()[0]
         x = np.concatenate(list(first.some_paths(int(np.clip(TESTED_SAMPLES // len(first.t), 1, TESTED_PATHS))))).T
         piece = np.arange(x.shape[1]) // len(first.t)
-    for name, values in zip(outcome.basis.variables, x):
+    for name, values in zip(shown_names(outcome.basis.variables, dataset.columns), x):
         if name not in dataset.facts.get("unwrapped", ()) and turns(values, piece) is not None:
             advice = f" or, for an angle, use only periodic terms, such as 1, sin({name}) and cos({name}) for radians"
             message = (
@@ -41,9 +42,9 @@ def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
     series, sde = dataset.series(), outcome.sde
     points, duration = outcome.searched.equations.sample.positions[:, 0], len(series.t) * series.dt
-    for a, name in enumerate(sde.variables if series.tracks < MANY_TRACKS else ()):
+    for a, name in enumerate(shown_names(sde.variables, dataset.columns) if series.tracks < MANY_TRACKS else ()):
         drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
-        varies = sde.functions[a,][1][1:, 1:].any()
+        varies = sde.deviations[a,][:, 1:].any()
         relaxations = duration * noise / (2 * points[a].var())
         if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < CLEAR_DRIFT * noise:
             message = (

@@ -5,17 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from coarsefit.data.dataset import Dataset
-from coarsefit.estimation.core.solution import Solution
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
-from coarsefit.estimation.window.choice import LEAST_STRENGTH, Choice
-from coarsefit.estimation.window.plateau import natural_sizes, significant
-from coarsefit.model.basis.basis import PART_NAMES
+from coarsefit.estimation.window.choice import LEAST_STRENGTH
 
-# A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
-MISFIT_TEST = (0.01, 0.075)
-# Where the chosen gap is past the first share of the slow time, the misfit is also tested at the second.
-LATE_SHARE, EARLY_SHARE = 0.15, 0.1
 # The sampling is too coarse where the dynamics relax in fewer samples than this.
 FEWEST_SAMPLES = 2
 CURVED_SHARE = 0.7
@@ -53,37 +46,6 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         yield Diagnostic("ill-conditioned", message)
 
 
-def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    choice = outcome.searched
-    worst = _misfits(outcome.solution, choice)
-    # Wrong terms make the estimates drift until the paths have mixed, and by then the misfit no longer shows.
-    duration = min(choice.source.relaxation_time, choice.ladder[-1].window.t)
-    early = [rung.window for rung in choice.ladder if rung.window.gap <= EARLY_SHARE * duration]
-    if not worst and choice.solution.window.gap > LATE_SHARE * duration and len(early) > 1:
-        worst = _misfits(choice.probed(early[-1]), choice)
-    for order, share in worst.items():
-        message = (
-            f"The {PART_NAMES[order]}'s terms cannot describe the data: about {share:.0%} of its size is left "
-            f"unexplained. Add terms to --{PART_NAMES[order]} (higher powers, say, with --select), or narrow the "
-            "range of the data."
-        )
-        yield Diagnostic("poor-fit", message)
-
-
-def _misfits(solution: Solution, choice: Choice) -> dict[int, float]:
-    """For f (1) and g (2), the largest share of a function that is clearly unexplained."""
-    (level, tolerance), dof = MISFIT_TEST, choice.source.dof
-    sizes = natural_sizes(solution, choice.spread)
-    worst: dict[int, float] = {}
-    for component, (misfit, influence) in solution.misfit.items():
-        excess = np.sqrt(max(misfit @ misfit - (influence**2).sum(), 0))
-        if excess > len(component) * tolerance * sizes[component] > 0 and significant(
-            misfit, influence, level / len(sizes), dof
-        ):
-            worst[len(component)] = max(worst.get(len(component), 0), excess / sizes[component])
-    return worst
-
-
 def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     source, points = outcome.searched.source, outcome.points
     # The fitted drift's slope shows a quick relaxation within one well, which slow hops between wells hide.
@@ -104,7 +66,9 @@ def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def few_starts(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     basis, starts = outcome.basis, outcome.searched.source.distinct_starts
-    needed = max(2, *map(len, basis.terms.values())) if basis.part(1) and not basis.known_drift else 1
+    needed = (
+        max(2, *map(len, basis.terms.values())) if any(len(component) == 1 for component, _ in basis.listed()) else 1
+    )
     if starts < needed:
         message = (
             f"The paths begin at only {starts} point(s), and the terms are told apart by how the starts differ. "

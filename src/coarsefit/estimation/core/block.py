@@ -7,28 +7,28 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.options import Options
-from coarsefit.model.basis.basis import Term
 from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.model.basis.terms import Term
 
 # Below this, a direction is rounding error.
 RANK_TOLERANCE = 1e-12
 
 
-def span(features: Features, terms: Sequence[Term], scales: Array) -> tuple[Array, Array]:
-    """Functions that span the terms, as [feature, function] and as [term, function].
+def span(columns: Array, scales: Array, far: bool) -> tuple[Array, Array]:
+    """Functions that span the exact `columns` [feature, term], as [feature, function] and as [term, function].
 
-    About a far centre the terms are nearly parallel, and exact elimination pulls them apart.
+    About a `far` centre the terms are nearly parallel, and exact elimination pulls them apart.
     """
-    columns = features.exact_matrix(terms)
-    if not any(features.centre):
-        return columns.astype(float), np.eye(len(terms))
-    table = np.vstack([columns, np.eye(len(terms), dtype=int) * Fraction(1)])
-    for j in range(len(terms)):
-        pivot = int((np.abs(table[: len(features), j].astype(float)) * scales).argmax())
+    features, terms = columns.shape
+    if not far:
+        return columns.astype(float), np.eye(terms)
+    table = np.vstack([columns, np.eye(terms, dtype=int) * Fraction(1)])
+    for j in range(terms):
+        pivot = int((np.abs(table[:features, j].astype(float)) * scales).argmax())
         if table[pivot, j]:
             table[:, j] /= table[pivot, j]
             table[:, j + 1 :] -= np.outer(table[:, j], table[pivot, j + 1 :])
-    return table[: len(features)].astype(float), table[len(features) :].astype(float)
+    return table[:features].astype(float), table[features:].astype(float)
 
 
 class Block:
@@ -46,7 +46,7 @@ class Block:
         self.terms = list(terms)
         self.scales = column_norms(design)
         self._root = np.linalg.qr(design / self.scales, mode="r") * self.scales
-        in_features, in_terms = span(features, terms, self.scales)
+        in_features, in_terms = span(features.exact_matrix(terms), self.scales, any(features.centre))
         columns = self._root @ in_features
         norms = column_norms(columns)
         _, found, directions = np.linalg.svd(columns / norms)

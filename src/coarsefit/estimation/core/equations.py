@@ -17,10 +17,12 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.probes import Probes
-from coarsefit.estimation.core.solution import Noisy, Solution, Window, solved
+from coarsefit.estimation.core.solution import Noisy, Solution, Window, padded, solved
+from coarsefit.estimation.core.structure import impose
 from coarsefit.estimation.options import Options
-from coarsefit.model.basis.basis import Basis, Component
+from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.naming import Component
 
 # Weights come from a pilot estimate of g, which is not trusted below this share of a typical value.
 FLOOR = 0.2
@@ -48,6 +50,7 @@ class Source(Protocol):
     features: Features
     clusters: int
     dof: int
+    step: float
 
     def sample(self) -> States:
         """States that represent the data."""
@@ -115,13 +118,16 @@ class Equations:
         # A variable without noise gives no scale for its weights; any constant will do.
         return Rates(coefficients, np.where(floors > 0, floors, 1))
 
-    def solve(self, window: Window, probes: Probes | None = None) -> Solution:
-        solution = Solution(window, self._known)
-        self.solve_part(solution, None, probes)
-        self.solve_part(solution, solution.residual(), probes)
+    def solve(self, window: Window, probes: Probes | None = None, share: bool = False) -> Solution:
+        """Windows are compared without `share`: a coefficient that is wrongly shared would leave no plateau."""
+        solution = Solution(window, self._known, self.basis.noiseless)
+        self.solve_part(solution, None, probes, share)
+        self.solve_part(solution, solution.residual(), probes, share)
         return solution
 
-    def solve_part(self, solution: Solution, residual: Array | None, probes: Probes | None = None) -> None:
+    def solve_part(
+        self, solution: Solution, residual: Array | None, probes: Probes | None = None, share: bool = True
+    ) -> None:
         """Add the drift to `solution` or, given the residual's matrix, the diffusion."""
         order, dimension = 1 if residual is None else 2, len(self._known)
         blocks = {component: block for component, block in self.blocks.items() if len(component) == order}
@@ -149,9 +155,12 @@ class Equations:
                 mass[component] += float((weights * rows.states.values[0] * rows.integrals[0]).sum())
         for component in blocks:
             carried = order == 2 and (component[0],) in solution.parts
-            extra = solution.carried(component, products[component]) if carried else 0.0
+            extra = solution.carried(component, products[component]) if carried else np.zeros((1, 1))
             scale = mass[component] or 1.0
             self._solve_block(solution, component, sums[component] / scale, extra / scale)
+        source, x = self.source, self.sample.positions.reshape(dimension, -1)
+        groups = self.basis.groups(order) if share else []
+        impose(solution, order, groups, source.features, source.dof, source.step, x)
 
     def _tests(self, component: Component, probes: Probes | None) -> Array:
         """Test functions as combinations of the features and then the probes."""
@@ -161,7 +170,7 @@ class Equations:
         design = self._design(np.concatenate([self.sample.values, probes.at(self.sample.positions)]), component)
         return probes.extend(own, design)
 
-    def _solve_block(self, solution: Solution, component: Component, sums: Array, carried: Array | float) -> None:
+    def _solve_block(self, solution: Solution, component: Component, sums: Array, carried: Array) -> None:
         block = self.blocks[component]
         rank = block.rank
         responses, observed = sums[..., :-1] @ block.to_features, sums[..., -1]
@@ -171,10 +180,10 @@ class Equations:
         inverse = np.linalg.pinv(response[:rank] + np.diag(block.penalty))
         values = inverse @ observed.sum(axis=0)[:rank]
         misses = observed - responses @ values
-        scores = self.source.centre(misses) + carried
+        scores = padded(self.source.centre(misses), len(carried)) + carried
         influence = scores[:, :rank] @ inverse.T
         solution.parts[component] = solved(block, Noisy(values, influence))
-        solution.misfit[component] = misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T
+        solution.misfit[component] = Noisy(misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T)
         if rank:
             left, singular, right = np.linalg.svd(response[:rank] + np.diag(block.penalty))
             weakest = responses[:, :rank] @ right[-1] @ left[:, -1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.block import Block
-from coarsefit.model.basis.basis import Component
+from coarsefit.model.basis.naming import Component
 
 
 class Window(NamedTuple):
@@ -43,22 +43,35 @@ def solved(block: Block, coordinates: Noisy) -> Solved:
     return Solved(block, *coordinates, coordinates.mapped(block.to_features), coordinates.mapped(block.to_terms))
 
 
+def padded(influence: Array, rows: int) -> Array:
+    """Rows after the clusters' hold errors that are not from sampling. What has none of those has zeros there."""
+    return influence if len(influence) >= rows else np.pad(influence, [(0, rows - len(influence)), (0, 0)])
+
+
 def joined(pieces: Iterable[Noisy]) -> Noisy:
-    return Noisy(*map(np.hstack, zip(*pieces)))
+    values, influences = zip(*pieces)
+    return Noisy(np.concatenate(values), np.hstack([padded(one, max(map(len, influences))) for one in influences]))
 
 
 @dataclass
 class Solution:
     window: Window
     known: Array  # the part of the drift that was given, as [component, feature]
+    noiseless: frozenset[int] = frozenset()
     parts: dict[Component, Solved] = field(default_factory=dict)
     # How far the test functions' weakest response stands above its own noise.
     strength: float = np.inf
     # The residual's projection onto functions outside the basis, with its influence.
-    misfit: dict[Component, tuple[Array, Array]] = field(default_factory=dict)
+    misfit: dict[Component, Noisy] = field(default_factory=dict)
+    # How far sharing coefficients has moved a function from where its own equations put it.
+    strain: dict[Component, Noisy] = field(default_factory=dict)
 
     def coefficients(self) -> Noisy:
         return joined(part.coefficients for part in self.parts.values())
+
+    def noisy_parts(self) -> dict[Component, Solved]:
+        """The others hardly vary between samples of data, and what varies in them is the quadrature's error."""
+        return {component: part for component, part in self.parts.items() if self.noiseless.isdisjoint(component)}
 
     def blocks(self, order: int) -> list[Block]:
         return [part.block for component, part in self.parts.items() if len(component) == order]

@@ -15,7 +15,7 @@ def classical(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     summed = dataset.kind == "sums"
     assert not (summed and options.weights), "weights need the single steps"
     source = SummedSource(dataset.sums()) if summed else IncrementSource(dataset, basis, options.subsample)
-    solution = Solution(Window(0.0, source.step), source.features.known_drift(basis))
+    solution = Solution(Window(0.0, source.step), source.features.known_drift(basis), basis.noiseless)
     plain, dimension = Equations(source, basis, None, options), len(basis.variables)
     plain.solve_part(solution, np.eye(dimension, dimension + len(source.features)))
     weighted = Equations(source, basis, plain.pilot_rates(solution), options) if options.weights else plain

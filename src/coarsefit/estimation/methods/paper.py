@@ -12,8 +12,10 @@ from coarsefit.estimation.core.solution import (
     Solved,
     Window,
     centre_within_starts,
+    padded,
     solved,
 )
+from coarsefit.estimation.core.structure import impose
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
@@ -22,9 +24,9 @@ from coarsefit.model.basis.basis import Basis
 def paper(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     moments = dataset.moments(basis, options.rule, [options.t] if options.t else [])
     solution = _solve(moments, basis, -1 if options.t is None else moments.time_index(options.t, "t"), options)
-    t, dof = solution.window.t, len(moments.starts) * (len(moments.counts) - 1)
+    t = solution.window.t
     ladder = (_solve(moments, basis, index, options) for index in range(len(moments.t)))
-    found = (basis, moments.features, solution, dof, moments.bounds, moments.starts.T)
+    found = (basis, moments.features, solution, moments.dof, moments.bounds, moments.starts.T)
     return Outcome(*found, {"t": t, "rule": moments.rule}, ladder, {"samples": moments.samples_until(t)})
 
 
@@ -32,9 +34,10 @@ def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solu
     dimension, share = moments.dimension, moments.counts / moments.counts.sum()
     integrals = moments.mean[:, :, index, dimension:]
     design = share @ integrals
-    solution = Solution(Window(0.0, float(moments.t[index])), moments.features.known_drift(basis))
+    solution = Solution(Window(0.0, float(moments.t[index])), moments.features.known_drift(basis), basis.noiseless)
+    structure = (moments.features, moments.dof, moments.step, moments.starts.T)
 
-    def least_squares(block: Block, targets: Array, carried: Array | float = 0) -> Solved:
+    def least_squares(block: Block, targets: Array, carried: Array) -> Solved:
         batch_rows, rows = integrals @ block.to_features, design @ block.to_features
         values = rows.T @ (targets @ share) / (1 + block.penalty)
         misses = targets - batch_rows @ values
@@ -43,18 +46,22 @@ def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solu
         scores = centre_within_starts(
             (scores * share[:, None]).reshape(targets.size, -1 if block.rank else 0), moments.counts
         )
-        return solved(block, Noisy(values, (scores + carried) / (1 + block.penalty)))
+        return solved(block, Noisy(values, (padded(scores, len(carried)) + carried) / (1 + block.penalty)))
 
     blocks = {
         component: Block(terms, moments.features, design, options, minimum_norm=True)
         for component, terms in basis.terms.items()
     }
     for a in range(dimension):
-        solution.parts[a,] = least_squares(blocks.pop((a,)), moments.mean[:, :, index, a])
+        solution.parts[a,] = least_squares(
+            blocks.pop((a,)), moments.mean[:, :, index, a] - integrals @ solution.known[a], np.zeros((1, 1))
+        )
+    impose(solution, 1, basis.groups(1), *structure)
     residual = solution.residual()
     products = moments.residual_products(residual, [index])[:, :, 0]
     pooled = np.tensordot(share, products, (0, 1))[..., dimension:]
     for (a, b), block in blocks.items():
         carried = solution.carried((a, b), np.tensordot(design @ block.to_features, pooled, (0, 0)))
         solution.parts[a, b] = least_squares(block, products[:, :, a] @ residual[b], carried)
+    impose(solution, 2, basis.groups(2), *structure)
     return solution

@@ -34,7 +34,7 @@ class EnsembleSource:
         self._moments, self.features, self.bounds = moments, moments.features, moments.bounds
         self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
         self.step, (starts, batches) = moments.step, moments.mean.shape[:2]
-        self.clusters, self.dof = starts * batches, starts * (batches - 1)
+        self.clusters, self.dof = starts * batches, moments.dof
         self._times = np.append(0.0, moments.t)
         dimension = moments.dimension
         self._changes = self._by_row(np.diff(moments.mean, axis=2, prepend=0))

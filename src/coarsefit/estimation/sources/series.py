@@ -44,7 +44,10 @@ class SeriesSource:
         self.clusters = int(np.clip(total / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.dof = self.clusters - 1
         self._running = self._running_integrals(basis)
-        self.least_gap = memory_lag(series, self.features) * self.step
+        # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
+        noisy = [a for a in range(len(series.x)) if a not in basis.noiseless]
+        unseen = bool(self.noise[list(basis.noiseless)].any())
+        self.least_gap = max(memory_lag(series, self.features, noisy), unseen) * self.step
 
     def _running_integrals(self, basis: Basis) -> Array:
         """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""

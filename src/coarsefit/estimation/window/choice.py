@@ -27,9 +27,9 @@ class Choice(NamedTuple):
     spread: Array  # of each variable
 
     def probed(self, window: Window) -> Solution:
-        """The solution, with its misfit."""
+        """The solution with its coefficients shared, and with its misfit."""
         degree = max(map(sum, self.source.features.powers))
-        return self.equations.solve(window, Probes(self.equations.sample.positions, degree))
+        return self.equations.solve(window, Probes(self.equations.sample.positions, degree), share=True)
 
 
 def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Solution
-from coarsefit.model.basis.basis import Component
+from coarsefit.model.basis.naming import Component
 
 # Against gaps up to NEAR times as long, a change counts if it is past this chance level and this
 # share of the function's size. Against all longer gaps, only a gross change counts.
@@ -29,6 +29,9 @@ NOISE_ERRORS = 3
 STILL_RISING = 1.645
 # A change below this share of g costs less than a longer gap would.
 SHOULDER = 0.05
+# A drift of g / (2 spread) would confine the data to their spread.
+# So a drift below this share of g / spread is a minor one, and so is a g below this share of f × spread.
+MINOR = 0.2
 
 
 class Plateau(NamedTuple):
@@ -44,26 +47,28 @@ def significant(values: Array, influence: Array, level: float, dof: int) -> bool
 
 def natural_sizes(solution: Solution, spread: Array) -> dict[Component, float]:
     """What a change in each function is to be measured against, even where the function vanishes."""
-    sizes: dict[Component, float] = {}
+    sizes = {component: part.block.size(solution.function(component)) for component, part in solution.parts.items()}
     for component, part in solution.parts.items():
-        diagonal = [part.block.size(solution.function((a, a))) for a in component]
+        diagonal = [
+            MINOR * sizes[a,] * spread[a] if a in solution.noiseless else part.block.size(solution.function((a, a)))
+            for a in component
+        ]
         if len(component) == 2:
             sizes[component] = float(np.sqrt(diagonal[0] * diagonal[1]))
         else:
-            # A drift of g / (2 spread) would confine the data to their spread.
-            sizes[component] = max(float(np.linalg.norm(part.values)), 0.2 * diagonal[0] / spread[component[0]])
+            sizes[component] = max(sizes[component], MINOR * diagonal[0] / spread[component[0]])
     return sizes
 
 
 def imprecision(solution: Solution) -> float:
     """The mean log variance of the coordinates."""
-    variances = np.concatenate([(part.influence**2).sum(axis=0) for part in solution.parts.values()])
+    variances = np.concatenate([(part.influence**2).sum(axis=0) for part in solution.noisy_parts().values()])
     return float(np.log(np.maximum(variances, 1e-300)).mean()) if len(variances) else 0.0
 
 
 def noise_shows(solution: Solution) -> bool:
-    """Whether every variable's g stands clear of zero."""
-    diagonal = [part for component, part in solution.parts.items() if component[1:] == component[:1]]
+    """Whether every noisy variable's g stands clear of zero."""
+    diagonal = [part for component, part in solution.noisy_parts().items() if component[1:] == component[:1]]
     return all(
         (part.values @ part.values) > NOISE_ERRORS * np.linalg.norm(part.influence @ part.values) for part in diagonal
     )
@@ -71,7 +76,7 @@ def noise_shows(solution: Solution) -> bool:
 
 def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
     """Whether some variable's g goes on changing as it has since the first rung."""
-    for component, part in now.parts.items():
+    for component, part in now.noisy_parts().items():
         if component[1:] == component[:1]:
             direction, other = part.values - first.parts[component].values, later.parts[component]
             direction = direction / (np.linalg.norm(direction) or 1)
@@ -91,7 +96,7 @@ def find_plateau(
     def changes(first: int, later: range, level: float, tolerance: float) -> bool:
         for second in later:
             doubt = 1 + RESPONSE_ERRORS / max(ladder[second].strength, 1)
-            for component, part in ladder[first].parts.items():
+            for component, part in ladder[first].noisy_parts().items():
                 other = ladder[second].parts[component]
                 change = part.values - other.values
                 if np.linalg.norm(change) > tolerance * sizes[first][component] and significant(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from coarsefit.model.basis.basis import numbered
+from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import Node, literal
 
 MAX_DEGREE = 20

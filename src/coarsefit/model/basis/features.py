@@ -13,8 +13,10 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis.basis import Basis, Term, numbered, positional
+from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.expansion import Powers, expand
+from coarsefit.model.basis.naming import numbered, positional
+from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import Node, evaluate, render
 from coarsefit.model.parser import parse
 

@@ -35,7 +35,12 @@ def run(job: Job) -> None:
         basis = Basis.from_dict(spec["basis"])
         names = dict(zip(basis.listed(), spec["names"]))
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
-        rows += [{"point": point, "parameter": names[row.pop("term")], **row} for row in kind(spec, files, basis)]
+        # A shared coefficient gets one row.
+        firsts = {name: term for term, name in reversed(names.items())}
+        for row in kind(spec, files, basis):
+            term = row.pop("term")
+            if firsts[names[term]] == term:
+                rows.append({"point": point, "parameter": names[term], **row})
     write(job.outputs[0], json.dumps(rows))
 
 

@@ -1,0 +1,116 @@
+"""A user's terms and the data's variables, checked against each other, as a basis."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
+
+from coarsefit.errors import InputError, suggestion
+from coarsefit.model.basis.basis import PART_NAMES, Basis, check_dimension
+from coarsefit.model.basis.naming import Component, function_name, known_names, numbered, positional, result_names
+from coarsefit.model.basis.poly import monomials
+from coarsefit.model.basis.terms import Clause, Term, Terms, clauses, parse_terms, words_in
+from coarsefit.model.expressions import RESERVED, Node, number
+
+MAX_COEFFICIENTS = 600
+# The degrees of f and g for a user who names no terms, by the number of variables. Beyond these, 1 and 0.
+DEFAULT_DEGREES = {1: (3, 2), 2: (3, 0), 3: (2, 0)}
+ZERO = Term("0", number(0))
+
+
+def make_basis(
+    dimension: int,
+    drift: Terms | None,
+    diffusion: Terms | None,
+    known_drift: Terms | None = None,
+    columns: Sequence[str] = (),
+    prefer_columns: bool = False,
+) -> Basis:
+    """None stands for the default terms, and beside a known drift for no others.
+
+    `columns` are further names for the variables. One that is also another variable's name by position is refused
+    where the terms do not show which is meant, unless `prefer_columns` is set.
+    """
+    check_dimension(dimension)
+    given = {"--drift": drift, "--diffusion": diffusion, "--known-drift": known_drift}
+    stated = {flag: [] if terms is None else clauses(terms, flag) for flag, terms in given.items()}
+    known, every = known_names(dimension, columns), [clause for found in stated.values() for clause in found]
+    by_component = any(clause.variables for clause in every)
+    variables = list(columns) if prefer_columns else result_names(dimension, columns, words_in(every), by_component)
+    terms, defaulted = dict[Component, list[Term]](), []
+    for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(dimension, (1, 0))):
+        own, names = stated[f"--{part}"], known
+        if given[f"--{part}"] is None and (order == 2 or known_drift is None):
+            own, names = [Clause((), monomials(variables, degree))], positional(variables)
+            defaulted.append(part)
+        terms |= _by_component(own, order, variables, names, f"--{part}")
+    given_drift = [] if known_drift is None else _known(stated["--known-drift"], variables, known)
+    basis = Basis(variables, terms, given_drift, tuple(defaulted))
+    _check(basis, known)
+    return basis
+
+
+def _by_component(
+    stated: list[Clause], order: int, variables: list[str], known: Mapping[str, Node], flag: str
+) -> dict[Component, list[Term]]:
+    components = list(combinations_with_replacement(range(len(variables)), order))
+    found: dict[Component, list[Term]] = {}
+    for clause in stated:
+        owners = [_component(clause.variables, order, variables, known, flag)] if clause.variables else components
+        if owners[0] in found:
+            raise InputError(
+                f"{flag}: {' '.join(clause.variables)} is given twice; list all the terms of "
+                f"{function_name(variables, owners[0])} together"
+            )
+        terms = parse_terms(clause.texts, known, ", ".join(filter(None, [flag, " ".join(clause.variables)])))
+        for term in (term for term in terms if term.name):
+            if len(owners) > 1:
+                example = f"{variables[0]}: {term.name} = {term.text}"
+                raise InputError(f"{flag}: say which variable's equation {term.name} is in, as in {example!r}")
+            if term.node == ZERO.node:
+                raise InputError(f"{flag}: {term.name} = 0 names a term, not a value; leave out what is zero")
+        found |= dict.fromkeys(owners, [term for term in terms if term.node != ZERO.node])
+    return {component: found.get(component, []) for component in components}
+
+
+def _component(
+    key: tuple[str, ...], order: int, variables: list[str], known: Mapping[str, Node], flag: str
+) -> Component:
+    for name in key:
+        if name not in known:
+            hint = suggestion(name, dict.fromkeys([*variables, *known]))
+            raise InputError(f"{flag}: unknown variable {name!r}{hint}")
+    if len(key) > order:
+        wanted = "one variable" if order == 1 else "one variable, or two for an entry off the diagonal"
+        raise InputError(f"{flag}: {' '.join(key)!r} stands before a colon; expected {wanted}")
+    return tuple(sorted(numbered(len(variables)).index(known[name].name) for name in (key * order)[:order]))
+
+
+def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node]) -> list[Term]:
+    flag = "--known-drift"
+    if stated and not stated[0].variables:
+        if len(stated[0].texts) != len(variables):
+            raise InputError(f'{flag} needs {len(variables)} expression(s), one for each variable, or "VARIABLE: F"')
+        stated = [Clause((name,), [text]) for name, text in zip(variables, stated[0].texts)]
+    found = _by_component(stated, 1, variables, known, flag)
+    for (a,), terms in found.items():
+        if len(terms) > 1 or any(term.name for term in terms):
+            raise InputError(
+                f"{flag}: {variables[a]} takes one expression, with its numbers, such as -2*{variables[a]} + 1; "
+                "terms whose coefficients are to be fitted go in --drift"
+            )
+    return [terms[0] if terms else ZERO for terms in found.values()]
+
+
+def _check(basis: Basis, known: Mapping[str, Node]) -> None:
+    if not basis.part(2):
+        raise InputError("--diffusion needs at least one term, such as 1")
+    if (count := len(basis.listed())) > MAX_COEFFICIENTS:
+        raise InputError(f"the basis has {count} coefficients, past the limit of {MAX_COEFFICIENTS}")
+    for component, terms in basis.terms.items():
+        for a in basis.noiseless.intersection(component) if terms and len(component) == 2 else ():
+            name, entry = basis.variables[a], function_name(basis.variables, component)
+            raise InputError(f'--diffusion: {entry} needs noise in {name} too; add "{name}: 1"')
+    in_drift, in_diffusion = ({term.name for term in basis.part(order)} - {""} for order in PART_NAMES)
+    for name in sorted(in_drift & in_diffusion):
+        raise InputError(f"the name {name!r} is in both --drift and --diffusion; f and g cannot share a coefficient")
+    for name in sorted((in_drift | in_diffusion) & {*known, *RESERVED}):
+        raise InputError(f"{name!r} cannot name a coefficient: it is {'a variable' if name in known else 'reserved'}")

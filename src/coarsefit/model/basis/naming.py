@@ -1,0 +1,81 @@
+"""What the variables are called: by position, as x or x1, and by the data's own columns."""
+
+import re
+from collections.abc import Sequence
+
+from coarsefit.errors import InputError
+from coarsefit.model.expressions import FUNCTIONS, RESERVED, Node, symbol
+from coarsefit.model.parser import NAME
+
+# (a,) is a component of f, and (a, b) with a <= b an entry of g.
+Component = tuple[int, ...]
+
+
+def numbered(dimension: int) -> list[str]:
+    return [f"x{i + 1}" for i in range(dimension)]
+
+
+def positional(names: Sequence[str]) -> dict[str, Node]:
+    """What the parser is to put for each of these names."""
+    return {name: symbol(internal) for name, internal in zip(names, numbered(len(names)))}
+
+
+def short_names(dimension: int) -> list[str]:
+    return list("xyz"[:dimension]) if dimension <= 3 else numbered(dimension)
+
+
+def function_name(variables: Sequence[str], component: Component) -> str:
+    letter = "f" if len(component) == 1 else "g"
+    return letter if len(variables) == 1 else f"{letter}[{','.join(variables[a] for a in component)}]"
+
+
+def misleading_names(columns: Sequence[str]) -> set[str]:
+    """Those that, by position, name another variable: a first column called y, say."""
+    by_position = _by_position(len(columns))
+    return {name for name, node in positional(columns).items() if by_position.get(name, node) != node}
+
+
+def _by_position(dimension: int) -> dict[str, Node]:
+    return positional(short_names(dimension)) | positional(numbered(dimension))
+
+
+def own_names(columns: Sequence[str]) -> list[str]:
+    """The columns as names that a term can use, `p.x (nm)` as p_x; none unless each column has one."""
+    names = [re.sub(r"[.-]", "_", re.sub(r"\s*[(\[].*", "", column)) for column in columns]
+    usable = all(re.fullmatch(NAME, name) and name not in RESERVED for name in names) and len(set(names)) == len(names)
+    return names if usable and misleading_names(names) <= set(columns) else []
+
+
+def known_names(dimension: int, columns: Sequence[str]) -> dict[str, Node]:
+    """Every name that a term may use. A column's own name comes before one by position."""
+    exact = {name: node for name, node in positional(columns).items() if re.fullmatch(NAME, name)}
+    usable = {name: node for name, node in exact.items() if name not in (*FUNCTIONS, "pi")}
+    return _by_position(dimension) | positional(own_names(columns)) | usable
+
+
+def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
+    """What a result calls the variables: the columns if the `words` of the terms do, and else their positions."""
+    own, short, misleading = own_names(columns), short_names(dimension), misleading_names(columns)
+    by_position = _by_position(dimension).keys()
+    speaks_of_columns = bool(words & set(own) - by_position) or by_component and bool(words & set(own))
+    if speaks_of_columns and not (words & misleading and words & by_position - set(own)):
+        return own
+    if name := min(words & misleading, default=None):
+        raise InputError(
+            f"{name!r} is ambiguous: it names a column, but by position it is another variable. "
+            f"Write {', '.join(numbered(dimension))} for the columns {', '.join(columns)}"
+        )
+    by_number = (misleading or words & set(numbered(dimension))) and not words & set(short)
+    return numbered(dimension) if by_number else short
+
+
+def shown_names(variables: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """For people, the columns' names wherever they cannot be mistaken."""
+    return list(variables) if misleading_names(columns) else own_names(columns) or list(variables)
+
+
+def respelt(text: str, variables: Sequence[str]) -> str:
+    """A term with these names in place of those by position."""
+    spelling = {name: variables[int(node.name[1:]) - 1] for name, node in _by_position(len(variables)).items()}
+    spelling |= {name: name for name in variables}
+    return re.sub(rf"\b{NAME}", lambda word: spelling.get(word[0], word[0]), text)

@@ -1,0 +1,25 @@
+"""Which variables of a fitted equation have no noise of their own, as the position has none beside its momentum."""
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.sde.fitted import FittedSDE
+
+ERRORS = 3
+# Of the g that would move a variable across its spread as quickly as its drift does.
+NEGLIGIBLE = 0.03
+POINTS = 2000
+
+
+def noiseless_variables(sde: FittedSDE, x: Array, step: float) -> frozenset[int]:
+    """Those whose g, over x[variable, point], is both negligible and no more than chance and the sampling explain."""
+
+    def size(values: Array) -> Array:
+        return np.sqrt(np.mean(np.square(values), axis=-1))
+
+    x = x[:, :: max(x.shape[1] // POINTS, 1)]
+    g, error = size(np.array([sde.evaluate((a, a), x) for a in range(len(x))])).T
+    # Another variable's noise shakes this one's drift between samples. With Euler steps that looks like half of this.
+    borrowed = (step * size(sde.jacobian(x).transpose(1, 2, 0)) * (1 - np.eye(len(x)))) ** 2 @ g / 2
+    found = (g <= borrowed + ERRORS * error) & (g + ERRORS * error < NEGLIGIBLE * size(sde.drift(x)) * x.std(axis=1))
+    return frozenset(() if found.all() else np.flatnonzero(found).tolist())
