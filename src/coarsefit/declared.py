@@ -23,5 +23,5 @@ def _differs(value: Any, default: Any) -> bool:
 def check_choices(options: Any) -> None:
     for entry in fields(options):
         value = getattr(options, entry.name)
-        if entry.metadata["choices"] and value not in (entry.default, *entry.metadata.get("internal", ())):
+        if entry.metadata["choices"] and value != entry.default:
             one_of(value, entry.metadata["choices"], flag(entry.name))

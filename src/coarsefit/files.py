@@ -42,8 +42,9 @@ def decode(raw: bytes, place: object) -> str:
     from bs4 import UnicodeDammit
 
     logging.getLogger("bs4.dammit").disabled = True  # it takes an empty file for a damaged one
-    # A fixed order, since statistical detectors misread short files and files of numbers.
-    text = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw), "cp1252", "latin-1"]).unicode_markup or ""
+    # A fixed order, since statistical detectors misread short files and files of numbers. Without a byte-order mark,
+    # the zeros of UTF-16 show best at the end, which is a digit or a line's end in any language.
+    text = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw[-4:]), "cp1252", "latin-1"]).unicode_markup or ""
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -44,7 +44,7 @@ def assert_clean(series):
         (CLEAN.replace(",", ";").replace(".", ","), {}),
         (CLEAN.replace("\n", "\r\n").encode("utf-8-sig"), {}),
         (CLEAN.replace(",", "\t").encode("utf-16"), {}),
-        (CLEAN.encode("utf-16-be"), {}),
+        *(((f"Δt 实验\n{CLEAN}").encode(f"utf-16-{order}"), {}) for order in ("le", "be")),
         (CLEAN.replace("\n", "\r").encode("utf-32"), {}),
         (b"# \x81\x8d\n" + CLEAN.encode(), {}),
         *((packer.compress(CLEAN.encode()), {}) for packer in (gzip, bz2, lzma)),
@@ -172,3 +172,12 @@ def test_tracks_side_by_side_or_under_an_unknown_label(read):
     assert series.tracks == 15 and np.array_equal(series.x, [X])
     with pytest.raises(InputError, match="--group 'cell no'"):
         read(FRAME.assign(**{"cell no": np.arange(300) // 100}).to_csv(index=False))
+
+
+def test_a_workbooks_sheet_of_errors_holds_no_data(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"lookup": ["#N/A"] * 30}).to_excel(book, sheet_name="notes", index=False)
+        FRAME.to_excel(book, sheet_name="run", index=False)
+    assert_clean(load(tmp_path / "a.xlsx", ReadOptions()).series())
+    with pytest.raises(InputError, match="no sheet 'rum'; did you mean 'run'"):
+        load(tmp_path / "a.xlsx", ReadOptions(sheet="rum"))

@@ -250,3 +250,13 @@ def test_a_clock_of_two_fields_says_how_it_was_read():
     for plain in (frame.assign(day="2020-01-31"), frame.assign(time=frame.time + ":00")):
         assert_whole(read(plain), 60)
         assert "time_stamps" not in read(plain).notes
+
+
+@pytest.mark.parametrize(
+    ("form", "stray"),
+    [("%Y-%m-%d", "07/02/2020"), ("%Y-%m-%d", "2020-13-02"), ("%Y-%m-%d", "12:00"), ("%d/%m/%Y", "12:00")],
+)
+def test_a_date_in_another_form_than_the_rest_is_refused(form, stray):
+    dates = list(pd.date_range("2020-01-01", periods=300).strftime(form))
+    with pytest.raises(InputError, match="row 38, column date"):
+        read(pd.DataFrame({"date": [*dates[:37], stray, *dates[38:]], "x": X}))

@@ -14,7 +14,7 @@ from coarsefit.data.increments import Sums, increment_sums, interval_sums
 from coarsefit.data.merging import merge
 from coarsefit.data.reduce import reduce
 from coarsefit.estimation.estimate import estimate
-from coarsefit.estimation.options import Options
+from coarsefit.estimation.options import Options, QvpOptions
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.make import make_basis
@@ -141,5 +141,5 @@ def test_the_qvp_finds_several_parameters_on_single_scale_data():
         make_basis(1, "0", "1, x^2"),
     )
     sums = Sums(Features.of(basis), interval_sums(data, Features.of(basis), 200), 0.0001)
-    fit = estimate(SumsData(sums, prepared=True), basis, Options(method="qvp"))
+    fit = estimate(SumsData(sums, prepared=True), basis, QvpOptions())
     assert (np.abs(fit.values - [1.5, 1.3]) < SIGMAS * fit.stderr).all() and (fit.stderr < 0.01).all()

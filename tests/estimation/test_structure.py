@@ -180,3 +180,33 @@ def test_noise_in_the_measured_position_leaves_no_bias(well):
     blurred = well.assign(q=well["q"] + np.random.default_rng(0).normal(0, 0.05, len(well)))
     fit = coarsefit.fit(blurred, "q: p, q; p: q, q^3, p", "p: 1")
     assert (abs(fit.values - [1, 0, 1, -1, -1, 1]) < SIGMAS * fit.stderr).all() and codes(fit) == {"white-noise"}
+
+
+@pytest.mark.parametrize("method", ["auto", "paper", "classical"])
+def test_a_variable_that_was_forgotten_altogether_is_named(bursts, method):
+    assert "q has neither drift nor noise" in messages(coarsefit.fit(bursts, "p: q, q^3, p", "p: 1", method=method))
+
+
+def test_a_wrong_known_drift_is_not_blamed_on_noise(well):
+    said = messages(coarsefit.fit(well, "p: q, q^3, p", "p: 1", known_drift="q: 2*p"))
+    assert "of f[q] is left" in said and "has noise" not in said
+
+
+def test_faint_measurement_noise_is_not_taken_for_a_noiseless_variables_g(well):
+    blurred = well.assign(q=well["q"] + np.random.default_rng(0).normal(0, 0.001, len(well)))
+    # Single steps would give 2σ²/dt.
+    assert abs(coarsefit.fit(blurred, "q, q^3, p", "1").g([0, 0])[0, 0]) < 0.2 * 2 * 0.001**2 / 0.01
+
+
+def test_a_shared_coefficient_beside_one_places_difference_from_it():
+    x = np.column_stack([ou_series(50_000), ou_series(50_000, 0.02, 1)])
+    fit = coarsefit.fit(x, "x: k = -x; y: k = -y, d = -y", "x: 1; y: 1", dt=0.01)
+    assert_near(fit, [1, 1, 1, 1, 2])
+    assert not codes(fit)
+    assert "ill-conditioned" in codes(coarsefit.fit(x, "x: k = -x, -x; y: k = -y, -y", "1", dt=0.01))
+
+
+def test_a_column_that_the_terms_use_and_the_reader_left_out_is_named(well):
+    tracks = well.rename(columns={"q": "x", "p": "v (m/s)"}).assign(track=1)
+    with pytest.raises(coarsefit.InputError, match=r"--columns 'x,v \(m/s\)'"):
+        coarsefit.fit(tracks, "x: v; v: x, x^3, v", "v: 1")

@@ -74,7 +74,7 @@ def test_built_in_systems_survive_saving(name, file):
 def test_terms_keep_their_names_from_the_coarse_section():
     system = System.load("landau_stuart")
     names = coefficient_names(system, study_basis(system, drift="x, x^5"))
-    assert list(names.values()) == ["A", "f: x^5", "sigma_a", "sigma_b"]
+    assert names == ["A", "f: x^5", "sigma_a", "sigma_b"]
     assert not study_basis(System.load("taylor_green")).part(1)
 
 

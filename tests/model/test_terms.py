@@ -86,6 +86,8 @@ def test_any_text_is_refused_or_survives_storing_and_rewriting(text):
         (["q (nm)", "cv.p [nm/ps]"], "q: cv_p", ["q", "cv_p"]),
         (["v", "x"], "x, v", ["v", "x"]),
         (["y", "x"], "x: y", ["y", "x"]),
+        (["y (m)", "x (m)"], "x: y", ["y", "x"]),
+        (["v (m/s)", "x (m)"], "x, v", ["v", "x"]),
         # What a program that names the variables by position, or not at all, has always got.
         (["q", "p"], "x, y", ["x", "y"]),
         (["q", "p"], None, ["x", "y"]),

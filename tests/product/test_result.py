@@ -143,3 +143,8 @@ def test_the_joint_error_of_f_and_g_is_that_of_their_coefficients(fit):
         f, g = (sde.deviations[component] @ sde.features.at(np.ones(1)) for component in sde.functions)
         drift = (held.to_frame()["part"] == "drift").to_numpy()
         assert f @ g == pytest.approx(held.covariance[drift][:, ~drift].sum())
+
+
+def test_default_terms_keep_their_meaning_beside_a_column_of_a_misleading_name(oscillator):
+    fit = coarsefit.fit(oscillator.set_axis(["v", "x"], axis=1), None, "1, y^2", dt=0.02)
+    np.testing.assert_allclose(drift_of(fit.to_system(parameters=True), [0.5, -1]), fit.f([0.5, -1]))

@@ -125,12 +125,19 @@ def test_a_check_that_could_not_be_judged_is_refused(check, message):
         ({"layout": "seris"}, "did you mean 'series'"),
         ({"time_unit": "fortnight"}, "unknown `time_unit`"),
         ({"method": "paper", "select": True}, "`select` applies to"),
+        ({"method": "qvp"}, "unknown `method`"),
+        ({"subsample": "1e1"}, "`subsample` applies to"),
         ({"drift": "x+*"}, "drift: syntax error"),
     ],
 )
 def test_a_data_sets_options_are_checked_before_any_job(options, message):
     with pytest.raises(InputError, match=f"data.d: .*{message}"):
         Study({"data": {"d": {"files": __file__, **options}}})
+
+
+def test_two_coefficients_of_one_term_keep_their_own_names():
+    run = one(system="potential_2d", drift="x: k = -x; y: k = -y, d = -y", diffusion="x: 1; y: 1").runs["e"]["base"]
+    assert run.estimation["names"] == ["k", "k", "d", "Sigma_11", "Sigma_22"]
 
 
 def test_a_systems_own_names_win_over_the_positional_ones():

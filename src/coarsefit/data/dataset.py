@@ -60,7 +60,7 @@ class Dataset:
         raise NotImplementedError
 
     def sums(self) -> Sums:
-        raise InputError("the method qvp is for a study's experiments with `variation`")
+        raise NotImplementedError
 
     def glimpse(self) -> Series | None:
         """As much of the paths as a report needs."""

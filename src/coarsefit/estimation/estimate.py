@@ -60,9 +60,9 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
 def _settings(outcome: Outcome, options: Options) -> dict[str, Any]:
     settings, basis = dict(outcome.settings), outcome.basis
     for order, name in PART_NAMES.items():
-        blocks = outcome.solution.blocks(order)
-        condition = max(block.condition for block in blocks)
-        settings[f"{name}_rank"] = sum(block.rank for block in blocks)
+        found = outcome.solution.conditioning(order)
+        condition = max(each.condition for each in found)
+        settings[f"{name}_rank"] = sum(each.rank for each in found)
         settings[f"{name}_condition"] = condition if np.isfinite(condition) else None
     stated = {"known_drift": [term.text for term in basis.known_drift], "default_basis": list(basis.defaulted)}
     stated["found_noiseless"] = [basis.variables[a] for a in sorted(basis.found_noiseless)]

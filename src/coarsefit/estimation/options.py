@@ -23,7 +23,7 @@ class Options(ReadOptions):
     drift: Terms | None = option(None, _DRIFT, "TERMS")
     diffusion: Terms | None = option(None, _DIFFUSION, "TERMS")
     known_drift: Terms | None = option(None, 'the part of f that is known, as "x: y"; --drift adds to it', "F")
-    method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"), internal=("qvp",))
+    method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"))
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))
     t: float | None = option(
         None, "final time, or a series' window (auto: chosen; paper: the last)", only=("auto", "paper")
@@ -52,3 +52,10 @@ class Options(ReadOptions):
             if self.method not in methods and entry.name in given(self, Options):
                 name = flag("no_" * (entry.default is True) + entry.name)
                 raise InputError(f"{name} applies to --method {' and '.join(methods)}, not to {self.method}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class QvpOptions(Options):
+    """For a study's sums over intervals, which users cannot pass to `fit`."""
+
+    method: str = option("qvp", "")

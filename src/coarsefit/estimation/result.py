@@ -71,7 +71,7 @@ class Estimate:
     def stated(self, name_all: bool) -> tuple[Basis, Array]:
         """The terms as the user wrote them, and their coefficients."""
         variables = self.sde.variables
-        known, taken = known_names(len(variables), self.data.get("columns", ())), {*variables, *self.names}
+        known, taken = known_names(variables, self.data.get("columns", ())), {*variables, *self.names}
         terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
         for (component, text), name in zip(self.terms, self.names):
             if name_all and not name:

@@ -29,18 +29,18 @@ def study_basis(
     return basis
 
 
-def coefficient_names(system: System, basis: Basis) -> dict[tuple[Component, str], str]:
-    """Each (component, term)'s own name, or its name in the `coarse` section, or else one made of both."""
+def coefficient_names(system: System, basis: Basis) -> list[str]:
+    """Each listed coefficient's own name, or its name in the `coarse` section, or else one made of both."""
     names = system.variables
     stated = {
         (c.component, parse_terms([c.term], positional(names), system.name)[0].node): c.name
         for c in parts(system).coarse
     }
-    found = {}
+    found = []
     for component, terms in basis.terms.items():
         for term in terms:
             usual = stated.get((component, term.node), f"{function_name(names, component)}: {term.text}")
-            found[component, term.text] = term.name or usual
+            found.append(term.name or usual)
     # A true value is found by its name, so the name must stand for the same term.
     places = {(component, term.node, term.name) for component, terms in basis.terms.items() for term in terms}
     for (component, node), name in stated.items():

@@ -28,9 +28,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
     classical = _classical(estimate, problem, series) if problem and series and estimate.method != "classical" else None
     comparison = compare(estimate, series) if series else None
     shown = summary.sections(estimate)
-    beside = dict(zip(classical.terms, classical.values)) if classical else {}
-    for row, term in zip(shown["rows"], estimate.terms):
-        row.append(f"{beside[term]:.6g}" if term in beside else "-")
+    for index, row in enumerate(shown["rows"]):
+        row.append(f"{classical.values[index]:.6g}" if classical else "-")
     write_html(
         "fit.html",
         path,
@@ -52,7 +51,8 @@ def _inline(figure: Figure) -> str:
 
 def _classical(fitted: Estimate, problem: Problem, series: Series) -> Estimate | None:
     """The classical pair on the terms that the fit kept."""
-    kept = {c: [term for term in terms if (c, term.text) in fitted.terms] for c, terms in problem.basis.terms.items()}
+    rows = set(zip(fitted.terms, fitted.names))
+    kept = {c: [t for t in terms if ((c, t.text), t.name) in rows] for c, terms in problem.basis.terms.items()}
     try:
         basis = replace(problem.basis, terms=kept)
         return estimate(replace(SeriesData.of(series), prepared=True), basis, Options(method="classical"))

@@ -65,7 +65,9 @@ def _keys(*names: str) -> dict[str, Any]:
     def key(entry: Any) -> Any:
         choices = entry.metadata["choices"] and [*entry.metadata["choices"], *[None] * (entry.default is None)]
         extra: Any = {"enum": choices} if choices else None
-        return entry.type, Field(entry.default, description=entry.metadata["help"], json_schema_extra=extra)
+        return Count if entry.type is int else entry.type, Field(
+            entry.default, description=entry.metadata["help"], json_schema_extra=extra
+        )
 
     return {entry.name: key(entry) for entry in fields(Options) if not names or entry.name in names}
 

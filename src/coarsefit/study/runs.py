@@ -112,8 +112,8 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         system=system,
         scheme=simulation["scheme"],
         settings=settings,
-        parameters=list(dict.fromkeys(names.values())),
-        known=[c.name for c in parts(system).coarse if c.truth and c.name in names.values()],
+        parameters=list(dict.fromkeys(names)),
+        known=[c.name for c in parts(system).coarse if c.truth and c.name in names],
         estimators=["qvp"]
         if experiment.variation
         else ["classical"]
@@ -130,7 +130,7 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         | {"basis": basis.to_dict(), "intervals": experiment.variation and experiment.variation.intervals},
         estimation=experiment.model_dump(include={"repeats", "subsets", "variation"})
         | {
-            "names": list(names.values()),
+            "names": names,
             "estimators": {
                 label: options.model_dump() | {"method": options.method or label}
                 for label, options in experiment.estimators.items()

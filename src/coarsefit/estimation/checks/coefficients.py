@@ -13,12 +13,24 @@ from coarsefit.model.basis.naming import shown_names
 WORST_CONDITION = 1e5
 
 
+def motionless(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Such a variable has no size to measure a misfit against, so no other check sees it."""
+    names = shown_names(outcome.basis.variables, dataset.columns)
+    for a in sorted(outcome.basis.noiseless):
+        if not outcome.sde.functions[a,].any():
+            message = (
+                f"{names[a]} has neither drift nor noise in this model, so it could not move. "
+                f'Add "{names[a]}: ..." to --drift, --known-drift or --diffusion, or leave it out with --columns.'
+            )
+            yield Diagnostic("poor-fit", message)
+
+
 def ill_conditioned(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     for order, name in PART_NAMES.items():
-        worst = max(outcome.solution.blocks(order), key=lambda block: block.condition)
+        worst = max(outcome.solution.conditioning(order), key=lambda found: found.condition)
         if worst.condition > WORST_CONDITION:
             message = (
-                f"The data cannot tell the {name}'s terms apart (rank {worst.rank} of {len(worst.terms)}, condition "
+                f"The data cannot tell the {name}'s terms apart (rank {worst.rank} of {worst.unknowns}, condition "
                 f"number {worst.condition:.1e}), so single coefficients mean little. Remove terms that repeat "
                 "others, cover a wider range of the variables, or regularise with --truncate or --tikhonov."
             )

@@ -37,7 +37,9 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             f"{key} has noise" if len(set(component)) == 1 else f"the noises of {key.replace(' ', ' and ')} are related"
         )
         message = f'{function_name(names, component)} is taken as zero, but {seen}. Add "{key}: 1" to --diffusion.'
-        yield Diagnostic("poor-fit", message)
+        # What a wrong drift leaves over looks like noise.
+        if not any((a,) in shares for a in component):
+            yield Diagnostic("poor-fit", message)
         del shares[component]
     for order, part in PART_NAMES.items():
         if worst := max((c for c in shares if len(c) == order), key=shares.__getitem__, default=None):
@@ -54,11 +56,11 @@ def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
     shares = _clear(outcome.solution.strain, outcome.solution, outcome.searched)
     for group in basis.groups(1) + basis.groups(2):
-        if worst := max(shares.keys() & group.components, key=shares.__getitem__, default=None):
+        if strained := [function_name(names, c) for c in group.components if c in shares]:
             shared = [basis.terms[c][index].name for (c, index), *others in group.coefficients if others]
             message = (
-                f"The data do not support sharing {', '.join(shared)}: it moves {function_name(names, worst)} by about "
-                f"{shares[worst]:.0%} of its size. Give each place a name of its own to see which differ."
+                f"The data do not support sharing {', '.join(shared)}: it takes {' and '.join(strained)} away from "
+                "what they show. Give each place a name of its own to see which differ."
             )
             yield Diagnostic("poor-fit", message)
 

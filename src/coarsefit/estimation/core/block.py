@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,20 @@ def span(columns: Array, scales: Array, far: bool) -> tuple[Array, Array]:
     return table[:features].astype(float), table[features:].astype(float)
 
 
+class Conditioning(NamedTuple):
+    """Of a design whose columns have length 1."""
+
+    rank: int
+    unknowns: int
+    condition: float
+
+    @classmethod
+    def of(cls, singular: Array, unknowns: int, tolerance: float) -> "Conditioning":
+        largest, least = singular.max(initial=0), singular[-1] if len(singular) == unknowns > 0 else 0
+        condition = float(largest / least) if least else float("inf") if unknowns else 1.0
+        return cls(int((singular > max(tolerance, RANK_TOLERANCE) * largest).sum()), unknowns, condition)
+
+
 class Block:
     """Coordinates in which the terms are orthonormal over the rows of `design` [row, feature].
 
@@ -49,13 +64,9 @@ class Block:
         in_features, in_terms = span(features.exact_matrix(terms), self.scales, any(features.centre))
         columns = self._root @ in_features
         norms = column_norms(columns)
-        _, found, directions = np.linalg.svd(columns / norms)
-        singular = np.append(found, np.zeros(len(terms) - len(found)))
-        largest = singular.max(initial=0)
-        self.rank = int((singular > max(options.truncate, RANK_TOLERANCE) * largest).sum())
-        self.condition = (
-            float(largest / singular[-1]) if len(terms) and singular[-1] else float("inf") if terms else 1.0
-        )
+        _, singular, directions = np.linalg.svd(columns / norms)
+        self.conditioning = Conditioning.of(singular, len(terms), options.truncate)
+        self.rank, largest = self.conditioning.rank, singular.max(initial=0)
         directions = directions.T / norms[:, None]
         seen, unseen = directions[:, : self.rank] / singular[: self.rank], directions[:, self.rank :]
         if minimum_norm and unseen.size and seen.size:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.block import Block
+from coarsefit.estimation.core.block import Block, Conditioning
 from coarsefit.model.basis.naming import Component
 
 
@@ -65,6 +65,7 @@ class Solution:
     misfit: dict[Component, Noisy] = field(default_factory=dict)
     # How far sharing coefficients has moved a function from where its own equations put it.
     strain: dict[Component, Noisy] = field(default_factory=dict)
+    shared: dict[tuple[Component, ...], Conditioning] = field(default_factory=dict)
 
     def coefficients(self) -> Noisy:
         return joined(part.coefficients for part in self.parts.values())
@@ -73,8 +74,10 @@ class Solution:
         """The others hardly vary between samples of data, and what varies in them is the quadrature's error."""
         return {component: part for component, part in self.parts.items() if self.noiseless.isdisjoint(component)}
 
-    def blocks(self, order: int) -> list[Block]:
-        return [part.block for component, part in self.parts.items() if len(component) == order]
+    def conditioning(self, order: int) -> list[Conditioning]:
+        """Of each group of functions that share coefficients, and of each other function."""
+        alone = {(c,): part.block.conditioning for c, part in self.parts.items() if c not in self.strain}
+        return [found for group, found in (alone | self.shared).items() if len(group[0]) == order]
 
     def function(self, component: Component) -> Array:
         """As coefficients of the features, with what was given."""

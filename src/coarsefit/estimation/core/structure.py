@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.block import RANK_TOLERANCE, span
+from coarsefit.estimation.core.block import RANK_TOLERANCE, Conditioning, span
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, joined, solved
 from coarsefit.model.basis.basis import Group, Places
 from coarsefit.model.basis.features import Features, column_norms
@@ -94,6 +94,9 @@ def _share(solution: Solution, group: Group, features: Features, dof: int, clust
         own = influence[fold:clusters:FOLDS]
         others = np.delete(influence, slice(fold, clusters, FOLDS), axis=0)
         shared.influence[fold:clusters:FOLDS] = own @ projection(others).T
+    whitened = whitening(influence, dof, rounding) @ columns
+    singular = np.linalg.svd(whitened / column_norms(whitened), compute_uv=False)
+    solution.shared[tuple(group.components)] = Conditioning.of(singular, len(group.coefficients), 0)
     column = {place: number for number, places in enumerate(group.coefficients) for place in places}
     for component, part, function in zip(group.components, parts, functions):
         terms = in_coefficients[[column[component, index] for index in range(len(part.block.terms))]]

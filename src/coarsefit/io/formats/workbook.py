@@ -26,7 +26,9 @@ def read(file: File, options: ReadOptions) -> Reading:
         raise InputError(f"{file.name} is not a readable .xlsx workbook ({error})") from None
     if not sheets:
         raise InputError(f"{file.name} has no sheet {wanted!r}{suggestion(str(wanted), titles)}")
-    filled = {title: rows.map(pd.api.types.is_number).any(axis=1).sum() for title, rows in sheets.items()}
+    filled = {
+        title: (rows.map(pd.api.types.is_number) & rows.notna()).any(axis=1).sum() for title, rows in sheets.items()
+    }
     if len(long := [title for title, count in filled.items() if count >= 20]) > 1:
         raise InputError(f"{file.name} has data in the sheets {', '.join(long)}; choose one with --sheet")
     cells = sheets[max(filled, key=lambda t: (filled[t], len(sheets[t])))].map(lambda c: " ".join(str(c).split()))

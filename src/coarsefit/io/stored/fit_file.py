@@ -42,7 +42,7 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
     Far from the origin the latter has lost its digits. So each function keeps its own, turned to agree with that.
     """
     features, variables = Features.from_dict(stored["features"]), stored["variables"]
-    known, rows = known_names(len(variables), stored["data"].get("columns", ())), stored["drift"] + stored["diffusion"]
+    known, rows = known_names(variables, stored["data"].get("columns", ())), stored["drift"] + stored["diffusion"]
     joint, functions = np.pad(_root(stored["covariance"]), [(0, len(features)), (0, 0)]), []
     for component, values, covariance in stored["functions"]:
         owner = [variables[a] for a in component]

@@ -13,6 +13,7 @@ from coarsefit.io.tables import cells
 from coarsefit.io.tables.table import Table, names_time
 
 _ORIGIN = np.datetime64(0, "us")
+_YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)"
 _PART_SECONDS = {"hours?|hr|hh": 3600, "minutes?|min": 60, "seconds?|sec|ss": 1}
 
 Place = Callable[[int], str]
@@ -79,7 +80,7 @@ def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
     else:
         midnight = text.str.contains(r"[T ]24:00(?::00)?$", na=False).to_numpy(bool) * np.timedelta64(1, "D")
         plain = text.str.replace(r"([T ])24(:00(?::00)?)$", r"\g<1>00\2", regex=True)
-        day_first = (False, True) if re.match(r"\d\d?[-/.]\d\d?[-/.]", first) else (False,)
+        day_first = (False, True) if re.match(_YEAR_LAST, first) else (False,)
         readings = [_parse_dates(plain, order) + midnight for order in day_first]
     failures = [np.flatnonzero(np.isnat(reading) & text.notna().to_numpy()) for reading in readings]
     whole = [reading for reading, failed in zip(readings, failures) if not len(failed)]
@@ -113,9 +114,12 @@ def _clock_times(text: pd.Series, place: Place, step_given: bool) -> Array:
 
 def _parse_dates(text: pd.Series, day_first: bool) -> Array:
     # The year goes first, since pandas swaps day and month row by row, and moves the century of 70 as the years pass.
-    text = text.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)", r"\3-\2-\1" if day_first else r"\3-\1-\2", regex=True)
-    text = text.str.replace(r"^\d\d(?=-\d)", lambda year: ("19" if year[0] >= "69" else "20") + year[0], regex=True)
-    return _stamps(text.mask(text.str.match(r"\d{4}[-/.](?:1[3-9]|[2-9]\d)", na=False)))
+    if re.match(_YEAR_LAST, text.dropna().iloc[0]):
+        text = text.str.replace(_YEAR_LAST, r"\3-\2-\1" if day_first else r"\3-\1-\2", regex=True)
+        text = text.str.replace(r"^\d\d(?=-\d)", lambda year: ("19" if year[0] >= "69" else "20") + year[0], regex=True)
+    if re.match(r"\d{4}", text.dropna().iloc[0]):
+        text = text.where(text.str.match(r"\d{4}(?![-/.](?:1[3-9]|[2-9]\d))", na=False))
+    return _stamps(text)
 
 
 def _stamps(column: pd.Series) -> Array:

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 from coarsefit.errors import InputError, suggestion
 from coarsefit.model.basis.basis import PART_NAMES, Basis, check_dimension
-from coarsefit.model.basis.naming import Component, function_name, known_names, numbered, positional, result_names
+from coarsefit.model.basis.naming import Component, function_name, known_names, numbered, result_names
 from coarsefit.model.basis.poly import monomials
 from coarsefit.model.basis.terms import Clause, Term, Terms, clauses, parse_terms, words_in
 from coarsefit.model.expressions import RESERVED, Node, number
@@ -32,16 +32,17 @@ def make_basis(
     check_dimension(dimension)
     given = {"--drift": drift, "--diffusion": diffusion, "--known-drift": known_drift}
     stated = {flag: [] if terms is None else clauses(terms, flag) for flag, terms in given.items()}
-    known, every = known_names(dimension, columns), [clause for found in stated.values() for clause in found]
+    every = [clause for found in stated.values() for clause in found]
     by_component = any(clause.variables for clause in every)
     variables = list(columns) if prefer_columns else result_names(dimension, columns, words_in(every), by_component)
+    known = known_names(variables, columns)
     terms, defaulted = dict[Component, list[Term]](), []
     for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(dimension, (1, 0))):
-        own, names = stated[f"--{part}"], known
+        own = stated[f"--{part}"]
         if given[f"--{part}"] is None and (order == 2 or known_drift is None):
-            own, names = [Clause((), monomials(variables, degree))], positional(variables)
+            own = [Clause((), monomials(variables, degree))]
             defaulted.append(part)
-        terms |= _by_component(own, order, variables, names, f"--{part}")
+        terms |= _by_component(own, order, variables, known, f"--{part}")
     given_drift = [] if known_drift is None else _known(stated["--known-drift"], variables, known)
     basis = Basis(variables, terms, given_drift, tuple(defaulted))
     _check(basis, known)

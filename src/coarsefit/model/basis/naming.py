@@ -43,21 +43,21 @@ def own_names(columns: Sequence[str]) -> list[str]:
     """The columns as names that a term can use, `p.x (nm)` as p_x; none unless each column has one."""
     names = [re.sub(r"[.-]", "_", re.sub(r"\s*[(\[].*", "", column)) for column in columns]
     usable = all(re.fullmatch(NAME, name) and name not in RESERVED for name in names) and len(set(names)) == len(names)
-    return names if usable and misleading_names(names) <= set(columns) else []
+    return names if usable else []
 
 
-def known_names(dimension: int, columns: Sequence[str]) -> dict[str, Node]:
-    """Every name that a term may use. A column's own name comes before one by position."""
+def known_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, Node]:
+    """Every name that a term may use. Where two clash, those of the result win, and then those by position."""
     exact = {name: node for name, node in positional(columns).items() if re.fullmatch(NAME, name)}
     usable = {name: node for name, node in exact.items() if name not in (*FUNCTIONS, "pi")}
-    return _by_position(dimension) | positional(own_names(columns)) | usable
+    return positional(own_names(columns)) | usable | _by_position(len(variables)) | positional(variables)
 
 
 def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
     """What a result calls the variables: the columns if the `words` of the terms do, and else their positions."""
-    own, short, misleading = own_names(columns), short_names(dimension), misleading_names(columns)
-    by_position = _by_position(dimension).keys()
+    own, short, by_position = own_names(columns), short_names(dimension), _by_position(dimension).keys()
     speaks_of_columns = bool(words & set(own) - by_position) or by_component and bool(words & set(own))
+    misleading = misleading_names(own if speaks_of_columns else columns)
     if speaks_of_columns and not (words & misleading and words & by_position - set(own)):
         return own
     if name := min(words & misleading, default=None):
@@ -71,7 +71,8 @@ def result_names(dimension: int, columns: Sequence[str], words: set[str], by_com
 
 def shown_names(variables: Sequence[str], columns: Sequence[str]) -> list[str]:
     """For people, the columns' names wherever they cannot be mistaken."""
-    return list(variables) if misleading_names(columns) else own_names(columns) or list(variables)
+    own = own_names(columns)
+    return own if own and not misleading_names(own) else list(variables)
 
 
 def respelt(text: str, variables: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from coarsefit.data.increments import Sums
 from coarsefit.data.merging import merge
 from coarsefit.data.moments import Moments
 from coarsefit.estimation.estimate import estimate
-from coarsefit.estimation.options import Options
+from coarsefit.estimation.options import Options, QvpOptions
 from coarsefit.estimation.result import Estimate, Rung
 from coarsefit.files import write
 from coarsefit.io.stored.moments_file import load_moments, load_sums
@@ -33,7 +33,7 @@ def run(job: Job) -> None:
     for point, spec in job.spec["runs"].items():
         files = [seed_file(job.inputs[0], point, seed + 1) for seed in range(spec["seeds"])]
         basis = Basis.from_dict(spec["basis"])
-        names = dict(zip(basis.listed(), spec["names"]))
+        names = dict(zip(_keys(basis), spec["names"]))
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
         # A shared coefficient gets one row.
         firsts = {name: term for term, name in reversed(names.items())}
@@ -44,6 +44,10 @@ def run(job: Job) -> None:
     write(job.outputs[0], json.dumps(rows))
 
 
+def _keys(basis: Basis) -> list[tuple[Any, str]]:
+    return list(zip(basis.listed(), basis.names()))
+
+
 def _numbers(term: object, value: float, stderr: float, critical: float = NORMAL_95) -> Row:
     half = critical * stderr
     return {"term": term, "value": value, "stderr": stderr, "low": value - half, "high": value + half}
@@ -51,14 +55,14 @@ def _numbers(term: object, value: float, stderr: float, critical: float = NORMAL
 
 def _of_sums(table: Array, step: float, basis: Basis, options: Options) -> Iterator[Row]:
     found = estimate(SumsData(Sums(Features.of(basis), table, step), prepared=True), basis, options)
-    return map(_numbers, found.terms, found.values, found.stderr)
+    return map(_numbers, _keys(basis), found.values, found.stderr)
 
 
 def _variation(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
     sums = np.concatenate([load_sums(file) for file in files])
     for paths in spec["variation"]["paths"]:
-        blank = (_numbers(term, np.nan, np.nan) for term in basis.listed())
-        for row in _of_sums(sums[:paths], spec["dt"], basis, Options(method="qvp")) if paths <= len(sums) else blank:
+        blank = (_numbers(term, np.nan, np.nan) for term in _keys(basis))
+        for row in _of_sums(sums[:paths], spec["dt"], basis, QvpOptions()) if paths <= len(sums) else blank:
             yield row | {"estimator": "qvp", "t": spec["t"], "m": 1, "paths": paths, "final": True}
 
 
@@ -100,7 +104,7 @@ def _estimates(
 def _rung_rows(found: Estimate, basis: Basis, rung: Rung, final: bool) -> Iterator[Row]:
     codes = " ".join(dict.fromkeys(warning.code for warning in found.warnings)) if final else ""
     facts = {"t": rung.t, "gap": rung.gap, "final": final, "warnings": codes}
-    kept = dict(zip(found.terms, zip(rung.values, rung.stderr)))
-    for term in basis.listed():
+    kept = dict(zip(zip(found.terms, found.names), zip(rung.values, rung.stderr)))
+    for term in _keys(basis):
         # A term that selection dropped is estimated as zero.
         yield _numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value()) | facts
