@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -95,6 +96,10 @@ class Fit:
         Named coefficients are its parameters. With `parameters` the others are too, as f_1, f_2, g_1 and so on, or
         with several variables as f_x_1 and g_x_y_1.
         """
+        if isinstance(parameters, Mapping):
+            raise InputError(
+                "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
+            )
         return System({"name": name} | system_definition(self._estimate.sde, *self._estimate.stated(parameters)))
 
     def plot(self) -> "Figure":

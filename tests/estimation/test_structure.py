@@ -189,7 +189,7 @@ def test_a_variable_that_was_forgotten_altogether_is_named(bursts, method):
 
 def test_a_wrong_known_drift_is_not_blamed_on_noise(well):
     said = messages(coarsefit.fit(well, "p: q, q^3, p", "p: 1", known_drift="q: 2*p"))
-    assert "of f[q] is left" in said and "has noise" not in said
+    assert said.startswith("The drift's terms") and "Check --known-drift" in said and "once the drift is right" in said
 
 
 def test_faint_measurement_noise_is_not_taken_for_a_noiseless_variables_g(well):
@@ -210,3 +210,14 @@ def test_a_column_that_the_terms_use_and_the_reader_left_out_is_named(well):
     tracks = well.rename(columns={"q": "x", "p": "v (m/s)"}).assign(track=1)
     with pytest.raises(coarsefit.InputError, match=r"--columns 'x,v \(m/s\)'"):
         coarsefit.fit(tracks, "x: v; v: x, x^3, v", "v: 1")
+
+
+@pytest.mark.parametrize("velocity", ["exact", "centred", "forward", "backward"])
+def test_weak_friction_is_right_or_the_velocitys_timing_is_blamed(velocity):
+    system = {"slow": {"q": {"drift": "p"}, "p": {"drift": "-q - 0.1*p", "noise": {"W": 1}}}}
+    data = record(system, dt=0.1, substeps=200, t=10_000)
+    ahead, behind = -data["q"].diff(-1) / 0.1, data["q"].diff() / 0.1
+    p = {"exact": data["p"], "centred": (ahead + behind) / 2, "forward": ahead, "backward": behind}[velocity]
+    fit = coarsefit.fit(data.assign(p=p), "p: q, p", "p: 1", known_drift="q: p")
+    right = abs(fit.values[1] + 0.1) < SIGMAS * fit.stderr[1]
+    assert right == (velocity in ("exact", "centred")) == ("timing" not in codes(fit))

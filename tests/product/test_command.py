@@ -114,5 +114,7 @@ def test_structure_in_the_command(command, tmp_path):
     assert rows == [("u", "-u", "k"), ("w", "-w", "k"), (["u", "u"], "1", None), (["w", "w"], "1", None)]
     assert coarsefit.System.load(tmp_path / "model.yaml").parameters == {"k": result["drift"][0]["value"]}
     assert re.search(r"<td>k = -w</td>.*<td>[01]\.\d+</td></tr>", (tmp_path / "page.html").read_text())
+    apart = (*words[:4], "--drift", "u: k = -u", "--drift", "w: k = -w", *words[6:])
+    assert json.loads(command(*apart, "--json")[1]) == result
     status, _, err = command(*words, "--known-drift", "v: 1")
     assert status == 2 and "--known-drift: unknown variable 'v'" in err

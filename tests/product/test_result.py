@@ -114,6 +114,8 @@ def test_named_coefficients_become_parameters_and_the_rest_can(oscillator, offse
         np.testing.assert_allclose(drift_of(system, point), fit.f(point))
         stiffer = system.with_parameters({"k": system.parameters["k"] + 2})
         np.testing.assert_allclose(drift_of(stiffer, point), fit.f(point) - [0, 1])
+    with pytest.raises(InputError, match="with_parameters"):
+        fit.to_system(parameters={"k": 1})
     silent = coarsefit.simulate(named, starts=point, paths=2, t=1, dt=0.01, parameters={"s": 0})
     assert np.array_equal(*silent.x[0])
 

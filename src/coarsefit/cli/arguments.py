@@ -1,6 +1,6 @@
 """The command's flags."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
 from typing import Any, get_args
@@ -9,6 +9,7 @@ import coarsefit
 from coarsefit.errors import flag
 from coarsefit.estimation.options import Options
 from coarsefit.io.options import ReadOptions
+from coarsefit.model.basis.terms import Terms
 
 # Their values may begin with a minus sign, which argparse would take for a flag.
 _SIGNED = ("--starts", "--drift", "--diffusion", "--known-drift", "--missing")
@@ -60,6 +61,14 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
 
 
+class _Terms(Action):
+    """Given twice, terms by component add up. Of plain terms the last count, as with any flag."""
+
+    def __call__(self, parser: ArgumentParser, given: Namespace, text: Any, flag: str | None = None) -> None:
+        earlier = getattr(given, self.dest) or ""
+        setattr(given, self.dest, f"{earlier}; {text}" if earlier and ":" in earlier + text else text)
+
+
 def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
     shown = {"dest": entry.name, "default": entry.default, "help": entry.metadata["help"]}
     if entry.type is bool:
@@ -71,6 +80,7 @@ def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
     else:
         kind = next(kind for kind in (str, float, int) if kind in (entry.type, *get_args(entry.type)))
         choices = entry.metadata["choices"] or None
+        shown |= {"action": _Terms} if entry.type == Terms | None else {}
         add(flag(entry.name), type=kind, choices=choices, metavar=entry.metadata["metavar"], **shown)
 
 
@@ -91,7 +101,7 @@ def _plan(parser: ArgumentParser) -> None:
     _system(parser)
     add = parser.add_argument
     for part in ("drift", "diffusion"):
-        add(f"--{part}", metavar="TERMS", help="as for fit (default: the system's coarse model)")
+        add(f"--{part}", action=_Terms, metavar="TERMS", help="as for fit (default: the system's coarse model)")
     add("--error", type=float, required=True, help="wanted root-mean-square relative error, such as 0.01")
     add("--starts", metavar="LO:HI", help="the range to cover, for each slow variable (default: -2:2)")
     add("--t", type=float, default=1.0, help="longest final time to consider (default: 1)")

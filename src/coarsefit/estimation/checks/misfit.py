@@ -31,25 +31,26 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     elif basis.noiseless and early and early[-1].gap > choice.solution.window.gap:
         later = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
         shares |= {(a, a): later[a, a] for a in basis.noiseless if (a, a) in later}
-    for component in (c for c in list(shares) if len(c) == 2 and not basis.terms[c]):
-        key = " ".join(names[a] for a in dict.fromkeys(component))
-        seen = (
-            f"{key} has noise" if len(set(component)) == 1 else f"the noises of {key.replace(' ', ' and ')} are related"
-        )
-        message = f'{function_name(names, component)} is taken as zero, but {seen}. Add "{key}: 1" to --diffusion.'
-        # What a wrong drift leaves over looks like noise.
-        if not any((a,) in shares for a in component):
-            yield Diagnostic("poor-fit", message)
-        del shares[component]
+    absent = [component for component in shares if len(component) == 2 and not basis.terms[component]]
     for order, part in PART_NAMES.items():
-        if worst := max((c for c in shares if len(c) == order), key=shares.__getitem__, default=None):
-            whole = "its size" if len(names) == 1 else function_name(names, worst)
+        if worst := max(
+            (c for c in shares if len(c) == order and c not in absent), key=shares.__getitem__, default=None
+        ):
+            share = f"about {shares[worst]:.0%}" if shares[worst] < 1 else "most"
+            known = "Check --known-drift, add" if order == 1 and basis.known_drift else "Add"
             message = (
-                f"The {part}'s terms cannot describe the data: about {shares[worst]:.0%} of {whole} is left "
-                f"unexplained. Add terms to --{part} (higher powers, say, with --select), or narrow the range of "
-                "the data."
+                f"The {part}'s terms cannot describe the data: {share} of {function_name(names, worst)} is left "
+                f"unexplained. {known} terms to --{part} (a constant or higher powers, say, with --select), or narrow "
+                "the range of the data."
             )
             yield Diagnostic("poor-fit", message)
+    for component in absent:
+        pair = [names[a] for a in dict.fromkeys(component)]
+        seen = f"{pair[0]} has noise" if len(pair) == 1 else f"the noises of {' and '.join(pair)} are related"
+        # What a wrong drift leaves over looks like noise.
+        advice = "If that remains once the drift is right, add" if any((a,) in shares for a in component) else "Add"
+        message = f"{function_name(names, component)} is taken as zero, but it seems that {seen}. {advice} "
+        yield Diagnostic("poor-fit", message + f'"{" ".join(pair)}: 1" to --diffusion.')
 
 
 def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

@@ -1,7 +1,7 @@
 """Every check, in the order of its warnings."""
 
 from coarsefit.data.dataset import Dataset
-from coarsefit.estimation.checks import coefficients, misfit, record, search
+from coarsefit.estimation.checks import coefficients, misfit, record, search, timing
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 
@@ -13,8 +13,9 @@ CHECKS = [
     (record.wrapped, ANY_METHOD, PATHS),
     (coefficients.motionless, ANY_METHOD, SERIES + STARTS),
     (search.window, AUTO, SERIES + STARTS),
-    (misfit.wrongly_shared, AUTO, SERIES + STARTS),
     (misfit.poor_fit, AUTO, SERIES + STARTS),
+    (misfit.wrongly_shared, AUTO, SERIES + STARTS),
+    (timing.out_of_step, AUTO, SERIES + STARTS),
     (coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
     (coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
     (search.coarse_sampling, AUTO, SERIES + STARTS),

@@ -60,7 +60,7 @@ def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
     solution, chosen = choice.probed(choice.solution.window), [n for n in ("gap", "t") if getattr(options, n) is None]
     settings = solution.window._asdict() | {"chosen": chosen, "weights": options.weights}
     if options.select:
-        settings["selected_from"] = list(dict.fromkeys(term.text for term in basis.part(1) + basis.part(2)))
+        settings["selected_from"] = list(dict.fromkeys(text for _, text in basis.listed()))
     found = (choice.equations.basis, source.features, solution, source.dof, source.bounds, source.points())
     return Outcome(*found, settings, choice.ladder, choice=choice)
 

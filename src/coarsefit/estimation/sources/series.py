@@ -46,8 +46,7 @@ class SeriesSource:
         self._running = self._running_integrals(basis)
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
         noisy = [a for a in range(len(series.x)) if a not in basis.noiseless]
-        # But without a gap, measurement noise too faint to see would be all of a g that is still fitted.
-        unseen = bool(self.noise[list(basis.noiseless)].any() or basis.found_noiseless)
+        unseen = bool(self.noise[list(basis.noiseless)].any())
         self.least_gap = max(memory_lag(series, self.features, noisy), unseen) * self.step
 
     def _running_integrals(self, basis: Basis) -> Array:

@@ -52,6 +52,9 @@ def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:
         rungs, early = max(earlier, default=(0, 0))
         if trend := rungs >= FEWEST_RUNGS_BEFORE_TREND and noise_shows(ladder[early]):
             chosen = early
+    if equations.basis.found_noiseless and len(ladder) > 1:
+        # Their g is still fitted, and without a gap it would be that of any faint measurement noise.
+        chosen = max(chosen, 1)
     longest = max(source.separation * source.relaxation_time, 2 * source.step)
     separated = plateau is not None and MARGIN * ladder[plateau.onset].window.gap <= longest
     solution = equations.solve(source.window(options.gap, options.t)) if options.gap is not None else ladder[chosen]

@@ -1,7 +1,7 @@
 """A user's terms and the data's variables, checked against each other, as a basis."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 
 from coarsefit.errors import InputError, suggestion
 from coarsefit.model.basis.basis import PART_NAMES, Basis, check_dimension
@@ -75,9 +75,10 @@ def _by_component(
 def _component(
     key: tuple[str, ...], order: int, variables: list[str], known: Mapping[str, Node], flag: str
 ) -> Component:
+    pairs = [" ".join(pair) for pair in permutations(variables, 2) if order == 2]
     for name in key:
         if name not in known:
-            hint = suggestion(name, dict.fromkeys([*variables, *known]))
+            hint = suggestion(name, dict.fromkeys([*variables, *known, *pairs]))
             raise InputError(f"{flag}: unknown variable {name!r}{hint}")
     if len(key) > order:
         wanted = "one variable" if order == 1 else "one variable, or two for an entry off the diagonal"
@@ -114,4 +115,6 @@ def _check(basis: Basis, known: Mapping[str, Node]) -> None:
     for name in sorted(in_drift & in_diffusion):
         raise InputError(f"the name {name!r} is in both --drift and --diffusion; f and g cannot share a coefficient")
     for name in sorted((in_drift | in_diffusion) & {*known, *RESERVED}):
-        raise InputError(f"{name!r} cannot name a coefficient: it is {'a variable' if name in known else 'reserved'}")
+        raise InputError(
+            f"{name!r} cannot name a coefficient: it is {'also a name of a variable' if name in known else 'reserved'}"
+        )

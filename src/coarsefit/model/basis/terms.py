@@ -74,17 +74,27 @@ def parse_terms(texts: Sequence[str], known: Mapping[str, Node], place: str) -> 
     for whole in texts:
         name, equals, text = map(str.strip, whole.rpartition("="))
         if equals and not re.fullmatch(NAME, name):
-            raise InputError(f"{place}: expected NAME = TERM, as in k = -x, not {whole!r}")
+            raise InputError(
+                f"{place}: expected NAME = TERM as in k = -x, or VARIABLE: terms as in x: y, not {whole!r}"
+            )
         if members := _family(text, place):
             if name:
                 raise InputError(f"{place}: {name} can name one coefficient, and {text} has several")
             listed = [term.text for term in terms]
             terms += [Term(member, parse(member, known, place)) for member in members if member not in listed]
         else:
-            terms.append(Term(text, parse(text, known, place), name))
+            terms.append(Term(text, parse(text, known, place, barred=_coefficients_in(text, known)), name))
         if len(terms) > MAX_TERMS:
             raise InputError(f"{place} has more terms than the limit of {MAX_TERMS}")
     return terms
+
+
+def _coefficients_in(text: str, known: Mapping[str, Node]) -> dict[str, str]:
+    """-k*x, with a k that is no variable, is most likely a term with its coefficient."""
+    found = re.fullmatch(rf"(-?)\s*({NAME})\s*\*\s*({NAME}.*)", text)
+    if not found or found[2] in ("t", "time") or not set(re.findall(NAME, found[3])) & known.keys():
+        return {}
+    return {found[2]: f"if it is a coefficient to be fitted, write {found[2]} = {found[1]}{found[3]}"}
 
 
 def _family(text: str, place: str) -> list[str]:
