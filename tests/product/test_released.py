@@ -1,13 +1,26 @@
 """A program that was written against a release keeps working."""
 
 import json
+import pickle
 
+import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, ou_series
 from surface import surface
+
+import coarsefit
 
 
 @pytest.mark.parametrize("listing", sorted(ROOT.glob("tests/stored/surface-*.json")), ids=lambda path: path.stem)
 def test_every_released_name_argument_flag_and_key_is_still_there(listing):
     released, present = json.loads(listing.read_text()), surface()
     assert {name: present.get(name) for name in released} == released
+
+
+def test_options_may_be_iterators_and_a_fit_can_be_pickled():
+    frames = [pd.DataFrame({"a": ou_series(500, seed=seed), "b": 1.0}) for seed in (1, 2)]
+    fit = coarsefit.fit(frames, (f"x^{power}" for power in (1, 3)), iter(["1"]), columns=iter(["a"]), dt=0.01)
+    assert (
+        pickle.loads(pickle.dumps(fit)).to_dict()
+        == coarsefit.fit(frames, "x^1, x^3", "1", columns="a", dt=0.01).to_dict()
+    )

@@ -1,7 +1,7 @@
 """What a user may say about how to read data."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,9 @@ class ReadOptions:
     sheet: str | None = option(None, "the worksheet of an .xlsx file")
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, Iterator):  # options are read more than once
+                object.__setattr__(self, name, list(value))
         if not isinstance(self.time, str | numbers.Integral | None):
             raise InputError("`time` names a column; to give the times themselves, fit pandas.Series(x, index=times)")
         check_choices(self)

@@ -29,8 +29,8 @@ def impose(
 def _add_timing_error(solution: Solution, features: Features, step: float, x: Array) -> None:
     """Without noise, sampling leaves almost no error, and what remains is how the samples are timed.
 
-    A velocity from a difference, a leapfrog or an Euler step belongs half a step before or after its position, and
-    the data do not say which. So f is uncertain by as much as it changes in half a step.
+    A velocity from a difference, a leapfrog or an Euler step belongs half a step before or after its position.
+    So f is uncertain by as much as it changes in half a step.
     """
     drift = np.array([solution.function((a,)) for a in range(len(x))])
     here = drift @ features.at(x)
