@@ -50,7 +50,7 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         # What a wrong drift leaves over looks like noise.
         advice = "If that remains once the drift is right, add" if any((a,) in shares for a in component) else "Add"
         message = f"{function_name(names, component)} is taken as zero, but it seems that {seen}. {advice} "
-        yield Diagnostic("poor-fit", message + f'"{" ".join(pair)}: 1" to --diffusion.')
+        yield Diagnostic("poor-fit", message + f'terms for it to --diffusion, as in "{" ".join(pair)}: 1".')
 
 
 def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
