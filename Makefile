@@ -11,7 +11,7 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study test test-conda test-slurm lint pins reference benchmark benchmark-peers benchmark-accuracy benchmark-study
+.PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-accuracy benchmark-study
 
 setup: $(READY)
 
@@ -45,6 +45,10 @@ lint: setup
 	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+schema: setup
+	$(BIN)/python -c 'import json; from coarsefit.study.config import Config; \
+	  print(json.dumps(Config.model_json_schema(), indent=1))' > workflow/schemas/config.schema.json
 
 pins: setup
 	$(BIN)/python tools/refresh_pins.py

@@ -1,4 +1,4 @@
-"""Repeated-run checks that are too slow for the tests. Name the ones to run, or run them all."""
+"""`make benchmark-accuracy`: repeated runs that are too slow for the tests. ARGS names the ones to run."""
 
 import argparse
 import subprocess
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from manual import machine, publish
 
 import coarsefit
 from coarsefit.model.coarse import study_basis, term_texts
@@ -18,6 +19,9 @@ from coarsefit.theory.truth import true_values
 
 POWERS = "1, x, x^2, x^3, x^4, x^5"
 PAPER_SIZE = {"starts": "-2:2:150", "paths": 5000, "t": 1, "dt": 0.001}
+FAST_OU = {"drift": "-u/0.01", "noise": {"W": "1/0.1"}, "initial": "normal(0, sqrt(0.5))"}
+
+Rows = Iterator[list[object]]
 
 
 def fits(name: str, runs: int, options: dict[str, Any], **settings: Any) -> Iterator[coarsefit.Fit]:
@@ -36,53 +40,83 @@ def worst_rms(name: str, found: Iterator[coarsefit.Fit]) -> float:
     return float(np.sqrt(np.mean(np.square(errors), axis=0)).max())
 
 
-def selection() -> None:
+def shares(found: np.ndarray) -> str:
+    return ", ".join(f"{share:.1%}" for share in found.mean(axis=0))
+
+
+def tally(found: Iterator[coarsefit.Fit]) -> str:
+    counts = Counter(code for fit in found for code in {warning.code for warning in fit.warnings})
+    return ", ".join(f"`{code}` in {count}" for code, count in counts.most_common()) or "none"
+
+
+def selection() -> Rows:
     options = {"drift": POWERS, "diffusion": POWERS, "select": True}
     found = fits("fast_ou_landau_stuart", 20, options, **PAPER_SIZE)
-    print(Counter(", ".join(fit.to_frame()["term"]) for fit in found))
+    for terms, count in Counter(", ".join(fit.to_frame()["term"]) for fit in found).most_common():
+        yield [f"`{terms}`", count]
 
 
-def warnings() -> None:
+def warnings() -> Rows:
     small = {"starts": "-2:2:24", "paths": 500, "t": 1, "dt": 0.001}
-    cases: list[tuple[str, dict[str, Any], dict[str, Any]]] = [
-        ("fast_ou", {}, {"parameters": {"eps": 1}}),
-        ("landau_stuart", {"drift": "x"}, {}),
-        *((name, {}, {}) for name in ("ou", "landau_stuart", "fast_ou", "fast_ou_landau_stuart", "potential_1d")),
-        ("burgers", {}, {"substeps": 4}),
-        ("lorenz_additive", {}, {"substeps": 5}),
-        ("lorenz_multiplicative", {}, {"substeps": 50}),
-        *((name, {}, {"starts": "-2:2:5,-2:2:5"}) for name in ("potential_2d", "taylor_green")),
+    yield ["`fast_ou` with ε = 1", "`no-plateau`", tally(fits("fast_ou", 40, {}, **small, parameters={"eps": 1}))]
+    yield [
+        "`landau_stuart`, with a linear drift",
+        "`poor-fit`",
+        tally(fits("landau_stuart", 40, {"drift": "x"}, **small)),
     ]
-    for name, options, settings in cases:
-        found = fits(name, 40, options, **small | settings)
-        print(
-            name,
-            options | settings,
-            "of 40:",
-            dict(Counter(c for fit in found for c in {w.code for w in fit.warnings})),
-        )
+    cases: list[tuple[str, dict[str, Any]]] = [
+        *((name, {}) for name in ("ou", "landau_stuart", "fast_ou", "fast_ou_landau_stuart", "potential_1d")),
+        ("burgers", {"substeps": 4}),
+        ("lorenz_additive", {"substeps": 5}),
+        ("lorenz_multiplicative", {"substeps": 50}),
+        *((name, {"starts": "-2:2:5,-2:2:5"}) for name in ("potential_2d", "taylor_green")),
+    ]
+    for name, settings in cases:
+        yield [f"`{name}`", "none", tally(fits(name, 40, {}, **small | settings))]
 
 
-def series_coverage() -> None:
+def coverage() -> Rows:
     for name in ("ou", "fast_ou"):
         settings = {"starts": [0.5], "paths": 1, "t": 5000, "dt": 0.01, "substeps": 10}
-        found = [(fit.conf_int(), [w.code for w in fit.warnings]) for fit in fits(name, 200, {}, **settings)]
-        low, high = np.array([intervals for intervals, _ in found]).transpose(2, 0, 1)
-        covered = ((low < truth(name)) & (truth(name) < high)).mean(axis=0)
-        print(name, "coverage of 200:", covered, dict(Counter(code for _, codes in found for code in codes)))
-
-
-def sampling_coverage() -> None:
-    """Of the runs' median, since the system at this ε and step is not its limit."""
+        low, high = np.array([fit.conf_int() for fit in fits(name, 200, {}, **settings)]).transpose(2, 0, 1)
+        yield [f"one series of `{name}`", 200, shares((low < truth(name)) & (truth(name) < high))]
     for sampling in ("plain", "antithetic", "sobol"):
         settings = {"starts": "-2:2:8", "paths": 1024, "t": 1, "dt": 0.001, "sampling": sampling}
         found = fits("fast_ou_landau_stuart", 300, {}, **settings)
         low, high = np.array([fit.conf_int() for fit in found]).transpose(2, 0, 1)
+        # The system at this ε and step is not its limit.
         middle = np.median(low + high, axis=0) / 2
-        print(sampling, "coverage of 300:", ((low < middle) & (middle < high)).mean(axis=0).round(3))
+        yield [f"8 starts of `fast_ou_landau_stuart`, `{sampling}`", 300, shares((low < middle) & (middle < high))]
 
 
-def series_scaling() -> None:
+def series(system: dict[str, Any], runs: int, t: float) -> Iterator[np.ndarray]:
+    for seed in range(runs):
+        yield coarsefit.simulate(system, starts=[1, 0], paths=1, t=t, dt=0.01, substeps=20, seed=seed).x[0, 0]
+
+
+def langevin() -> Rows:
+    white = {"slow": {"x": {"drift": "y"}, "y": {"drift": "x - x^3 - y", "noise": {"W": 1}}}}
+    coloured = {"slow": {"x": {"drift": "y"}, "y": {"drift": "x - x^3 - y + u/0.1"}}, "fast": {"u": FAST_OU}}
+    for label, system in (("white noise", white), ("a hidden fast variable", coloured)):
+        found = [coarsefit.fit(x, "x: y; y: x, x^3, y", "y: 1", dt=0.01) for x in series(system, 20, 5000)]
+        right = [(abs(fit.values - [1, 1, -1, -1, 1]) < 3 * fit.stderr).all() and not fit.warnings for fit in found]
+        yield [label, sum(right), tally(iter(found))]
+
+
+def sharing() -> Rows:
+    slow = {"x": {"drift": "-x + 2*y", "noise": {"U": 1}}, "y": {"drift": "-y - 2*x", "noise": {"V": 1}}}
+    ratios, covered, known = [], [], np.array([1, 2, 1])
+    for x in series({"slow": slow}, 200, 200):
+        fit = coarsefit.fit(x, "x: k = -x, w = y; y: k = -y, w = -x", "x: s = 1; y: s = 1", dt=0.01)
+        apart = coarsefit.fit(x, "x: -x, y; y: -y, -x", "x: 1; y: 1", dt=0.01).stderr
+        low, high = fit.conf_int()[[0, 1, 4]].T
+        ratios.append(fit.stderr[[0, 1, 4]] / np.minimum(apart[[0, 1, 4]], apart[[2, 3, 5]]))
+        covered.append((low < known) & (known < high))
+    for name, ratio, inside in zip("kws", np.transpose(ratios), np.transpose(covered)):
+        yield [name, f"{np.median(ratio):.2f}", f"{ratio.max():.2f}", f"{inside.mean():.1%}"]
+
+
+def scaling() -> Rows:
     """Each fit is a process of its own, so that its peak memory can be read."""
     program = (
         "import coarsefit.fitting, resource, sys, time; began = time.process_time();"
@@ -97,11 +131,11 @@ def series_scaling() -> None:
         rounds = [
             [subprocess.check_output([sys.executable, "-c", program, file]).split() for file in files] for _ in range(3)
         ]
-    small, large = np.median(np.array(rounds, dtype=float), axis=0)
-    print("10^7 samples over 10^6: time {:.1f}, memory {:.1f}".format(*large / small), f"({large[1] / 1e3:.0f} MB)")
+    for power, (seconds, kilobytes) in zip("⁶⁷", np.median(np.array(rounds, dtype=float), axis=0)):
+        yield [f"10{power}", f"{seconds:.1f} s", f"{kilobytes / 1e3:.0f} MB"]
 
 
-def planning() -> None:
+def planning() -> Rows:
     """Ask for the error that the paper's estimator has at the paper's settings."""
     for name in ("fast_ou", "fast_ou_landau_stuart", "potential_1d", "taylor_green", "burgers"):
         settings = PAPER_SIZE | ({"starts": "-2:2:12,-2:2:12"} if len(parts(System.load(name)).slow) > 1 else {})
@@ -109,18 +143,29 @@ def planning() -> None:
         wanted = worst_rms(name, fits(name, 4, {"method": "paper"}, **settings))
         plan = coarsefit.plan(name, error=min(wanted, 0.99))
         reached = worst_rms(name, fits(name, 16, {}, **plan.settings))
-        print(
-            f"| `{name}` | {wanted:.1%} | {reached:.1%} | 1/{steps / plan.steps:.0f} | "
-            f"1/{steps / (plan.steps + plan.pilot_steps):.0f} |",
-            flush=True,
-        )
+        parts_of_steps = (f"1/{steps / spent:.0f}" for spent in (plan.steps, plan.steps + plan.pilot_steps))
+        yield [f"`{name}`", f"{wanted:.1%}", f"{reached:.1%}", *parts_of_steps]
 
+
+# Each table's page and head.
+TABLES = {
+    coverage: ("accuracy.md", ["data", "runs", "covered, for each coefficient"]),
+    warnings: ("accuracy.md", ["data", "right warning", "given, in 40 runs"]),
+    selection: ("accuracy.md", ["terms kept", "in so many of 20 runs"]),
+    langevin: ("accuracy.md", ["driven by", "right, of 20", "warnings"]),
+    sharing: ("accuracy.md", ["coefficient", "median ratio", "largest ratio", "covered"]),
+    scaling: ("performance.md", ["samples", "CPU time", "memory"]),
+    planning: (
+        "performance.md",
+        ["system", "paper's error", "planned run's", "its share of the steps", "with the pilots"],
+    ),
+}
 
 if __name__ == "__main__":
-    every = (selection, warnings, series_coverage, sampling_coverage, series_scaling, planning)
-    checks = {check.__name__: check for check in every}
+    checks = {check.__name__: check for check in TABLES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
     for chosen in parser.parse_args().checks:
-        print(f"\n{chosen}", flush=True)
-        checks[chosen]()
+        page, head = TABLES[checks[chosen]]
+        where = f" on {machine()}" * (chosen == "scaling")
+        publish(page, chosen, head, checks[chosen](), f"Measured by `make benchmark-accuracy ARGS={chosen}`{where}.")

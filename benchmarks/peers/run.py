@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from manual import machine, publish
 from methods import PEERS, Method, ours
 
 import coarsefit
@@ -68,21 +69,31 @@ def main() -> None:
     parser.add_argument(
         "--patience", type=float, default=10, help="a method slower than this many seconds gets 3 seeds"
     )
-    parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
+    # The parametric estimator takes minutes a series.
+    usual = [name for name in PEERS if name != "SFI, parametric"]
+    parser.add_argument("--peers", nargs="*", default=usual, choices=list(PEERS))
     arguments = parser.parse_args()
     subsampled = {f"subsampling by {k}": partial(ours, method="classical", subsample=k) for k in SUBSAMPLINGS}
     methods = {"coarsefit": ours, **{name: PEERS[name] for name in arguments.peers}, **subsampled}
-    print(
-        "| series | method | seeds | rms error | bias of each coefficient | time / coarsefit's |\n" + "| --- " * 6 + "|"
-    )
+    best = "best subsampling, chosen knowing the truth"
+    cells: dict[str, list[str]] = {name: [] for name in ("coarsefit", best, *arguments.peers)}
+    times, biases = defaultdict(list), []
     for label in arguments.cases:
+        print(f"Fitting {label}", flush=True)
         found = measure(CASES[label], methods, arguments.seeds, arguments.patience)
-        best = min(subsampled, key=lambda name: rms(found[name][0]))  # chosen knowing the truth
-        for name in ["coarsefit", *arguments.peers, best]:
+        found[best] = min((found[name] for name in subsampled), key=lambda result: rms(result[0]))
+        biases.append(f"{np.abs(found['coarsefit'][0].mean(axis=0)).max():.1%}")
+        for name, row in cells.items():
             errors, seconds = found[name]
-            bias = ", ".join(f"{value:+.1%}" for value in errors.mean(axis=0))
-            cells = [label, name, len(errors), f"{rms(errors):.1%}", bias, f"{seconds / found['coarsefit'][1]:.2g}"]
-            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            row.append(f"{rms(errors):.1%}" + f" ({len(errors)} seeds)" * (len(errors) < arguments.seeds))
+            times[name].append(seconds / found["coarsefit"][1])
+    rows = [[name, *row, f"{np.median(times[name]):.2g}"] for name, row in cells.items()]
+    rows.insert(1, ["coarsefit's largest bias", *biases, ""])
+    source = f"Measured by `make benchmark-peers` on {machine()}, over {arguments.seeds} seeds."
+    whole = arguments == parser.parse_args([])
+    publish(
+        "accuracy.md", "peers", ["method", *(f"`{label}`" for label in arguments.cases), "time"], rows, source, whole
+    )
 
 
 if __name__ == "__main__":

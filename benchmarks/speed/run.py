@@ -25,7 +25,7 @@ def row(system: str) -> dict[str, str]:
     print(f"Timing {system}", flush=True)
     result = timings(1, "peers", system)
     ours = result["ns"].pop("coarsefit")
-    cells = {"ns a step": ours, "over floor": ours / result["floor"]}
+    cells = {"ns a step": ours, "time ÷ floor": ours / result["floor"]}
     cells |= {peer: time / ours for peer, time in result["ns"].items()}
     if thread_count(None) > 1:
         times = timings(2, "peers", system)["ns"]

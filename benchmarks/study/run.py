@@ -28,7 +28,7 @@ def activities() -> None:
     *stages, whole = read_csv(ROOT / "results/reference/report/timings.csv")
     estimating = next(float(stage["other"]) for stage in stages if stage["stage"] == "estimate")
     seconds = {
-        "simulation kernels": float(whole["kernel"]),
+        "the simulators' steps": float(whole["kernel"]),
         "writing and reading files": float(whole["writing"]) + float(whole["reading"]),
         f"starting Python, in {whole['jobs']} jobs": float(whole["start-up"]),
         "reducing": float(whole["reducing"]),

@@ -43,6 +43,18 @@ def test_fitting_your_own_data(tmp_path):
     assert (tmp_path / "fit.html").exists() and (tmp_path / "fit.png").exists()
 
 
+def test_saying_what_you_know(tmp_path):
+    printed = follow(ROOT / "docs/structure.md", tmp_path)
+    assert "friction = -p" in printed and "'f_p_2'" in printed and "warning" not in printed
+
+
+def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "record.csv").touch()
+    study = Study(yaml.safe_load("".join(re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/config.md").read_text()))))
+    assert (len(study.runs["scales"]), list(study.data), list(study.claims)) == (3, ["tweezers"], ["accurate"])
+
+
 def test_the_tutorial(tmp_path):
     follow(ROOT / "docs/your-system.md", tmp_path)
     found = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("estimator == 'auto' and sweep == 'eps=0.07'")
@@ -61,6 +73,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             ], link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_table_that_a_program_writes_has_been_written(page):
+    assert not re.findall(r"<!-- (\w+) -->\n(?!\|)", page.read_text())
 
 
 def test_every_key_of_the_config_is_documented():
