@@ -61,7 +61,7 @@ class Estimate:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
 
     def shown(self) -> "Estimate":
-        """For people, in the names of the data's columns. Programs get the names that their terms used."""
+        """For people, in the names of the data's columns. See `result_names` for what programs get."""
         names = shown_names(self.sde.variables, self.data.get("columns", ()))
         listed = {key: self.settings[key] for key in _SPELT if key in self.settings}
         settings = self.settings | {key: [respelt(text, names) for text in texts] for key, texts in listed.items()}

@@ -54,9 +54,13 @@ def known_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, N
 
 
 def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
-    """What a result calls the variables: the columns if the `words` of the terms do, and else their positions."""
+    """What a program sees the variables called, given the `words` of the terms.
+
+    Plain terms get the names by position, which released programs look for, unless the terms use those otherwise.
+    """
     own, short, by_position = own_names(columns), short_names(dimension), _by_position(dimension).keys()
-    speaks_of_columns = bool(words & set(own) - by_position) or by_component and bool(words & set(own))
+    reuses_positions = words & misleading_names(own) and words & set(own) - by_position
+    speaks_of_columns = words & set(own) and (by_component or reuses_positions)
     misleading = misleading_names(own if speaks_of_columns else columns)
     if speaks_of_columns and not (words & misleading and words & by_position - set(own)):
         return own
