@@ -29,8 +29,9 @@ study: setup
 reference: setup
 	@$(MAKE) --no-print-directory study ARGS=reference
 
+# Each core has a worker, so further BLAS threads would only wait for each other.
 test: setup
-	$(BIN)/pytest -n auto --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadgroup
 
 test-conda: setup
 	$(BIN)/pytest -m conda
