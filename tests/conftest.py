@@ -9,6 +9,8 @@ from coarsefit.cli.main import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+# Hundreds of processes are started, and each would compile the library again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,6 +35,14 @@ def writable(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"cannot make the folder of {path}: {error.strerror}") from None
     return path
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]) -> None:
+    taken = [Path(path).resolve() for path in inputs]
+    for output in filter(None, outputs):
+        if writable(output).resolve() in taken:
+            raise InputError(f"cannot write {output}: it is also an input or another output")
+        taken.append(Path(output).resolve())
 
 
 def decode(raw: bytes, place: object) -> str:

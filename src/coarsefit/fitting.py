@@ -7,7 +7,9 @@ from typing import Any
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
+from coarsefit.files import check_outputs, write
 from coarsefit.model.basis.terms import Terms
+from coarsefit.report.answers import curves_csv
 from coarsefit.result import Fit
 
 
@@ -18,8 +20,13 @@ def fit(data: Any, drift: Terms | None = None, diffusion: Terms | None = None, *
     these. Terms are text such as "x, x^3"; without them a default is used and reported.
     Each option is the flag of the same name in `coarsefit fit --help`; `weights=False` is --no-weights.
     """
-    problem = pose(data, Options(drift=drift, diffusion=diffusion, **options))
-    return Fit(estimate(*problem), problem)
+    problem = pose(data, chosen := Options(drift=drift, diffusion=diffusion, **options))
+    if chosen.curves is not None:
+        check_outputs([chosen.curves], problem.dataset.facts.get("files", ()))
+    found = estimate(*problem)
+    if chosen.curves is not None:
+        write(chosen.curves, curves_csv(found))
+    return Fit(found, problem)
 
 
 # So that help() and notebooks list the options.

@@ -1,20 +1,30 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 from pandas import DataFrame
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.estimation.passages import counted
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.files import PathLike
 from coarsefit.io.stored.fit_file import load_fit, save_fit
+from coarsefit.model.basis.naming import region_names
+from coarsefit.model.expressions import Node
+from coarsefit.model.states import Passage, state
 from coarsefit.model.system import System
+from coarsefit.report.answers import curves, passages_between_wells
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
+from coarsefit.sde.landscape import as_points, committor, landscape, passage_time
+from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
+from coarsefit.sde.wells import barriers, fixed_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,21 +61,106 @@ class Fit:
 
     def f(self, x: Any) -> Array:
         """The drift: elementwise for one variable, and as [..., d] at points [..., d] for several."""
-        values = self._estimate.sde.drift(self._points(x))
+        values = self._estimate.sde.drift(as_points(self._estimate.sde, x))
         return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
 
     def g(self, x: Any) -> Array:
         """The diffusion: elementwise for one variable, and as [..., d, d] for several."""
-        matrix = self._estimate.sde.diffusion(self._points(x))
+        matrix = self._estimate.sde.diffusion(as_points(self._estimate.sde, x))
         return matrix[..., 0, 0][()] if matrix.shape[-1] == 1 else matrix
 
-    def _points(self, x: Any) -> Array:
-        points, dimension = np.asarray(x, dtype=float), len(self._estimate.sde.variables)
-        if dimension == 1:
-            return points[None]
-        if points.shape[-1:] != (dimension,):
-            raise InputError(f"points must have shape (..., {dimension}), not {points.shape}")
-        return np.moveaxis(points, -1, 0)
+    def f_band(self, x: Any) -> Quantity:
+        """f with its error, in the shapes of `f`."""
+        return self._band(x, [(a,) for a in range(len(self._estimate.sde.variables))], 1)
+
+    def g_band(self, x: Any) -> Quantity:
+        """g with its error, in the shapes of `g`."""
+        pairs = product(range(len(self._estimate.sde.variables)), repeat=2)
+        return self._band(x, [tuple(sorted(pair)) for pair in pairs], 2)
+
+    def _band(self, x: Any, components: list[tuple[int, ...]], order: int) -> Quantity:
+        points = as_points(self._estimate.sde, x)
+        found = np.stack([self._estimate.sde.evaluate(component, points) for component in components], -1)
+        return self._quantity(Found(*found.reshape(2, *points.shape[1:], *[len(points)] * order * (len(points) > 1))))
+
+    def _quantity(self, found: Found, scale: str = "plain") -> Quantity:
+        if found.doubt:
+            warn(found.doubt, Extrapolation, stacklevel=3)
+        return found.within(self._estimate.critical_value(), scale)
+
+    def density(self, x: Any) -> Quantity:
+        """The stationary density."""
+        return self._quantity(landscape(self._estimate.sde).density(as_points(self._estimate.sde, x)), "positive")
+
+    def free_energy(self, x: Any) -> Quantity:
+        """Minus the logarithm of the density, so in units of kT, with the lowest point at 0."""
+        return self._quantity(landscape(self._estimate.sde).free_energy(as_points(self._estimate.sde, x)))
+
+    def current(self, x: Any) -> Quantity:
+        """The stationary probability current, in the shapes of `f`."""
+        return self._quantity(landscape(self._estimate.sde).current(as_points(self._estimate.sde, x)))
+
+    def passage_time(self, start: Any, to: Any) -> PassageTime:
+        """The mean time to reach `to`: a point, or a pair (low, high) to leave by either end.
+
+        In two variables `to` is a region such as "x > 1 and y < 0", and `start` a point or a region.
+        """
+        sde, known = self._estimate.sde, self._names()
+        found, seen = self._quantity(passage_time(sde, known, start, to), "positive"), None
+        if self._problem and self._problem.dataset.kind == "series" and np.ndim(found.value) == 0:
+            ends = (end if callable(end) else state(end, "the passage") for end in (start, to))
+            seen = counted(Passage(*ends), sde, known, self._problem.dataset.series())
+        return PassageTime(**vars(found), counted=seen)
+
+    def committor(self, x: Any, a: Any, b: Any) -> Quantity:
+        """The chance of reaching b before a, which are points in one variable and regions in two."""
+        return self._quantity(committor(self._estimate.sde, self._names(), x, a, b), "chance")
+
+    def _names(self) -> dict[str, Node]:
+        return region_names(self._estimate.sde.variables, self._estimate.data.get("columns", ()))
+
+    def relaxation_time(self) -> Quantity:
+        """The slowest time in which the density forgets where it began."""
+        return self._quantity(landscape(self._estimate.sde).relaxation_time(), "positive")
+
+    def fixed_points(self) -> DataFrame:
+        """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""
+        names, critical = self._estimate.sde.variables, self._estimate.critical_value()
+        rows = [
+            [
+                *np.transpose([x, error, x - critical * error, x + critical * error]).ravel(),
+                rate := own.real.max(),
+                rate < 0,
+            ]
+            for x, error, own in fixed_points(self._estimate.sde)
+        ]
+        columns = [name + end for name in names for end in ("", "_stderr", "_low", "_high")]
+        return DataFrame(rows, columns=[*columns, "rate", "stable"])
+
+    def barriers(self) -> DataFrame:
+        """A row for each way over a pass between two wells of the free energy, with its height in kT."""
+        rows = []
+        for *places, height in barriers(landscape(self._estimate.sde).field()):
+            points = (x[0] if len(x) == 1 else tuple(x.tolist()) for x in places)
+            rows.append([*points, *vars(self._quantity(height)).values()])
+        return DataFrame(rows, columns=["start", "top", "to", "value", "stderr", "low", "high"])
+
+    def curves(self) -> DataFrame:
+        """f, g, the density and the free energy with their bands, on a grid over the data."""
+        names, columns = zip(*curves(self._estimate))
+        return DataFrame(np.transpose(columns), columns=names)
+
+    def to_sympy(self) -> tuple[Any, Any]:
+        """f and g as SymPy expressions, or as matrices for several variables."""
+        from coarsefit.sde.symbolic import to_sympy
+
+        return to_sympy(self._estimate.sde, *self._estimate.stated(name_all=False))
+
+    def to_latex(self) -> str:
+        """f and g as an `aligned` environment."""
+        from coarsefit.report.latex import to_latex
+
+        return to_latex(self._estimate.shown())
 
     def to_dict(self) -> dict[str, Any]:
         """What `coarsefit fit --json` prints."""
@@ -101,6 +196,17 @@ class Fit:
                 "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
             )
         return System({"name": name} | system_definition(self._estimate.sde, *self._estimate.stated(parameters)))
+
+    def plot_landscape(self) -> "Figure":
+        """The free energy beside the record's histogram, f, D = g/2 and the passage times."""
+        from matplotlib import pyplot
+
+        from coarsefit.report.landscape_plots import landscape_figure
+
+        landscape(self._estimate.sde)
+        record = self._problem.dataset.series() if self._problem and self._problem.dataset.kind == "series" else None
+        passages = self._estimate.passages or passages_between_wells(self._estimate, record)
+        return landscape_figure(self._estimate, record, passages, canvas=pyplot.figure)
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""

@@ -80,9 +80,9 @@ def test_the_page_is_self_contained_and_column_names_stay_text(command, tmp_path
     assert command("fit", "data.csv", *TERMS, "--report", "page.html")[0] == 0
     text = (tmp_path / "page.html").read_text()
     assert "<script" not in text and "&lt;script&gt;" in text and not re.search(r"https?:|url\(|@import", text)
-    assert text.count('src="data:image/png') == text.count("src=") == 3
+    assert text.count('src="data:image/png') == text.count("src=") == 5
     page = in_browser(tmp_path / "page.html", tmp_path / "profile")
-    assert page.count("data-width=") == 3 and 'data-width="0"' not in page
+    assert page.count("data-width=") == 5 and 'data-width="0"' not in page
 
 
 def test_help_imports_nothing_heavy():
@@ -101,7 +101,7 @@ def test_columns_whose_names_would_mislead_are_numbered(command, tmp_path):
 
 def test_the_flags_the_functions_options_and_the_configs_keys_agree():
     options = set(inspect.signature(coarsefit.fit).parameters) - {"data"}
-    outputs = {"command", "json", "report", "save", "save_system"}
+    outputs = {"command", "json", "report", "save", "save_system", "latex"}
     assert set(vars(parse_arguments(["fit", "a"]))) - outputs == set(DataSet.model_fields) == options | {"files"}
     assert {field.name for field in dataclasses.fields(Options)} == options
 

@@ -44,7 +44,7 @@ def test_the_fitted_system_simulates_back_to_the_fit(fit):
 
 def test_an_ensembles_page(fit, tmp_path):
     fit.report(tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text().count("<img") == 3
+    assert (tmp_path / "page.html").read_text().count("<img") == 5
 
 
 def test_files_of_format_1_still_open_whole():
@@ -127,7 +127,7 @@ def test_people_see_the_columns_names_whatever_the_terms_used(oscillator):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json"])
+@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json", "fit-3.json"])
 def test_a_stored_fit_opens_whole_and_survives_saving(name, tmp_path):
     stored = json.loads((STORED / name).read_text())
     Fit.load(STORED / name).save(tmp_path / "fit.json")

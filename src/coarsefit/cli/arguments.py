@@ -12,7 +12,7 @@ from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.terms import Terms
 
 # Their values may begin with a minus sign, which argparse would take for a flag.
-_SIGNED = ("--starts", "--drift", "--diffusion", "--known-drift", "--missing")
+_SIGNED = ("--starts", "--drift", "--diffusion", "--known-drift", "--missing", "--passage", "--periodic")
 
 
 def parse_arguments(words: Sequence[str]) -> Namespace:
@@ -80,7 +80,13 @@ def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
     else:
         kind = next(kind for kind in (str, float, int) if kind in (entry.type, *get_args(entry.type)))
         choices = entry.metadata["choices"] or None
-        shown |= {"action": _Terms} if entry.type == Terms | None else {}
+        shown |= (
+            {"action": _Terms}
+            if entry.type == Terms | None
+            else {"action": "append"}
+            if entry.name == "passage"
+            else {}
+        )
         add(flag(entry.name), type=kind, choices=choices, metavar=entry.metadata["metavar"], **shown)
 
 
@@ -95,6 +101,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="write a self-contained page")
     add("--save", metavar="FILE.json", help="write the whole result, for coarsefit.Fit.load")
     add("--save-system", metavar="FILE.yaml", help="write the fitted SDE as a system file")
+    add("--latex", metavar="FILE.tex", help="write f and g as LaTeX")
 
 
 def _plan(parser: ArgumentParser) -> None:

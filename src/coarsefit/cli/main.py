@@ -6,12 +6,11 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
 
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
 from coarsefit.errors import InputError, exit_status
-from coarsefit.files import writable
+from coarsefit.files import check_outputs, write
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,29 +44,24 @@ def _parameters(assignments: list[str]) -> dict[str, str]:
     return {name.strip(): value for name, _, value in (assignment.partition("=") for assignment in assignments)}
 
 
-def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    taken = [Path(path).resolve() for path in inputs]
-    for output in filter(None, outputs):
-        if writable(output).resolve() in taken:
-            raise InputError(f"cannot write {output}: it is also an input or another output")
-        taken.append(Path(output).resolve())
-
-
 def _simulate(arguments: Namespace) -> None:
     options = vars(arguments)
-    _check_outputs([arguments.out], [arguments.system])
+    check_outputs([arguments.out], [arguments.system])
     print(repr(coarsefit.simulate(parameters=_parameters(options.pop("set")), **options)).strip("<>"))
 
 
 def _fit(arguments: Namespace) -> None:
     options = vars(arguments)
-    files, as_json, report, save, system = map(options.pop, ("files", "json", "report", "save", "save_system"))
-    _check_outputs([report, save, system], files)
+    files, as_json, report, save = map(options.pop, ("files", "json", "report", "save"))
+    system, latex = map(options.pop, ("save_system", "latex"))
+    check_outputs([report, save, system, latex, options["curves"]], files)
     result = coarsefit.fit(files, **options)
     if save:
         result.save(save)
     if system:
         result.to_system().save(system)
+    if latex:
+        write(latex, result.to_latex() + "\n")
     if report:
         result.report(report)
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)

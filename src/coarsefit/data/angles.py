@@ -1,52 +1,96 @@
 """Variables that wrap around, as angles do. Each wrap would look like a huge step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
+from coarsefit.data.dataset import Dataset
+from coarsefit.data.paths import Paths
 from coarsefit.data.series import Series
-from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.naming import numbered, shown_names
+from coarsefit.errors import InputError
+from coarsefit.model.basis.basis import Basis, Circle
+from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import evaluate
 
 PERIODS = (2 * np.pi, 360.0)
 # Sizes of steps, as shares of a variable's range. Wraps fill the last bin, and hardly any step is in the second.
 STEP_BINS = (0, 0.4, 0.6, 0.75, 1)
-TESTED_POINTS = 200
+# If this share of the steps is that near to half a period, some have gone the other way round.
+MOST_DOUBTFUL = 0.02
 
 
-def unwrap(series: Series, basis: Basis) -> tuple[Series, dict[str, float]]:
-    """Undo the wraps where that cannot change what the terms mean. Also returns those variables' periods."""
-    x, periods = series.x, {}
-    for a, (name, values) in enumerate(zip(shown_names(basis.variables, series.columns), series.x)):
-        period = next((period for period in PERIODS if 0.9 * period < np.ptp(values) < 1.05 * period), None)
-        if period and (taken := turns(values, series.piece)) is not None and _terms_repeat(basis, series.x, a, period):
-            x, periods[name] = x.copy(), period
-            x[a, 1:] += period * np.cumsum(taken)
-    return replace(series, x=x) if periods else series, periods
+def circles_of(dataset: Dataset, periods: Mapping[int, float]) -> dict[int, Circle]:
+    """With the stated `periods`, and for a series also where it plainly wraps in radians or degrees."""
+    series = dataset.series() if dataset.kind == "series" else dataset.glimpse() if periods else None
+    circles = {}
+    for a in range(dataset.dimension):
+        low, high = (series.x[a].min(), series.x[a].max()) if series else (-np.inf, np.inf)
+        period = periods.get(a) or next((p for p in PERIODS if 0.9 * p < high - low < 1.05 * p), 0)
+        if a in periods or period and series and dataset.kind == "series" and wraps(series.x[a], series.piece):
+            slack = 1.001 * period
+            usual = [first for first in (-period / 2, 0) if max(high - first, first + period - low) <= slack]
+            circles[a] = Circle(float(usual[0] if usual else low if high - low <= slack else -period / 2), period)
+    return circles
 
 
-def turns(values: Array, piece: Array) -> Array | None:
-    """At each step, the whole periods that were taken off; None if the variable does not wrap."""
+def unwrap(series: Series, periods: Mapping[int, float]) -> Series:
+    if not periods:
+        return series
+    x, inside = series.x.copy(), np.diff(series.piece) == 0
+    for a, period in periods.items():
+        steps = np.diff(x[a]) / period
+        turns = np.round(steps)
+        if (doubtful := np.mean(np.abs(steps - turns)[inside] > STEP_BINS[1])) > MOST_DOUBTFUL:
+            raise InputError(
+                f"with the period {period:g}, {doubtful:.0%} of the steps are about half a turn, so their direction is "
+                "unknown. Check --periodic against the data's unit, or sample more often"
+            )
+        x[a, 1:] -= period * np.cumsum(turns)
+    return replace(series, x=x)
+
+
+def goes_around(dataset: Dataset, a: int, period: float) -> bool:
+    series = dataset.glimpse()
+    return series is None or np.ptp(np.unwrap(thinned(series.x[a], 10**6), period=period)) > period / 2
+
+
+class Unwrapped(Paths):
+    def __init__(self, paths: Paths, periods: Mapping[int, float]) -> None:
+        super().__init__(paths.shape, paths.t, paths.attrs, paths.name, paths.threads)
+        self._paths, self._periods = paths, periods
+
+    def read(self, first: int, last: int, out: Array) -> Array:
+        out[:] = self._paths.read(first, last, out)
+        for a, period in self._periods.items():
+            out[:, 1:, a] -= period * np.cumsum(np.nan_to_num(np.round(np.diff(out[..., a]) / period)), axis=1)
+        return out
+
+    def start_points(self) -> Array:
+        return self._paths.start_points()
+
+
+def wraps(values: Array, piece: Array) -> bool:
     steps = np.diff(values)
     steps *= (np.diff(piece) == 0) / np.ptp(values)
     if not max(steps.max(), -steps.min()) >= 0.9:
-        return None
+        return False
     _, halfway, _, across = np.histogram(np.minimum(np.abs(steps), 1), STEP_BINS)[0]
     if halfway > 0.2 * across or across > 0.4 * len(steps):
-        return None
+        return False
     # A glitch also crosses the range, but at once comes back, and leaves nothing on its way.
     shares = (values - values.min()) / np.ptp(values)
     in_halves, inside = (np.histogram(shares, edges)[0].min() for edges in ([0, 0.5, 1], [0.02, 0.5, 0.98]))
-    return -np.round(steps) if in_halves > across or inside > 2 else None
+    return bool(in_halves > across or inside > 2)
 
 
-def _terms_repeat(basis: Basis, x: Array, variable: int, period: float) -> bool:
-    points = x[:, :: max(x.shape[1] // TESTED_POINTS, 1)]
-    shifted = points + period * (np.arange(len(x)) == variable)[:, None]
+def terms_repeat(basis: Basis, variable: int, period: float) -> bool:
+    points = np.random.default_rng(0).uniform(0, period, (len(basis.variables), 200))
+    shifted = points + period * (np.arange(len(points)) == variable)[:, None]
     for term in basis.part(1) + basis.part(2):
-        here, there = (evaluate(term.node, dict(zip(numbered(len(x)), at))) for at in (points, shifted))
+        here, there = (evaluate(term.node, dict(zip(numbered(len(points)), at))) for at in (points, shifted))
+        here, there = np.nan_to_num(here), np.nan_to_num(there)
         if not np.abs(here - there).max() <= 1e-4 * np.abs(here).max():
             return False
     return True

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.data.increments import Increments, Sums, ensemble_increments, series_increments
 from coarsefit.data.merging import merge
 from coarsefit.data.moments import Moments
@@ -15,6 +15,7 @@ from coarsefit.data.reduce import kept_samples, reduce
 from coarsefit.data.series import Series, Track, make_series
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.spline import axes_for
 
 MOST_VALUES_IN_MEMORY = 200_000_000
 GLIMPSED_PATHS, GLIMPSED_VALUES = 400, 20_000_000
@@ -50,6 +51,9 @@ class Dataset:
         for seed in () if self.simulated else seeds:
             _require_shared_starts(seed)
         samples = kept_samples(seeds[0].t, extra=times)
+        if basis.splines and (seen := self.glimpse()):
+            bounds, count = np.array([seen.x.min(axis=1), seen.x.max(axis=1)]), self.facts["tracks"]
+            basis = replace(basis, axes=axes_for(thinned(seen.x, 20_000), bounds, count, basis.circles))
         return merge(reduce(seed, basis, samples, rule) for seed in seeds)
 
     def lengths(self) -> Array:
@@ -136,7 +140,8 @@ class MomentsData(Dataset):
     def moments(self, basis: Basis, rule: str, times: Sequence[float]) -> Moments:
         if rule not in ("trapezoid", self._moments.rule):
             raise InputError("--rule needs trajectories, and these files hold only their moments")
-        self._moments.require_tracked(self._moments.features.matrix(basis.part(1)))
+        if not basis.splines:
+            self._moments.require_tracked(self._moments.features.matrix(basis.part(1)))
         return self._moments
 
 

@@ -16,6 +16,7 @@ class Moments:
 
     Batches are independent, which gives standard errors. `scatter` sums products of deviations
     from the batch's mean, for the entries `tracked` of v: those that the drift's residual uses.
+    With splines, v goes on with ∫ (x - x_0) features for each variable in turn, and only x_t - x_0 is tracked.
     """
 
     kind = "moments"
@@ -35,6 +36,10 @@ class Moments:
     @property
     def dimension(self) -> int:
         return int(self.starts.shape[1])
+
+    @property
+    def levered(self) -> bool:
+        return bool(self.features.splines)
 
     @property
     def name(self) -> str:
@@ -70,7 +75,7 @@ class Moments:
     def require_tracked(self, drift_matrix: Array) -> None:
         """Refuse a drift whose residual needs a scatter that was not kept."""
         needed = np.flatnonzero(drift_matrix[1:].any(axis=1)) + 1 + self.dimension
-        if not np.isin(needed, self.tracked).all():
+        if self.levered or not np.isin(needed, self.tracked).all():
             raise InputError("these moments were reduced for another drift; reduce the trajectories again")
 
     def residual_products(self, residual: Array, times: Any) -> Array:

@@ -1,28 +1,35 @@
 """Every change that is made to the data before a fit, each with a note of it. Reports show the result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from coarsefit.data.angles import unwrap
-from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, SeriesData
+from coarsefit.data.angles import Unwrapped, unwrap
+from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
 from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import shown_names
 
 FEWEST_PATHS = 8
 # Paths this many times longer than they are numerous forget their starts early, and are better as series.
 LONG_PATHS = 5
 
 
-def prepare(dataset: Dataset, basis: Basis, layout: str | None = None, by_shape: bool = False) -> Dataset:
+def prepare(
+    dataset: Dataset, basis: Basis, periods: Mapping[int, float], layout: str | None = None, by_shape: bool = False
+) -> Dataset:
     """`layout` says whether paths count as series or as an ensemble. Or `by_shape` lets their shape decide."""
     if layout is None and by_shape and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
         layout = "series"
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
-        series, periods = unwrap(dataset.series(), basis)
-        dataset = SeriesData.of(series).noting(files=dataset.facts.get("files"), unwrapped=periods)
-    return replace(dataset, prepared=True)
+        dataset = SeriesData.of(unwrap(dataset.series(), periods)).noting(files=dataset.facts.get("files"))
+    elif periods and dataset.kind == "ensemble":
+        seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
+        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+    names = shown_names(basis.variables, dataset.columns)
+    return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
 
 
 def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.data.chunks import map_chunks
+from coarsefit.data.integrals import Integrator, LeveredIntegrator
 from coarsefit.data.moments import Moments, pool, usual_batches
 from coarsefit.data.paths import Paths
 from coarsefit.errors import InputError
@@ -14,8 +15,6 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
 MAX_MOMENT_BYTES = 4_000_000_000
-# Values of one feature that are held at once; all features of such a slab stay in cache.
-SLAB_VALUES = 100_000
 
 
 def ladder(top: int) -> list[int]:
@@ -50,14 +49,15 @@ def reduce(
     samples = kept_samples(ensemble.t) if samples is None else samples
     features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
     in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
-    tracked = np.concatenate([np.arange(dimension), dimension + in_drift])
+    tracked = np.concatenate([np.arange(dimension), dimension + in_drift[: 0 if features.splines else None]])
+    entries = dimension + len(features) * (1 + dimension * bool(features.splines))
     groups = paths // ensemble.group
     batches = min(batches or usual_batches(count // repeats), groups)
     edges = np.arange(batches + 1) * groups // batches * ensemble.group
     firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
-    if 8 * len(firsts) * len(samples) * (len(tracked) ** 2 + dimension + len(features)) > MAX_MOMENT_BYTES:
+    if 8 * len(firsts) * len(samples) * (len(tracked) ** 2 + entries) > MAX_MOMENT_BYTES:
         raise InputError(f"the moments would pass the limit of {MAX_MOMENT_BYTES:,} bytes; use fewer starts or terms")
-    integrator = _Integrator(features, ensemble.t, samples, rule)
+    integrator = (LeveredIntegrator if features.splines else Integrator)(features, ensemble.t, samples, rule)
 
     def summarise(first: int, chunk: Array) -> tuple[int, Array, Array, Array, Array]:
         with activity("reducing"), np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def reduce(
             return cell - 1, *_cell_moments(v, np.append(0, firsts[cell:beyond] - first), tracked), bounds
 
     filled = np.zeros(len(firsts), int)
-    mean = np.empty((len(firsts), len(samples), dimension + len(features)))
+    mean = np.empty((len(firsts), len(samples), entries))
     scatter = np.empty((len(firsts), len(samples), len(tracked), len(tracked)))
     low, high = starts.min(axis=0), starts.max(axis=0)
     for cell, sizes, means, scatters, bounds in map_chunks(ensemble, summarise, "reducing"):
@@ -117,44 +117,3 @@ def _cell_moments(v: Array, cuts: Array, tracked: Array) -> tuple[Array, Array, 
     for i, row in enumerate(deviations):
         scatters[i, i:] = scatters[i:, i] = np.add.reduceat(row * deviations[i:], cuts, axis=2)
     return sizes, means.T, scatters.T
-
-
-class _Integrator:
-    """Each path's vector v at the kept samples."""
-
-    def __init__(self, features: Features, t: Array, samples: Array, rule: str) -> None:
-        self._features, self._samples = features, samples
-        self._edges = np.append(0, samples)
-        t = t[: samples[-1] + 1]
-        self._elapsed = t[samples] - t[0]
-        steps = np.diff(t)
-        # The integral to sample n is Σ_{k<n} weight_k φ_k + closing_n φ_n.
-        before, after = np.append(0, steps), np.append(steps, 0)
-        weights = after if rule == "left" else (before + after) / 2
-        closing = np.zeros(len(samples)) if rule == "left" else before[samples] / 2
-        # These take the sums between edges, and the values at the edges, to the integrals.
-        self._of_sums = np.tri(len(samples), len(self._edges))
-        self._of_edges = np.column_stack([np.zeros(len(samples)), np.diag(closing)])
-        self._weights: Array | None = weights
-        if np.ptp(steps) <= 4 * np.spacing(t).max():
-            step, self._weights = self._elapsed[-1] / samples[-1], None
-            self._of_sums *= step
-            self._of_edges[:, 0] = weights[0] - step
-
-    def vectors(self, chunk: Array) -> tuple[Array, Array]:
-        """v as [entry, time, path], and the paths' bounds."""
-        paths, _, dimension = chunk.shape
-        x = np.moveaxis(chunk[:, : self._samples[-1] + 1], 2, 0)
-        sums = np.empty((len(self._features) - 1, paths, len(self._edges)))
-        size = max(1, SLAB_VALUES // x.shape[2])
-        for first in range(0, paths if len(sums) else 0, size):
-            for total, values in zip(sums, self._features.varying(x[:, first : first + size])):
-                weighted = values if self._weights is None else values * self._weights
-                np.add.reduceat(weighted, self._edges, axis=1, out=total[first : first + size])
-        at_edges = np.ascontiguousarray(chunk.take(self._edges, axis=1).T)
-        v = np.empty((dimension + len(self._features), len(self._samples), paths))
-        np.subtract(at_edges[:, 1:], at_edges[:, :1], out=v[:dimension])
-        v[dimension] = self._elapsed[:, None]
-        for integral, total, ends in zip(v[dimension + 1 :], sums, self._features.varying(at_edges)):
-            np.add(self._of_sums @ total.T, self._of_edges @ ends, out=integral)
-        return v, np.array([at_edges.min(axis=(1, 2)), at_edges.max(axis=(1, 2))])

@@ -1,5 +1,7 @@
 """What a series' increments say without any model: its noise, and how soon it forgets."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from coarsefit.arrays import Array
@@ -39,25 +41,32 @@ def measurement_noise(series: Series) -> Array:
     return np.sqrt(np.where(variance > NOISE_SIGNIFICANCE * error, variance, 0))
 
 
-def autocorrelation(series: Series, lag: int) -> Array | None:
+def on_circles(x: Array, periods: Mapping[int, float]) -> Array:
+    """With each periodic variable as a complex number of size 1."""
+    if not periods:
+        return x
+    return np.array([np.exp(2j * np.pi * row / periods[a]) if a in periods else row for a, row in enumerate(x)])
+
+
+def autocorrelation(series: Series, lag: int, periods: Mapping[int, float]) -> Array | None:
     index = window_starts(series, lag, 5 * SAMPLE_POINTS)
     if len(index) < 10:
         return None
-    first, second = series.x[:, index], series.x[:, index + lag]
+    first, second = (on_circles(series.x[:, at], periods) for at in (index, index + lag))
     spread = first.var(axis=1) + second.var(axis=1)
     return 1 - (second - first).var(axis=1) / np.where(spread > 0, spread, 1)
 
 
-def relaxation_lag(series: Series) -> float:
+def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -> float:
     """Samples until the quickest variable's autocorrelation has fallen by a factor e.
 
     The fall is counted from lag 1, since measurement noise lowers all later lags alike.
     """
-    first = autocorrelation(series, 1)
+    first = autocorrelation(series, 1, periods or {})
     if first is None or first.min() < 4 / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)):
         return 0.0
     for lag in ladder(len(series.t) // 2)[1:]:
-        later = autocorrelation(series, lag)
+        later = autocorrelation(series, lag, periods or {})
         if later is None:
             break
         if (ratio := (later / first).min()) < 1 / np.e:

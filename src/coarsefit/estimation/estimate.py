@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.data.crossings import CELLS, visited
 from coarsefit.data.dataset import Dataset
 from coarsefit.errors import InputError
 from coarsefit.estimation.checks.registry import warnings_of
-from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.core.solution import Noisy, Solution, joined
 from coarsefit.estimation.methods.auto import auto
 from coarsefit.estimation.methods.classical import classical
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.paper import paper
 from coarsefit.estimation.methods.qvp import qvp
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.estimation.passages import described
+from coarsefit.estimation.result import Estimate, Rung, critical_value
 from coarsefit.model.basis.basis import PART_NAMES, Basis
+from coarsefit.model.basis.naming import region_names
+from coarsefit.model.states import passages
 from coarsefit.sde.noise import noiseless_variables
 
 METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
@@ -32,11 +36,18 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
             found = noiseless_variables(outcome.sde, outcome.points, dataset.facts["dt"] * options.subsample)
             if found - basis.noiseless:
                 outcome = METHODS[options.method](dataset, replace(basis, found_noiseless=found), options)
+        if options.positive or any(len(component) == 2 for component in basis.splines):
+            outcome.keep_positive()
         coefficients = outcome.solution.coefficients()
     except np.linalg.LinAlgError:
         coefficients = None
     if coefficients is None or not np.isfinite(coefficients.values).all():
         raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
+    series = dataset.series() if dataset.kind == "series" else None
+    if series and dataset.dimension in CELLS:
+        outcome.sde = replace(outcome.sde, visited=visited(series, outcome.sde.bounds, outcome.sde.periods))
+    known, critical = region_names(basis.variables, dataset.columns), critical_value(outcome.dof)
+    outcome.passages = [described(one, outcome.sde, known, critical, series) for one in passages(options.passage)]
 
     def rung(solution: Solution) -> Rung:
         found = solution.coefficients()
@@ -54,7 +65,20 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         settings=_settings(outcome, options),
         data={**dataset.facts, **outcome.counts},
         warnings=warnings_of(options.method, dataset, outcome),
+        passages=outcome.passages,
+        plateau=_plateau(outcome) if outcome.search else [],
     )
+
+
+def _plateau(outcome: Outcome) -> list[Rung]:
+    """At each gap, the size of each function along its shape at the chosen one, as a multiple of that."""
+    ladder, found = outcome.searched.ladder, []
+    chosen = min(ladder, key=lambda rung: abs(rung.window.gap - outcome.solution.window.gap))
+    shapes = {c: part.values / (part.values @ part.values) for c, part in chosen.parts.items() if len(set(c)) == 1}
+    for rung in ladder:
+        values, influence = joined(Noisy(*rung.parts[c][1:3]).mapped(shape[None]) for c, shape in shapes.items())
+        found.append(Rung(*rung.window, values, np.linalg.norm(influence, axis=0)))
+    return found
 
 
 def _settings(outcome: Outcome, options: Options) -> dict[str, Any]:

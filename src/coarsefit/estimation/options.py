@@ -2,7 +2,10 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
 
 from coarsefit.declared import given, option
 from coarsefit.errors import InputError, flag, positive_number, whole_number
@@ -14,6 +17,13 @@ _DRIFT = (
     'used twice is shared. "0" for none (default: polynomials)'
 )
 _DIFFUSION = 'terms of g, as "1, x^2", or for each entry, as "x: 1; y: 1; x y: 1", where the rest are zero'
+_PASSAGE = (
+    "a mean passage time, beside the record's own count; may be repeated. START:LOW,HIGH leaves by either end. "
+    'In two variables, from a point or a region to a region, as "-1,0:x > 1"'
+)
+
+Passages = str | Sequence[Any]
+Periods = str | float | Mapping[str, str | float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +33,13 @@ class Options(ReadOptions):
     drift: Terms | None = option(None, _DRIFT, "TERMS")
     diffusion: Terms | None = option(None, _DIFFUSION, "TERMS")
     known_drift: Terms | None = option(None, 'the part of f that is known, as "x: y"; --drift adds to it', "F")
+    model_free: bool = option(
+        False, "no terms: f and g are smooth curves or surfaces, found from the data", only=("auto",)
+    )
+    periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
+    positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
+    passage: Passages | None = option(None, _PASSAGE, "START:TO")
+    curves: str | Path | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
     method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"))
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))
     t: float | None = option(
@@ -52,6 +69,18 @@ class Options(ReadOptions):
             if self.method not in methods and entry.name in given(self, Options):
                 name = flag("no_" * (entry.default is True) + entry.name)
                 raise InputError(f"{name} applies to --method {' and '.join(methods)}, not to {self.method}")
+
+    def for_terms_alone(self) -> list[str]:
+        """The options given that act on a short list of coefficients."""
+        return [
+            name for name in given(self, Options) if name in ("method", "select", "weights", "truncate", "tikhonov")
+        ]
+
+    def require_fit_for_splines(self) -> None:
+        for name in self.for_terms_alone():
+            shown = f"--method {self.method}" if name == "method" else flag("no_" * (name == "weights") + name)
+            hint = "; --gap 0 fits single steps, as classical estimators do" * (self.method == "classical")
+            raise InputError(f"{shown} does not apply to splines, which are smoothed and weighted by the data{hint}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,18 +1,22 @@
 """From what a user gives to what an estimator and a report are given."""
 
 import shlex
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from coarsefit.data.angles import circles_of, goes_around, terms_repeat
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
 from coarsefit.errors import InputError
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.stated import stated_periods
 from coarsefit.io.read import read
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.make import make_basis
-from coarsefit.model.basis.naming import known_names, numbered, own_names
+from coarsefit.model.basis.naming import known_names, numbered, own_names, region_names
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED
+from coarsefit.model.states import check_passage, passages
 
 
 class Problem(NamedTuple):
@@ -24,8 +28,26 @@ class Problem(NamedTuple):
 def pose(data: Any, options: Options) -> Problem:
     dataset = read(data, options)
     _require_read(dataset, options)
-    basis = make_basis(dataset.dimension, options.drift, options.diffusion, options.known_drift, dataset.columns)
-    return Problem(prepare(dataset, basis, options.layout, by_shape=options.method == "auto"), basis, options)
+    dimension, columns = dataset.dimension, dataset.columns
+    periods = {a: period for a, name in enumerate(columns) if (period := dataset.facts.get("periods", {}).get(name))}
+    known = region_names(numbered(dimension), columns)
+    periods |= stated_periods(options.periodic, known, dimension)
+    for passage in passages(options.passage):
+        check_passage(passage, known, dimension)
+    if options.curves is not None and dimension > 2:
+        raise InputError(f"--curves is for one or two variables, and the data have {dimension}; choose with --columns")
+    circles = circles_of(dataset, periods)
+    circling = [a for a, period in periods.items() if goes_around(dataset, a, period)]
+    terms = (options.drift, options.diffusion, options.known_drift)
+    basis = make_basis(dimension, *terms, columns, model_free=options.model_free, circles=circles, circling=circling)
+    if basis.splines:
+        options.require_fit_for_splines()
+    basis = replace(
+        basis, circles={a: circle for a, circle in circles.items() if terms_repeat(basis, a, circle.period)}
+    )
+    # Where nobody stated a period, wraps are undone only if that cannot change what the terms mean.
+    periods |= {a: circle.period for a, circle in basis.circles.items()}
+    return Problem(prepare(dataset, basis, periods, options.layout, options.method == "auto"), basis, options)
 
 
 def _require_read(dataset: Dataset, options: Options) -> None:

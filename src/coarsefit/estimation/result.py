@@ -3,13 +3,14 @@
 import json
 import re
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
-from coarsefit.model.basis.basis import PART_NAMES, Basis
+from coarsefit.model.basis.basis import PART_NAMES, Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component, function_name, known_names, respelt, shown_names
 from coarsefit.model.basis.terms import Term
@@ -36,6 +37,10 @@ class Rung(NamedTuple):
     stderr: Array
 
 
+def critical_value(dof: int, level: float = 0.95) -> float:
+    return float(stdtrit(max(dof, 1), (1 + level) / 2))
+
+
 @dataclass(frozen=True)
 class Estimate:
     method: str
@@ -49,13 +54,15 @@ class Estimate:
     settings: dict[str, Any]
     data: dict[str, Any]
     warnings: list[Diagnostic]
+    passages: list[dict[str, Any]]
+    plateau: list[Rung]  # the sizes of the drift's components and then of g's diagonal, 1 at the chosen gap
 
     @property
     def stderr(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 
     def critical_value(self, level: float = 0.95) -> float:
-        return float(stdtrit(max(self.dof, 1), (1 + level) / 2))
+        return critical_value(self.dof, level)
 
     def intervals(self, level: float = 0.95) -> Array:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
@@ -69,11 +76,12 @@ class Estimate:
         return replace(self, sde=replace(self.sde, variables=names), terms=terms, settings=settings)
 
     def stated(self, name_all: bool) -> tuple[Basis, Array]:
-        """The terms as the user wrote them, and their coefficients."""
+        """The named terms as the user wrote them, and their coefficients."""
         variables = self.sde.variables
         known, taken = known_names(variables, self.data.get("columns", ())), {*variables, *self.names}
         terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
-        for (component, text), name in zip(self.terms, self.names):
+        named = [not in_spline(text) for _, text in self.terms]
+        for (component, text), name in compress(zip(self.terms, self.names), named):
             if name_all and not name:
                 name = "_".join(
                     [*re.findall(r"\w+", function_name(variables, component)), str(len(terms[component]) + 1)]
@@ -83,7 +91,7 @@ class Estimate:
                 taken.add(name)
             terms[component].append(Term(text, parse(text, known, "the fit"), name))
         given = [Term(text, parse(text, known, "the fit")) for text in self.settings.get("known_drift", ())]
-        return Basis(variables, terms, given), self.values
+        return Basis(variables, terms, given), self.values[named]
 
     def brief(self) -> dict[str, Any]:
         parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
@@ -94,7 +102,7 @@ class Estimate:
             parts[PART_NAMES[len(owner)]].append(entry | ({"name": name or None} if any(self.names) else {}))
         head = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
         tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
-        return json.loads(json.dumps(head | parts | tail))
+        return json.loads(json.dumps(head | parts | ({"passages": self.passages} if self.passages else {}) | tail))
 
     def to_dict(self) -> dict[str, Any]:
         return self.brief() | {
@@ -103,7 +111,10 @@ class Estimate:
             "features": self.sde.features.to_dict(),
             "functions": [[c, _plain(own), _plain(self.sde.deviations[c])] for c, own in self.sde.functions.items()],
             "bounds": _plain(self.sde.bounds),
-            "ladder": [[rung.gap, rung.t, _plain(rung.values), _plain(rung.stderr)] for rung in self.ladder],
+            "periods": list(self.sde.periods.items()),
+            "visited": None if self.sde.visited is None else self.sde.visited.astype(int).tolist(),
+            "ladder": _stored_rungs(self.ladder),
+            "plateau": _stored_rungs(self.plateau),
         }
 
     @classmethod
@@ -114,16 +125,29 @@ class Estimate:
         deviations = {
             tuple(component): _array(own).reshape(-1, len(features)) for component, _, own in stored["functions"]
         }
+        visited = None if stored["visited"] is None else np.array(stored["visited"], bool)
         return cls(
-            sde=FittedSDE(variables, features, functions, deviations, _array(stored["bounds"])),
+            sde=FittedSDE(
+                variables, features, functions, deviations, _array(stored["bounds"]), dict(stored["periods"]), visited
+            ),
             terms=[(tuple(map(variables.index, np.atleast_1d(e["component"]))), e["term"]) for e in entries],
             names=[entry.get("name") or "" for entry in entries],
             values=_array([entry["value"] for entry in entries]),
             covariance=_array(stored["covariance"]),
-            ladder=[Rung(gap, t, _array(values), _array(errors)) for gap, t, values, errors in stored["ladder"]],
+            ladder=_rungs(stored["ladder"]),
+            plateau=_rungs(stored["plateau"]),
+            passages=stored.get("passages", []),
             warnings=[Diagnostic(**warning) for warning in stored["warnings"]],
             **{key: stored[key] for key in ("method", "dof", "settings", "data")},
         )
+
+
+def _stored_rungs(rungs: list[Rung]) -> list[Any]:
+    return [[rung.gap, rung.t, _plain(rung.values), _plain(rung.stderr)] for rung in rungs]
+
+
+def _rungs(stored: list[Any]) -> list[Rung]:
+    return [Rung(gap, t, _array(values), _array(errors)) for gap, t, values, errors in stored]
 
 
 def _plain(array: Array) -> Any:

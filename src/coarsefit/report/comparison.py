@@ -26,7 +26,7 @@ class Comparison(NamedTuple):
 def compare(estimate: Estimate, series: Series) -> Comparison:
     lengths = np.diff(series.edges)
     typical = int(np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf"))
-    stride = int(max(min(relaxation_lag(series), typical / 4) / SAMPLES_IN_RELAXATION, 1))
+    stride = int(max(min(relaxation_lag(series, estimate.sde.periods), typical / 4) / SAMPLES_IN_RELAXATION, 1))
     count = max(min((typical - 1) // stride, MOST_SAMPLES), 1)
     reach = count * stride
     firsts = np.concatenate([np.arange(a, b - reach, reach) for a, b in zip(series.edges, series.edges[1:])])

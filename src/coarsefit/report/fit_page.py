@@ -15,8 +15,10 @@ from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Estimate
 from coarsefit.files import PathLike
 from coarsefit.report import summary
+from coarsefit.report.answers import PASSAGE_HEAD, passage_rows, passages_between_wells
 from coarsefit.report.comparison import compare
-from coarsefit.report.fit_plots import comparison_figure, data_figure, overview
+from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
+from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
 
@@ -25,9 +27,13 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
     """Without the data, as for a loaded fit or a moments file, the page holds the estimate alone."""
     assert not problem or problem.dataset.prepared
     series = problem.dataset.glimpse() if problem else None
-    classical = _classical(estimate, problem, series) if problem and series and estimate.method != "classical" else None
+    # Short paths from chosen starts show neither the stationary density nor whole passages.
+    record, drawn = series if estimate.data["layout"] == "series" else None, len(estimate.sde.variables) <= 2
+    passages = estimate.passages or passages_between_wells(estimate, record)
+    compared = estimate.method != "classical" and not estimate.sde.features.splines
+    classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
-    shown = summary.sections(estimate)
+    shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
     for index, row in enumerate(shown["rows"]):
         row.append(f"{classical.values[index]:.6g}" if classical else "-")
     write_html(
@@ -38,7 +44,10 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
         shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
-        overview=_inline(overview(estimate, classical)),
+        passage_head=PASSAGE_HEAD,
+        answer=_inline(landscape_figure(estimate, record, passages)) if drawn else None,
+        plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 else None,
+        overview=None if estimate.sde.features.splines else _inline(overview(estimate, classical)),
         data=_inline(data_figure(estimate, series)) if series else None,
         comparison=_inline(comparison_figure(estimate, comparison)) if comparison else None,
         escaped=comparison.escaped if comparison else 0,

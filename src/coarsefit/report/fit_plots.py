@@ -23,26 +23,61 @@ def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Call
     """The estimates against the window, then f and g."""
     figure, estimate = canvas(), estimate.shown()
     shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
+    first = len(shown) or int(len(estimate.plateau) > 1)
     functions = [c for c, own in estimate.sde.functions.items() if len(c) == 1 or own.any()][:MOST_PANELS]
-    panels = len(shown) + len(functions)
+    panels = first + len(functions)
     axes = grid(figure, panels, 2 if panels <= 4 else 3 if panels <= 12 else 4, 2.0)
     for index in shown:
         _ladder(axes[index], estimate, index)
-    for panel, component in zip(axes[len(shown) :], functions):
+    if first and not shown:
+        _plateau(axes[0], estimate)
+    for panel, component in zip(axes[first:], functions):
         _function(panel, estimate, component, classical)
-    for panel in {axes[0], axes[len(shown)]}:
+    for panel in {axes[0], axes[first]}:
         panel.legend()
     return figure
 
 
-def _label(estimate: Estimate, variable: int) -> str:
+@house_style()
+def plateau_figure(estimate: Estimate) -> Figure:
+    figure = Figure()
+    _plateau(axes := grid(figure, 1, 1)[0], estimate.shown())
+    axes.legend(ncols=2)
+    return figure
+
+
+def _plateau(axes: Axes, estimate: Estimate) -> None:
+    gaps = np.array([rung.gap for rung in estimate.plateau])
+    values, errors = np.transpose([(rung.values, rung.stderr) for rung in estimate.plateau], (1, 2, 0))
+    components = [c for c in estimate.sde.functions if len(set(c)) == 1]
+    for component, own, half in zip(components, values, estimate.critical_value() * errors):
+        # The size of a function that cannot be told from zero would fill the panel.
+        if np.nanmin(np.append(half, 1)) < 0.5:
+            axes.plot(gaps, own, "o-", markersize=2, label=plain(function_name(estimate.sde.variables, component)))
+            axes.fill_between(gaps, own - half, own + half, **BAND)  # type: ignore[arg-type]
+    axes.axvline(estimate.settings["gap"], color="0.3", linestyle=":", label="chosen")
+    _gap_axis(axes, gaps)
+    axes.set(
+        xlabel=time_label(estimate, "gap"),
+        title="size, as a multiple of the chosen",
+        ylim=np.clip(axes.get_ylim(), -0.05, 2),
+    )
+
+
+def _gap_axis(axes: Axes, gaps: Array) -> None:
+    if len(gaps) > 6:
+        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(gaps[1]) - 1e-6), linscale=0.5)
+        axes.set_xlim(left=-0.1 * gaps[1])
+
+
+def label(estimate: Estimate, variable: int) -> str:
     columns = estimate.data.get("columns", ())
     name = shown_names(estimate.sde.variables, columns)[variable]
     column = columns[variable] if columns else name
     return plain(column if own_names([column]) == [name] or column == name else f"{name}: {column}")
 
 
-def _time_label(estimate: Estimate, word: str) -> str:
+def time_label(estimate: Estimate, word: str) -> str:
     return plain(word + (f" ({estimate.data['time_unit']})" if "time_unit" in estimate.data else ""))
 
 
@@ -59,11 +94,10 @@ def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
     seen = np.append(values[x <= estimate.settings[against]], [chosen - 6 * error, chosen + 6 * error])
     if np.ptp(seen) > 0:
         axes.set_ylim(seen.min() - 0.25 * np.ptp(seen), seen.max() + 0.25 * np.ptp(seen))
-    if against == "gap" and len(x) > 6:
-        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(x[1]) - 1e-6), linscale=0.5)
-        axes.set_xlim(left=-0.1 * x[1])
+    if against == "gap":
+        _gap_axis(axes, x)
     component, term = estimate.terms[index]
-    axes.set(xlabel=_time_label(estimate, "gap" if against == "gap" else "final time"))
+    axes.set(xlabel=time_label(estimate, "gap" if against == "gap" else "final time"))
     title = f"{estimate.names[index]}, of" if estimate.names[index] else "coefficient of"
     axes.set_title(plain(f"{function_name(estimate.sde.variables, component)}: {title} {term}"))
 
@@ -83,8 +117,10 @@ def _function(axes: Axes, estimate: Estimate, component: Component, classical: E
     axes.plot(points[along], values, label=estimate.method)
     axes.fill_between(points[along], values - half, values + half, **BAND)  # type: ignore[arg-type]
     if classical:
+        # It may be off by any factor, and must not flatten the fit.
+        axes.set_ylim(axes.get_ylim())
         axes.plot(points[along], classical.sde.evaluate(component, points)[0], ":", label="classical")
-    axes.set(xlabel=_label(estimate, along), title=plain(function_name(estimate.sde.variables, component)))
+    axes.set(xlabel=label(estimate, along), title=plain(function_name(estimate.sde.variables, component)))
 
 
 @house_style()
@@ -103,7 +139,7 @@ def data_figure(estimate: Estimate, series: Series) -> Figure:
 
     for variable, panel in enumerate(axes):
         panel.plot(broken(series.t), broken(series.x[variable]), linewidth=0.4, alpha=0.8)
-        panel.set(xlabel=_time_label(estimate, "time"), ylabel=_label(estimate, variable))
+        panel.set(xlabel=time_label(estimate, "time"), ylabel=label(estimate, variable))
     return figure
 
 
@@ -114,6 +150,9 @@ def comparison_figure(estimate: Estimate, comparison: Comparison) -> Figure:
     lags = min(comparison.data.shape[2] // 2 + 1, 80)
     for variable, (density, memory) in enumerate(zip(axes[::2], axes[1::2])):
         sets = {"data": comparison.data[variable], "fitted model": comparison.model[variable]}
+        if period := estimate.sde.periods.get(variable):
+            low = estimate.sde.bounds[:, variable].mean() - period / 2
+            sets = {name: low + (values - low) % period for name, values in sets.items()}
         sets = {name: values for name, values in sets.items() if values.size}
         ends = np.array([np.quantile(values, [0.0005, 0.9995]) for values in sets.values()])
         edges = np.histogram_bin_edges(ends, int(np.clip(np.sqrt(sets["data"].size) / 2, 10, 60)))
@@ -122,7 +161,7 @@ def comparison_figure(estimate: Estimate, comparison: Comparison) -> Figure:
                 np.histogram(values, edges)[0] / values.size / np.diff(edges), edges, label=name, linestyle=line
             )
             memory.plot(comparison.step * np.arange(lags), segment_autocorrelation(values, lags), line, label=name)
-        density.set(xlabel=_label(estimate, variable), ylabel="density")
-        memory.set(xlabel=_time_label(estimate, "lag"), ylabel="autocorrelation")
+        density.set(xlabel=label(estimate, variable), ylabel="density")
+        memory.set(xlabel=time_label(estimate, "lag"), ylabel="autocorrelation")
     axes[1].legend()
     return figure

@@ -6,28 +6,10 @@ from typing import Any
 import numpy as np
 
 from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.naming import function_name
-
-
-def equations(estimate: Estimate) -> list[str]:
-    lines = []
-    # About a far centre the terms nearly cancel, and need their digits.
-    digits = 12 if any(estimate.sde.features.centre) and max(map(sum, estimate.sde.features.powers)) > 1 else 4
-    for component in estimate.sde.functions:
-        text = ""
-        for (owner, term), value in zip(estimate.terms, estimate.values):
-            if owner == component:
-                factor = "" if term == "1" else f"*({term})" if "+" in term or "-" in term else f"*{term}"
-                text += f" {'-' if value < 0 else '+'} {abs(value):.{digits}g}{factor}"
-        known = estimate.settings.get("known_drift") if len(component) == 1 else None
-        if known and known[component[0]] != "0":
-            text = known[component[0]] + text + (f"   ({known[component[0]]} is given)" if text else "   (given)")
-        else:
-            text = text.removeprefix(" + ") if text.startswith(" +") else text.replace(" - ", "-", 1)
-        # Of the many entries of g that may be zero, only the diagonal's are worth a line.
-        if text or len(set(component)) == 1:
-            lines.append(f"{function_name(estimate.sde.variables, component)} = {text or 0}")
-    return lines
+from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
+from coarsefit.report.equations import equations
 
 
 def data_lines(estimate: Estimate) -> dict[str, str]:
@@ -68,14 +50,22 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     ]
     parts += ["unweighted"] * (settings.get("weights") is False) + ["left rule"] * (settings.get("rule") == "left")
     lines = {"method": f"{estimate.method}: {', '.join(parts)}"}
-    lines["conditioning"] = "; ".join(
-        f"{part} rank {settings[f'{part}_rank']}, condition {settings[f'{part}_condition'] or np.inf:.3g}"
-        for part in ("drift", "diffusion")
-    )
+    if axes := estimate.sde.features.axes:
+        lines["splines"] = (
+            " x ".join(str(axis.intervals) for axis in axes) + " intervals, smoothness chosen from the data"
+        )
+    else:
+        lines["conditioning"] = "; ".join(
+            f"{part} rank {settings[f'{part}_rank']}, condition {settings[f'{part}_condition'] or np.inf:.3g}"
+            for part in ("drift", "diffusion")
+        )
+    if "kept_positive" in settings:
+        lines["positive g"] = "moved to the nearest that is positive definite"
     if "default_basis" in settings:
         lines["terms"] = "the default; choose your own with " + " and ".join(
             f"--{p}" for p in settings["default_basis"]
         )
+        lines["terms"] += ", or need none with --model-free" * (len(estimate.sde.variables) <= 2 and not axes)
     if "selected_from" in settings:
         lines["selected from"] = ", ".join(settings["selected_from"])
     if "measurement_noise" in settings:
@@ -99,29 +89,42 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
         [function_name(estimate.sde.variables, component), f"{name} = " * bool(name) + term, f"{value:.6g}"]
         + (["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"])
         for (component, term), name, value, error, (low, high) in rows
+        if not in_spline(term)
     ]
 
 
-def sections(estimate: Estimate) -> dict[str, Any]:
+def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
     """What the terminal, the fit's page and the study's report all show."""
     shown = estimate.shown()
-    facts = data_lines(estimate) | method_lines(shown)
-    return {"equations": equations(shown), "rows": coefficient_rows(shown), "facts": facts, "warnings": shown.warnings}
+    return {
+        "equations": equations(shown),
+        "rows": coefficient_rows(shown),
+        "landscape": landscape_lines(estimate) if with_landscape else {},
+        "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
+        "facts": data_lines(estimate) | method_lines(shown),
+        "warnings": shown.warnings,
+    }
+
+
+def _table(head: list[str], rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(head, *rows)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in ([head, *rows] if rows else [])]
+
+
+def _labelled(facts: dict[str, str]) -> list[str]:
+    return [f"{label + ':':<{max(map(len, facts)) + 2}}{text}" for label, text in facts.items()]
 
 
 def summary(estimate: Estimate) -> str:
-    shown = sections(estimate)
-    table = [["", "term", "estimate", "std. error", "95% interval"], *shown["rows"]]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    facts = shown["facts"]
-    lines = [
-        "dX = f(X) dt + sqrt(g(X)) dW",
-        *(f"  {line}" for line in shown["equations"]),
-        "",
-        *("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in table),
-        "",
-        *(f"{label + ':':<{max(map(len, facts)) + 2}}{text}" for label, text in facts.items()),
-    ]
+    shown = sections(estimate, with_landscape=bool(estimate.sde.features.splines or estimate.passages))
+    lines = ["dX = f(X) dt + sqrt(g(X)) dW", *(f"  {line}" for line in shown["equations"])]
+    for block in (
+        _table(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
+        [f"  {line}" for line in _labelled(shown["landscape"])],
+        _table(PASSAGE_HEAD, shown["passages"]),
+        _labelled(shown["facts"]),
+    ):
+        lines += ["", *block] if block else []
     for code, message in estimate.warnings:
         lines += [
             "",

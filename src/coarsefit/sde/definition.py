@@ -12,20 +12,31 @@ from coarsefit.model.basis.naming import Component, numbered
 from coarsefit.model.expressions import literal, number, render, symbol
 from coarsefit.model.parser import parse
 from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.formulas import Formulas
 
 
 def system_definition(sde: FittedSDE, basis: Basis, values: Array) -> dict[str, Any]:
     """The coefficients that have a name in `basis` become parameters."""
     parameters = {name: float(value) for name, value in zip(basis.names(), values) if name}
+    define, functions = function_texts(sde, basis, values)
+    return ({"parameters": parameters} if parameters else {}) | _equations(sde.variables, functions, parameters, define)
+
+
+def function_texts(sde: FittedSDE, basis: Basis, values: Array) -> tuple[dict[str, str], dict[Component, str]]:
+    """Definitions, and each function in terms of them."""
     by_component = np.split(values, np.cumsum([len(terms) for terms in basis.terms.values()]))
-    functions = {c: _text(sde, basis, c, own.tolist()) for c, own in zip(basis.terms, by_component)}
-    return ({"parameters": parameters} if parameters else {}) | _equations(sde.variables, functions, parameters)
+    formulas, functions = Formulas(sde.features, sde.variables, basis.names()), {}
+    for c, own in zip(basis.terms, by_component):
+        functions[c] = " + ".join([_text(sde, basis, c, own.tolist()), *formulas.texts(sde.functions[c])]).removeprefix(
+            "0 + "
+        )
+    return formulas.define, functions
 
 
 def _text(sde: FittedSDE, basis: Basis, component: Component, values: list[float]) -> str:
     spelling, terms = dict(zip(numbered(len(sde.variables)), sde.variables)), basis.terms[component]
     texts = [render(term.node, spelling) for term in terms]
-    if any(term.name for term in terms) and not any(sde.features.centre):
+    if any(term.name for term in terms) and not any(sde.features.centre) and not sde.features.splines:
         summands = [f"{term.name or repr(value)}*({text})" for term, value, text in zip(terms, values, texts)]
         known = basis.known_drift[component[0]].node if basis.known_drift and len(component) == 1 else number(0)
         return " + ".join(summands + [f"({render(known, spelling)})"] * (known != number(0)))
@@ -36,15 +47,20 @@ def _text(sde: FittedSDE, basis: Basis, component: Component, values: list[float
     return " + ".join(summands) or "0"
 
 
-def _equations(variables: list[str], functions: dict[Component, str], parameters: Iterable[str]) -> dict[str, Any]:
+def _equations(
+    variables: list[str], functions: dict[Component, str], parameters: Iterable[str], define: dict[str, str]
+) -> dict[str, Any]:
     """The root of g is its Cholesky factor. Where a pivot is not positive it is taken as zero."""
-    define: dict[str, str] = {}
     slow: dict[str, Any] = {}
     known = {name: symbol(name) for name in (*variables, *parameters)}
+    for name, text in define.items():
+        known[name] = parse(text, known, name)
     for a, name in enumerate(variables):
         for b in range(a + 1):
             pairs = [(f"root_{a}_{k}", f"root_{b}_{k}") for k in range(b)]
-            rest = functions[b, a] + "".join(f" - {p}*{q}" for p, q in pairs if p in define and q in define)
+            rest = functions[b, a] + "".join(
+                f" - {p}^2" if p == q else f" - {p}*{q}" for p, q in pairs if p in define and q in define
+            )
             pivot = f"root_{b}_{b}"
             if rest == "0" or a != b and pivot not in define:
                 continue

@@ -1,17 +1,19 @@
 """dX = f(X) dt + √g(X) dW, with the uncertainty of f and g. Points are x[variable, ...]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.crossings import cells_of
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 
 SUBSTEPS = 4
+CHUNK_VALUES = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FittedSDE:
     variables: list[str]
     features: Features
@@ -21,21 +23,39 @@ class FittedSDE:
     # Their joint error, as [source, feature]: each source is independent, of variance 1, and acts on all functions.
     deviations: dict[Component, Array]
     bounds: Array  # [low or high, variable], of the data
+    periods: dict[int, float] = field(default_factory=dict)  # of the variables in which f and g repeat
+    visited: Array | None = None  # which cells of an even grid over the bounds have data, if that is known
+
+    @property
+    def error_unit(self) -> float:
+        """1, or NaN for a fit that has no error bars."""
+        return 1.0 if np.isfinite(self.deviations[0, 0]).all() else np.nan
+
+    def is_closed(self, a: int) -> bool:
+        """Whether the data go all the way round this variable's circle."""
+        return a in self.periods and bool(np.ptp(self.bounds[:, a]) >= (1 - 1e-9) * self.periods[a])
+
+    def has_data(self, x: Array) -> Array:
+        seen = np.ones((1,) * len(x), bool) if self.visited is None else self.visited
+        cells = cells_of(x, self.bounds, self.periods, seen.shape)
+        return seen[cells] & (np.min(cells, axis=0) >= 0)
 
     def evaluate(self, component: Component, x: Array) -> tuple[Array, Array]:
         """One component of f or entry of g at x[variable, ...], with its standard error."""
-        values = np.moveaxis(self.features.at(x), 0, -1)
         root = np.asarray(np.linalg.qr(self.deviations[component], mode="r"))
-        return values @ self.functions[component], np.linalg.norm(values @ root.T, axis=-1)
+        flat = x.reshape(len(x), -1)
+        chunks = np.array_split(flat, flat.shape[1] * len(root) // CHUNK_VALUES + 1, axis=1)
+        errors = np.concatenate([np.linalg.norm(self.features.sums(root, chunk), axis=0) for chunk in chunks])
+        return self.features.sums(self.functions[component][None], x)[0], errors.reshape(x.shape[1:])
 
     def drift(self, x: Array) -> Array:
-        return np.tensordot([self.functions[a,] for a in range(len(x))], self.features.at(x), 1)
+        return self.features.sums(np.array([self.functions[a,] for a in range(len(x))]), x)
 
     def diffusion(self, x: Array) -> Array:
         """As [..., a, b]."""
         axes = range(len(x))
-        coefficients = np.array([[self.functions[min(a, b), max(a, b)] for b in axes] for a in axes])
-        return np.tensordot(self.features.at(x), coefficients, (0, 2))
+        values = self.features.sums(np.array([self.functions[min(a, b), max(a, b)] for a in axes for b in axes]), x)
+        return np.moveaxis(values, 0, -1).reshape(*x.shape[1:], len(x), len(x))
 
     def jacobian(self, x: Array) -> Array:
         """The drift's, at x[variable, point], as [point, component, variable]."""
@@ -47,6 +67,7 @@ class FittedSDE:
     def simulate(self, x: Array, step: float, count: int, generator: np.random.Generator) -> Array:
         """[variable, path, sample], in NumPy, without the paths that leave the data's range far behind."""
         low, high = (self.bounds + [[-1], [1]] * np.ptp(self.bounds, axis=0))[..., None]
+        low[list(self.periods)], high[list(self.periods)] = -np.inf, np.inf
         h, escaped, samples = step / SUBSTEPS, np.zeros(x.shape[1], bool), [x]
         for substep in range(1, count * SUBSTEPS + 1):
             sizes, axes = np.linalg.eigh(np.nan_to_num(self.diffusion(x)))

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.sde.fitted import FittedSDE
 
 ERRORS = 3
 # Of the g that would move a variable across its spread as quickly as its drift does.
 NEGLIGIBLE = 0.03
-POINTS = 2000
 
 
 def noiseless_variables(sde: FittedSDE, x: Array, step: float) -> frozenset[int]:
@@ -17,7 +16,7 @@ def noiseless_variables(sde: FittedSDE, x: Array, step: float) -> frozenset[int]
     def size(values: Array) -> Array:
         return np.sqrt(np.mean(np.square(values), axis=-1))
 
-    x = x[:, :: max(x.shape[1] // POINTS, 1)]
+    x = thinned(x)
     g, error = size(np.array([sde.evaluate((a, a), x) for a in range(len(x))])).T
     # Another variable's noise shakes this one's drift between samples. With Euler steps that looks like half of this.
     borrowed = (step * size(sde.jacobian(x).transpose(1, 2, 0)) * (1 - np.eye(len(x)))) ** 2 @ g / 2

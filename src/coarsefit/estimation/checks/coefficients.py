@@ -40,7 +40,7 @@ def ill_conditioned(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     points = outcome.points
     if len(points) == 1:
-        low, high = outcome.choice.source.visited if outcome.choice else outcome.bounds
+        low, high = outcome.search.source.visited if outcome.search else outcome.bounds
         points = np.linspace(low, high, 2001).T
     noisy = [a for a in range(len(points)) if a not in outcome.basis.noiseless]
     g, names = (

@@ -10,8 +10,9 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.window.choice import Choice
 from coarsefit.estimation.window.plateau import natural_sizes, significant
-from coarsefit.model.basis.basis import PART_NAMES
+from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.naming import Component, function_name, shown_names
+from coarsefit.model.basis.spline import INTERVALS
 
 # A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
 MISFIT_TEST = (0.01, 0.075)
@@ -19,11 +20,11 @@ MISFIT_TEST = (0.01, 0.075)
 LATE_SHARE, EARLY_SHARE = 0.15, 0.1
 
 
-def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    choice, basis, names = outcome.searched, outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
+def _misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
+    basis, search = outcome.basis, choice.search
     shares = _clear(outcome.solution.misfit, outcome.solution, choice)
-    duration = min(choice.source.relaxation_time, choice.ladder[-1].window.t)
-    early = [rung.window for rung in choice.ladder if rung.window.gap <= EARLY_SHARE * duration]
+    duration = min(search.source.relaxation_time, search.ladder[-1].window.t)
+    early = [rung.window for rung in search.ladder if rung.window.gap <= EARLY_SHARE * duration]
     # Wrong terms make the estimates drift until the paths have mixed, and by then the misfit no longer shows.
     if not shares and choice.solution.window.gap > LATE_SHARE * duration and len(early) > 1:
         shares = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
@@ -31,17 +32,21 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     elif basis.noiseless and early and early[-1].gap > choice.solution.window.gap:
         later = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
         shares |= {(a, a): later[a, a] for a in basis.noiseless if (a, a) in later}
-    absent = [component for component in shares if len(component) == 2 and not basis.terms[component]]
+    return shares
+
+
+def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
+    shares = _misfits(outcome, outcome.choice) if outcome.choice else outcome.unexplained
+    absent = [component for component in shares if len(component) == 2 and not basis.has(component)]
     for order, part in PART_NAMES.items():
         if worst := max(
             (c for c in shares if len(c) == order and c not in absent), key=shares.__getitem__, default=None
         ):
             share = f"about {shares[worst]:.0%}" if shares[worst] < 1 else "most"
-            known = "Check --known-drift, add" if order == 1 and basis.known_drift else "Add"
             message = (
                 f"The {part}'s terms cannot describe the data: {share} of {function_name(names, worst)} is left "
-                f"unexplained. {known} terms to --{part} (a constant or higher powers, say, with --select), or narrow "
-                "the range of the data."
+                f"unexplained. {_remedy(basis, worst)}"
             )
             yield Diagnostic("poor-fit", message)
     for component in absent:
@@ -53,9 +58,20 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         yield Diagnostic("poor-fit", message + f'terms for it to --diffusion, as in "{" ".join(pair)}: 1".')
 
 
+def _remedy(basis: Basis, component: Component) -> str:
+    if any(len(spline.variables) == len(basis.variables) for spline in basis.splines.get(component, ())):
+        return "It has finer detail than the spline's knots, or a variable is missing. Narrow the range of the data."
+    known = "Check --known-drift, add" if len(component) == 1 and basis.known_drift else "Add"
+    free = " Or let --model-free find f and g with no terms at all." * (len(basis.variables) in INTERVALS)
+    return (
+        f"{known} terms to --{PART_NAMES[len(component)]} (a constant or higher powers, say, with --select), or narrow "
+        f"the range of the data.{free}"
+    )
+
+
 def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
-    shares = _clear(outcome.solution.strain, outcome.solution, outcome.searched)
+    shares = _clear(outcome.solution.strain, outcome.solution, outcome.choice) if outcome.choice else {}
     for group in basis.groups(1) + basis.groups(2):
         if strained := [function_name(names, c) for c in group.components if c in shares]:
             shared = [basis.terms[c][index].name for (c, index), *others in group.coefficients if others]
@@ -74,6 +90,6 @@ def _clear(misses: Mapping[Component, Noisy], solution: Solution, choice: Choice
         # Beside a noiseless variable's own entry of g, its others have nothing to add.
         implied = len(set(component)) > 1 and not solution.noiseless.isdisjoint(component)
         matters = not implied and excess > len(component) * tolerance * sizes[component] > 0
-        if matters and significant(miss, influence, level / len(sizes), choice.source.dof):
+        if matters and significant(miss, influence, level / len(sizes), choice.search.source.dof):
             shares[component] = excess / sizes[component]
     return shares

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coarsefit.data.angles import turns
+from coarsefit.data.angles import wraps
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.variogram import glitches, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
@@ -29,11 +29,10 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         x = np.concatenate(list(first.some_paths(int(np.clip(TESTED_SAMPLES // len(first.t), 1, TESTED_PATHS))))).T
         piece = np.arange(x.shape[1]) // len(first.t)
     for name, values in zip(shown_names(outcome.basis.variables, dataset.columns), x):
-        if name not in dataset.facts.get("unwrapped", ()) and turns(values, piece) is not None:
-            advice = f" or, for an angle, use only periodic terms, such as 1, sin({name}) and cos({name}) for radians"
+        if name not in dataset.facts.get("unwrapped", ()) and wraps(values, piece):
             message = (
                 f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
-                f"each jump counts as motion. Unwrap it (numpy.unwrap){advice * (dataset.kind == 'series')}."
+                f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
             )
             yield Diagnostic("wrapped", message)
 
@@ -41,7 +40,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
     series, sde = dataset.series(), outcome.sde
-    points, duration = outcome.searched.equations.sample.positions[:, 0], len(series.t) * series.dt
+    points, duration = outcome.points, len(series.t) * series.dt
     for a, name in enumerate(shown_names(sde.variables, dataset.columns) if series.tracks < MANY_TRACKS else ()):
         drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
         varies = sde.deviations[a,][:, 1:].any()

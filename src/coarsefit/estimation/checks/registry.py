@@ -1,7 +1,7 @@
 """Every check, in the order of its warnings."""
 
 from coarsefit.data.dataset import Dataset
-from coarsefit.estimation.checks import coefficients, misfit, record, search, timing
+from coarsefit.estimation.checks import coefficients, misfit, mismatch, record, search, timing
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 
@@ -23,6 +23,8 @@ CHECKS = [
     (record.short_record, AUTO, SERIES),
     (record.white_noise, AUTO, SERIES),
     (record.outliers, AUTO, SERIES),
+    (mismatch.mismatch, AUTO, SERIES),
+    (mismatch.undefined_passages, ANY_METHOD, SERIES + STARTS),
 ]
 
 

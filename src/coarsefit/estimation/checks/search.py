@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coarsefit.arrays import thinned
 from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
@@ -12,33 +13,32 @@ from coarsefit.estimation.window.choice import LEAST_STRENGTH
 # The sampling is too coarse where the dynamics relax in fewer samples than this.
 FEWEST_SAMPLES = 2
 CURVED_SHARE = 0.7
-JACOBIAN_POINTS = 2000
 
 
 def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    choice = outcome.searched
-    if choice.trend:
+    search = outcome.searched
+    if search.trend:
         message = (
             "The estimates are steady at short gaps, and those are reported; at long gaps g falls to nothing. "
             "Something slower, such as a drifting baseline, is in the data and biases f. Remove the trend."
         )
         yield Diagnostic("trend", message)
-    elif not choice.separated:
+    elif not search.separated:
         message = (
             "The estimates keep changing as the gap grows, until the slow dynamics or the data run out. The time "
             "scales are not separated, so no SDE describes these data and the numbers depend on the window. Record "
             "for longer, add the missing variable (such as a velocity), or check that the terms are rich enough."
         )
-        if max(map(max, choice.solution.parts)) > 0:
+        if max(map(max, outcome.solution.parts)) > 0:
             message += " If one variable is much quicker than the others, leave it out with --columns."
         yield Diagnostic("no-plateau", message)
-    elif len(choice.ladder) < 3:
+    elif len(search.ladder) < 3:
         message = (
             "The tracks are too short to compare windows, so a bias from fast variables or measurement noise "
             "would go unseen. Gaps in time and missing values also cut a track. Use runs of 10 samples or more."
         )
         yield Diagnostic("short-tracks", message)
-    if choice.solution.strength < LEAST_STRENGTH:
+    if outcome.choice and outcome.choice.solution.strength < LEAST_STRENGTH:
         message = (
             "Some combination of the terms barely shows in these data, so the error bars may be too small. "
             "Use fewer terms, --select, more data, or a wider range of the variables."
@@ -49,7 +49,7 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     source, points = outcome.searched.source, outcome.points
     # The fitted drift's slope shows a quick relaxation within one well, which slow hops between wells hide.
-    jacobian = outcome.sde.jacobian(points[:, :: max(points.shape[1] // JACOBIAN_POINTS, 1)])
+    jacobian = outcome.sde.jacobian(thinned(points))
     diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
     # The trapezoid rule follows a straight drift much further than a curved one. A rotation shows in the eigenvalues.
     curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [0.1, 0.9], axis=0), axis=0)

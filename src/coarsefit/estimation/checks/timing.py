@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.core.solution import joined
 from coarsefit.estimation.methods.outcome import Outcome
@@ -18,12 +18,11 @@ from coarsefit.model.expressions import number
 ERRORS, MATTERS = 2, 0.1
 # An offset counts if it is this many standard errors from zero.
 CLEAR = 4
-POINTS = 2000
 
 
 def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     basis, sde, names = outcome.basis, outcome.sde, shown_names(outcome.basis.variables, dataset.columns)
-    x, step = outcome.points[:, :: max(outcome.points.shape[1] // POINTS, 1)], outcome.searched.source.step
+    x, step = thinned(outcome.points), outcome.searched.source.step
     for a, offset in _offsets(outcome, x).items():
         here = sde.drift(x)
         changes = np.nan_to_num(sde.drift(x + offset * here * (np.arange(len(x)) == a)[:, None]) - here)
@@ -48,7 +47,9 @@ def _offsets(outcome: Outcome, x: Array) -> dict[int, float]:
 
     An offset τ leaves τ times the change of its drift in its residual. So its noise seems related to the others'.
     """
-    basis, sde, equations = outcome.basis, outcome.sde, outcome.searched.equations
+    if not outcome.choice:
+        return {}
+    basis, sde, equations = outcome.basis, outcome.sde, outcome.choice.equations
     noisy = [b for b in range(len(x)) if b not in basis.noiseless]
     entries = {a: [(min(a, b), max(a, b)) for b in noisy] for a in basis.noiseless}
     if not entries:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.core.block import RANK_TOLERANCE, Conditioning, span
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, joined, solved
 from coarsefit.model.basis.basis import Group, Places
 from coarsefit.model.basis.features import Features, column_norms
 
 FOLDS = 16
-TIMING_POINTS = 2000
 
 
 def impose(
@@ -20,7 +19,7 @@ def impose(
     """On the drift (order 1) or the diffusion. x[variable, point] stands for the data, sampled every `step`."""
     clusters = len(solution.parts[(0,) * order].influence)
     if order == 1 and solution.noiseless:
-        _add_timing_error(solution, features, step, x[:, :: max(x.shape[1] // TIMING_POINTS, 1)])
+        _add_timing_error(solution, features, step, thinned(x))
     for group in groups:
         if any(len(places) > 1 for places in group.coefficients):
             _share(solution, group, features, dof, clusters)

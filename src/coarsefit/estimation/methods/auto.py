@@ -8,8 +8,10 @@ from coarsefit.data.variogram import holes_are_continuous
 from coarsefit.estimation.core.equations import Equations, Rates
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
+from coarsefit.estimation.methods.smooth import angle_series, smooth_ensemble, smooth_series
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.sources.series import SeriesSource
 from coarsefit.estimation.window.choice import AutoSource, choose
 from coarsefit.estimation.window.plateau import NEAR
@@ -22,21 +24,32 @@ def auto(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     if dataset.kind == "series":
         return _of_series(dataset.series(), basis, options)
     moments = dataset.moments(basis, options.rule, [time for time in (options.t, options.gap) if time])
-    outcome = _search(EnsembleSource(moments), basis, options)
+    outcome = (
+        smooth_ensemble(moments, basis, options) if basis.splines else _search(EnsembleSource(moments), basis, options)
+    )
     outcome.counts["samples"] = moments.samples_until(outcome.solution.window.t)
     return outcome
 
 
 def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
-    outcome = _search(source := SeriesSource(series, basis, options.gap, options.t), basis, options)
+    def fitted(series: Series) -> Outcome:
+        if basis.splines:
+            return smooth_series(series, basis, options)
+        goes_round = len(series.x) == len(basis.circles) == 1 and np.ptp(series.x) >= basis.circles[0].period
+        if goes_round and not options.for_terms_alone():
+            # Angles have steep wells, in which only the density's equations keep the rates right.
+            return angle_series(series, basis, options)
+        return _search(SeriesSource(series, basis, options.gap, options.t), basis, options)
+
+    outcome = fitted(series)
     reach = round(sum(outcome.solution.window) / series.dt)
     cramped = series.share_in_windows(2 * reach) < 0.5 or len(list(outcome.ladder)) < 3
     if cramped and holes_are_continuous(series):
         # So many values are missing that few windows fit between them. A short hole that the path
         # crosses smoothly is only a longer step.
-        outcome = _search(source := SeriesSource(series.bridged(), basis, options.gap, options.t), basis, options)
+        outcome = fitted(series.bridged())
         outcome.settings["holes_bridged"] = int(series.short_holes.sum())
-    if source.noise.any():
+    if isinstance(source := outcome.searched.source, Record) and source.noise.any():
         outcome.settings["measurement_noise"] = source.noise.tolist()
     return outcome
 
@@ -62,7 +75,7 @@ def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
     if options.select:
         settings["selected_from"] = list(dict.fromkeys(text for _, text in basis.listed()))
     found = (choice.equations.basis, source.features, solution, source.dof, source.bounds, source.points())
-    return Outcome(*found, settings, choice.ladder, choice=choice)
+    return Outcome(*found, settings, choice.search.ladder, search=choice.search, choice=choice)
 
 
 def _rates(source: AutoSource, basis: Basis, options: Options) -> Rates:

@@ -6,48 +6,22 @@ from itertools import product
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import SAMPLE_POINTS, measurement_noise, memory_lag, relaxation_lag
-from coarsefit.errors import InputError
 from coarsefit.estimation.core.equations import Rates, Rows, States
 from coarsefit.estimation.core.solution import Window, centre_clusters
+from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
 from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.features import Features
 
 CHUNK_VALUES = 100_000
-CLUSTERS = (16, 128)
-# Windows overlap, so a cluster must be many gaps long for its neighbours to be independent of it.
-GAPS_IN_CLUSTER = 10
-# The ladder ends where so few windows fit between the breaks.
-USABLE_SHARE = 0.1
 
 
-class SeriesSource:
-    trusts_no_gap = True
-    separation = 0.25
-
+class SeriesSource(Record):
     def __init__(self, series: Series, basis: Basis, gap: float | None = None, t: float | None = None) -> None:
-        self.series, self.step = series, series.dt
-        self.bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
-        self.features, self.distinct_starts = Features.of(basis, *self.bounds), len(series.t)
-        self.noise = measurement_noise(series)
-        # Measurement noise carries samples beyond where the variable itself has been.
-        margin = np.minimum(np.sqrt(2 * np.log(len(series.t))) * self.noise, np.ptp(self.bounds, axis=0) / 4)
-        self.visited = self.bounds + [margin, -margin]
-        self.relaxation_lag = relaxation_lag(series)
-        self.relaxation_time = self.relaxation_lag * self.step
-        total = len(series.t)
-        longest = min(self.relaxation_lag, total / CLUSTERS[0] / GAPS_IN_CLUSTER)
-        self._gaps = [0] + [g for g in ladder(int(max(longest, 3))) if series.share_in_windows(3 * g) >= USABLE_SHARE]
-        reach = max(self._gaps[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
-        self.clusters = int(np.clip(total / reach / GAPS_IN_CLUSTER, *CLUSTERS))
+        super().__init__(series, basis)
+        reach = max(self.gaps[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
+        self.clusters = int(np.clip(len(series.t) / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.dof = self.clusters - 1
         self._running = self._running_integrals(basis)
-        # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
-        noisy = [a for a in range(len(series.x)) if a not in basis.noiseless]
-        unseen = bool(self.noise[list(basis.noiseless)].any())
-        self.least_gap = max(memory_lag(series, self.features, noisy), unseen) * self.step
 
     def _running_integrals(self, basis: Basis) -> Array:
         """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""
@@ -77,8 +51,7 @@ class SeriesSource:
         return States(self.features.at(positions), positions, count, np.ones(1))
 
     def sample(self) -> States:
-        index = np.unique(np.linspace(0, len(self.series.t) - 1, SAMPLE_POINTS).astype(int))[None]
-        return self._states(index, np.ones(index.shape))
+        return self._states(self._typical[None], np.ones((1, len(self._typical))))
 
     def _in_samples(self, window: Window) -> tuple[int, int, int]:
         length = round(window.t / self.step)
@@ -120,27 +93,3 @@ class SeriesSource:
 
     def excess(self, rates: Rates, window: Window, residual: Array) -> None:
         return None
-
-    def window(self, gap: float, t: float | None) -> Window:
-        samples = max(round(gap / self.step), 1) if gap else 0
-        length = max(2 * samples if t is None else round(t / self.step), 1)
-        if self.series.share_in_windows(samples + length) < USABLE_SHARE / 10 or 4 * (samples + length) > len(
-            self.series.t
-        ):
-            raise InputError(
-                f"the data are too short for a gap of {samples} samples and a window of {length}; lower --gap or --t"
-            )
-        return Window(samples * self.step, length * self.step)
-
-    def ladder(self, t: float | None) -> list[Window]:
-        if t is None:
-            return [Window(gap * self.step, max(2 * gap, 1) * self.step) for gap in self._gaps]
-        return [self.window(gap * self.step, t) for gap in self._gaps if gap * self.step <= 2 * t]
-
-    def shorter_windows(self, window: Window) -> list[Window]:
-        return []
-
-    def points(self) -> Array:
-        x = self.series.x
-        seen = np.hstack([self.sample().positions[:, 0], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
-        return np.clip(seen.T, *self.visited).T

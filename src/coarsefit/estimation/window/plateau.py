@@ -88,7 +88,7 @@ def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
 
 
 def find_plateau(
-    ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float
+    ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float, wide: bool = True
 ) -> Plateau | None:
     gaps = [solution.window.gap for solution in ladder]
     sizes = [natural_sizes(solution, spread) for solution in ladder]
@@ -125,7 +125,7 @@ def find_plateau(
         return Plateau(0, 0)
     first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
     wider = min((i for i in rungs[first:] if gaps[i] >= WIDE_MARGIN * gaps[onset]), default=first)
-    first = wider if imprecision(ladder[wider]) < imprecision(ladder[first]) + CHEAP else first
+    first = wider if wide and imprecision(ladder[wider]) < imprecision(ladder[first]) + CHEAP else first
     # Under measurement noise a longer window is also the more precise. Ask for a clear gain,
     # since long gaps' error bars are themselves noisy.
     best = min([first, *(i for i in steady if i > first)], key=lambda i: imprecision(ladder[i]) + 0.1 * (i - first))

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from coarsefit.errors import InputError
+from coarsefit.errors import InputError, positive_number
 from coarsefit.files import decode
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
@@ -17,6 +17,7 @@ from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
 from coarsefit.io.tables.table import Table, names_time
 from coarsefit.io.tables.tracks import Reading, read_rows, read_tracks
+from coarsefit.model.definition import parameter_value
 
 HEAD_LINES = 1000
 MAX_COLUMNS = 2000
@@ -62,7 +63,25 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     del text, head
     table.frame = _parse(body, dialect, heading, first_line, table)
     _name_from_comments(table, preamble, dialect)
-    return read_tracks(table, options)
+    reading = read_tracks(table, options)
+    if periods := _plumed_periods(preamble, reading.columns, name):
+        reading.notes["periods"] = periods
+    return reading
+
+
+def _plumed_periods(comments: list[str], columns: list[str], name: str) -> dict[str, float]:
+    """PLUMED writes `#! SET min_phi -pi` and `#! SET max_phi pi` for a periodic variable, and for no other."""
+    settings = {found[1]: found[2] for line in comments if (found := re.fullmatch(r"#!\s+SET\s+(\S+)\s+(\S+)", line))}
+
+    def end(key: str) -> float:
+        # It also writes 2pi for 2*pi.
+        return parameter_value(re.sub(r"(?<=[\d.])pi", "*pi", settings[key].lower()), f"{name}: #! SET {key}")
+
+    ranged = [column for column in columns if {f"min_{column}", f"max_{column}"} <= settings.keys()]
+    return {
+        column: positive_number(end(f"max_{column}") - end(f"min_{column}"), f"{name}: the period of {column}")
+        for column in ranged
+    }
 
 
 def _without_comments(text: str) -> tuple[str, int]:

@@ -10,10 +10,10 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError, check_version
 from coarsefit.files import PathLike, decode, existing, write
 from coarsefit.model.basis.features import Features, column_norms
-from coarsefit.model.basis.naming import known_names
+from coarsefit.model.basis.naming import known_names, shown_names
 from coarsefit.model.basis.terms import parse_terms
 
-FORMAT = 2
+FORMAT = 3
 
 Result = TypeVar("Result")
 
@@ -29,7 +29,9 @@ def load_fit(path: PathLike, build: Callable[[dict[str, Any]], Result]) -> Resul
         if stored["kind"] != "fit":
             raise KeyError("kind")
         check_version(stored["format"], FORMAT, path)
-        return build(_from_version_1(stored) if int(stored["format"]) == 1 else stored)
+        for migrate in (_from_version_1, _from_version_2)[int(stored["format"]) - 1 :]:
+            stored = migrate(stored)
+        return build(stored)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, RecursionError):
@@ -52,6 +54,17 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
         left, _, right = np.linalg.svd(joint[:, own] @ features.matrix(terms).T / scales @ (root / scales).T, False)
         functions.append([component, values, left @ right @ root * (1 if stored["dof"] > 0 else np.nan)])
     return stored | {"functions": functions}
+
+
+def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """It knew of periods only as a note on the data, and its bounds were those of the unwrapped angles."""
+    names = shown_names(stored["variables"], stored["data"].get("columns", ()))
+    periods = {names.index(name): p for name, p in stored["data"].get("unwrapped", {}).items() if name in names}
+    bounds = np.array(stored["bounds"], object)
+    for a, period in periods.items():
+        if bounds[1, a] - bounds[0, a] >= period:
+            bounds[:, a] = -period / 2, period / 2
+    return stored | {"periods": list(periods.items()), "bounds": bounds.tolist(), "visited": None, "plateau": []}
 
 
 def _root(stored: list[list[float | None]]) -> Array:

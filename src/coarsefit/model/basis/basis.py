@@ -1,10 +1,12 @@
 """The terms whose coefficients are to be fitted, for each component of f and each entry of g."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, field
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import Component, numbered, positional
+from coarsefit.model.basis.spline import Axis, Spline, size
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import render
 from coarsefit.model.parser import parse
@@ -14,6 +16,13 @@ PART_NAMES = {1: "drift", 2: "diffusion"}
 
 # Where one coefficient stands: components, and which of their terms it multiplies.
 Places = list[tuple[Component, int]]
+
+
+class Circle(NamedTuple):
+    """One period of a variable, as its values were written."""
+
+    low: float
+    period: float
 
 
 class Group(NamedTuple):
@@ -32,10 +41,16 @@ class Basis:
     known_drift: list[Term] = field(default_factory=list)  # one for each variable, or none
     defaulted: tuple[str, ...] = field(default=(), compare=False)  # the parts whose terms nobody chose
     found_noiseless: frozenset[int] = frozenset()  # variables whose g has terms, but is zero by the data
+    splines: dict[Component, list[Spline]] = field(default_factory=dict)  # beside the terms; only where there are any
+    circles: dict[int, Circle] = field(default_factory=dict)  # the variables in which every term is periodic
+    axes: tuple[Axis, ...] = ()  # the splines' knots in each variable, once the data are known
 
     @property
     def noiseless(self) -> frozenset[int]:
-        return self.found_noiseless | {a for a in range(len(self.variables)) if not self.terms[a, a]}
+        return self.found_noiseless | {a for a in range(len(self.variables)) if not self.has((a, a))}
+
+    def has(self, component: Component) -> bool:
+        return bool(self.terms[component]) or component in self.splines
 
     def part(self, order: int) -> list[Term]:
         """The distinct terms of the drift (order 1) or the diffusion (order 2)."""
@@ -44,11 +59,17 @@ class Basis:
 
     def listed(self) -> list[tuple[Component, str]]:
         """Each coefficient, in the order of a result's."""
-        return [(component, term.text) for component, terms in self.terms.items() for term in terms]
+        return [(component, text) for component, text, _ in self._rows()]
 
     def names(self) -> list[str]:
         """Of the `listed` coefficients; empty where one has none."""
-        return [term.name for terms in self.terms.values() for term in terms]
+        return [name for *_, name in self._rows()]
+
+    def _rows(self) -> Iterator[tuple[Component, str, str]]:
+        for component, terms in self.terms.items():
+            yield from ((component, term.text, term.name) for term in terms)
+            for text, variables in self.splines.get(component, ()) if self.axes else ():
+                yield from ((component, f"{text}[{k + 1}]", "") for k in range(size(self.axes, variables)))
 
     def groups(self, order: int) -> list[Group]:
         places: dict[object, Places] = {}
@@ -70,7 +91,10 @@ class Basis:
             return [[term.text, render(term.node), *filter(None, [term.name])] for term in terms]
 
         terms = [[component, stored(terms)] for component, terms in self.terms.items()]
-        return {"variables": self.variables, "terms": terms, "known_drift": stored(self.known_drift)}
+        more = {"splines": list(self.splines.items()), "circles": list(self.circles.items())}
+        more["axes"] = list(map(astuple, self.axes))
+        stated = {"variables": self.variables, "terms": terms, "known_drift": stored(self.known_drift)}
+        return stated | {key: value for key, value in more.items() if value}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Basis":
@@ -79,7 +103,19 @@ class Basis:
             return [Term(text, parse(code, known, text), *name) for text, code, *name in entries]
 
         terms = {tuple(component): parsed(entries) for component, entries in stored["terms"]}
-        return cls(stored["variables"], terms, parsed(stored["known_drift"]))
+        splines = {
+            tuple(c): [Spline(text, tuple(own)) for text, own in found] for c, found in stored.get("splines", ())
+        }
+        circles = {a: Circle(*circle) for a, circle in stored.get("circles", ())}
+        axes = tuple(Axis(tuple(knots), periodic) for knots, periodic in stored.get("axes", ()))
+        return cls(
+            stored["variables"], terms, parsed(stored["known_drift"]), splines=splines, circles=circles, axes=axes
+        )
+
+
+def in_spline(text: str) -> bool:
+    """Whether a listed coefficient is one of a spline's."""
+    return text.endswith("]")
 
 
 def check_dimension(dimension: int) -> None:

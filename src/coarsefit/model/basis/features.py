@@ -5,7 +5,7 @@ no digits, and terms that differ by a factor share their moments.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.model.basis import spline
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.expansion import Powers, expand
 from coarsefit.model.basis.naming import numbered, positional
@@ -25,11 +26,13 @@ MAX_FEATURES = 200
 
 @dataclass(frozen=True)
 class Features:
-    """Monomials in x - centre, the constant first; then the terms that are no polynomials."""
+    """Monomials in x - centre, the constant first; then the terms that are no polynomials; then each spline's."""
 
     centre: tuple[float, ...]
     powers: tuple[Powers, ...]
     others: tuple[Node, ...]
+    axes: tuple[spline.Axis, ...] = ()
+    splines: tuple[tuple[int, ...], ...] = ()  # the variables of each
 
     @classmethod
     def of(cls, basis: Basis, low: Array | float = 0, high: Array | float = 0) -> "Features":
@@ -41,10 +44,24 @@ class Features:
         others = tuple(node for node, found in expansions.items() if found is None)
         if len(powers) + len(others) > MAX_FEATURES:
             raise InputError(f"the basis expands to more than the limit of {MAX_FEATURES} functions")
-        return cls(centre, tuple(sorted(powers, key=lambda p: (sum(p), p))), others)
+        splines = tuple(sorted({found.variables for own in basis.splines.values() for found in own if basis.axes}))
+        return cls(
+            centre, tuple(sorted(powers, key=lambda p: (sum(p), p))), others, basis.axes * bool(splines), splines
+        )
+
+    @property
+    def named(self) -> int:
+        """How many come before the splines'."""
+        return len(self.powers) + len(self.others)
 
     def __len__(self) -> int:
-        return len(self.powers) + len(self.others)
+        return self.named + sum(spline.size(self.axes, variables) for variables in self.splines)
+
+    def of_spline(self, variables: tuple[int, ...]) -> slice:
+        if variables not in self.splines:
+            raise InputError("these moments were reduced without this spline")
+        sizes = [spline.size(self.axes, own) for own in self.splines[: self.splines.index(variables) + 1]]
+        return slice(self.named + sum(sizes[:-1]), self.named + sum(sizes))
 
     def exact_matrix(self, terms: Sequence[Term]) -> Array:
         """Fractions [feature, term], with term = Σ entry × feature."""
@@ -68,7 +85,7 @@ class Features:
         return self.matrix(basis.known_drift).T if basis.known_drift else np.zeros((len(basis.variables), len(self)))
 
     def varying(self, x: Sequence[Array] | Array) -> Iterator[Array]:
-        """The values of each feature after the constant, at x[variable][...]."""
+        """The values of each named feature after the constant, at x[variable][...]."""
         shifted = [row - middle if middle else row for row, middle in zip(x, self.centre)]
         done = {tuple(int(i == axis) for i in range(len(shifted))): row for axis, row in enumerate(shifted)}
 
@@ -90,9 +107,32 @@ class Features:
     @np.errstate(all="ignore")
     def at(self, x: Array) -> Array:
         """[feature, ...] at x[variable, ...]."""
+        if not self.splines:
+            return self._named_at(x)
+        return self.table(x.reshape(len(x), -1)).toarray().T.reshape(len(self), *x.shape[1:])
+
+    def _named_at(self, x: Array) -> Array:
         return np.stack([np.ones(x.shape[1:]), *self.varying(x)])
 
+    @np.errstate(all="ignore")
+    def table(self, x: Array) -> Any:
+        """A sparse matrix [point, feature] at x[variable, point]."""
+        from scipy import sparse
+
+        smooth = [spline.design(self.axes, variables, x) for variables in self.splines]
+        return sparse.hstack([sparse.csr_array(self._named_at(x).T), *smooth], format="csr")
+
+    @np.errstate(all="ignore")
+    def sums(self, coefficients: Array, x: Array) -> Array:
+        """The functions with coefficients [function, feature], as [function, ...] at x[variable, ...]."""
+        found = np.tensordot(coefficients[:, : self.named], self._named_at(x), 1)
+        for variables in self.splines:
+            design = spline.design(self.axes, variables, x.reshape(len(x), -1))
+            found += (design @ coefficients[:, self.of_spline(variables)].T).T.reshape(found.shape)
+        return found
+
     def texts(self, variables: Sequence[str]) -> list[str]:
+        """Of the named features."""
         factors = [
             f"({name} {'-' if middle > 0 else '+'} {abs(middle)!r})" if middle else name
             for name, middle in zip(variables, self.centre)
@@ -110,13 +150,16 @@ class Features:
                 raise InputError(f"the term {text} is not finite everywhere on {where}; remove or change it")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"centre": self.centre, "powers": self.powers, "others": [render(node) for node in self.others]}
+        named = {"centre": self.centre, "powers": self.powers, "others": [render(node) for node in self.others]}
+        return named | ({"axes": list(map(astuple, self.axes)), "splines": self.splines} if self.splines else {})
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Features":
         known = positional(numbered(len(stored["centre"])))
         others = tuple(parse(text, known, "stored term") for text in stored["others"])
-        return cls(tuple(stored["centre"]), tuple(map(tuple, stored["powers"])), others)
+        axes = tuple(spline.Axis(tuple(knots), periodic) for knots, periodic in stored.get("axes", ()))
+        splines = tuple(map(tuple, stored.get("splines", ())))
+        return cls(tuple(stored["centre"]), tuple(map(tuple, stored["powers"])), others, axes, splines)
 
 
 def column_norms(matrix: Array) -> Array:

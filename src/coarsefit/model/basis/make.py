@@ -1,13 +1,15 @@
 """A user's terms and the data's variables, checked against each other, as a basis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import combinations_with_replacement, permutations
 
 from coarsefit.errors import InputError, suggestion
-from coarsefit.model.basis.basis import PART_NAMES, Basis, check_dimension
+from coarsefit.model.basis.basis import PART_NAMES, Basis, Circle, check_dimension
+from coarsefit.model.basis.fourier import harmonics
 from coarsefit.model.basis.naming import Component, function_name, known_names, numbered, result_names
 from coarsefit.model.basis.poly import monomials
-from coarsefit.model.basis.terms import Clause, Term, Terms, clauses, parse_terms, words_in
+from coarsefit.model.basis.spline import INTERVALS, Spline
+from coarsefit.model.basis.terms import SPLINE, Clause, Term, Terms, clauses, parse_terms, words_in
 from coarsefit.model.expressions import RESERVED, Node, number
 
 MAX_COEFFICIENTS = 600
@@ -23,8 +25,13 @@ def make_basis(
     known_drift: Terms | None = None,
     columns: Sequence[str] = (),
     prefer_columns: bool = False,
+    model_free: bool = False,
+    circles: Mapping[int, Circle] | None = None,
+    circling: Container[int] = (),
 ) -> Basis:
-    """None stands for the default terms, and beside a known drift for no others.
+    """None stands for the default terms, and beside a known drift for no others; or with `model_free` for splines.
+
+    `circles` are the periods that fourier() may use. In the variables that are `circling`, default terms have them too.
 
     `columns` are further names for the variables. One that is also another variable's name by position is refused
     where the terms do not show which is meant, unless `prefer_columns` is set.
@@ -36,21 +43,44 @@ def make_basis(
     by_component = any(clause.variables for clause in every)
     variables = list(columns) if prefer_columns else result_names(dimension, columns, words_in(every), by_component)
     known = known_names(variables, columns)
+    periods = {a: circle.period for a, circle in (circles or {}).items()}
+    by_name = {name: periods[a] for name, node in known.items() if (a := _axis(node)) in periods}
+    default_periods = {name: periods[a] if a in circling else 0 for a, name in enumerate(variables)}
     terms, defaulted = dict[Component, list[Term]](), []
     for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(dimension, (1, 0))):
         own = stated[f"--{part}"]
-        if given[f"--{part}"] is None and (order == 2 or known_drift is None):
-            own = [Clause((), monomials(variables, degree))]
+        if given[f"--{part}"] is None and model_free:
+            own = [Clause((), [f"{SPLINE}({', '.join(variables[:2])})"])]
+        elif given[f"--{part}"] is None and (order == 2 or known_drift is None):
+            own = [Clause((), harmonics(default_periods, degree) if circling else monomials(variables, degree))]
             defaulted.append(part)
-        terms |= _by_component(own, order, variables, known, f"--{part}")
+        terms |= _by_component(own, order, variables, known, f"--{part}", by_name)
+    if model_free and None not in (drift, diffusion):
+        raise InputError("--model-free supplies the terms that are not given, so leave out --drift or --diffusion")
     given_drift = [] if known_drift is None else _known(stated["--known-drift"], variables, known)
-    basis = Basis(variables, terms, given_drift, tuple(defaulted))
+    named = {component: [term for term in own if term.node.op != SPLINE] for component, own in terms.items()}
+    splines = {component: found for component, own in terms.items() if (found := _splines(own))}
+    basis = Basis(variables, named, given_drift, tuple(defaulted), splines=splines)
     _check(basis, known)
     return basis
 
 
+def _axis(node: Node) -> int:
+    return int(node.name[1:]) - 1
+
+
+def _splines(terms: list[Term]) -> list[Spline]:
+    texts = {tuple(sorted(set(map(_axis, term.node.args)))): term.text for term in terms if term.node.op == SPLINE}
+    return [Spline(text, variables) for variables, text in texts.items()]
+
+
 def _by_component(
-    stated: list[Clause], order: int, variables: list[str], known: Mapping[str, Node], flag: str
+    stated: list[Clause],
+    order: int,
+    variables: list[str],
+    known: Mapping[str, Node],
+    flag: str,
+    periods: Mapping[str, float] | None = None,
 ) -> dict[Component, list[Term]]:
     components = list(combinations_with_replacement(range(len(variables)), order))
     found: dict[Component, list[Term]] = {}
@@ -61,7 +91,7 @@ def _by_component(
                 f"{flag}: {' '.join(clause.variables)} is given twice; list all the terms of "
                 f"{function_name(variables, owners[0])} together"
             )
-        terms = parse_terms(clause.texts, known, ", ".join(filter(None, [flag, " ".join(clause.variables)])))
+        terms = parse_terms(clause.texts, known, ", ".join(filter(None, [flag, " ".join(clause.variables)])), periods)
         for term in (term for term in terms if term.name):
             if len(owners) > 1:
                 example = f"{variables[0]}: {term.name} = {term.text}"
@@ -94,7 +124,7 @@ def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node]
         stated = [Clause((name,), [text]) for name, text in zip(variables, stated[0].texts)]
     found = _by_component(stated, 1, variables, known, flag)
     for (a,), terms in found.items():
-        if len(terms) > 1 or any(term.name for term in terms):
+        if len(terms) > 1 or any(term.name or term.node.op == SPLINE for term in terms):
             raise InputError(
                 f"{flag}: {variables[a]} takes one expression, with its numbers, such as -2*{variables[a]} + 1; "
                 "terms whose coefficients are to be fitted go in --drift"
@@ -103,12 +133,17 @@ def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node]
 
 
 def _check(basis: Basis, known: Mapping[str, Node]) -> None:
-    if not basis.part(2):
+    if basis.splines and len(basis.variables) not in INTERVALS:
+        raise InputError(
+            f"--model-free and splines are for one or two variables, and the data have {len(basis.variables)}; "
+            "choose with --columns"
+        )
+    if not any(basis.has(component) for component in basis.terms if len(component) == 2):
         raise InputError("--diffusion needs at least one term, such as 1")
     if (count := len(basis.listed())) > MAX_COEFFICIENTS:
         raise InputError(f"the basis has {count} coefficients, past the limit of {MAX_COEFFICIENTS}")
-    for component, terms in basis.terms.items():
-        for a in basis.noiseless.intersection(component) if terms and len(component) == 2 else ():
+    for component in basis.terms:
+        for a in basis.noiseless.intersection(component) if basis.has(component) and len(component) == 2 else ():
             name, entry = basis.variables[a], function_name(basis.variables, component)
             raise InputError(f'--diffusion: {entry} needs noise in {name} too; add "{name}: 1"')
     in_drift, in_diffusion = ({term.name for term in basis.part(order)} - {""} for order in PART_NAMES)

@@ -53,6 +53,11 @@ def known_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, N
     return positional(own_names(columns)) | usable | _by_position(len(variables)) | positional(variables)
 
 
+def region_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, Node]:
+    """What periods and regions may call the variables. A column's own name wins."""
+    return known_names(variables, columns) | positional(own_names(columns)) | positional(columns)
+
+
 def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
     """What a program sees the variables called, given the `words` of the terms.
 

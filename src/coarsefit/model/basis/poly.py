@@ -1,13 +1,13 @@
 """poly(x, 3), poly(x, y, 2): all powers up to a degree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 
 from coarsefit.errors import InputError
 
 
-def poly(arguments: Sequence[str], most: int) -> list[str]:
+def poly(arguments: Sequence[str], most: int, periods: Mapping[str, float]) -> list[str]:
     *variables, degree = arguments
     if not variables or not all(map(str.isidentifier, variables)) or not degree.isdecimal() or len(degree) > 9:
         raise InputError("expected variables and then a degree, as in poly(x, 3) or poly(x, y, 2)")

@@ -6,13 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
+from coarsefit.model.basis.fourier import fourier
 from coarsefit.model.basis.poly import poly
 from coarsefit.model.expressions import Node
 from coarsefit.model.parser import NAME, parse, split_list
 
 MAX_TERMS = 60
-# A family turns its arguments into the texts of at most so many terms.
-FAMILIES = {"poly": poly}
+# A family turns its arguments into the texts of at most so many terms, given the periods of the variables.
+FAMILIES = {"poly": poly, "fourier": fourier}
+# Its terms depend on the data, so it stays one term, with the variables as the arguments of its node.
+SPLINE = "spline"
 
 Terms = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 
@@ -69,7 +72,9 @@ def words_in(found: Iterable[Clause]) -> set[str]:
     return {word for text in texts for word in re.findall(rf"\b{NAME}", text)}
 
 
-def parse_terms(texts: Sequence[str], known: Mapping[str, Node], place: str) -> list[Term]:
+def parse_terms(
+    texts: Sequence[str], known: Mapping[str, Node], place: str, periods: Mapping[str, float] | None = None
+) -> list[Term]:
     terms: list[Term] = []
     for whole in texts:
         name, equals, text = map(str.strip, whole.rpartition("="))
@@ -77,9 +82,12 @@ def parse_terms(texts: Sequence[str], known: Mapping[str, Node], place: str) -> 
             raise InputError(
                 f"{place}: expected NAME = TERM as in k = -x, or VARIABLE: terms as in x: y, not {whole!r}"
             )
-        if members := _family(text, place):
-            if name:
-                raise InputError(f"{place}: {name} can name one coefficient, and {text} has several")
+        members, smooth = _family(text, place, periods or {}), _spline(text, known, place)
+        if name and (members or smooth):
+            raise InputError(f"{place}: {name} can name one coefficient, and {text} has several")
+        if smooth:
+            terms.append(Term(text, smooth))
+        elif members:
             listed = [term.text for term in terms]
             terms += [Term(member, parse(member, known, place)) for member in members if member not in listed]
         else:
@@ -97,9 +105,21 @@ def _coefficients_in(text: str, known: Mapping[str, Node]) -> dict[str, str]:
     return {found[2]: f"if it is a coefficient to be fitted, write {found[2]} = {found[1]}{found[3]}"}
 
 
-def _family(text: str, place: str) -> list[str]:
+def _family(text: str, place: str, periods: Mapping[str, float]) -> list[str]:
     call = re.fullmatch(rf"({'|'.join(FAMILIES)})\s*\((.*)\)", text, re.DOTALL)
     try:
-        return FAMILIES[call[1]](split_list(call[2]), MAX_TERMS) if call else []
+        return FAMILIES[call[1]](split_list(call[2]), MAX_TERMS, periods) if call else []
     except InputError as error:
         raise InputError(f"{place}: {text}: {error}") from None
+
+
+def _spline(text: str, known: Mapping[str, Node], place: str) -> Node | None:
+    if not re.search(rf"\b{SPLINE}\s*\(", text):
+        return None
+    call = re.fullmatch(rf"{SPLINE}\s*\(\s*({NAME})\s*(?:,\s*({NAME})\s*)?\)", text)
+    if not call or call[1] == call[2]:
+        raise InputError(
+            f"{place}: {text}: a spline is a term of its own, in one or two variables, as in spline(x) or "
+            "spline(x, y). Its smoothness is chosen from the data"
+        )
+    return Node(SPLINE, tuple(parse(name, known, place) for name in call.groups() if name))

@@ -1,0 +1,104 @@
+"""Multiscale systems that no polynomial describes, each with its limit and a passage between two of its wells."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+import coarsefit
+from coarsefit.arrays import Array
+from coarsefit.model.basis.naming import positional
+from coarsefit.model.expressions import evaluate
+from coarsefit.model.parser import parse
+
+DT = 0.01
+
+
+class Case(NamedTuple):
+    system: dict[str, Any]
+    f: list[str]  # of the limit, in x and y
+    g: list[str]  # its entries, row by row
+    passage: tuple[Any, Any]
+    substeps: int = 10
+    noise: float = 0
+    period: float | None = None
+
+    def record(self, samples: int, seed: int) -> Array:
+        """[sample] or [sample, variable], as an instrument would give it."""
+        settings = {"paths": 1, "t": DT * (samples - 1), "dt": DT, "substeps": self.substeps, "seed": seed}
+        x = coarsefit.simulate(self.system, starts=[np.ravel(self.passage[0]).tolist()], **settings).x.squeeze()
+        x = x + np.random.default_rng(seed).normal(0, self.noise, x.shape)
+        return (x + self.period / 2) % self.period - self.period / 2 if self.period else x
+
+    def function(self, name: str) -> Callable[[Array], Array]:
+        """The limit's f or g, with the shapes of `Fit.f` and `Fit.g`."""
+        nodes = [parse(text, positional("xy"), name) for text in getattr(self, name)]
+
+        def at(x: Array) -> Array:
+            values = {"x1": x} if len(self.f) == 1 else {"x1": x[:, 0], "x2": x[:, 1]}
+            found = np.stack([evaluate(node, values) * np.ones(len(x)) for node in nodes], -1)
+            return found.reshape(len(x), *{1: (), 2: (2,), 4: (2, 2)}[len(nodes)])
+
+        return at
+
+
+def passage_time(f: Callable[[Array], Array], g: Callable[[Array], Array], case: Case, low: float) -> float:
+    """In one variable, by quadrature, with a wall at `low` or, for an angle, the target on both sides."""
+    start, target = case.passage
+    x = np.linspace(target - case.period if case.period else low, target, 4001)
+    height = cumulative_trapezoid(2 * f(x) / g(x), x, initial=0)
+    slope = np.exp(-height) * cumulative_trapezoid(2 * np.exp(height) / g(x), x, initial=0)
+    rise, scale = (cumulative_trapezoid(values, x, initial=0) for values in (slope, np.exp(-height)))
+    return float(np.interp(start, x, rise[-1] * (scale / scale[-1] if case.period else 1) - rise))
+
+
+def _fast(motion: str, time: float) -> dict[str, Any]:
+    """Noise of unit intensity that forgets in this time."""
+    name = motion.lower()
+    return {
+        name: {"drift": f"-{name}/{time}", "noise": {motion: f"1/{time}"}, "initial": f"normal(0, sqrt(0.5/{time}))"}
+    }
+
+
+def coloured(f: str, time: float, **more: Any) -> Case:
+    return Case({"slow": {"x": {"drift": f"{f} + u"}}, "fast": _fast("U", time)}, [f], ["1"], **more)
+
+
+def inertial(force: str, friction: str, slope: str, mass: float, **more: Any) -> Case:
+    """At kT = 1. `slope` is the derivative of 1/friction, which becomes a drift in the limit."""
+    velocity = {"drift": f"({force} - ({friction})*v)/{mass}", "noise": {"W": f"sqrt(2*({friction}))/{mass}"}}
+    system = {"slow": {"x": {"drift": "v"}}, "fast": {"v": velocity | {"initial": f"normal(0, sqrt(1/{mass}))"}}}
+    return Case(system, [f"({force})/({friction}) + {slope}"], [f"2/({friction})"], **more)
+
+
+THREE_WELLS = "-0.5*x - 1.8*sin(3*x)"
+DOUBLE = "-2*x + 3*tanh(2*x)"
+VARYING = "1 + 0.5*sin(1.5*x)"
+TORSION = "-6*sin(3*x + pi) - 0.8*sin(x - 1)"
+PLANE = ["-2*x + 2.8*tanh(2*x) - 0.6*y", "-2*y + sin(1.5*x)"]
+
+CASES = {
+    "three wells": coloured(THREE_WELLS, 0.01, passage=(0, 1.9)),
+    "friction": inertial(
+        "-3*x + 5*tanh(2*x)", "3 + 1.5*sin(x)", "-1.5*cos(x)/(3 + 1.5*sin(x))^2", 0.03, passage=(-1.6, 1.6), substeps=40
+    ),
+    "torsion": inertial(TORSION, "4", "0", 0.04, passage=(1.05, 3.1), substeps=40, period=2 * np.pi),
+    "noisy": coloured(DOUBLE, 0.004, passage=(-1.5, 1.5), noise=0.12, substeps=20),
+    "plane": Case(
+        {
+            "slow": {"x": {"drift": f"{PLANE[0]} + u"}, "y": {"drift": f"{PLANE[1]} + 0.3*u + (0.8 + 0.2*tanh(y))*w"}},
+            "fast": _fast("U", 0.01) | _fast("W", 0.01),
+        },
+        # Smooth noise adds the drift of Stratonovich's calculus.
+        [PLANE[0], f"{PLANE[1]} + 0.1*(0.8 + 0.2*tanh(y))*(1 - tanh(y)^2)"],
+        ["1", "0.3", "0.3", "0.09 + (0.8 + 0.2*tanh(y))^2"],
+        passage=((-1.3, -0.4), "x > 1.2"),
+    ),
+    "clean": Case(
+        {"slow": {"x": {"drift": DOUBLE, "noise": {"W": f"sqrt({VARYING})"}}}}, [DOUBLE], [VARYING], (-1.5, 1.5), 40
+    ),
+    "stiff torsion": inertial(TORSION, "1", "0", 0.01, passage=(1.05, 3.1), substeps=100, period=2 * np.pi),
+    "steep coloured": coloured("-0.5*x - 3*sin(4*x)", 0.01, passage=(0, 1.5)),
+    "no separation": coloured(DOUBLE, 0.5, passage=(-1.5, 1.5)),
+}

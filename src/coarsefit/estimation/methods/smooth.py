@@ -1,0 +1,76 @@
+"""`auto` for splines and angles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.arrays import thinned
+from coarsefit.data.moments import Moments
+from coarsefit.data.series import Series
+from coarsefit.data.variogram import SAMPLE_POINTS
+from coarsefit.errors import InputError
+from coarsefit.estimation.core.positive import make_positive, places
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.smooth.ensemble import AnchoredEnsemble
+from coarsefit.estimation.smooth.fitter import Anchored, Fitter
+from coarsefit.estimation.smooth.onto import onto_terms
+from coarsefit.estimation.smooth.series import AnchoredSeries
+from coarsefit.estimation.smooth.sets import Pilot
+from coarsefit.estimation.window.choice import LEAST_STRENGTH, searched
+from coarsefit.model.basis.basis import Basis, Circle
+from coarsefit.model.basis.spline import Spline, axes_for
+
+# In steep wells the plateau begins where the equations weaken, so the ladder goes on for this many rungs.
+WEAK_RUNGS = 2
+# Fast variables may last this share of the time in which a well relaxes.
+SLOWEST_FAST = 0.25
+
+
+def smooth_series(series: Series, basis: Basis, options: Options) -> Outcome:
+    bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
+    basis = replace(basis, axes=axes_for(thinned(series.x, SAMPLE_POINTS), bounds, len(series.t), basis.circles))
+    return _search(AnchoredSeries(series, basis), basis, options)
+
+
+def angle_series(series: Series, basis: Basis, options: Options) -> Outcome:
+    """Named terms of one variable that goes all the way round its circle."""
+    wider = smooth_series(series, replace(basis, splines={c: [Spline("spline", (0,))] for c in basis.terms}), options)
+    make_positive(wider.solution, wider.basis, places(wider.basis, wider.features, wider.bounds, wider.points))
+    solution, features, unexplained = onto_terms(wider.solution, wider.features, basis, wider.points, options)
+    return replace(wider, basis=basis, features=features, solution=solution, unexplained=unexplained)
+
+
+def smooth_ensemble(moments: Moments, basis: Basis, options: Options) -> Outcome:
+    if not moments.levered:
+        raise InputError("these moments were reduced without splines; fit the trajectories, or reduce them again")
+    axes = moments.features.axes
+    circles = {a: Circle(axis.knots[0], axis.knots[-1] - axis.knots[0]) for a, axis in enumerate(axes) if axis.periodic}
+    basis = replace(basis, axes=axes, circles=circles | basis.circles)
+    return _search(AnchoredEnsemble(moments, basis), basis, options)
+
+
+def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
+    fitter, ladder, pilots = Fitter(source, basis, options), list[Solution](), list[Pilot]()
+    for window in source.ladder(options.t):
+        solution, pilot = fitter.outline(window, pilots[-1] if pilots else fitter.first_pilot())
+        ladder.append(solution)
+        pilots.append(pilot)
+        if len(ladder) > 2 and not any(rung.strength >= LEAST_STRENGTH for rung in ladder[-WEAK_RUNGS:]):
+            break
+    search, windows = searched(source, ladder, fitter.spread, basis), [rung.window for rung in ladder]
+    window = windows[search.chosen] if options.gap is None else source.window(options.gap, options.t)
+    reached = 1 + int(np.abs([gap - window.gap for gap, _ in windows]).argmin())
+    fast_time = source.fast_time(windows[:reached], pilots[:reached])
+    solution, unexplained = fitter.fit(window, pilots[reached - 1], fast_time)
+    # Hops between wells make a record slow to relax, however quick the wells are beside the fast variables.
+    if (
+        fast_time * fitter.well_rate(pilots[reached - 1]) > SLOWEST_FAST
+        or not ladder[search.onset].strength >= LEAST_STRENGTH
+        and search.onset > 1
+    ):
+        search = search._replace(separated=False)
+    settings = window._asdict() | {"chosen": [name for name in ("gap", "t") if getattr(options, name) is None]}
+    found = (basis, source.features, solution, source.dof, source.bounds, source.points())
+    return Outcome(*found, settings | {"weights": True, "fast_time": fast_time}, search=search, unexplained=unexplained)

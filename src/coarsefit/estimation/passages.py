@@ -1,0 +1,56 @@
+"""The fitted equation's passage times, each beside the record's own count."""
+
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.crossings import Count, count, reaching
+from coarsefit.data.series import Series
+from coarsefit.model.expressions import Node
+from coarsefit.model.states import Passage, region
+from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.landscape import passage_time
+from coarsefit.sde.quantity import Undefined
+
+# In two variables a record never hits a point. Its passages begin within this share of the range of it.
+NEAR = 0.03
+
+
+def described(
+    passage: Passage, sde: FittedSDE, known: dict[str, Node], critical: float, series: Series | None
+) -> dict[str, Any]:
+    """As in the JSON. Where the time is not defined, or in doubt, `note` says why."""
+    seen = counted(passage, sde, known, series) if series else None
+    try:
+        found = passage_time(sde, known, *passage)
+        numbers, note = vars(found.within(critical, "positive")), found.doubt
+    except Undefined as reason:
+        numbers, note = dict.fromkeys(("value", "stderr", "low", "high"), np.nan), str(reason)
+    plain = {key: float(number) if np.isfinite(number) else None for key, number in numbers.items()}
+    return passage._asdict() | plain | {"counted": seen and seen._asdict()} | ({"note": note} if note else {})
+
+
+def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Series) -> Count | None:
+    start, to = passage
+    if len(series.x) == 1:
+        period = sde.periods.get(0)
+        arrived = np.any([reaching(series, level, period) for level in np.atleast_1d(to)], axis=0)
+        return count(series, reaching(series, start, period), arrived)
+    x = series.x.copy() if sde.periods else series.x
+    for a, period in sde.periods.items():
+        x[a] = sde.bounds[0, a] + (x[a] - sde.bounds[0, a]) % period
+    return count(series, _inside(start, x, sde, known), _inside(to, x, sde, known))
+
+
+def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Array:
+    if isinstance(state, str) or callable(state):
+        return region(state, known, "--passage")(x) > 0
+    return np.hypot(*((x.T - state) / np.ptp(sde.bounds, axis=0)).T) < NEAR
+
+
+def passage_name(entry: dict[str, Any]) -> str:
+    def text(state: Any, joint: str) -> str:
+        return state if isinstance(state, str) else joint.join(f"{value:.4g}" for value in np.atleast_1d(state))
+
+    return f"from {text(entry['start'], ', ')} to {text(entry['to'], ' or ')}"

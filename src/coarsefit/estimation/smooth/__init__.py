@@ -1,0 +1,1 @@
+"""Estimating smooth curves and surfaces, whose density is the data's."""

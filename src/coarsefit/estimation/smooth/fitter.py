@@ -1,0 +1,123 @@
+"""A source's equations at one window: in outline, to compare windows, or in full."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.arrays import thinned
+from coarsefit.estimation.core.block import Block
+from coarsefit.estimation.core.solution import Noisy, Solution, Solved, Window, solved
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.smooth import imprint
+from coarsefit.estimation.smooth.ensemble import AnchoredEnsemble
+from coarsefit.estimation.smooth.series import AnchoredSeries
+from coarsefit.estimation.smooth.sets import Functions, Pilot
+from coarsefit.estimation.smooth.solve import System, scores_of
+from coarsefit.estimation.smooth.space import Space, broad_features
+from coarsefit.estimation.window.choice import LEAST_STRENGTH
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import Component
+from coarsefit.sde.fitted import FittedSDE
+
+# g may vary by this share of itself in an outline.
+ROUGH_SHARE = 0.3
+
+Anchored = AnchoredSeries | AnchoredEnsemble
+
+
+class Fitter:
+    def __init__(self, source: Anchored, basis: Basis, options: Options) -> None:
+        self._source, self._basis, features = source, basis, source.features
+        self._points = np.array([axis.inside(row) for axis, row in zip(basis.axes, thinned(source.points()))])
+        self._table = features.table(self._points)
+        self._mean = np.ravel(self._table.mean(axis=0))
+        self.spread = np.maximum(self._points.std(axis=1), [1e-3 * np.ptp(axis.knots) for axis in basis.axes])
+        self._spaces = [Space(basis, features, order, self._table) for order in (1, 2)]
+        self._drift = features.known_drift(basis)
+        self._known: Functions = {(a,): own for a, own in enumerate(self._drift)}
+        design = self._table.toarray() / np.sqrt(self._table.shape[0])
+        self._blocks = {c: Block(terms, features, design, options) for c, terms in basis.terms.items()}
+        # Windows are compared on the broad shape of each function.
+        broad, shapes = broad_features(basis, 1, np.quantile(self._points, [0, 1], axis=1))
+        values = shapes.at(self._points).T / np.sqrt(len(design))
+        self._outline = Block(broad, shapes, values, options)
+        self._to_outline = (values @ self._outline.to_features).T @ design
+
+    def first_pilot(self) -> Pilot:
+        rate, constant = self._source.rough_rate, np.eye(len(self._mean))[0]
+        return Pilot({c: constant * rate[c[0]] * (c[1:] == c[:1]) for c in self._basis.terms}, rate)
+
+    def _next_pilot(self, functions: Functions, earlier: Pilot) -> Pilot:
+        typical = np.array([self._mean @ functions[a, a] for a in range(len(earlier.typical))])
+        return Pilot(functions, np.where(typical > 1e-3 * earlier.typical, typical, earlier.typical))
+
+    def _natural(self, pilot: Pilot, share: float) -> dict[Component, float]:
+        """A size for each function that needs no knowledge of its shape."""
+        speed = np.sqrt(self._source.rough_rate / self._source.step)
+        steepest = pilot.typical * [axis.intervals / np.ptp(axis.knots) for axis in self._basis.axes]
+        drift = np.where([a in self._basis.noiseless for a in range(len(speed))], speed, steepest)
+        return {
+            c: drift[c[0]] if len(c) == 1 else share * np.sqrt(pilot.typical[list(c)].prod()) for c in self._basis.terms
+        }
+
+    def outline(self, window: Window, pilot: Pilot) -> tuple[Solution, Pilot]:
+        """Also the pilot for the next."""
+        for space in self._spaces:
+            space.roughen(self._natural(pilot, ROUGH_SHARE))
+        sets = self._source.sums(window).weighted_by(pilot)
+        scores = scores_of(sets, System(sets, self._spaces, self._known).solve())
+        system = System(sets, self._spaces, self._known, scores)
+        pilot = self._next_pilot(system.solve(), pilot)
+        solution = Solution(window, np.zeros((len(self._drift), len(self._outline.to_features))), self._basis.noiseless)
+        for space, found in zip(self._spaces, system.coordinates(scores, smoothing=False)):
+            for c, place in space.places.items():
+                function = Noisy(pilot.functions[c], found.influence @ space.columns[place].T)
+                solution.parts[c] = solved(self._outline, function.mapped(self._to_outline))
+                if c[1:] == c[:1] and c[0] not in self._basis.noiseless:
+                    solution.strength = min(solution.strength, self._strength(function, pilot, window))
+        return solution, pilot
+
+    def well_rate(self, pilot: Pilot) -> float:
+        """How quickly the wells relax, in the quickest variable. In a steady state 2 f²/g has the mean of -f′."""
+        noisy = [a for a in range(len(pilot.typical)) if a not in self._basis.noiseless]
+        squares = (np.square(self._table @ pilot.functions[a,]) / pilot.typical[a] for a in noisy)
+        # An outline runs wild in the thinnest tails.
+        return float(max(2 * np.minimum(own, np.quantile(own, 0.99)).mean() for own in squares))
+
+    def _strength(self, g: Noisy, pilot: Pilot, window: Window) -> float:
+        """Once a well has forgotten the anchor, each test's response is mostly noise, and that shrinks g.
+
+        At the least strength the shrinkage is about one standard error.
+        """
+        error = np.linalg.norm(g.influence @ self._mean) / np.abs(self._mean @ g.values)
+        forgotten = min(window.t * self.well_rate(pilot) / 2, 1)
+        return float(LEAST_STRENGTH / error / max(self._source.noisy_tests * forgotten, LEAST_STRENGTH))
+
+    def fit(self, window: Window, pilot: Pilot, fast_time: float) -> tuple[Solution, dict[Component, float]]:
+        """Also the share that is clearly left unexplained, of each function that has one."""
+        sums, diffusion = self._source.sums(window), self._spaces[1]
+        for space in self._spaces:
+            space.roughen(self._natural(pilot, ROUGH_SHARE))
+        for last in (False, True):
+            if last and fast_time:
+                sde = FittedSDE(self._basis.variables, self._source.features, pilot.functions, {}, self._source.bounds)
+                sde = replace(sde, bounds=np.array([(axis.knots[0], axis.knots[-1]) for axis in self._basis.axes]).T)
+                diffusion.roots.append(imprint.shape(sde, self._basis, self._points, fast_time)[:, None])
+            sets = sums.weighted_by(pilot)
+            system = System(sets, self._spaces, self._known, scores_of(sets, pilot.functions))
+            pilot = self._next_pilot(system.solve(self._natural(pilot, 1), pilot.functions), pilot)
+        scores = scores_of(sets, pilot.functions)
+        found = system.coordinates(scores, smoothing=True)
+        if fast_time:
+            found = imprint.settled(found, system.following, diffusion, self._basis, self._points, pilot)
+        solution = Solution(window, self._drift, self._basis.noiseless)
+        for space, coordinates in zip(self._spaces, found):
+            for c, place in space.places.items():
+                to_function, block = space.columns[place], self._blocks[c]
+                solution.parts[c] = Solved(
+                    block,
+                    *coordinates.mapped(block.coordinates(to_function)),
+                    coordinates.mapped(to_function),
+                    coordinates.mapped(space.to_coefficients(c)),
+                )
+        return solution, system.unexplained(pilot.functions)

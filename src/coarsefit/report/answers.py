@@ -1,0 +1,117 @@
+"""What follows from a fit, as tables."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.series import Series
+from coarsefit.estimation.passages import described, passage_name
+from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.naming import numbered, positional, shown_names
+from coarsefit.model.states import Passage
+from coarsefit.sde.landscape import landscape
+from coarsefit.sde.quantity import Found, Undefined
+from coarsefit.sde.wells import barriers
+
+CURVE_POINTS = {1: 201, 2: 51}
+MOST_BARRIERS = 8
+# In two variables a well is an ellipse, with this share of each variable's range as its radius.
+WELL_RADIUS = 0.06
+PASSAGE_HEAD = ["passage", "mean time", "95% interval", "counted in the record"]
+
+
+def _place(estimate: Estimate, x: Array) -> str:
+    """With the digits that the data's range calls for."""
+    digits = [2 - int(np.floor(np.log10(width))) for width in np.ptp(estimate.sde.bounds, axis=0)]
+    texts = [f"{round(value, own) + 0:.12g}" for value, own in zip(x.tolist(), digits)]
+    return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{value:.3g}" + (f" +- {error:.2g}" if np.isfinite(error) else "")
+
+
+@np.errstate(all="ignore")
+def landscape_lines(estimate: Estimate) -> dict[str, str]:
+    """Empty past two variables."""
+    lines: dict[str, str] = {}
+    try:
+        own = landscape(estimate.sde)
+        field = own.field()
+        found = barriers(field)
+        wells = dict.fromkeys(
+            _place(estimate, x) for x in [b.start for b in found] or [field.points[:, field.values.argmin()]]
+        )
+        names = shown_names(estimate.sde.variables, estimate.data.get("columns", ()))
+        lines["wells"] = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
+        for start, top, to, height in found[:MOST_BARRIERS]:
+            where = f"barrier {_place(estimate, start)} to {_place(estimate, to)}"
+            lines[where] = f"{_with_error(*height[:2])} kT, at {_place(estimate, top)}"
+        time, error, doubt = own.relaxation_time()
+        lines["slowest relaxation"] = f"{_with_error(time, error)} {estimate.data.get('time_unit', '')}".strip()
+        lines |= {"caution": doubt} if doubt else {}
+    except Undefined as reason:
+        lines |= {"landscape": str(reason)} if len(estimate.sde.variables) <= 2 else {}
+    return lines
+
+
+@np.errstate(all="ignore")
+def passages_between_wells(estimate: Estimate, series: Series | None) -> list[dict[str, Any]]:
+    """For a page on which none were asked for."""
+    sde, found = estimate.sde, []
+    names, radii = numbered(len(sde.variables)), WELL_RADIUS * np.ptp(sde.bounds, axis=0)
+
+    def state(x: Array) -> Any:
+        return (
+            float(x[0])
+            if len(x) == 1
+            else " + ".join(f"(({n} - {c})/{r})^2" for n, c, r in zip(names, x, radii)) + " < 1"
+        )
+
+    with suppress(Undefined):
+        for start, _, to, _ in barriers(landscape(sde).field())[:MOST_BARRIERS]:
+            entry = described(
+                Passage(state(start), state(to)), sde, positional(names), estimate.critical_value(), series
+            )
+            found.append(entry | {"start": _place(estimate, start), "to": _place(estimate, to)})
+    return found
+
+
+def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:
+    def cells(entry: dict[str, Any]) -> Iterator[str]:
+        yield passage_name(entry)
+        yield "-" if entry["value"] is None else f"{entry['value']:.4g} {unit}".strip()
+        yield "-" if entry["high"] is None else f"[{entry['low']:.4g}, {entry['high']:.4g}]"
+        seen = entry["counted"]
+        yield f"{_with_error(seen['value'], seen['stderr'])} ({seen['events']} events)" if seen else "-"
+
+    return [list(cells(entry)) for entry in entries]
+
+
+@np.errstate(all="ignore")
+def curves(estimate: Estimate) -> list[tuple[str, Array]]:
+    """Named columns, on an even grid over the data. What the equation does not have is NaN."""
+    sde, critical = estimate.sde, estimate.critical_value()
+    if len(sde.variables) not in CURVE_POINTS:
+        raise Undefined(f"--curves is for one or two variables, and this fit has {len(sde.variables)}")
+    lines = np.linspace(sde.bounds[0], sde.bounds[1], CURVE_POINTS[len(sde.variables)]).T
+    x = np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
+    names = {c: "_".join(["fg"[len(c) - 1], *(sde.variables[a] for a in c if len(x) > 1)]) for c in sde.functions}
+    found = {name: Found(*sde.evaluate(c, x)).within(critical) for c, name in names.items()}
+    found |= dict.fromkeys(("density", "free_energy"), Found(x[0] * np.nan, x[0] * np.nan).within(critical))
+    with suppress(Undefined):
+        found["density"] = landscape(sde).density(x).within(critical, "positive")
+        found["free_energy"] = landscape(sde).free_energy(x).within(critical)
+    columns = [
+        (f"{name}_{key}".removesuffix("_value"), own) for name, one in found.items() for key, own in vars(one).items()
+    ]
+    return [*zip(sde.variables, x), *columns, ("has_data", sde.has_data(x).astype(int))]
+
+
+def curves_csv(estimate: Estimate) -> str:
+    names, columns = zip(*curves(estimate))
+    rows = (",".join(f"{value:.10g}" if np.isfinite(value) else "" for value in row) for row in zip(*columns))
+    return "\n".join([",".join(names), *rows, ""])

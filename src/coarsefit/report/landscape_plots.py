@@ -1,0 +1,185 @@
+"""The answer as a picture: the landscape beside the record's histogram, the drift, the diffusivity and the times."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coarsefit.arrays import Array, thinned
+from coarsefit.data.series import Series
+from coarsefit.estimation.passages import passage_name
+from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.naming import shown_names
+from coarsefit.report.fit_plots import label, time_label
+from coarsefit.report.style import BAND, grid, house_style, plain
+from coarsefit.sde.landscape import landscape
+from coarsefit.sde.quantity import Found, Undefined
+
+LINE_POINTS, MAP_POINTS, ARROWS = 400, 100, 20
+HIGHEST = 12  # kT
+
+
+@house_style()
+@np.errstate(all="ignore")
+def landscape_figure(
+    estimate: Estimate, series: Series | None, passages: list[dict[str, Any]], canvas: Callable[[], Figure] = Figure
+) -> Figure:
+    """For one or two variables. `series` is the record, where its histogram stands for the stationary density."""
+    figure, sde, timed = canvas(), estimate.sde, [entry for entry in passages if entry["value"]]
+    x = thinned(series.x, 10**6).copy() if series else np.zeros((len(sde.variables), 0))
+    for a, period in sde.periods.items():
+        x[a] = sde.bounds[0, a] + (x[a] - sde.bounds[0, a]) % period
+    if len(x) == 1:
+        axes = grid(figure, 3 + bool(timed), 2 if timed else 3)
+        _line(axes, estimate, x[0])
+    else:
+        axes = grid(figure, 6 + bool(timed), 2, 2.7)
+        _plane(axes, estimate, x)
+    if timed:
+        _times(axes[-1], estimate, timed)
+    return figure
+
+
+def _unit(estimate: Estimate, variable: int, power: str) -> str:
+    """Of f or D, where the file gives those of the variable and of time."""
+    columns, time = estimate.data.get("columns"), estimate.data.get("time_unit")
+    found = re.search(r"[(\[](.+)[)\]]\s*$", columns[variable]) if columns else None
+    return plain(f" ({found[1]}{power}/{time})" if found and time else f" (per {time})" if time else "")
+
+
+def _missing(axes: Axes, reason: Undefined) -> None:
+    axes.text(0.5, 0.9, textwrap.fill(plain(reason), 36), transform=axes.transAxes, ha="center", va="top", size=8)
+
+
+def _band(axes: Axes, x: Array, found: Found, critical: float, seen: Array) -> None:
+    value, _, low, high = (np.where(np.isfinite(own), own, np.nan) for own in vars(found.within(critical)).values())
+    axes.plot(x, value, color="C0", label="fit")
+    axes.fill_between(x, low, high, color="C0", **BAND)  # type: ignore[arg-type]
+    # The bands of the thinnest tails would flatten all the rest.
+    shown = np.concatenate([low[seen], high[seen], value[seen], [0]])
+    axes.set_ylim(
+        np.nanmin(shown) - 0.08 * (span := np.nanmax(shown) - np.nanmin(shown) or 1), np.nanmax(shown) + 0.15 * span
+    )
+
+
+def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
+    sde, critical, (energy, drift, spreading) = estimate.sde, estimate.critical_value(), axes[:3]
+    x = np.linspace(sde.bounds[0, 0], sde.bounds[1, 0], LINE_POINTS)
+    first, last = np.quantile(record, [0.0005, 0.9995]) if record.size and not sde.is_closed(0) else x[[0, -1]]
+    seen, peak = (first <= x) & (x <= last), 0.0
+    try:
+        found, peak = landscape(sde).free_energy(x[None]), landscape(sde).density(x[None]).value.max()
+        _band(energy, x, found, critical, seen & (found.value < 2 * HIGHEST))
+    except Undefined as reason:
+        _missing(energy, reason)
+    if record.size:
+        heights, edges = np.histogram(record, int(np.clip(record.size ** (1 / 3), 10, 70)), (x[0], x[-1]), density=True)
+        own = np.log((peak or heights.max()) / heights[heights > 0])
+        energy.plot(
+            (edges[:-1] + np.diff(edges) / 2)[heights > 0], own, "o", color="C1", markersize=2, label="histogram"
+        )
+        energy.legend()
+    _band(drift, x, Found(*sde.evaluate((0,), x[None])), critical, seen)
+    _band(spreading, x, Found(*np.divide(sde.evaluate((0, 0), x[None]), 2)), critical, seen)
+    drift.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    titles = ("free energy (kT)", "drift f" + _unit(estimate, 0, ""), "D = g/2" + _unit(estimate, 0, "²"))
+    for panel, title in zip(axes, titles):
+        panel.set(xlabel=label(estimate, 0), title=title)
+
+
+def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
+    sde, (energy, histogram, drift, current, *spreading) = estimate.sde, axes[:6]
+
+    def points(count: int) -> Array:
+        lines = sde.bounds[0][:, None] + np.ptp(sde.bounds, axis=0)[:, None] * (np.arange(count) + 0.5) / count
+        return np.array(np.meshgrid(*lines))
+
+    def paint(panel: Axes, values: Array, **style: Any) -> None:
+        picture = panel.imshow(
+            np.ma.masked_invalid(values), origin="lower", extent=tuple(sde.bounds.T.ravel()), aspect="auto", **style
+        )
+        panel.figure.colorbar(picture, ax=panel)
+
+    def arrows(panel: Axes, field: Array, typical: float) -> None:
+        """Lengths grow as the root of the size, so that weak flows show beside strong ones."""
+        field = np.where(sde.has_data(few), field, np.nan) / np.ptp(sde.bounds, axis=0)[:, None, None]
+        sizes = np.hypot(*field)
+        scale = np.nanquantile(sizes, typical) or 1
+        field = (
+            field
+            * (np.sqrt(np.minimum(sizes / scale, 1.5)) / sizes / ARROWS)
+            * np.ptp(sde.bounds, axis=0)[:, None, None]
+        )
+        panel.quiver(*few, *field, angles="xy", scale_units="xy", scale=1, pivot="middle", color="C0", width=0.005)
+
+    many, few = points(MAP_POINTS), points(ARROWS)
+    seen, peak, bins = sde.has_data(many), 0.0, int(np.clip(record.shape[1] ** 0.36, 10, 60))
+    counts = np.histogram2d(record[0], record[1], bins, sde.bounds.T)[0].T
+    shades = {"vmin": 0, "vmax": np.log(counts.max() + 2) + 1 if record.size else HIGHEST, "cmap": "viridis"}
+    arrows(drift, sde.drift(few), 0.9)
+    try:
+        own = landscape(sde)
+        values, peak = np.where(seen, own.free_energy(many).value, np.nan), own.density(many).value.max()
+        paint(energy, values, **shades)
+        flow = own.current(few)
+        arrows(
+            current,
+            np.moveaxis(flow.value, -1, 0) * (np.abs(flow.value) > 2 * np.nan_to_num(flow.stderr)).any(axis=-1),
+            1,
+        )
+        for panel in (drift, current):
+            panel.contour(*many, values, np.arange(1, 8, 2), colors="0.7", linewidths=0.5, zorder=0)
+    except Undefined as reason:
+        _missing(energy, reason)
+    if record.size:
+        heights = counts * (bins**2 / counts.sum() / np.ptp(sde.bounds, axis=0).prod())
+        paint(histogram, np.log((peak or heights.max()) / heights), **shades)
+    names = shown_names(sde.variables, estimate.data.get("columns", ()))
+    for a, panel in enumerate(spreading):
+        values = np.where(seen, sde.diffusion(many)[..., a, a] / 2, np.nan)
+        paint(panel, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis")
+    titles = ["free energy (kT)", "the record's histogram (kT)", "drift f", "current, where it is clear of its error"]
+    titles += [f"D = g/2 along {plain(name)}{_unit(estimate, a, '²')}" for a, name in enumerate(names)]
+    for panel, title in zip(axes, titles):
+        panel.set(
+            xlabel=label(estimate, 0),
+            ylabel=label(estimate, 1),
+            title=title,
+            xlim=sde.bounds[:, 0],
+            ylim=sde.bounds[:, 1],
+        )
+    histogram.set_visible(bool(record.size))
+
+
+def _times(axes: Axes, estimate: Estimate, passages: list[dict[str, Any]]) -> None:
+    for row, entry in enumerate(passages):
+        marks: list[tuple[Any, ...]] = [
+            ("fit", entry["value"], entry["low"] or entry["value"], entry["high"] or entry["value"])
+        ]
+        if seen := entry["counted"]:
+            marks.append(
+                ("counted", *(seen["value"] * np.exp(np.array([0, -1.96, 1.96]) * seen["stderr"] / seen["value"])))
+            )
+        for k, (name, value, low, high) in enumerate(marks):
+            first = name not in axes.get_legend_handles_labels()[1]
+            axes.errorbar(
+                value,
+                row + 0.22 * k,
+                xerr=[[value - low], [high - value]],
+                fmt="oD"[k],
+                color=f"C{k}",
+                label=name * first,
+            )
+        axes.text(
+            0.01, row - 0.15, plain(passage_name(entry)), transform=axes.get_yaxis_transform(), size=8, va="bottom"
+        )
+    axes.set(
+        title="mean passage time", xlabel=time_label(estimate, "time"), yticks=[], ylim=(len(passages) - 0.4, -0.8)
+    )
+    values = [entry["value"] for entry in passages]
+    axes.set_xscale("log") if max(values) > 30 * min(values) else axes.set_xlim(left=0)
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=0.5, handletextpad=0.3)

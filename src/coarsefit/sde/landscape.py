@@ -1,0 +1,63 @@
+"""The one way to what follows from a fitted equation."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.errors import InputError
+from coarsefit.model.expressions import Node
+from coarsefit.model.states import region, state
+from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.line import Line
+from coarsefit.sde.plane import Plane
+from coarsefit.sde.quantity import Found, Undefined
+
+
+@lru_cache(maxsize=2)
+def landscape(sde: FittedSDE) -> Line | Plane:
+    if len(sde.variables) > 2:
+        raise Undefined(f"densities and times are found in one or two variables, and this fit has {len(sde.variables)}")
+    return Line(sde) if len(sde.variables) == 1 else Plane(sde)
+
+
+def as_points(sde: FittedSDE, x: Any) -> Array:
+    """What users give, elementwise for one variable and as [..., variable] for several, as x[variable, ...]."""
+    try:
+        points, dimension = np.asarray(x, dtype=float), len(sde.variables)
+    except (TypeError, ValueError):
+        raise InputError(f"points must be numbers, not {x!r:.60}") from None
+    if dimension == 1:
+        return points[None]
+    if points.shape[-1:] != (dimension,):
+        raise InputError(f"points must have shape (..., {dimension}), not {points.shape}")
+    return np.moveaxis(points, -1, 0)
+
+
+def _level(given: Any, name: str, pair: bool = False) -> Any:
+    found = state(given, name)
+    if isinstance(found, str) or isinstance(found, list) and not pair:
+        raise InputError(f"in one variable, `{name}` is a number{' or a pair (low, high)' * pair}, not {given!r}")
+    return found
+
+
+@np.errstate(all="ignore")
+def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> Found:
+    """`known` holds the names that a region may use."""
+    if isinstance(own := landscape(sde), Line):
+        found = own.passage_time(as_points(sde, start), _level(to, "to", pair=True))
+    else:
+        begin = region(start, known, "start") if isinstance(start, str) or callable(start) else as_points(sde, start)
+        found = own.passage_time(begin, region(to, known, "to"))
+    if not np.all(np.isfinite(found.value) & (found.value >= 0)):
+        raise Undefined("this passage takes too long to be computed, or never happens")
+    return found
+
+
+@np.errstate(all="ignore")
+def committor(sde: FittedSDE, known: Mapping[str, Node], x: Any, a: Any, b: Any) -> Found:
+    if isinstance(own := landscape(sde), Line):
+        return own.committor(as_points(sde, x), _level(a, "a"), _level(b, "b"))
+    return own.committor(as_points(sde, x), region(a, known, "a"), region(b, known, "b"))
