@@ -57,5 +57,6 @@ rule all:
     input:
         "results/report/index.html",
         PUBLISHED,
+        list(study.curves),
         kept_trajectories,
     localrule: True

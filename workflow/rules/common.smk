@@ -53,6 +53,7 @@ wildcard_constraints:
     seed="[1-9][0-9]*",
     figure=one_of(study.figures),
     data=one_of(study.data),
+    curves=one_of(study.curves),
     simulator=one_of(SIMULATORS),
 
 
@@ -107,6 +108,11 @@ def simulator(wildcards):
 def seed_files(folder, experiment):
     runs = study.runs[experiment]
     return [str(seed_file(Path(folder, experiment), p, seed + 1)) for p in runs for seed in range(runs[p].seeds)]
+
+
+def run_files(wildcards):
+    folder = Path("results/moments", wildcards.experiment)
+    return [str(seed_file(folder, wildcards.point, seed + 1)) for seed in range(run_of(wildcards).seeds)]
 
 
 def kept_trajectories(wildcards):

@@ -51,6 +51,48 @@ rule data_page:
         JOB
 
 
+rule data_curves:
+    input:
+        lambda wildcards: f"results/data/{study.curves[wildcards.curves]}.json",
+    output:
+        "{curves}",
+    log:
+        "results/logs/data_curves/{curves}.log",
+    localrule: True
+    conda:
+        "../../envs/estimate.yaml"
+    threads: 1
+    resources:
+        runtime=minutes(),
+        mem_mb=memory(),
+    params:
+        spec=lambda wildcards: specs.curves(),
+        launch=launch("estimate"),
+    shell:
+        JOB
+
+
+rule run_page:
+    input:
+        run_files,
+    output:
+        multiext("results/fits/{experiment}/{point}", ".json", ".html", ".png", ".csv"),
+    log:
+        "results/logs/run_page/{experiment}/{point}.log",
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("estimate"),
+        mem_mb=memory("estimate"),
+    params:
+        spec=lambda wildcards: specs.run_page(run_of(wildcards)),
+        folder=lambda wildcards, input: str(Path(input[0]).parent),
+        launch=launch("plot"),
+    shell:
+        JOB_ON_FOLDER
+
+
 rule study_report:
     input:
         PUBLISHED,

@@ -1,12 +1,12 @@
 """Coarse models: the basis that a system file names."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis.basis import PART_NAMES, Basis
+from coarsefit.model.basis.basis import PART_NAMES, Basis, Circle
 from coarsefit.model.basis.make import make_basis
 from coarsefit.model.basis.naming import Component, function_name, misleading_names, numbered, positional
 from coarsefit.model.basis.terms import Term, Terms, parse_terms
@@ -15,12 +15,17 @@ from coarsefit.model.system import System, parts
 
 
 def study_basis(
-    system: System, drift: Terms | None = None, diffusion: Terms | None = None, known_drift: Terms | None = None
+    system: System,
+    drift: Terms | None = None,
+    diffusion: Terms | None = None,
+    known_drift: Terms | None = None,
+    model_free: bool = False,
+    circles: Mapping[int, Circle] | None = None,
 ) -> Basis:
-    """The terms given; else those of the system's `coarse` section; else the default ones."""
-    names, stated = system.variables, parts(system).coarse
-    given = ("" if drift is None and known_drift is not None else drift, diffusion)
-    basis = make_basis(len(names), *given, known_drift, names, prefer_columns=True)
+    """The terms given; else splines if `model_free`; else those of the system's `coarse` section; else the default."""
+    names, stated = system.variables, () if model_free else parts(system).coarse
+    given = ("" if drift is None and known_drift is not None and not model_free else drift, diffusion)
+    basis = make_basis(len(names), *given, known_drift, names, True, model_free, circles, circling=circles or ())
     for component in basis.terms:
         # A coarse model may have no drift, but it always has noise.
         if given[len(component) - 1] is None and any(len(c.component) >= len(component) for c in stated):
@@ -30,7 +35,7 @@ def study_basis(
 
 
 def coefficient_names(system: System, basis: Basis) -> list[str]:
-    """Each listed coefficient's own name, or its name in the `coarse` section, or else one made of both."""
+    """Of each term's coefficient: its own name, or its name in the `coarse` section, or else one made of both."""
     names = system.variables
     stated = {
         (c.component, parse_terms([c.term], positional(names), system.name)[0].node): c.name
@@ -47,6 +52,11 @@ def coefficient_names(system: System, basis: Basis) -> list[str]:
         if name in basis.names() and (component, node, name) not in places:
             raise InputError(f"{name} is another term's name in the `coarse` section of {system.name}; rename one")
     return found
+
+
+def is_fully_known(system: System) -> bool:
+    """Whether the `coarse` section gives the true f and g."""
+    return bool(stated := parts(system).coarse) and all(coefficient.truth for coefficient in stated)
 
 
 def term_texts(basis: Basis, by_component: Container[str] = ()) -> dict[str, str]:

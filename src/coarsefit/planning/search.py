@@ -54,7 +54,9 @@ def plan(
     loaded = System.load(system).with_parameters(parameters or {})
     # The pilots must fit what the proposed command will.
     given = {part: terms for part, terms in (("drift", drift), ("diffusion", diffusion)) if terms is not None}
-    terms = term_texts(study_basis(loaded, drift, diffusion), [part for part in given if has_structure(given[part])])
+    if (wanted := study_basis(loaded, drift, diffusion)).splines:
+        raise InputError("`plan` aims at the error of each coefficient, so it takes named terms and no splines")
+    terms = term_texts(wanted, [part for part in given if has_structure(given[part])])
     basis = study_basis(loaded, terms["drift"], terms["diffusion"])
     named = not isinstance(system, System | Mapping)
     dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")

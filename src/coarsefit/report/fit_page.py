@@ -23,8 +23,8 @@ from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
 
 
-def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> None:
-    """Without the data, as for a loaded fit or a moments file, the page holds the estimate alone."""
+def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
+    """Returns its leading figure, as PNG. Without the data, as for a loaded fit, the page holds the estimate alone."""
     assert not problem or problem.dataset.prepared
     series = problem.dataset.glimpse() if problem else None
     # Short paths from chosen starts show neither the stationary density nor whole passages.
@@ -36,6 +36,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
     shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
     for index, row in enumerate(shown["rows"]):
         row.append(f"{classical.values[index]:.6g}" if classical else "-")
+    answer = rendered(landscape_figure(estimate, record, passages), "png") if drawn else b""
+    coefficients = b"" if estimate.sde.features.splines else rendered(overview(estimate, classical), "png")
     write_html(
         "fit.html",
         path,
@@ -45,17 +47,21 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> N
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
         passage_head=PASSAGE_HEAD,
-        answer=_inline(landscape_figure(estimate, record, passages)) if drawn else None,
+        answer=answer and _inline(answer),
         plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 else None,
-        overview=None if estimate.sde.features.splines else _inline(overview(estimate, classical)),
+        overview=coefficients and _inline(coefficients),
         data=_inline(data_figure(estimate, series)) if series else None,
         comparison=_inline(comparison_figure(estimate, comparison)) if comparison else None,
         escaped=comparison.escaped if comparison else 0,
     )
+    return answer or coefficients
 
 
-def _inline(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
+def _inline(figure: Figure | bytes) -> str:
+    return (
+        "data:image/png;base64,"
+        + base64.b64encode(figure if isinstance(figure, bytes) else rendered(figure, "png")).decode()
+    )
 
 
 def _classical(fitted: Estimate, problem: Problem, series: Series) -> Estimate | None:

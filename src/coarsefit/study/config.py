@@ -59,13 +59,26 @@ class Section(BaseModel):
         return {} if given is None else given
 
 
+def _quoted_passage(value: Any) -> Any:
+    if isinstance(value, int | float) or isinstance(value, list) and any(isinstance(v, int | float) for v in value):
+        raise ValueError('write a passage in quotes, as in "-1:1" (YAML reads it as a number)')
+    return value
+
+
+# What a config takes where Python takes more.
+_TYPES: dict[str, Any] = {
+    "curves": str | None,
+    "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
+}
+
+
 def _keys(*names: str) -> dict[str, Any]:
     """Keys that are options of a fit; by default all of them. `Options` checks their values."""
 
     def key(entry: Any) -> Any:
         choices = entry.metadata["choices"] and [*entry.metadata["choices"], *[None] * (entry.default is None)]
         extra: Any = {"enum": choices} if choices else None
-        return Count if entry.type is int else entry.type, Field(
+        return _TYPES.get(entry.name, Count if entry.type is int else entry.type), Field(
             entry.default, description=entry.metadata["help"], json_schema_extra=extra
         )
 
@@ -78,10 +91,12 @@ class _Labelled(Section):
 
 
 Estimator: Any = create_model(
-    "Estimator", __base__=_Labelled, **_keys("t", "gap", "weights", "select", "truncate", "tikhonov")
+    "Estimator", __base__=_Labelled, **_keys("t", "gap", "weights", "select", "positive", "truncate", "tikhonov")
 )
 DataSet: Any = create_model("DataSet", __base__=Section, files=(Several[str], Field(min_length=1)), **_keys())
-_Model: Any = create_model("Model", __base__=Section, **_keys("drift", "diffusion", "known_drift", "rule"))
+_Model: Any = create_model(
+    "Model", __base__=Section, **_keys("drift", "diffusion", "known_drift", "model_free", "periodic", "passage", "rule")
+)
 
 
 class Subsets(Section):

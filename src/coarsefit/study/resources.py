@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from coarsefit.data.chunks import chunk_paths
 from coarsefit.data.moments import usual_batches
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.system import brownian_motions, parts
 from coarsefit.simulation.codegen import generate
@@ -13,6 +15,7 @@ from coarsefit.study.runs import Run
 # A cluster's core may be this much slower than the one measured.
 SLOWER = 4
 STATEMENT_NS, NORMAL_NS, WRITE_NS, REDUCE_NS = 0.1, 2.5, 8, 2
+SPLINE_NS, SPLINE_SECONDS_A_MEGABYTE = 500, 0.5
 FIT_SECONDS, FILE_SECONDS = 0.3, 0.05
 BASE_MB = 400
 USUAL_TIMES = 35
@@ -47,7 +50,12 @@ def _moments_megabytes(run: Run) -> float:
     starts, _, _, variables = _shape(run)
     batches = run.reduction["batches"] or usual_batches(len(run.settings.starts))
     times = len(run.reduction["times"] or range(USUAL_TIMES))
-    return 8e-6 * starts * batches * times * (variables + len(run.parameters)) ** 2
+    return 8e-6 * starts * batches * times * (_spline_entries(run) or (variables + len(run.parameters)) ** 2)
+
+
+def _spline_entries(run: Run) -> int:
+    basis = Basis.from_dict(run.reduction["basis"])
+    return len(Features.of(basis)) * (1 + len(basis.variables)) if basis.splines else 0
 
 
 def simulating(run: Run) -> Need:
@@ -61,7 +69,8 @@ def simulating(run: Run) -> Need:
 
 
 def reducing(run: Run) -> Need:
-    seconds = 1e-9 * REDUCE_NS * math.prod(_shape(run)) * (1 + len(run.parameters))
+    each = SPLINE_NS if _spline_entries(run) else REDUCE_NS * (1 + len(run.parameters))
+    seconds = 1e-9 * each * math.prod(_shape(run))
     return Need(seconds, _chunk_megabytes(run) + 3 * _moments_megabytes(run))
 
 
@@ -70,9 +79,10 @@ def estimating(runs: list[Run]) -> Need:
     for run in runs:
         subsets = math.prod(len(values) or 1 for values in (run.estimation["subsets"] or {}).values())
         fits = run.seeds * run.estimation["repeats"] * subsets if run.estimation["repeats"] else 5
-        seconds += FIT_SECONDS * fits * len(run.estimation["estimators"]) + FILE_SECONDS * run.seeds
+        each = FIT_SECONDS + SPLINE_SECONDS_A_MEGABYTE * _moments_megabytes(run) * bool(_spline_entries(run))
+        seconds += each * fits * len(run.estimation["estimators"]) + FILE_SECONDS * run.seeds
     return Need(seconds, 100 + 20 * max(map(_moments_megabytes, runs)))
 
 
 def fitting(file_megabytes: float) -> Need:
-    return Need(10 + 0.3 * file_megabytes, 200 + 12 * file_megabytes)
+    return Need(30 + 0.5 * file_megabytes, 200 + 12 * file_megabytes)

@@ -15,13 +15,15 @@ from coarsefit.data.moments import usual_batches
 from coarsefit.data.reduce import kept_samples
 from coarsefit.errors import InputError, suggestion, with_config_keys
 from coarsefit.estimation.options import Options
+from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.terms import has_structure
-from coarsefit.model.coarse import coefficient_names, study_basis
+from coarsefit.model.coarse import coefficient_names, is_fully_known
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.settings import Settings, as_starts
 from coarsefit.simulation.stability import require_defined
 from coarsefit.study.config import Experiment, validated
+from coarsefit.study.model import experiment_basis, passage_names, probes
 
 MAX_POINTS = 1000
 USUAL_STARTS = 150
@@ -45,6 +47,11 @@ class Run:
     simulation: dict[str, Any]
     reduction: dict[str, Any]
     estimation: dict[str, Any]
+
+    @property
+    def has_page(self) -> bool:
+        """Whether its fit is a curve, which a table of coefficients cannot show."""
+        return bool(self.estimation["probes"]) and not self.estimation["repeats"]
 
 
 def sweep_label(sweep: dict[str, str]) -> str:
@@ -100,11 +107,12 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
     }
     settings = Settings(as_starts(starts, system.variables), **simulation)
     require_defined(system, settings.starts)
-    basis = study_basis(
-        system, "0" if experiment.variation else experiment.drift, experiment.diffusion, experiment.known_drift
-    )
-    names = coefficient_names(system, basis)
-    _check(experiment, settings)
+    basis = experiment_basis(experiment, system, settings.starts)
+    names, probed = coefficient_names(system, basis), probes(basis, settings.starts)
+    timed, coarse = passage_names(experiment, system), parts(system).coarse
+    if basis.splines and experiment.estimators == Experiment.model_fields["estimators"].default:
+        experiment = experiment.model_copy(update={"estimators": {"auto": experiment.estimators["auto"]}})
+    _check(experiment, settings, basis)
     return Run(
         point=_folder(sweep),
         sweep=sweep,
@@ -112,8 +120,8 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         system=system,
         scheme=simulation["scheme"],
         settings=settings,
-        parameters=list(dict.fromkeys(names)),
-        known=[c.name for c in parts(system).coarse if c.truth and c.name in names],
+        parameters=list(dict.fromkeys([*names, *probed, *timed])),
+        known=[c.name for c in coarse if c.truth and c.name in names] + [*probed] * is_fully_known(system),
         estimators=["qvp"]
         if experiment.variation
         else ["classical"]
@@ -131,8 +139,10 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         estimation=experiment.model_dump(include={"repeats", "subsets", "variation"})
         | {
             "names": names,
+            "probes": probed,
+            "passages": timed,
             "estimators": {
-                label: options.model_dump() | {"method": options.method or label}
+                label: options.model_dump() | {"method": options.method or label, "passage": experiment.passage}
                 for label, options in experiment.estimators.items()
             },
         },
@@ -168,13 +178,15 @@ def _starts(experiment: Experiment, dimension: int) -> Any:
     return ",".join(map(":".join, ranges))
 
 
-def _check(experiment: Experiment, settings: Settings) -> None:
+def _check(experiment: Experiment, settings: Settings, basis: Basis) -> None:
     if sum(kind is not None for kind in (experiment.repeats, experiment.subsample, experiment.variation)) > 1:
         raise InputError("choose one of repeats, subsample and variation")
     if experiment.subsets and not experiment.repeats:
         raise InputError("subsets are taken of repeats; set repeats: 1 or more")
     if experiment.subsample or experiment.variation:
-        for key in ("known_drift", "rule", "times", "batches", "estimators"):
+        if basis.splines:
+            raise InputError("subsample and variation take named terms, and no splines")
+        for key in ("known_drift", "passage", "rule", "times", "batches", "estimators"):
             if getattr(experiment, key) != Experiment.model_fields[key].default:
                 raise InputError(f"{key} does not apply with subsample or variation")
         if experiment.variation and has_structure(experiment.diffusion or ""):
@@ -199,7 +211,9 @@ def _check(experiment: Experiment, settings: Settings) -> None:
         if method not in ("paper", "auto"):
             raise InputError(f"estimators.{label}: give a method, paper or auto")
         try:
-            Options(**options.model_dump() | {"method": method})
+            checked = Options(**options.model_dump() | {"method": method})
+            if basis.splines:
+                checked.require_fit_for_splines()
         except InputError as error:
             raise InputError(f"estimators.{label}: {error}") from None
         if (options.gap or 0) >= (options.t or kept[-1]):

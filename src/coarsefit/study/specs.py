@@ -53,7 +53,14 @@ def estimating(study: Study, name: str) -> str:
 
 
 def truth(study: Study, name: str) -> str:
-    return _spec("truth", systems={point: run.system.to_dict() for point, run in study.runs[name].items()})
+    runs = study.runs[name].items()
+    probes = {point: {k: own for k, own in run.estimation["probes"].items() if k in run.known} for point, run in runs}
+    return _spec("truth", systems={point: run.system.to_dict() for point, run in runs}, probes=probes)
+
+
+def run_page(run: Run) -> str:
+    first = next(iter(run.estimation["estimators"].values()))
+    return _spec("run_page", basis=run.reduction["basis"], options=first, seeds=run.seeds)
 
 
 def aggregating(study: Study, name: str) -> str:
@@ -99,7 +106,11 @@ def data(study: Study, name: str, stage: str) -> str:
     """Snakemake sees only a newer file, and a file moved into place may be older."""
     files = study.data[name].files
     stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files]
-    return _spec(stage, files=files, stamps=stamps, options=study.data[name].model_dump(exclude={"files"}))
+    return _spec(stage, files=files, stamps=stamps, options=study.data[name].model_dump(exclude={"files", "curves"}))
+
+
+def curves() -> str:
+    return _spec("curves")
 
 
 def report(study: Study) -> str:
@@ -127,6 +138,7 @@ def report(study: Study) -> str:
         claims={name: claim.figures for name, claim in study.claims.items()},
         variations=study.variations,
         data=list(study.data),
+        pages=study.pages(),
         simulators=sorted({simulator_name(run) for runs in study.runs.values() for run in runs.values()}),
         published=study.published(),
     )

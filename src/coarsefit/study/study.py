@@ -1,5 +1,6 @@
 """A config as a checked study: its runs, figures and claims, and the files that they make."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from coarsefit.estimation.options import Options
 from coarsefit.files import existing
 from coarsefit.model.basis.terms import clauses, parse_terms, words_in
 from coarsefit.model.expressions import FUNCTIONS, symbol
+from coarsefit.model.states import passages
 from coarsefit.model.yaml_text import read_yaml
 from coarsefit.study.config import Check, Claim, Config, DataSet, Experiment, Figure, Panel, Selection, validated
-from coarsefit.study.runs import Run, runs_of
+from coarsefit.study.runs import Run, runs_of, sweep_label
 
 _AXES = ("t", "m", "paths", "cost", "step", "parameter", "estimator", "experiment", "system", "sweep")
 _NEED_REPEATS = ("rms_error", "spread", "coverage", "chi_square")
@@ -36,6 +38,7 @@ class Study:
         }
         for name, entry in self.data.items():
             _check_data(entry, f"data.{name}")
+        self.curves = _curves(self.data)
         self.figures = {n: figure for n, figure in config.figures.items() if self._usable(figure, f"figures.{n}")}
         self.claims = {name: claim for name, claim in config.claims.items() if self._usable(claim, f"claims.{name}")}
         drawn = {name for figure in self.figures.values() for name in experiments_in(figure)}
@@ -63,6 +66,15 @@ class Study:
     def label(self, experiment: str) -> str:
         return self.experiments[experiment].label or experiment
 
+    def pages(self) -> dict[str, str]:
+        """The heading of each fit that has a page, by its path under the results folder."""
+        return {f"data/{name}": f"Data: {name}" for name in self.data} | {
+            f"fits/{name}/{point}": f"Fit: {self.label(name)} {sweep_label(run.sweep)}".strip()
+            for name, runs in self.runs.items()
+            for point, run in runs.items()
+            if run.has_page
+        }
+
     def published(self) -> list[str]:
         """What the report shows or links to, relative to the results folder."""
         tables = ["estimates.csv", "repeats.csv", "orders.csv"] * bool(self.experiments) + ["claims.csv"] * bool(
@@ -73,7 +85,8 @@ class Study:
             *(f"tables/{name}" for name in tables),
             *(f"figures/{name}.{kind}" for name in self.figures for kind in ("png", "pdf", "csv")),
             *(f"experiments/{name}.csv" for name in self.experiments),
-            *(f"data/{name}.{kind}" for name in self.data for kind in ("json", "html", "png")),
+            *(f"{page}.{kind}" for page in self.pages() for kind in ("json", "html", "png")),
+            *(f"{page}.csv" for page in self.pages() if page.startswith("fits/")),
         ]
 
 
@@ -87,11 +100,27 @@ def _check_data(entry: DataSet, place: str) -> None:
         for file in entry.files:
             existing(file)
         Options(**entry.model_dump(exclude={"files"}))
+        passages(entry.passage)
         for key in ("drift", "diffusion", "known_drift"):
             for clause in clauses(getattr(entry, key) or "", key):
-                parse_terms(clause.texts, {word: symbol(word) for word in words_in([clause]) - FUNCTIONS.keys()}, key)
+                words = words_in([clause]) - FUNCTIONS.keys()
+                # The files may state a period.
+                parse_terms(clause.texts, {word: symbol(word) for word in words}, key, dict.fromkeys(words, 1.0))
     except InputError as error:
         raise InputError(f"config: {place}: {with_config_keys(str(error))}") from None
+
+
+def _curves(data: dict[str, DataSet]) -> dict[str, str]:
+    """The data set of each file that a `curves` key asks for."""
+    found: dict[str, str] = {}
+    read = {os.path.realpath(file) for entry in data.values() for file in entry.files}
+    for name, entry in data.items():
+        if entry.curves is not None:
+            path = os.path.normpath(entry.curves)
+            if not path.endswith(".csv") or path in found or os.path.realpath(path) in read:
+                raise InputError(f"config: data.{name}.curves: expected a .csv file of its own, not {entry.curves!r}")
+            found[path] = name
+    return found
 
 
 def _selections(item: Figure | Claim) -> list[Selection]:
@@ -141,7 +170,7 @@ def _usual_figure(name: str, experiment: Experiment, run: Run) -> Figure:
     elif run.sweep:
         same_keys = len({frozenset(grid) for grid in experiment.sweep}) == 1
         panel.x = next(iter(run.sweep)) if same_keys else "sweep"
-    elif experiment.repeats:
+    elif experiment.repeats or run.has_page:
         panel.x = "estimator"
     return Figure(
         title=experiment.label or name, caption=caption, panels=[panel], columns=2 + (len(run.parameters) > 4)

@@ -1,9 +1,14 @@
 """The true coefficients that a system file states."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from coarsefit.errors import InputError
+from coarsefit.model.basis.naming import Component, numbered, positional
 from coarsefit.model.expressions import Node, evaluate
+from coarsefit.model.parser import parse
 from coarsefit.model.system import System, parts
 
 
@@ -17,6 +22,15 @@ def true_values(system: System) -> dict[str, tuple[float, float]]:
                 raise InputError(f"{system.name}: the truth of {coefficient.name} is not finite")
             found[coefficient.name] = value, abs(moved - value)
     return found
+
+
+def true_function(system: System, component: Component, point: Sequence[float]) -> tuple[float, float]:
+    """One component of f or entry of g, and its standard error, for a system whose coefficients are all known."""
+    truths, at = true_values(system), dict(zip(numbered(len(point)), np.array(point)))
+    own = [coefficient for coefficient in parts(system).coarse if coefficient.component == component]
+    terms = (parse(coefficient.term, positional(system.variables), system.name) for coefficient in own)
+    pieces = np.reshape([np.multiply(truths[c.name], evaluate(term, at)) for c, term in zip(own, terms)], (-1, 2))
+    return float(pieces[:, 0].sum()), float(np.linalg.norm(pieces[:, 1]))
 
 
 def _value(truth: Node, parameters: dict[str, float], errors: int) -> float:

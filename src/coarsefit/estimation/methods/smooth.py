@@ -54,7 +54,7 @@ def smooth_ensemble(moments: Moments, basis: Basis, options: Options) -> Outcome
 def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
     fitter, ladder, pilots = Fitter(source, basis, options), list[Solution](), list[Pilot]()
     for window in source.ladder(options.t):
-        solution, pilot = fitter.outline(window, pilots[-1] if pilots else fitter.first_pilot())
+        solution, pilot = fitter.outline(window, pilots)
         ladder.append(solution)
         pilots.append(pilot)
         if len(ladder) > 2 and not any(rung.strength >= LEAST_STRENGTH for rung in ladder[-WEAK_RUNGS:]):

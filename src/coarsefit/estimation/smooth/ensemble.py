@@ -19,9 +19,6 @@ STEADYING = 1e-6
 class AnchoredEnsemble(EnsembleSource):
     """Arrays end in [cluster, time]: a row for each start, batch and pair of kept times."""
 
-    # Tests come from other batches than their row's, so their noise shrinks nothing.
-    noisy_tests = 0
-
     def __init__(self, moments: Moments, basis: Basis) -> None:
         d, width = moments.dimension, len(moments.features)
         super().__init__(moments)
@@ -42,6 +39,10 @@ class AnchoredEnsemble(EnsembleSource):
 
     def sums(self, window: Window) -> "EnsembleSums":
         return EnsembleSums(self, slice(*np.searchsorted(self._times, window)))
+
+    def weakness(self, window: Window, well_rate: float, error: float) -> float:
+        """Past 1 the paths have settled in their wells within the gap. They then show only the ratio of f to g."""
+        return (window.gap * well_rate) ** 2
 
     def fast_time(self, windows: list[Window], pilots: list[Pilot]) -> float:
         """How long the fast variables last, from how far the paths' spreading within the gap falls short of g."""

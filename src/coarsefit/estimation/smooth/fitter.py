@@ -32,6 +32,9 @@ class Fitter:
         self._table = features.table(self._points)
         self._mean = np.ravel(self._table.mean(axis=0))
         self.spread = np.maximum(self._points.std(axis=1), [1e-3 * np.ptp(axis.knots) for axis in basis.axes])
+        nudges = 1e-3 * self.spread
+        moved = [features.table(self._points + nudge[:, None]).mean(axis=0) for nudge in np.diag(nudges)]
+        self._mean_slopes = np.nan_to_num((np.array(moved) - self._mean) / nudges[:, None], posinf=0, neginf=0)
         self._spaces = [Space(basis, features, order, self._table) for order in (1, 2)]
         self._drift = features.known_drift(basis)
         self._known: Functions = {(a,): own for a, own in enumerate(self._drift)}
@@ -43,7 +46,7 @@ class Fitter:
         self._outline = Block(broad, shapes, values, options)
         self._to_outline = (values @ self._outline.to_features).T @ design
 
-    def first_pilot(self) -> Pilot:
+    def _first_pilot(self) -> Pilot:
         rate, constant = self._source.rough_rate, np.eye(len(self._mean))[0]
         return Pilot({c: constant * rate[c[0]] * (c[1:] == c[:1]) for c in self._basis.terms}, rate)
 
@@ -60,38 +63,32 @@ class Fitter:
             c: drift[c[0]] if len(c) == 1 else share * np.sqrt(pilot.typical[list(c)].prod()) for c in self._basis.terms
         }
 
-    def outline(self, window: Window, pilot: Pilot) -> tuple[Solution, Pilot]:
-        """Also the pilot for the next."""
+    def outline(self, window: Window, earlier: list[Pilot]) -> tuple[Solution, Pilot]:
+        """Given the pilots of the shorter windows. Also returns its own."""
+        pilot = earlier[-1] if earlier else self._first_pilot()
         for space in self._spaces:
             space.roughen(self._natural(pilot, ROUGH_SHARE))
         sets = self._source.sums(window).weighted_by(pilot)
         scores = scores_of(sets, System(sets, self._spaces, self._known).solve())
         system = System(sets, self._spaces, self._known, scores)
         pilot = self._next_pilot(system.solve(), pilot)
+        # Weak equations flatten the wells, and so would hide their own weakness.
+        well_rate = max(map(self.well_rate, [*earlier, pilot]))
         solution = Solution(window, np.zeros((len(self._drift), len(self._outline.to_features))), self._basis.noiseless)
         for space, found in zip(self._spaces, system.coordinates(scores, smoothing=False)):
             for c, place in space.places.items():
                 function = Noisy(pilot.functions[c], found.influence @ space.columns[place].T)
                 solution.parts[c] = solved(self._outline, function.mapped(self._to_outline))
                 if c[1:] == c[:1] and c[0] not in self._basis.noiseless:
-                    solution.strength = min(solution.strength, self._strength(function, pilot, window))
+                    error = float(np.linalg.norm(function.influence @ self._mean) / abs(self._mean @ function.values))
+                    weakness = self._source.weakness(window, well_rate, error)
+                    solution.strength = min(solution.strength, LEAST_STRENGTH / max(weakness, LEAST_STRENGTH * error))
         return solution, pilot
 
     def well_rate(self, pilot: Pilot) -> float:
-        """How quickly the wells relax, in the quickest variable. In a steady state 2 f²/g has the mean of -f′."""
+        """How quickly the wells relax, in the quickest variable: the mean of -f′."""
         noisy = [a for a in range(len(pilot.typical)) if a not in self._basis.noiseless]
-        squares = (np.square(self._table @ pilot.functions[a,]) / pilot.typical[a] for a in noisy)
-        # An outline runs wild in the thinnest tails.
-        return float(max(2 * np.minimum(own, np.quantile(own, 0.99)).mean() for own in squares))
-
-    def _strength(self, g: Noisy, pilot: Pilot, window: Window) -> float:
-        """Once a well has forgotten the anchor, each test's response is mostly noise, and that shrinks g.
-
-        At the least strength the shrinkage is about one standard error.
-        """
-        error = np.linalg.norm(g.influence @ self._mean) / np.abs(self._mean @ g.values)
-        forgotten = min(window.t * self.well_rate(pilot) / 2, 1)
-        return float(LEAST_STRENGTH / error / max(self._source.noisy_tests * forgotten, LEAST_STRENGTH))
+        return max(0.0, *(-float(self._mean_slopes[a] @ pilot.functions[a,]) for a in noisy))
 
     def fit(self, window: Window, pilot: Pilot, fast_time: float) -> tuple[Solution, dict[Component, float]]:
         """Also the share that is clearly left unexplained, of each function that has one."""

@@ -63,7 +63,6 @@ class AnchoredSeries(Record):
         self.levers = [sum(w * shift[a] * table for (w, shift), table in zip(shifts, tables)) for a in range(dimension)]
         self.density = DensityTests(self.cells, shifts, tables, list(basis.terms))
         self.tests, self.at_anchors = self.anchors.splines(), self._features_at(self.anchors.centres)
-        self.noisy_tests = self.tests.shape[1]
 
     def _drift_features(self) -> Features:
         # Unsmoothed splines run wild in the tails.
@@ -88,6 +87,13 @@ class AnchoredSeries(Record):
         middles = [(gap + t) / 2 for gap, t in windows]
         shortfall = np.mean(1 - rates[:, noisy] / rates[-1, noisy], axis=1)
         return float(np.trapezoid(np.append(shortfall[0], shortfall), [0, *middles]))
+
+    def weakness(self, window: Window, well_rate: float, error: float) -> float:
+        """Once a well has forgotten the anchor, each test's response is mostly noise, and that shrinks g.
+
+        Given g's relative `error`, this is the shrinkage in standard errors.
+        """
+        return error * self.tests.shape[1] * min(window.t * well_rate / 2, 1)
 
     def _steps(self, gap: int, length: int) -> Iterator[Steps]:
         x, t, piece, reach = self.series.x, self.series.t, self.series.piece, length - 1

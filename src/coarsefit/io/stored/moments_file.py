@@ -18,7 +18,8 @@ from coarsefit.files import PathLike, write
 from coarsefit.io.stored.trajectory_file import open_hdf5
 from coarsefit.model.basis.features import Features
 
-FORMAT = 1
+# Version 2 allows splines, so a file of version 1 is read as it is.
+FORMAT = 2
 _ARRAYS = ("starts", "t", "samples", "counts", "mean", "tracked", "bounds")
 
 

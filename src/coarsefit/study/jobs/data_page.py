@@ -6,12 +6,9 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.files import write
 from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report.fit_page import write_page
-from coarsefit.report.fit_plots import overview
-from coarsefit.report.style import rendered
 from coarsefit.study.job import Job
 
 
 def run(job: Job) -> None:
     estimate, (page, picture) = load_fit(job.inputs[0], Estimate.from_dict), job.outputs
-    write_page(estimate, pose(job.spec["files"], Options(**job.spec["options"])), page)
-    write(picture, rendered(overview(estimate), "png"))
+    write(picture, write_page(estimate, pose(job.spec["files"], Options(**job.spec["options"])), page))

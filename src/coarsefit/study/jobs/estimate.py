@@ -18,7 +18,7 @@ from coarsefit.estimation.options import Options, QvpOptions
 from coarsefit.estimation.result import Estimate, Rung
 from coarsefit.files import write
 from coarsefit.io.stored.moments_file import load_moments, load_sums
-from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.basis import Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.study.job import Job
 from coarsefit.study.rows import seed_file
@@ -33,7 +33,7 @@ def run(job: Job) -> None:
     for point, spec in job.spec["runs"].items():
         files = [seed_file(job.inputs[0], point, seed + 1) for seed in range(spec["seeds"])]
         basis = Basis.from_dict(spec["basis"])
-        names = dict(zip(_keys(basis), spec["names"]))
+        names = dict(zip(_keys(basis), spec["names"])) | {name: name for name in (*spec["probes"], *spec["passages"])}
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
         # A shared coefficient gets one row.
         firsts = {name: term for term, name in reversed(names.items())}
@@ -45,7 +45,7 @@ def run(job: Job) -> None:
 
 
 def _keys(basis: Basis) -> list[tuple[Any, str]]:
-    return list(zip(basis.listed(), basis.names()))
+    return [(row, name) for row, name in zip(basis.listed(), basis.names()) if not in_spline(row[1])]
 
 
 def _numbers(term: object, value: float, stderr: float, critical: float = NORMAL_95) -> Row:
@@ -75,7 +75,7 @@ def _subsampling(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
 
 def _ensemble(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
     if not spec["repeats"]:
-        yield from _estimates(merge(map(load_moments, files)), basis, spec["estimators"], None, every_time=True)
+        yield from _estimates(merge(map(load_moments, files)), basis, spec, None, every_time=True)
         return
     subsets = spec["subsets"] or {}
     for index, file in enumerate(files):
@@ -84,27 +84,34 @@ def _ensemble(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
         for repeat, m, paths, t in product(range(spec["repeats"]), *choices):
             batches = slice(int(np.searchsorted(np.cumsum(moments.counts), paths)) + 1)
             starts = slice(repeat * spec["m"], (repeat + 1) * spec["m"], max((spec["m"] - 1) // max(m - 1, 1), 1))
-            for row in _estimates(moments.take(starts, batches), basis, spec["estimators"], t):
+            for row in _estimates(moments.take(starts, batches), basis, spec, t):
                 yield row | {"repeat": index * spec["repeats"] + repeat + 1}
 
 
-def _estimates(
-    moments: Moments, basis: Basis, estimators: Row, t: float | None, every_time: bool = False
-) -> Iterator[Row]:
-    for label, options in estimators.items():
+def _estimates(moments: Moments, basis: Basis, spec: Row, t: float | None, every_time: bool = False) -> Iterator[Row]:
+    for label, options in spec["estimators"].items():
         found = estimate(MomentsData.of(moments), basis, Options(**options | {"t": t or options["t"]}), every_time)
         chosen = Rung(found.settings.get("gap", 0.0), found.settings["t"], found.values, found.stderr)
         # A ladder of final times is a result in itself. One of gaps is only the search for the best.
         rungs = [*(rung for rung in found.ladder if rung.t < chosen.t and "gap" not in found.settings), chosen]
         facts = {"estimator": label, "m": len(moments.starts), "paths": int(moments.counts.sum())}
         for rung in rungs:
-            yield from (row | facts for row in _rung_rows(found, basis, rung, rung is chosen))
+            codes = " ".join(dict.fromkeys(warning.code for warning in found.warnings)) if rung is chosen else ""
+            facts |= {"t": rung.t, "gap": rung.gap, "final": rung is chosen, "warnings": codes}
+            yield from (row | facts for row in _coefficients(found, basis, rung))
+        yield from (row | facts for row in _derived(found, spec))
 
 
-def _rung_rows(found: Estimate, basis: Basis, rung: Rung, final: bool) -> Iterator[Row]:
-    codes = " ".join(dict.fromkeys(warning.code for warning in found.warnings)) if final else ""
-    facts = {"t": rung.t, "gap": rung.gap, "final": final, "warnings": codes}
+def _coefficients(found: Estimate, basis: Basis, rung: Rung) -> Iterator[Row]:
     kept = dict(zip(zip(found.terms, found.names), zip(rung.values, rung.stderr)))
     for term in _keys(basis):
         # A term that selection dropped is estimated as zero.
-        yield _numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value()) | facts
+        yield _numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value())
+
+
+def _derived(found: Estimate, spec: Row) -> Iterator[Row]:
+    for name, (component, point) in spec["probes"].items():
+        value, stderr = found.sde.evaluate(tuple(component), np.array(point))
+        yield _numbers(name, float(value), float(stderr), found.critical_value())
+    for name, entry in zip(spec["passages"], found.passages):
+        yield {"term": name} | {key: entry[key] for key in ("value", "stderr", "low", "high")}

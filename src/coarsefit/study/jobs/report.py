@@ -22,7 +22,7 @@ Row = dict[str, Any]
 
 def run(job: Job) -> None:
     (page, timings), spec = job.outputs, job.spec
-    results, fits = page.parents[1], page.parents[1] / "data"
+    results = page.parents[1]
     _remove_outdated(results, spec["published"])
     records = costs.read_records(results / "logs" / f"{name}.log" for name in _job_names(spec))
     write_csv(timings, costs.COLUMNS, costs.by_stage(records))
@@ -34,7 +34,7 @@ def run(job: Job) -> None:
         verdict_counts=headline.verdict_counts(results) if spec["claims"] else "",
         headline=(headline.HEAD, headline.worst_errors(results, spec["headline"]) if spec["experiments"] else []),
         sections=_sections(spec, results),
-        data={name: summary.sections(load_fit(fits / f"{name}.json", Estimate.from_dict)) for name in spec["data"]},
+        fits={path: summary.sections(load_fit(results / f"{path}.json", Estimate.from_dict)) for path in spec["pages"]},
         provenance=_provenance(records),
         timings=read_csv(timings),
         config=yaml.safe_dump(spec["config"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
@@ -57,6 +57,7 @@ def _job_names(spec: Row) -> Iterator[str]:
                 yield from (f"{stage}/{name}/{point}/seed-{seed + 1}" for seed in range(facts["seeds"]))
     yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in spec["experiments"])
     yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in spec["data"])
+    yield from (path.replace("fits/", "run_page/", 1) for path in spec["pages"] if path.startswith("fits/"))
     yield from ("tables", "variation_table", "claims")
     yield from (f"{stage}/{name}" for stage in ("figure_data", "plot") for name in spec["figures"])
 
