@@ -11,7 +11,8 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-accuracy benchmark-study
+.PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
+  benchmark-accuracy benchmark-landscapes benchmark-study
 
 setup: $(READY)
 
@@ -59,7 +60,9 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 	$(@D)/bin/pip install --quiet --requirement $< --editable .
 	touch $@
 
-benchmark benchmark-peers benchmark-accuracy benchmark-study: export PYTHONPATH := $(CURDIR)/benchmarks
+benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
+benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks
+benchmark-rates benchmark-landscapes: export OMP_NUM_THREADS := 1
 
 benchmark: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
@@ -67,5 +70,8 @@ benchmark: benchmarks/.venv-speed/.ready
 benchmark-peers: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run.py $(ARGS)
 
-benchmark-accuracy benchmark-study: benchmark-%: setup
+benchmark-rates: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run_rates.py
+
+benchmark-accuracy benchmark-landscapes benchmark-study: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

@@ -11,8 +11,11 @@ from coarsefit.arrays import Array
 from coarsefit.model.basis.naming import positional
 from coarsefit.model.expressions import evaluate
 from coarsefit.model.parser import parse
+from coarsefit.model.states import region
 
 DT = 0.01
+# For the true passage times. No record has these seeds.
+TRUTH_SEEDS, TRUTH_PATHS, TRUTH_TIME = range(1001, 1026), 200, 400
 
 
 class Case(NamedTuple):
@@ -30,6 +33,20 @@ class Case(NamedTuple):
         x = coarsefit.simulate(self.system, starts=[np.ravel(self.passage[0]).tolist()], **settings).x.squeeze()
         x = x + np.random.default_rng(seed).normal(0, self.noise, x.shape)
         return (x + self.period / 2) % self.period - self.period / 2 if self.period else x
+
+    def true_time(self) -> float:
+        """The passage time of the whole system, fast variables and all: the paths' time over their arrivals."""
+        (start, to), time, arrivals = self.passage, 0.0, 0
+        settings = {"paths": TRUTH_PATHS, "t": TRUTH_TIME, "dt": DT, "substeps": self.substeps}
+        for seed in TRUTH_SEEDS:
+            x = coarsefit.simulate(self.system, starts=[np.ravel(start).tolist()], seed=seed, **settings).x[0]
+            if isinstance(to, str):
+                there = region(to, positional("xy"), "to")(np.moveaxis(x, -1, 0)) > 0
+            else:
+                there = (x[..., 0] >= to) | (x[..., 0] <= to - (self.period or np.inf))
+            time += np.where(there.any(axis=1), DT * there.argmax(axis=1), TRUTH_TIME).sum()
+            arrivals += there.any(axis=1).sum()
+        return float(time / arrivals)
 
     def function(self, name: str) -> Callable[[Array], Array]:
         """The limit's f or g, with the shapes of `Fit.f` and `Fit.g`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
+from coarsefit.data.variogram import resolution
 
 # The fewest and most cells along each variable, and how they grow with the samples, by the number of variables.
 CELLS = {1: (8, 100, 0.4), 2: (6, 40, 0.28)}
@@ -59,7 +60,9 @@ def cells_of(x: Array, bounds: Array, periods: dict[int, float], shape: tuple[in
 def visited(series: Series, bounds: Array, periods: dict[int, float]) -> Array:
     """Which cells of a grid over the bounds have a sample, or the middle of a step."""
     fewest, most, power = CELLS[len(series.x)]
-    seen = np.zeros([int(np.clip(len(series.t) ** power, fewest, most))] * len(series.x), bool)
+    # Between the values that a count can take there is no gap in the data.
+    finest = 1 / max((1.01 * resolution(series) / np.ptp(bounds, axis=0)).max(), 1 / most)
+    seen = np.zeros([max(int(min(max(len(series.t) ** power, fewest), finest)), 1)] * len(series.x), bool)
     for first in range(0, len(series.t), CHUNK):
         x, piece = series.x[:, first : first + CHUNK + 1], series.piece[first : first + CHUNK + 1]
         for points in (x, ((x[:, 1:] + x[:, :-1]) / 2)[:, np.diff(piece) == 0]):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
 from coarsefit.model.basis.features import Features, column_norms
@@ -39,6 +39,13 @@ def measurement_noise(series: Series) -> Array:
     # Neighbouring terms are negatively correlated, so this error is on the safe side.
     error = np.std(intercepts, axis=1) / np.sqrt(len(index))
     return np.sqrt(np.where(variance > NOISE_SIGNIFICANCE * error, variance, 0))
+
+
+def resolution(series: Series) -> Array:
+    """The spacing of each variable's values where they are few, as counts and rounded numbers are; otherwise 0."""
+    seen = thinned(series.x, SAMPLE_POINTS)
+    levels = (np.unique(values) for values in seen)
+    return np.array([np.median(np.diff(own)) if 1 < len(own) < seen.shape[1] / 10 else 0 for own in levels])
 
 
 def on_circles(x: Array, periods: Mapping[int, float]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.estimation.passages import described, passage_name
+from coarsefit.estimation.passages import described, is_cut_short, passage_name
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.naming import numbered, positional, shown_names
 from coarsefit.model.states import Passage
@@ -86,7 +86,8 @@ def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:
         yield "-" if entry["value"] is None else f"{entry['value']:.4g} {unit}".strip()
         yield "-" if entry["high"] is None else f"[{entry['low']:.4g}, {entry['high']:.4g}]"
         seen = entry["counted"]
-        yield f"{_with_error(seen['value'], seen['stderr'])} ({seen['events']} events)" if seen else "-"
+        cut = f"; unreliable, as {seen['unfinished']} were cut short" if seen and is_cut_short(seen) else ""
+        yield f"{_with_error(seen['value'], seen['stderr'])} ({seen['events']} events{cut})" if seen else "-"
 
     return [list(cells(entry)) for entry in entries]
 

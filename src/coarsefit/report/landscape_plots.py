@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
-from coarsefit.estimation.passages import passage_name
+from coarsefit.estimation.passages import is_cut_short, passage_name
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.naming import shown_names
 from coarsefit.report.fit_plots import label, time_label
@@ -160,7 +160,7 @@ def _times(axes: Axes, estimate: Estimate, passages: list[dict[str, Any]]) -> No
         marks: list[tuple[Any, ...]] = [
             ("fit", entry["value"], entry["low"] or entry["value"], entry["high"] or entry["value"])
         ]
-        if seen := entry["counted"]:
+        if (seen := entry["counted"]) and not is_cut_short(seen):
             marks.append(
                 ("counted", *(seen["value"] * np.exp(np.array([0, -1.96, 1.96]) * seen["stderr"] / seen["value"])))
             )

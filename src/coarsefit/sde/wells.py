@@ -9,8 +9,8 @@ from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.quantity import Field, Found
 
 GUESSES, NEWTON_STEPS = 500, 40
-# A well counts if it is this deep, in kT, and this many of its errors.
-SHALLOWEST, DEPTH_ERRORS = 0.2, 2
+# A well counts if it is this deep, in kT, and this many of its errors. Paths collect a little where the data end.
+SHALLOWEST, AT_EDGE, DEPTH_ERRORS = 0.2, 1, 2
 
 
 class FixedPoint(NamedTuple):
@@ -71,9 +71,10 @@ def barriers(field: Field) -> list[Barrier]:
             deep, shallow = sorted((bottom(basin[wet[0]]), bottom(basin[other])), key=field.values.__getitem__)
             if deep != shallow and (deep, shallow) not in passes:
                 depth, error, _ = height(point, shallow)
-                if depth < max(SHALLOWEST, DEPTH_ERRORS * np.nan_to_num(error)) and not any(
-                    shallow in pair for pair in passes
-                ):
+                least = max(
+                    AT_EDGE if shallow in field.neighbours[shallow] else SHALLOWEST, DEPTH_ERRORS * np.nan_to_num(error)
+                )
+                if depth < least and not any(shallow in pair for pair in passes):
                     merged[shallow] = deep
                 else:
                     passes[deep, shallow] = point

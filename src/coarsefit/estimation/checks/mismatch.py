@@ -10,9 +10,9 @@ from scipy.special import ndtr, stdtrit
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import on_circles, relaxation_lag, window_starts
+from coarsefit.data.variogram import on_circles, relaxation_lag, resolution, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
-from coarsefit.estimation.passages import passage_name
+from coarsefit.estimation.passages import is_cut_short, passage_name
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.naming import shown_names
 from coarsefit.sde.generator import Generator
@@ -31,7 +31,7 @@ MOST_PECLET = 1
 
 
 def mismatch(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    found = [text for entry in outcome.passages for text in _in_passage(entry, outcome, dataset.facts["dt"])]
+    found = [text for entry in outcome.passages for text in _in_passage(entry, outcome, dataset.series())]
     if dataset.dimension in NODES:
         with suppress(Undefined):
             found += _in_statistics(dataset.series(), outcome, shown_names(outcome.basis.variables, dataset.columns))
@@ -57,14 +57,14 @@ def _blur(outcome: Outcome, step: float) -> Array:
     return np.sqrt(g * max(outcome.solution.window.gap, step))
 
 
-def _in_passage(entry: dict[str, Any], outcome: Outcome, step: float) -> Iterator[str]:
+def _in_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iterator[str]:
     seen, times = entry["counted"], [entry["value"]]
-    # Tracks that mostly end first show only how a passage begins.
-    if not seen or not times[0] or seen["unfinished"] > seen["events"] / 3:
+    if not seen or not times[0] or is_cut_short(seen):
         return
     if len(outcome.points) == 1:
         # A record reaches a target late between samples, and early through its noise.
-        slack = 0.6 * _blur(outcome, step)[0] + 3 * outcome.settings.get("measurement_noise", [0])[0]
+        slack = 0.6 * _blur(outcome, series.dt)[0] + 3 * outcome.settings.get("measurement_noise", [0])[0]
+        slack += resolution(series)[0]
         to = np.array(entry["to"])
         for shift in (-slack, slack):
             with suppress(Undefined):
@@ -107,7 +107,10 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
         chance = -stdtrit(blocks - 1, LEVEL / 2) * means.std(axis=0, ddof=1) / np.sqrt(blocks)
         return float(np.max(np.abs(means.mean(axis=0)) * (np.abs(means.mean(axis=0)) > np.maximum(chance, matters))))
 
-    time, widths = float(np.mean(series.t[index + gap + lag] - series.t[index + gap])), np.maximum(blur, 2 * grid.steps)
+    time, widths = (
+        float(np.mean(series.t[index + gap + lag] - series.t[index + gap])),
+        np.max([blur, 2 * grid.steps, resolution(series)], axis=0),
+    )
     at_nodes = np.hstack([observed(grid.x, a, np.hypot(widths[a], noise[a])) for a in range(len(names))])
     forecasts = np.split(grid.reading(now) @ grid.evolved(at_nodes, time), len(names), axis=1)
     for a, (name, forecast) in enumerate(zip(names, forecasts)):

@@ -23,7 +23,7 @@ CHECKS = [
     (record.short_record, AUTO, SERIES),
     (record.white_noise, AUTO, SERIES),
     (record.outliers, AUTO, SERIES),
-    (mismatch.mismatch, AUTO, SERIES),
+    (mismatch.mismatch, ANY_METHOD, SERIES),
     (mismatch.undefined_passages, ANY_METHOD, SERIES + STARTS),
 ]
 

@@ -7,7 +7,7 @@ import numpy as np
 from coarsefit.arrays import thinned
 from coarsefit.data.moments import Moments
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import SAMPLE_POINTS
+from coarsefit.data.variogram import SAMPLE_POINTS, resolution
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.positive import make_positive, places
 from coarsefit.estimation.core.solution import Solution
@@ -30,7 +30,8 @@ SLOWEST_FAST = 0.25
 
 def smooth_series(series: Series, basis: Basis, options: Options) -> Outcome:
     bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
-    basis = replace(basis, axes=axes_for(thinned(series.x, SAMPLE_POINTS), bounds, len(series.t), basis.circles))
+    axes = axes_for(thinned(series.x, SAMPLE_POINTS), bounds, len(series.t), basis.circles, resolution(series).tolist())
+    basis = replace(basis, axes=axes)
     return _search(AnchoredSeries(series, basis), basis, options)
 
 

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
+from coarsefit.data.variogram import resolution
 from coarsefit.estimation.core.solution import Window, centre_clusters
 from coarsefit.estimation.smooth.cells import Cells, unblurring, weighted
 from coarsefit.estimation.smooth.density import DensityTests, covariance
@@ -53,14 +54,25 @@ class AnchoredSeries(Record):
         self.clusters = int(np.clip(len(series.t) / CLUSTER_SAMPLES, *CLUSTERS))
         self.dof = self.clusters - 1
         self.cells, self.anchors = (Cells(basis.axes, parts) for parts in PARTS[dimension])
-        self.cell = np.concatenate([self.cells.of(x) for x in np.array_split(series.x, len(series.t) // CHUNK + 1, 1)])
+        # The density of rounded values is a comb. Sharing each sample between its neighbours fills that in.
+        spacing, random = resolution(series), np.random.default_rng(0)
+        self.cell = np.concatenate(
+            [
+                self.cells.of(x + spacing[:, None] * random.triangular(-1, 0, 1, x.shape) if spacing.any() else x)
+                for x in np.array_split(series.x, len(series.t) // CHUNK + 1, 1)
+            ]
+        )
         self.cluster = (np.arange(len(series.t)) * self.clusters // len(series.t)).astype(np.int16)
         self.features.require_finite(self.features.at(self.points()[:, ::-20]), basis.variables, "the data")
-        shifts = unblurring(self.noise)
+        blur = np.sqrt(self.noise**2 + spacing**2 / 6)
+        shifts, measured = unblurring(blur), (self.noise / np.where(blur > 0, blur, 1)) ** 2
         tables = [self._features_at(self.cells.centres + shift[:, None]) for _, shift in shifts]
         self.plain, self.table = tables[0], sum(weight * table for (weight, _), table in zip(shifts, tables))
         # What measurement noise adds to the product of a displacement and a feature.
-        self.levers = [sum(w * shift[a] * table for (w, shift), table in zip(shifts, tables)) for a in range(dimension)]
+        self.levers = [
+            sum(w * measured[a] * shift[a] * table for (w, shift), table in zip(shifts, tables))
+            for a in range(dimension)
+        ]
         self.density = DensityTests(self.cells, shifts, tables, list(basis.terms))
         self.tests, self.at_anchors = self.anchors.splines(), self._features_at(self.anchors.centres)
 

@@ -13,6 +13,7 @@ from coarsefit.arrays import Array
 DEGREE = 3
 # The fewest and most intervals between knots, and how they grow with the samples, by the number of variables.
 INTERVALS = {1: (12, 48, 0.28), 2: (6, 12, 0.19)}
+LEVELS_IN_INTERVAL = 2
 
 
 class Spline(NamedTuple):
@@ -81,17 +82,24 @@ class Axis:
 
 
 def axes_for(
-    points: Array, bounds: Array, samples: float, circles: Mapping[int, tuple[float, float]]
+    points: Array,
+    bounds: Array,
+    samples: float,
+    circles: Mapping[int, tuple[float, float]],
+    spacing: Sequence[float] = (),
 ) -> tuple[Axis, ...]:
-    """For so many samples, of which points[variable, point] are typical."""
+    """For so many samples, of which points[variable, point] are typical. `spacing` is that of rounded values."""
     fewest, most, power = INTERVALS[len(points)]
-    intervals = int(np.clip(round(samples**power), fewest, most))
-    return tuple(
-        Axis.around(circles[a][0], sum(circles[a]), intervals)
-        if a in circles
-        else Axis.over(values, low, high, intervals)
-        for a, (values, low, high) in enumerate(zip(points, *bounds))
-    )
+    wanted, axes = int(np.clip(round(samples**power), fewest, most)), []
+    for a, (values, low, high, step) in enumerate(zip(points, *bounds, spacing or [0] * len(points))):
+        span = circles[a][1] if a in circles else high - low
+        intervals = max(int(min(wanted, span / (LEVELS_IN_INTERVAL * step))), DEGREE + 1) if step else wanted
+        axes.append(
+            Axis.around(circles[a][0], sum(circles[a]), intervals)
+            if a in circles
+            else Axis.over(values, low, high, intervals)
+        )
+    return tuple(axes)
 
 
 def size(axes: Sequence[Axis], variables: Sequence[int]) -> int:
