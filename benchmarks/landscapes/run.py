@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from landscapes.systems import CASES, DT, Case
-from manual import machine, publish
+from manual import ROOT, machine, publish
 from scipy.interpolate import BSpline
 
 import coarsefit
@@ -148,7 +148,14 @@ def cost() -> None:
     )
 
 
-TABLES = {table.__name__: table for table in (accuracy, likelihood, separation, cost)}
+def picture() -> None:
+    """The README's."""
+    case = CASES["friction"]
+    fit = coarsefit.fit(case.record(SAMPLES, 1), dt=DT, model_free=True, passage=["-1.6:1.6", "1.6:-1.6"])
+    fit.plot_landscape().savefig(ROOT / "docs" / "landscape.png", dpi=110)
+
+
+TABLES = {table.__name__: table for table in (accuracy, likelihood, separation, cost, picture)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -15,7 +15,7 @@ from rates import METHODS
 SYSTEMS = ("three wells", "friction", "torsion", "noisy", "clean")
 LONG_SAMPLES, LONG_SEEDS = 10**6, range(1, 11)
 # A short record lasts this many passage times, some of which are spent on the way back.
-SHORT_TIMES, SHORT_SEEDS = 10, range(101, 121)
+SHORT_TIMES, SHORT_SEEDS = 5, range(101, 121)
 TABLES = ("rates", "few_crossings")
 
 
