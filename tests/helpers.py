@@ -1,11 +1,14 @@
 import os
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+
+import coarsefit
 
 ROOT = Path(__file__).parents[1]
 # A correct estimator misses by this many standard errors about once in 16,000 tries.
@@ -29,6 +32,13 @@ def ou_series(samples, dt=0.01, seed=0):
     decay, kicks = np.exp(-dt), np.random.default_rng(seed).standard_normal(samples)
     kicks[1:] *= np.sqrt(1 - decay**2)
     return lfilter([np.sqrt(0.5)], [1, -decay], kicks)
+
+
+@cache
+def double_well():
+    """Of dX = (2X - 2X³) dt + dW, every 0.01."""
+    system = {"slow": {"x": {"drift": "2*x - 2*x^3", "noise": {"W": 1}}}}
+    return coarsefit.simulate(system, starts=[1], paths=1, t=600, dt=0.01, substeps=4).x.ravel()
 
 
 def in_browser(page, profile):

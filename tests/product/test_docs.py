@@ -43,6 +43,11 @@ def test_fitting_your_own_data(tmp_path):
     assert (tmp_path / "fit.html").exists() and (tmp_path / "fit.png").exists()
 
 
+def test_landscapes_and_rates(tmp_path):
+    printed = follow(ROOT / "docs/landscapes.md", tmp_path)
+    assert "from -1 to 1" in printed and "barrier" in printed and "warning" not in printed
+
+
 def test_saying_what_you_know(tmp_path):
     printed = follow(ROOT / "docs/structure.md", tmp_path)
     assert "friction = -p" in printed and "'f_p_2'" in printed and "warning" not in printed

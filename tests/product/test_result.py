@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_near, ou_series
+from helpers import ROOT, SIGMAS, assert_near, ou_series
 from matplotlib import pyplot
 
 import coarsefit
@@ -56,6 +56,12 @@ def test_files_of_format_1_still_open_whole():
         np.testing.assert_allclose(refit.covariance, stored.covariance, rtol=1e-8)
     assert stored.f(2) == pytest.approx(2 * stored.values[0])
     assert System.load(STORED / "system-1.yaml").parameters == {"A": -0.5, "sigma": 0.5, "eps": 0.1}
+
+
+def test_moments_of_format_2_hold_splines():
+    fit = coarsefit.fit(STORED / "moments-2.h5", model_free=True)
+    band = fit.g_band(0)
+    assert fit.to_dict()["data"]["paths"] == 200 and abs(band.value - 0.5) < SIGMAS * band.stderr < 0.25
 
 
 def test_a_seed_still_gives_the_stored_paths():

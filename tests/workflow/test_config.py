@@ -65,6 +65,10 @@ def test_stationary_starts_have_the_stationary_spread_and_all_seeds_share_them()
         ({"system": {"parameters": {"N": 1}, "slow": {"x": {"drift": "N"}}}, "sweep": {"N": [1]}}, "parameters.N"),
         ({"drift": {"z": "x"}}, "`drift`: unknown variable 'z'"),
         ({"drift": "A = x^3"}, "A is another term's name"),
+        (yaml.safe_load("passage: -1:1"), "passage: write a passage in quotes"),
+        ({"model_free": True, "estimators": {"paper": {}}}, "estimators.paper: .* does not apply to splines"),
+        ({"model_free": True, "starts": [0.5]}, "knots are spread over the starts"),
+        ({"drift": "fourier(x, 2)"}, "period of x is not known"),
         ({"system": "absent.yaml"}, "absent.yaml: no such file"),
     ],
 )

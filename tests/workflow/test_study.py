@@ -126,8 +126,10 @@ def test_slurm_batches_the_papers_study(tmp_path):
     }
 
 
-def test_the_manuals_rule_graph_is_the_workflows(built):
-    graph = built.run("--rulegraph", "dot")
+def test_the_manuals_rule_graph_is_the_workflows(checkout):
+    splines = "  a: {system: ou, model_free: true}\n  b: {system: ou, model_free: true, fused: true}\n"
+    checkout.edit("config.yaml", "data:\n  record: {", splines + "data:\n  record: {curves: c.csv, ")
+    graph = checkout.run("--rulegraph", "dot")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph) if names[b] != "all"}
     assert edges == set(re.findall(r"(\w+) --> (?=(\w+))", (ROOT / "docs/workflow.md").read_text()))
@@ -173,17 +175,25 @@ def test_a_data_page_shows_what_was_fitted(tmp_path):
     assert workflow == direct and abs(float(direct) - 1) < SIGMAS * np.sqrt(2 / 20_000)
 
 
-def test_structure_in_experiments_and_data(tmp_path):
+def test_structure_and_splines_in_experiments_and_data(tmp_path):
     slow = {"u": {"drift": "-k*u", "noise": {"U": 1}}, "w": {"drift": "-k*w + 1", "noise": {"V": 1}}}
     system = {"parameters": {"k": 2}, "slow": slow}
     system["coarse"] = {"drift": {"k": {"component": "u", "term": "-u", "truth": "k"}}}
     terms = {"drift": {"u": "k = -u", "w": ["k = -w"]}, "known_drift": "w: 1", "diffusion": {"u": 1, "w": 1}}
     run = {"system": system, "starts": "-2:2:3,-2:2:3", "paths": 64, "seeds": 2, "t": 0.2, "dt": 0.002, "fused": True}
     coarsefit.simulate(system, starts=[0, 0], paths=1, t=100, dt=0.01, out=tmp_path / "long.h5")
-    config = {"experiments": {"e": run | terms}, "data": {"d": {"files": "long.h5", **terms}}}
+    free = run | {"system": "ou", "starts": "-2:2:10", "seeds": 1, "model_free": True, "passage": "0:1"}
+    data = {"d": {"files": "long.h5", "curves": "out/d.csv", **terms}}
+    config = {"experiments": {"e": run | terms, "free": free}, "data": data}
     (tmp_path / "config.yaml").write_text(json.dumps(config))
     Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
-    found = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("final and estimator == 'auto'")
+    final = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("final and estimator == 'auto'")
+    found, curve = final.query("experiment == 'e'"), final.query("experiment == 'free'").set_index("parameter")
+    time, curve = curve.loc["time from 0 to 1", "value"], curve.dropna(subset="truth")
+    assert len(curve) == 10 and (abs(curve["value"] - curve["truth"]) < SIGMAS * curve["stderr"]).all()
+    assert coarsefit.Fit.load(tmp_path / "results/fits/free/base.json").passage_time(0, 1).value == pytest.approx(time)
+    assert "Fit: free" in (tmp_path / "results/report/index.html").read_text()
+    assert {"f_u", "g_w_w_high", "density"} <= set(pd.read_csv(tmp_path / "out/d.csv"))
     assert list(found["parameter"]) == ["k", "g[u,u]: 1", "g[w,w]: 1"] and found["truth"].iloc[0] == 2
     assert (abs(found["value"] - [2, 1, 1]) < SIGMAS * found["stderr"]).all()
     assert list(coarsefit.Fit.load(tmp_path / "results/data/d.json").to_frame()["name"][:2]) == ["k", "k"]
