@@ -112,6 +112,12 @@ def test_beyond_the_data_g_is_positive_and_paths_come_back():
         fit.passage_time(0, 30)
 
 
+def test_a_drift_that_points_outwards_at_the_edge_is_overcome():
+    x = 50 * DT * np.arange(2000) + np.random.default_rng(0).normal(0, 0.1, 2000).cumsum()
+    fit = coarsefit.fit(x, dt=DT, model_free=True)
+    assert fit.f(x.max()) > 0 > fit.f(x.max() + 0.02 * np.ptp(x))
+
+
 def test_named_terms_are_kept_positive_on_request():
     x = np.exp(ou_series(5000, 0.02))
     loose, kept = (coarsefit.fit(x, "1, x", "1, x", dt=0.02, positive=positive) for positive in (False, True))

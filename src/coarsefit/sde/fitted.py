@@ -9,7 +9,6 @@ from coarsefit.data.crossings import cells_of
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 
-SUBSTEPS = 4
 CHUNK_VALUES = 1_000_000
 
 
@@ -64,16 +63,18 @@ class FittedSDE:
         return np.nan_to_num(np.transpose(rises) / (2 * nudges), posinf=0, neginf=0)
 
     @np.errstate(all="ignore")
-    def simulate(self, x: Array, step: float, count: int, generator: np.random.Generator) -> Array:
+    def simulate(self, x: Array, step: float, count: int, substeps: int, generator: np.random.Generator) -> Array:
         """[variable, path, sample], in NumPy, without the paths that leave the data's range far behind."""
         low, high = (self.bounds + [[-1], [1]] * np.ptp(self.bounds, axis=0))[..., None]
         low[list(self.periods)], high[list(self.periods)] = -np.inf, np.inf
-        h, escaped, samples = step / SUBSTEPS, np.zeros(x.shape[1], bool), [x]
-        for substep in range(1, count * SUBSTEPS + 1):
+        h, escaped, samples = step / substeps, np.zeros(x.shape[1], bool), [x]
+        for substep in range(1, count * substeps + 1):
             sizes, axes = np.linalg.eigh(np.nan_to_num(self.diffusion(x)))
             kicks = np.sqrt(np.maximum(sizes, 0) * h) * generator.standard_normal(sizes.shape)
-            moved = x + h * self.drift(x) + np.einsum("pab,pb->ap", axes, kicks)
+            # The drift is averaged over the step, or wells would come out too wide.
+            drift, kicked = self.drift(x), x + np.einsum("pab,pb->ap", axes, kicks)
+            moved = kicked + h * (drift + self.drift(kicked + h * drift)) / 2
             escaped |= ~((low < moved) & (moved < high)).all(axis=0)
             x = np.where(escaped, x, moved)
-            samples += [x] * (substep % SUBSTEPS == 0)
+            samples += [x] * (substep % substeps == 0)
         return np.stack(samples, axis=-1)[:, ~escaped]

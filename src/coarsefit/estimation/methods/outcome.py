@@ -56,7 +56,7 @@ class Outcome:
             bounds[:, a] = (low, low + period) if np.ptp(bounds[:, a]) >= period else bounds[:, a] - shift
         periods = {a: circle.period for a, circle in self.basis.circles.items()}
         sde = FittedSDE(self.basis.variables, self.features, functions, by_function, bounds, periods)
-        return confined(sde, self.basis, self.points) if self.basis.splines else sde
+        return confined(sde, self.basis, self.points, self.searched.source.step) if self.basis.splines else sde
 
     @property
     def searched(self) -> Search:
