@@ -6,16 +6,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from coarsefit.arrays import Array, thinned
+from coarsefit.arrays import Array
 from coarsefit.data.increments import Increments, Sums, ensemble_increments, series_increments
 from coarsefit.data.merging import merge
 from coarsefit.data.moments import Moments
 from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples, reduce
 from coarsefit.data.series import Series, Track, make_series
+from coarsefit.data.variogram import knots_of
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.spline import axes_for
 
 MOST_VALUES_IN_MEMORY = 200_000_000
 GLIMPSED_PATHS, GLIMPSED_VALUES = 400, 20_000_000
@@ -52,8 +52,7 @@ class Dataset:
             _require_shared_starts(seed)
         samples = kept_samples(seeds[0].t, extra=times)
         if basis.splines and (seen := self.glimpse()):
-            bounds, count = np.array([seen.x.min(axis=1), seen.x.max(axis=1)]), self.facts["tracks"]
-            basis = replace(basis, axes=axes_for(thinned(seen.x, 20_000), bounds, count, basis.circles))
+            basis = replace(basis, axes=knots_of(seen, self.facts["tracks"], basis.circles))
         return merge(reduce(seed, basis, samples, rule) for seed in seeds)
 
     def lengths(self) -> Array:

@@ -7,7 +7,9 @@ import numpy as np
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
+from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.model.basis.spline import Axis, axes_for
 
 SAMPLE_POINTS = 20_000
 MAX_PAIRS = 1_000_000
@@ -46,6 +48,13 @@ def resolution(series: Series) -> Array:
     seen = thinned(series.x, SAMPLE_POINTS)
     levels = (np.unique(values) for values in seen)
     return np.array([np.median(np.diff(own)) if 1 < len(own) < seen.shape[1] / 10 else 0 for own in levels])
+
+
+def knots_of(series: Series, samples: int, circles: Mapping[int, Circle]) -> tuple[Axis, ...]:
+    """For splines of which this series, or so many samples like it, will be fitted."""
+    index, bounds = window_starts(series, 1, SAMPLE_POINTS), np.array([series.x.min(axis=1), series.x.max(axis=1)])
+    before, after = series.x[:, index], series.x[:, index + 1]
+    return axes_for(before, bounds, samples, circles, after - before, resolution(series))
 
 
 def on_circles(x: Array, periods: Mapping[int, float]) -> Array:

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from coarsefit.arrays import thinned
 from coarsefit.data.moments import Moments
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import SAMPLE_POINTS, resolution
+from coarsefit.data.variogram import knots_of
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.positive import make_positive, places
 from coarsefit.estimation.core.solution import Solution
@@ -20,7 +19,7 @@ from coarsefit.estimation.smooth.series import AnchoredSeries
 from coarsefit.estimation.smooth.sets import Pilot
 from coarsefit.estimation.window.choice import LEAST_STRENGTH, searched
 from coarsefit.model.basis.basis import Basis, Circle
-from coarsefit.model.basis.spline import Spline, axes_for
+from coarsefit.model.basis.spline import Spline
 
 # In steep wells the plateau begins where the equations weaken, so the ladder goes on for this many rungs.
 WEAK_RUNGS = 2
@@ -29,9 +28,7 @@ SLOWEST_FAST = 0.25
 
 
 def smooth_series(series: Series, basis: Basis, options: Options) -> Outcome:
-    bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
-    axes = axes_for(thinned(series.x, SAMPLE_POINTS), bounds, len(series.t), basis.circles, resolution(series).tolist())
-    basis = replace(basis, axes=axes)
+    basis = replace(basis, axes=knots_of(series, len(series.t), basis.circles))
     return _search(AnchoredSeries(series, basis), basis, options)
 
 
@@ -64,7 +61,7 @@ def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
     window = windows[search.chosen] if options.gap is None else source.window(options.gap, options.t)
     reached = 1 + int(np.abs([gap - window.gap for gap, _ in windows]).argmin())
     fast_time = source.fast_time(windows[:reached], pilots[:reached])
-    solution, unexplained = fitter.fit(window, pilots[reached - 1], fast_time)
+    solution, unexplained = fitter.fit(window, pilots[:reached], fast_time)
     # Hops between wells make a record slow to relax, however quick the wells are beside the fast variables.
     if (
         fast_time * fitter.well_rate(pilots[reached - 1]) > SLOWEST_FAST

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coarsefit.arrays import thinned
+from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, Window, solved
 from coarsefit.estimation.options import Options
@@ -13,14 +13,16 @@ from coarsefit.estimation.smooth.ensemble import AnchoredEnsemble
 from coarsefit.estimation.smooth.series import AnchoredSeries
 from coarsefit.estimation.smooth.sets import Functions, Pilot
 from coarsefit.estimation.smooth.solve import System, scores_of
-from coarsefit.estimation.smooth.space import Space, broad_features
+from coarsefit.estimation.smooth.space import Natural, Space, broad_features
 from coarsefit.estimation.window.choice import LEAST_STRENGTH
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import Component
 from coarsefit.sde.fitted import FittedSDE
 
-# g may vary by this share of itself in an outline.
-ROUGH_SHARE = 0.3
+# In an outline g may vary by this share of its typical size, and by this multiple of a pilot's departure from that.
+ROUGH_SHARE, DEPARTURE = 0.3, 1.5
+# Before there is any pilot.
+FIRST_SHARE = 5
 
 Anchored = AnchoredSeries | AnchoredEnsemble
 
@@ -54,20 +56,28 @@ class Fitter:
         typical = np.array([self._mean @ functions[a, a] for a in range(len(earlier.typical))])
         return Pilot(functions, np.where(typical > 1e-3 * earlier.typical, typical, earlier.typical))
 
-    def _natural(self, pilot: Pilot, share: float) -> dict[Component, float]:
-        """A size for each function that needs no knowledge of its shape."""
+    def _natural(self, pilot: Pilot, shapes: list[Pilot], share: float) -> Natural:
+        """At the pilot's scale. Where one of the `shapes` has a g far from its typical size, f and g may be far out."""
         speed = np.sqrt(self._source.rough_rate / self._source.step)
         steepest = pilot.typical * [axis.intervals / np.ptp(axis.knots) for axis in self._basis.axes]
         drift = np.where([a in self._basis.noiseless for a in range(len(speed))], speed, steepest)
-        return {
-            c: drift[c[0]] if len(c) == 1 else share * np.sqrt(pilot.typical[list(c)].prod()) for c in self._basis.terms
-        }
 
-    def outline(self, window: Window, earlier: list[Pilot]) -> tuple[Solution, Pilot]:
+        def at(component: Component, x: Array) -> Array:
+            table = self._source.features.table(x)
+            ratios = np.max([own.at(table).diagonal(axis1=1, axis2=2) / own.typical for own in shapes], axis=0)
+            excess = DEPARTURE * np.nan_to_num(np.abs(ratios - 1), posinf=0)[:, list(component)]
+            if len(component) == 1:
+                return drift[component[0]] * np.hypot(1, excess[:, 0])
+            return np.sqrt((pilot.typical[list(component)] * np.hypot(share, excess)).prod(axis=1))
+
+        return at
+
+    def outline(self, window: Window, earlier: list[Pilot], share: float = ROUGH_SHARE) -> tuple[Solution, Pilot]:
         """Given the pilots of the shorter windows. Also returns its own."""
-        pilot = earlier[-1] if earlier else self._first_pilot()
+        earlier = earlier or [self.outline(window, [self._first_pilot()], FIRST_SHARE)[1]]
+        pilot = earlier[-1]
         for space in self._spaces:
-            space.roughen(self._natural(pilot, ROUGH_SHARE))
+            space.roughen(self._natural(pilot, [earlier[0], pilot], share))
         sets = self._source.sums(window).weighted_by(pilot)
         scores = scores_of(sets, System(sets, self._spaces, self._known).solve())
         system = System(sets, self._spaces, self._known, scores)
@@ -75,12 +85,15 @@ class Fitter:
         # Weak equations flatten the wells, and so would hide their own weakness.
         well_rate = max(map(self.well_rate, [*earlier, pilot]))
         solution = Solution(window, np.zeros((len(self._drift), len(self._outline.to_features))), self._basis.noiseless)
-        for space, found in zip(self._spaces, system.coordinates(scores, smoothing=False)):
+        for space, found in zip(self._spaces, system.coordinates(scores)):
             for c, place in space.places.items():
                 function = Noisy(pilot.functions[c], found.influence @ space.columns[place].T)
                 solution.parts[c] = solved(self._outline, function.mapped(self._to_outline))
                 if c[1:] == c[:1] and c[0] not in self._basis.noiseless:
-                    error = float(np.linalg.norm(function.influence @ self._mean) / abs(self._mean @ function.values))
+                    error = float(
+                        np.linalg.norm(function.influence[: self._source.clusters] @ self._mean)
+                        / abs(self._mean @ function.values)
+                    )
                     weakness = self._source.weakness(window, well_rate, error)
                     solution.strength = min(solution.strength, LEAST_STRENGTH / max(weakness, LEAST_STRENGTH * error))
         return solution, pilot
@@ -90,11 +103,11 @@ class Fitter:
         noisy = [a for a in range(len(pilot.typical)) if a not in self._basis.noiseless]
         return max(0.0, *(-float(self._mean_slopes[a] @ pilot.functions[a,]) for a in noisy))
 
-    def fit(self, window: Window, pilot: Pilot, fast_time: float) -> tuple[Solution, dict[Component, float]]:
+    def fit(self, window: Window, earlier: list[Pilot], fast_time: float) -> tuple[Solution, dict[Component, float]]:
         """Also the share that is clearly left unexplained, of each function that has one."""
-        sums, diffusion = self._source.sums(window), self._spaces[1]
+        sums, diffusion, pilot = self._source.sums(window), self._spaces[1], earlier[-1]
         for space in self._spaces:
-            space.roughen(self._natural(pilot, ROUGH_SHARE))
+            space.roughen(self._natural(pilot, [earlier[0], pilot], ROUGH_SHARE))
         for last in (False, True):
             if last and fast_time:
                 sde = FittedSDE(self._basis.variables, self._source.features, pilot.functions, {}, self._source.bounds)
@@ -102,9 +115,10 @@ class Fitter:
                 diffusion.roots.append(imprint.shape(sde, self._basis, self._points, fast_time)[:, None])
             sets = sums.weighted_by(pilot)
             system = System(sets, self._spaces, self._known, scores_of(sets, pilot.functions))
-            pilot = self._next_pilot(system.solve(self._natural(pilot, 1), pilot.functions), pilot)
+            # Only the shortest window's shape is precise enough not to lend its noise to the result.
+            pilot = self._next_pilot(system.solve(self._natural(pilot, earlier[:1], 1), pilot.functions), pilot)
         scores = scores_of(sets, pilot.functions)
-        found = system.coordinates(scores, smoothing=True)
+        found = system.coordinates(scores)
         if fast_time:
             found = imprint.settled(found, system.following, diffusion, self._basis, self._points, pilot)
         solution = Solution(window, self._drift, self._basis.noiseless)

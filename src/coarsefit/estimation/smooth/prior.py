@@ -35,21 +35,21 @@ def root(axes: Sequence[Axis], length: float) -> Array:
     return reduce(np.kron, [_root(axis, length) for axis in axes])
 
 
-def chosen_root(axes: Sequence[Axis], information: Array, pull: Array, natural: float) -> Array:
-    """For coefficients c whose log likelihood is pull·c - c·information·c / 2.
+def chosen_root(axes: Sequence[Axis], information: Array, pull: Array, natural: Array) -> Array:
+    """For coefficients c whose log likelihood is pull·c - c·information·c / 2, and that have `natural` sizes.
 
     Each length counts by its evidence, at its median size. The likeliest size alone is often zero, and bands that
     rest on it would deny any detail that the data are too few to show.
     """
-    sizes, covariances, evidence = natural * SIZES, [], []
+    covariances, evidence = [], []
     for length in np.unique(np.maximum(LENGTHS, SHORTEST / max(axis.intervals for axis in axes))):
-        own = root(axes, length)
+        own = natural[:, None] * root(axes, length)
         strengths, modes = np.linalg.eigh(own.T @ information @ own)
-        gains = np.outer(sizes**2, np.maximum(strengths, 0))
-        likelihood = (np.outer(sizes, pull @ own @ modes) ** 2 / (1 + gains) - np.log1p(gains)).sum(axis=1) / 2
+        gains = np.outer(SIZES**2, np.maximum(strengths, 0))
+        likelihood = (np.outer(SIZES, pull @ own @ modes) ** 2 / (1 + gains) - np.log1p(gains)).sum(axis=1) / 2
         # Half of a Cauchy distribution, on a grid that is even in the logarithm.
         posterior = likelihood + np.log(SIZES / (1 + SIZES**2))
         mass = np.cumsum(np.exp(posterior - posterior.max()))
-        covariances.append(own @ own.T * sizes[np.searchsorted(mass, mass[-1] / 2)] ** 2)
+        covariances.append(own @ own.T * SIZES[np.searchsorted(mass, mass[-1] / 2)] ** 2)
         evidence.append(posterior.max() + np.log(mass[-1]))
     return root_of(np.average(covariances, axis=0, weights=np.exp(evidence - np.max(evidence))))

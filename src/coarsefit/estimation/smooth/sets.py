@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.equations import FLOOR
 from coarsefit.model.basis.naming import Component
 
-MOST_CORRELATION = 0.9
-# The share of a set's covariance that the clusters' own scatter may supply, where they are many.
-OBSERVED_SHARE = 0.7
+# A pilot's g is not trusted below this share of its typical size, nor its correlation above this.
+FLOOR, MOST_CORRELATION = 0.05, 0.9
+# The share of a set's covariance that the clusters' own scatter may supply. More would mute the few visits to a tail.
+OBSERVED_SHARE = 0.2
 
 Functions = dict[Component, Array]
 

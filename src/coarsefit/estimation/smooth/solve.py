@@ -7,7 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Noisy
 from coarsefit.estimation.smooth.sets import Functions, Set
-from coarsefit.estimation.smooth.space import Space
+from coarsefit.estimation.smooth.space import Natural, Space
 from coarsefit.model.basis.naming import Component
 
 # A misfit counts if its χ² is this many standard deviations high, and is this share of f or of √g.
@@ -58,7 +58,7 @@ class System:
         self.sets, self._spaces, self._known = sets, spaces, known
         self.parts = [Part(own, spaces, known, scores[k] if scores else None) for k, own in enumerate(sets)]
 
-    def solve(self, natural: dict[Component, float] | None = None, earlier: Functions | None = None) -> Functions:
+    def solve(self, natural: Natural | None = None, earlier: Functions | None = None) -> Functions:
         """Given the functions' `natural` sizes and an `earlier` solution, each spline's smoothness is chosen anew."""
         (drift, diffusion), (first, second) = self._spaces, self.parts
         if natural and earlier:
@@ -86,16 +86,14 @@ class System:
         found = drift.functions(self._values[0]) | diffusion.functions(g)
         return {c: own + self._known.get(c, 0) for c, own in found.items()}
 
-    def coordinates(self, scores: list[list[Array]], smoothing: bool) -> list[Noisy]:
-        """Of each space. With `smoothing`, further rows hold what the fit misses of each of the prior's directions."""
+    def coordinates(self, scores: list[list[Array]]) -> list[Noisy]:
+        """Of each space. After the clusters' rows come those for what the fit misses of the prior's directions."""
         drift, diffusion = (part.whitened(own) for part, own in zip(self.parts, scores))
-        f, g = drift @ self._drift_gain.T, diffusion @ self._diffusion_gain.T
-        if smoothing:
-            of_f, of_g = (
-                i[s.free.shape[1] :] for s, i in zip(self._spaces, (self._drift_inverse, self._diffusion_inverse))
-            )
-            f = np.vstack([f, of_f, np.zeros((len(of_g), f.shape[1]))])
-            g = np.vstack([g, np.zeros((len(of_f), g.shape[1])), of_g])
+        of_f, of_g = (
+            i[s.free.shape[1] :] for s, i in zip(self._spaces, (self._drift_inverse, self._diffusion_inverse))
+        )
+        f = np.vstack([drift @ self._drift_gain.T, of_f, np.zeros((len(of_g), of_f.shape[1]))])
+        g = np.vstack([diffusion @ self._diffusion_gain.T, np.zeros((len(of_f), of_g.shape[1])), of_g])
         g -= f @ (self._diffusion_gain @ self._felt).T
         return [Noisy(self._values[0], f + g @ self._following.T), Noisy(self._values[1], g)]
 

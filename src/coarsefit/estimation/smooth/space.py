@@ -1,5 +1,6 @@
 """The functions that a basis allows: free terms and trends, and around them each spline's prior."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from coarsefit.model.basis.terms import Term
 RIDGE = 1e-12
 # What compares windows must bend as freely as any fit might.
 ROUGH_LENGTH = 0.06
+
+# The size that a function may be expected to have, at x[variable, point].
+Natural = Callable[[Component, Array], Array]
 
 
 def broad_features(basis: Basis, order: int, bounds: Array) -> tuple[list[Term], Features]:
@@ -77,18 +81,28 @@ class Space:
     def _axes(self, variables: tuple[int, ...]) -> list[Any]:
         return [self.features.axes[a] for a in variables]
 
-    def roughen(self, natural: dict[Component, float]) -> None:
+    def _sizes(self, component: Component, variables: tuple[int, ...], natural: Natural) -> Array:
+        """At the place of each B-spline."""
+        grids = np.meshgrid(*(axis.centres for axis in self._axes(variables)), indexing="ij")
+        x = np.array([np.full(grids[0].size, np.median(axis.knots)) for axis in self.features.axes])
+        x[list(variables)] = np.reshape(grids, (len(variables), -1))
+        return natural(component, x)
+
+    def roughen(self, natural: Natural) -> None:
         self.roots = [
-            self._embedded(c, own, natural[c] * prior.root(self._axes(own), ROUGH_LENGTH)) for c, own in self.splines
+            self._embedded(c, own, self._sizes(c, own, natural)[:, None] * prior.root(self._axes(own), ROUGH_LENGTH))
+            for c, own in self.splines
         ]
 
-    def smooth(self, response: Array, observed: Array, natural: dict[Component, float]) -> None:
+    def smooth(self, response: Array, observed: Array, natural: Natural) -> None:
         """Choose each spline's prior in turn, with all else fitted to these whitened equations."""
         for k, (c, variables) in enumerate(self.splines):
             others = response @ np.hstack([self.free, *self.roots[:k], *self.roots[k + 1 :]])
             own = response[:, self.places[c]][:, self.features.of_spline(variables)]
             rest = own - others @ (self.inverse(others) @ (others.T @ own))
-            root = prior.chosen_root(self._axes(variables), own.T @ rest, observed @ rest, natural[c])
+            root = prior.chosen_root(
+                self._axes(variables), own.T @ rest, observed @ rest, self._sizes(c, variables, natural)
+            )
             self.roots[k] = self._embedded(c, variables, root)
 
     @property

@@ -14,6 +14,7 @@ DEGREE = 3
 # The fewest and most intervals between knots, and how they grow with the samples, by the number of variables.
 INTERVALS = {1: (12, 48, 0.28), 2: (6, 12, 0.19)}
 LEVELS_IN_INTERVAL = 2
+STEPS_IN_GROUP, MOST_GROUPS, STEP_RANGE = 500, 40, 8
 
 
 class Spline(NamedTuple):
@@ -27,19 +28,6 @@ class Axis:
 
     knots: tuple[float, ...]
     periodic: bool = False
-
-    @classmethod
-    def over(cls, values: Array, low: float, high: float, intervals: int) -> "Axis":
-        """Even over the bulk of the values, and further apart in long tails."""
-        first, middle, last = np.quantile(values, [0.01, 0.5, 0.99])
-        width = (last - first) / 2 or high - low
-        ends = np.arcsinh((np.array([low, high]) - middle) / width)
-        knots = middle + width * np.sinh(np.linspace(ends[0], ends[1], intervals + 1))
-        return cls((float(low), *knots[1:-1].tolist(), float(high)))
-
-    @classmethod
-    def around(cls, low: float, high: float, intervals: int) -> "Axis":
-        return cls(tuple(np.linspace(low, high, intervals + 1).tolist()), periodic=True)
 
     @property
     def intervals(self) -> int:
@@ -86,20 +74,45 @@ def axes_for(
     bounds: Array,
     samples: float,
     circles: Mapping[int, tuple[float, float]],
-    spacing: Sequence[float] = (),
+    steps: Array | None = None,
+    spacing: Array | None = None,
 ) -> tuple[Axis, ...]:
-    """For so many samples, of which points[variable, point] are typical. `spacing` is that of rounded values."""
+    """For so many samples, of which points[variable, point] are typical and are followed by these `steps`.
+
+    `spacing` is that of each variable's values, if they are rounded.
+    """
     fewest, most, power = INTERVALS[len(points)]
     wanted, axes = int(np.clip(round(samples**power), fewest, most)), []
-    for a, (values, low, high, step) in enumerate(zip(points, *bounds, spacing or [0] * len(points))):
-        span = circles[a][1] if a in circles else high - low
-        intervals = max(int(min(wanted, span / (LEVELS_IN_INTERVAL * step))), DEGREE + 1) if step else wanted
-        axes.append(
-            Axis.around(circles[a][0], sum(circles[a]), intervals)
-            if a in circles
-            else Axis.over(values, low, high, intervals)
-        )
+    for a, (values, low, high) in enumerate(zip(points, *bounds)):
+        if a in circles:
+            x = np.array([circles[a][0], sum(circles[a])])
+            shares = np.ones(1)
+        else:
+            x, shares = _shares(values, low, high, None if steps is None else steps[a])
+        counts = wanted * shares
+        if spacing is not None and spacing[a]:
+            counts = np.minimum(counts, np.diff(x) / (LEVELS_IN_INTERVAL * spacing[a]))
+        number = np.append(0, np.cumsum(counts))
+        knots = np.interp(np.linspace(0, number[-1], max(round(number[-1]), DEGREE + 1) + 1), number, x)
+        axes.append(Axis(tuple(knots.tolist()), a in circles))
     return tuple(axes)
+
+
+def _shares(values: Array, low: float, high: float, steps: Array | None) -> tuple[Array, Array]:
+    """Close points, and the share of the knots between each two.
+
+    Knots are further apart in long tails, and closer where the motion is slow, as it is where g falls to zero.
+    """
+    first, middle, last = np.quantile(values, [0.01, 0.5, 0.99])
+    width = (last - first) / 2 or high - low
+    ends = np.arcsinh((np.array([low, high]) - middle) / width)
+    x = middle + width * np.sinh(np.linspace(ends[0], ends[1], 2001))
+    x[[0, -1]], shares = (low, high), np.ones(len(x) - 1)
+    if steps is not None and steps.any():
+        groups = np.array_split(np.argsort(values), int(np.clip(len(values) / STEPS_IN_GROUP, 1, MOST_GROUPS)))
+        places, sizes = np.transpose([(values[own].mean(), np.abs(steps[own]).mean()) for own in groups])
+        shares /= np.interp(x[1:], places, np.clip(sizes / np.abs(steps).mean(), 1 / STEP_RANGE, STEP_RANGE))
+    return x, shares / shares.sum()
 
 
 def size(axes: Sequence[Axis], variables: Sequence[int]) -> int:
