@@ -17,7 +17,17 @@ import coarsefit
 from coarsefit.arrays import Array
 
 SAMPLES, SEEDS = 10**6, range(1, 21)
-SEPARATED = ("three wells", "friction", "torsion", "noisy", "plane", "clean", "steep coloured", "stiff torsion")
+SEPARATED = (
+    "three wells",
+    "friction",
+    "torsion",
+    "noisy",
+    "plane",
+    "clean",
+    "skewed",
+    "steep coloured",
+    "stiff torsion",
+)
 INTERVALS = (2, 3, 4, 6, 8, 12, 16, 24)
 SOURCE = "Measured by `make benchmark-landscapes ARGS={}`."
 

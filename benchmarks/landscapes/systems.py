@@ -93,6 +93,7 @@ THREE_WELLS = "-0.5*x - 1.8*sin(3*x)"
 DOUBLE = "-2*x + 3*tanh(2*x)"
 VARYING = "1 + 0.5*sin(1.5*x)"
 TORSION = "-6*sin(3*x + pi) - 0.8*sin(x - 1)"
+GROWTH = "-x*log(x)"
 PLANE = ["-2*x + 2.8*tanh(2*x) - 0.6*y", "-2*y + sin(1.5*x)"]
 
 CASES = {
@@ -114,6 +115,9 @@ CASES = {
     ),
     "clean": Case(
         {"slow": {"x": {"drift": DOUBLE, "noise": {"W": f"sqrt({VARYING})"}}}}, [DOUBLE], [VARYING], (-1.5, 1.5), 40
+    ),
+    "skewed": Case(
+        {"slow": {"x": {"drift": GROWTH, "noise": {"W": "0.5*x"}}}}, [GROWTH], ["0.25*x^2"], (1, 2.5), substeps=20
     ),
     "stiff torsion": inertial(TORSION, "1", "0", 0.01, passage=(1.05, 3.1), substeps=100, period=2 * np.pi),
     "steep coloured": coloured("-0.5*x - 3*sin(4*x)", 0.01, passage=(0, 1.5)),

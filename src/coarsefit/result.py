@@ -71,30 +71,36 @@ class Fit:
 
     def f_band(self, x: Any) -> Quantity:
         """f with its error, in the shapes of `f`."""
-        return self._band(x, [(a,) for a in range(len(self._estimate.sde.variables))], 1)
+        points = as_points(self._estimate.sde, x)
+        return self._quantity(self._band(points, [(a,) for a in range(len(points))]), at=points)
 
     def g_band(self, x: Any) -> Quantity:
         """g with its error, in the shapes of `g`."""
-        pairs = product(range(len(self._estimate.sde.variables)), repeat=2)
-        return self._band(x, [tuple(sorted(pair)) for pair in pairs], 2)
-
-    def _band(self, x: Any, components: list[tuple[int, ...]], order: int) -> Quantity:
         points = as_points(self._estimate.sde, x)
-        found = np.stack([self._estimate.sde.evaluate(component, points) for component in components], -1)
-        return self._quantity(Found(*found.reshape(2, *points.shape[1:], *[len(points)] * order * (len(points) > 1))))
+        pairs = [tuple(sorted(pair)) for pair in product(range(len(points)), repeat=2)]
+        return self._quantity(self._band(points, pairs), at=points)
 
-    def _quantity(self, found: Found, scale: str = "plain") -> Quantity:
+    def _band(self, points: Array, components: list[tuple[int, ...]]) -> Found:
+        found = np.stack([self._estimate.sde.evaluate(component, points) for component in components], -1)
+        return Found(*found.reshape(2, *points.shape[1:], *[len(points)] * len(components[0]) * (len(points) > 1)))
+
+    def _quantity(self, found: Found, scale: str = "plain", at: Array | None = None) -> Quantity:
+        sde = self._estimate.sde
         if found.doubt:
             warn(found.doubt, Extrapolation, stacklevel=3)
+        elif at is not None and sde.features.splines and not sde.has_data(at).all():
+            warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel=3)
         return found.within(self._estimate.critical_value(), scale)
 
     def density(self, x: Any) -> Quantity:
         """The stationary density."""
-        return self._quantity(landscape(self._estimate.sde).density(as_points(self._estimate.sde, x)), "positive")
+        points = as_points(self._estimate.sde, x)
+        return self._quantity(landscape(self._estimate.sde).density(points), "positive", points)
 
     def free_energy(self, x: Any) -> Quantity:
         """Minus the logarithm of the density, so in units of kT, with the lowest point at 0."""
-        return self._quantity(landscape(self._estimate.sde).free_energy(as_points(self._estimate.sde, x)))
+        points = as_points(self._estimate.sde, x)
+        return self._quantity(landscape(self._estimate.sde).free_energy(points), at=points)
 
     def current(self, x: Any) -> Quantity:
         """The stationary probability current, in the shapes of `f`."""

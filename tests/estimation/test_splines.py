@@ -100,6 +100,32 @@ def test_an_ensemble():
     assert not fit.warnings and fit.to_dict()["data"]["layout"] == "ensemble"
 
 
+def test_a_diffusion_that_varies_a_hundredfold_is_no_hidden_variable():
+    x = np.exp(0.7 * ou_series(100_000))
+    fit, at = coarsefit.fit(x, dt=DT, model_free=True), np.quantile(x, np.linspace(0.01, 0.99, 20))
+    assert_in_band(fit.g_band(at), 0.49 * at**2, 0.03)
+    assert not fit.warnings
+
+
+def test_a_position_beside_its_velocity_gets_no_noise():
+    slow = {"x": {"drift": "y"}, "y": {"drift": "2*x - 2*x^3 - y", "noise": {"W": 0.8}}}
+    x = coarsefit.simulate({"slow": slow}, starts=[1, 0], paths=1, t=400, dt=0.02, substeps=20).x[0, 0]
+    band = coarsefit.fit(x, dt=0.02, model_free=True).g_band([1, 0])
+    assert not band.value[0].any() and abs(band.value[1, 1] - 0.64) < SIGMAS * band.stderr[1, 1] < 0.1
+
+
+@pytest.mark.parametrize("layout", ["series", "ensemble"])
+def test_a_spline_says_nothing_between_wells_that_no_path_joins(layout):
+    wells = {"slow": {"x": {"drift": "8*x - 8*x^3", "noise": {"W": 0.5}}}}
+    data = coarsefit.simulate(wells, starts=[-1.2, -1, -0.8, 0.8, 1, 1.2], paths=40, t=0.4, dt=0.004)
+    fit = coarsefit.fit(data, model_free=True, layout=layout, passage="-1:1")
+    assert "no-passage" in codes(fit)
+    with pytest.raises(InputError, match="no data"):
+        fit.relaxation_time()
+    with pytest.warns(UserWarning, match="no data"):
+        fit.f_band(0)
+
+
 def test_scales_that_are_not_separated():
     assert "no-plateau" in codes(coarsefit.fit(record(0.3, 100_000), dt=DT, model_free=True))
 

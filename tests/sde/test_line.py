@@ -108,3 +108,10 @@ def test_a_loaded_fit_gives_the_same_without_the_count(ou, tmp_path):
     before, after = (fit.passage_time(0, 1) for fit in (ou, Fit.load(tmp_path / "fit.json")))
     assert (before.value, before.stderr) == pytest.approx((after.value, after.stderr))
     assert before.counted.events > 20 and after.counted is None
+
+
+def test_motion_without_noise_has_no_relaxation_time_and_still_prints():
+    fit = coarsefit.fit(np.exp(-np.arange(5000) / 1000), "x", "1", dt=0.01)
+    assert "f = -0.1*x" in str(fit)
+    with pytest.raises(InputError):
+        fit.relaxation_time()

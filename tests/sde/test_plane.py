@@ -55,3 +55,20 @@ def test_states_that_cannot_be_used(separate):
             separate[1].passage_time(start, to)
     with pytest.raises(InputError, match="overlap"):
         separate[1].committor([0, 0], "x < 1", "x > 0")
+
+
+def test_a_band_that_runs_through_the_seams_of_a_torus():
+    """Half the sum of two coupled angles diffuses freely, with g = 1/2, so it relaxes in a time of 4."""
+    slow = {"x": {"drift": "4*sin(y - x)", "noise": {"U": 1}}, "y": {"drift": "4*sin(x - y)", "noise": {"V": 1}}}
+    x = coarsefit.simulate({"slow": slow}, starts=[0, 0], paths=1, t=500, dt=0.01, substeps=2).x[0, 0] % (2 * np.pi)
+    terms = {"known_drift": "4*sin(y - x), 4*sin(x - y)", "diffusion": "x: s = 1; y: s = 1"}
+    fit = coarsefit.fit(x, dt=0.01, periodic="2*pi", **terms)
+    assert fit.relaxation_time().value == pytest.approx(4 / fit.values[0], 0.03)
+    assert fit.density([0.1, 6.2]).value == pytest.approx(fit.density([3.1, 9.2 - 2 * np.pi]).value, 0.03)
+    assert fit.passage_time([1, 1], "-2 < x < -1").value == fit.passage_time([1, 1], "2*pi - 2 < x < 2*pi - 1").value
+
+
+def test_a_time_that_rests_on_the_wall_says_so():
+    walk = np.random.default_rng(0).normal(0, 0.1, (20_000, 2)).cumsum(axis=0)
+    fit = coarsefit.fit(walk, "0", "1", dt=0.01, passage=(walk[0], f"x > {np.quantile(walk[:, 0], 0.9)}"))
+    assert "extrapolated" in {warning.code for warning in fit.warnings}

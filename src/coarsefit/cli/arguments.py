@@ -84,7 +84,7 @@ def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
             {"action": _Terms}
             if entry.type == Terms | None
             else {"action": "append"}
-            if entry.name == "passage"
+            if entry.metadata.get("repeated")
             else {}
         )
         add(flag(entry.name), type=kind, choices=choices, metavar=entry.metadata["metavar"], **shown)

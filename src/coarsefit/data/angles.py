@@ -38,22 +38,39 @@ def circles_of(dataset: Dataset, periods: Mapping[int, float]) -> dict[int, Circ
 def unwrap(series: Series, periods: Mapping[int, float]) -> Series:
     if not periods:
         return series
-    x, inside = series.x.copy(), np.diff(series.piece) == 0
+    x, edges = series.x.copy(), series.bridged().edges
     for a, period in periods.items():
-        steps = np.diff(x[a]) / period
-        turns = np.round(steps)
-        if (doubtful := np.mean(np.abs(steps - turns)[inside] > STEP_BINS[1])) > MOST_DOUBTFUL:
+        turns = np.append(0, np.round(np.diff(x[a]) / period))
+        turns[edges[:-1]] = 0
+        if turns.any():
+            # No turn carries over into the next track. Tracks that begin across the seam are brought together.
+            middle = np.angle(np.exp(2j * np.pi * thinned(x[a]) / period).mean()) / (2 * np.pi)
+            total, first = np.cumsum(turns), np.round(x[a, edges[:-1]] / period - middle)
+            x[a] -= period * (total + np.repeat(first - first[0] - total[edges[:-1]], np.diff(edges)))
+    return replace(series, x=x)
+
+
+def _turns(series: Series, a: int, period: float) -> Array:
+    """Each step, in periods."""
+    return np.diff(series.x[a])[np.diff(series.piece) == 0] / period
+
+
+def require_clear_turns(dataset: Dataset, periods: Mapping[int, float]) -> None:
+    for a, period in periods.items() if dataset.kind == "series" else ():
+        steps = _turns(dataset.series(), a, period)
+        if (doubtful := np.mean(np.abs(steps - np.round(steps)) > STEP_BINS[1])) > MOST_DOUBTFUL:
             raise InputError(
                 f"with the period {period:g}, {doubtful:.0%} of the steps are about half a turn, so their direction is "
                 "unknown. Check --periodic against the data's unit, or sample more often"
             )
-        x[a, 1:] -= period * np.cumsum(turns)
-    return replace(series, x=x)
 
 
 def goes_around(dataset: Dataset, a: int, period: float) -> bool:
-    series = dataset.glimpse()
-    return series is None or np.ptp(np.unwrap(thinned(series.x[a], 10**6), period=period)) > period / 2
+    """Whether the data cross the seam of their circle, and cover more than half of it."""
+    if not (series := dataset.glimpse()):
+        return True
+    crosses = np.ptp(series.x[a]) >= period or np.round(_turns(series, a, period)).any()
+    return bool(crosses and np.mean(np.histogram(thinned(series.x[a], 10**5) % period, 36, (0, period))[0] > 0) > 0.5)
 
 
 class Unwrapped(Paths):

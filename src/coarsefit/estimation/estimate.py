@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.data.crossings import CELLS, visited
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.occupancy import reached, visited
 from coarsefit.errors import InputError
 from coarsefit.estimation.checks.registry import warnings_of
 from coarsefit.estimation.core.solution import Noisy, Solution, joined
@@ -35,7 +35,7 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         if dataset.dimension > 1:
             found = noiseless_variables(outcome.sde, outcome.points, dataset.facts["dt"] * options.subsample)
             if found - basis.noiseless:
-                outcome = METHODS[options.method](dataset, replace(basis, found_noiseless=found), options)
+                outcome = METHODS[options.method](dataset, _without_noise(basis, found), options)
         if options.positive or any(len(component) == 2 for component in basis.splines):
             outcome.keep_positive()
         coefficients = outcome.solution.coefficients()
@@ -44,8 +44,9 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     if coefficients is None or not np.isfinite(coefficients.values).all():
         raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
     series = dataset.series() if dataset.kind == "series" else None
-    if series and dataset.dimension in CELLS:
-        outcome.sde = replace(outcome.sde, visited=visited(series, outcome.sde.bounds, outcome.sde.periods))
+    grid = outcome.sde.bounds, outcome.sde.periods
+    seen = visited(series, *grid) if series else reached(outcome.moments, *grid) if outcome.moments else None
+    outcome.sde = replace(outcome.sde, visited=seen)
     known, critical = region_names(basis.variables, dataset.columns), critical_value(outcome.dof)
     outcome.passages = [described(one, outcome.sde, known, critical, series) for one in passages(options.passage)]
 
@@ -68,6 +69,12 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         passages=outcome.passages,
         plateau=_plateau(outcome) if outcome.search else [],
     )
+
+
+def _without_noise(basis: Basis, variables: frozenset[int]) -> Basis:
+    """Named terms keep their rows. A spline held just above zero would only drag the rest of the fit along."""
+    splines = {c: own for c, own in basis.splines.items() if len(c) == 1 or not variables & set(c)}
+    return replace(basis, found_noiseless=variables, splines=splines)
 
 
 def _plateau(outcome: Outcome) -> list[Rung]:

@@ -38,7 +38,7 @@ class Options(ReadOptions):
     )
     periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
-    passage: Passages | None = option(None, _PASSAGE, "START:TO")
+    passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
     curves: str | Path | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
     method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"))
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))

@@ -8,9 +8,9 @@ from coarsefit.arrays import Array
 from coarsefit.data.crossings import Count, count, reaching
 from coarsefit.data.series import Series
 from coarsefit.model.expressions import Node
-from coarsefit.model.states import Passage, region
+from coarsefit.model.states import Passage
 from coarsefit.sde.fitted import FittedSDE
-from coarsefit.sde.landscape import passage_time
+from coarsefit.sde.landscape import among_data, passage_time
 from coarsefit.sde.quantity import Undefined
 
 # In two variables a record never hits a point. Its passages begin within this share of the range of it.
@@ -33,20 +33,22 @@ def described(
 
 def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Series) -> Count | None:
     start, to = passage
-    if len(series.x) == 1:
-        period = sde.periods.get(0)
-        arrived = np.any([reaching(series, level, period) for level in np.atleast_1d(to)], axis=0)
-        return count(series, reaching(series, start, period), arrived)
-    x = series.x.copy() if sde.periods else series.x
-    for a, period in sde.periods.items():
-        x[a] = sde.bounds[0, a] + (x[a] - sde.bounds[0, a]) % period
-    return count(series, _inside(start, x, sde, known), _inside(to, x, sde, known))
+    if len(series.x) == 2:
+        return count(series, _inside(start, series.x, sde, known), _inside(to, series.x, sde, known))
+    if period := sde.periods.get(0):
+        # Ends that are more than a turn apart are told apart on a circle of several turns.
+        period *= max(np.ceil(np.ptp(to) / period - 1e-9), 1)
+    arrived = np.any([reaching(series, level, period) for level in np.atleast_1d(to)], axis=0)
+    return count(series, reaching(series, start, period), arrived)
 
 
 def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Array:
     if isinstance(state, str) or callable(state):
-        return region(state, known, "--passage")(x) > 0
-    return np.hypot(*((x.T - state) / np.ptp(sde.bounds, axis=0)).T) < NEAR
+        return among_data(sde, state, known, "--passage")(x) > 0
+    apart = x.T - state
+    for a, period in sde.periods.items():
+        apart[:, a] -= period * np.round(apart[:, a] / period)
+    return np.hypot(*(apart / np.ptp(sde.bounds, axis=0)).T) < NEAR
 
 
 def is_cut_short(seen: dict[str, Any]) -> bool:

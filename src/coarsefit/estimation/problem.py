@@ -4,12 +4,12 @@ import shlex
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from coarsefit.data.angles import circles_of, goes_around, terms_repeat
+from coarsefit.data.angles import circles_of, goes_around, require_clear_turns, terms_repeat
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
 from coarsefit.errors import InputError
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.stated import stated_periods
+from coarsefit.estimation.periods import stated_periods
 from coarsefit.io.read import read
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.make import make_basis
@@ -29,9 +29,10 @@ def pose(data: Any, options: Options) -> Problem:
     dataset = read(data, options)
     _require_read(dataset, options)
     dimension, columns = dataset.dimension, dataset.columns
-    periods = {a: period for a, name in enumerate(columns) if (period := dataset.facts.get("periods", {}).get(name))}
     known = region_names(numbered(dimension), columns)
-    periods |= stated_periods(options.periodic, known, dimension)
+    stated = stated_periods(options.periodic, known, dimension)
+    require_clear_turns(dataset, stated)
+    periods = {a: p for a, name in enumerate(columns) if (p := dataset.facts.get("periods", {}).get(name))} | stated
     for passage in passages(options.passage):
         check_passage(passage, known, dimension)
     if options.curves is not None and dimension > 2:
@@ -45,7 +46,8 @@ def pose(data: Any, options: Options) -> Problem:
     basis = replace(
         basis, circles={a: circle for a, circle in circles.items() if terms_repeat(basis, a, circle.period)}
     )
-    # Where nobody stated a period, wraps are undone only if that cannot change what the terms mean.
+    # Unless --periodic asks for it, wraps are undone only where that cannot change what the terms mean.
+    periods = {a: period for a, period in periods.items() if a in stated or a not in circling}
     periods |= {a: circle.period for a, circle in basis.circles.items()}
     return Problem(prepare(dataset, basis, periods, options.layout, options.method == "auto"), basis, options)
 

@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ def passages(given: Any) -> list[Passage]:
         return [] if given is None else [_passage(text) for text in given.split(";")]
     if not isinstance(given, list | tuple):
         raise InputError(f'--passage: expected START:TO in quotes, as in "-1:1", not {given!r}')
-    if len(given) == 2 and isinstance(given[0], numbers.Real):
+    if len(given) == 2 and (isinstance(given[0], numbers.Real) or isinstance(given[1], str) and ":" not in given[1]):
         return [_passage(given)]
     return [_passage(item) for item in given]
 
@@ -72,9 +73,13 @@ def check_passage(passage: Passage, known: Mapping[str, Node], dimension: int) -
 def region(given: Any, known: Mapping[str, Node], place: str) -> Region:
     """From inequalities joined by `and`, or from a function that says which of the points [point, variable] are in."""
     if callable(given):
-        return lambda x: np.where(given(x.T), 1.0, -1.0)
+        return partial(_by_function, given, place)
     if not isinstance(given, str):
         raise InputError(f'{place}: in two variables a state is a region, as in "x > 1" or "x^2 + y^2 < 0.1 and y > 0"')
+    if re.search(r"\bor\b|\|", given):
+        raise InputError(
+            f"{place}: inequalities can be joined only by `and`; write x > 1 or y > 2 as max(x - 1, y - 2) > 0"
+        )
     sides = []
     for condition in re.split(r"\band\b|&", given):
         pieces = re.split(r"([<>])=?", condition)
@@ -88,3 +93,10 @@ def region(given: Any, known: Mapping[str, Node], place: str) -> Region:
         return np.nan_to_num(np.min([evaluate(side, values) + 0 * x[0] for side in sides], axis=0), nan=-1)
 
     return depth
+
+
+def _by_function(function: Callable[[Array], Any], place: str, x: Array) -> Array:
+    inside = np.asarray(function(x.T))
+    if inside.dtype != bool or inside.shape != x.shape[1:]:
+        raise InputError(f"{place}: a region's function returns True or False for each point, as p[:, 0] > 1 does")
+    return np.where(inside, 1.0, -1.0)

@@ -49,7 +49,8 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         lines["wells"] = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
         for start, top, to, height in found[:MOST_BARRIERS]:
             where = f"barrier {_place(estimate, start)} to {_place(estimate, to)}"
-            lines[where] = f"{_with_error(*height[:2])} kT, at {_place(estimate, top)}"
+            size = f"{_with_error(*height[:2])} kT, at {_place(estimate, top)}"
+            lines[where] = f"{lines[where]}; {size}" if where in lines else size
         time, error, doubt = own.relaxation_time()
         lines["slowest relaxation"] = f"{_with_error(time, error)} {estimate.data.get('time_unit', '')}".strip()
         lines |= {"caution": doubt} if doubt else {}
@@ -72,7 +73,10 @@ def passages_between_wells(estimate: Estimate, series: Series | None) -> list[di
         )
 
     with suppress(Undefined):
-        for start, _, to, _ in barriers(landscape(sde).field())[:MOST_BARRIERS]:
+        pairs = {
+            (*b.start, *b.to): (b.start, b.to) for b in barriers(landscape(sde).field()) if (b.start != b.to).any()
+        }
+        for start, to in list(pairs.values())[:MOST_BARRIERS]:
             entry = described(
                 Passage(state(start), state(to)), sde, positional(names), estimate.critical_value(), series
             )

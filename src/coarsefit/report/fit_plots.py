@@ -147,12 +147,10 @@ def data_figure(estimate: Estimate, series: Series) -> Figure:
 def comparison_figure(estimate: Estimate, comparison: Comparison) -> Figure:
     figure = Figure()
     axes = grid(figure, 2 * len(comparison.data), 2)
+    data, model = map(estimate.sde.wrapped, (comparison.data, comparison.model))
     lags = min(comparison.data.shape[2] // 2 + 1, 80)
     for variable, (density, memory) in enumerate(zip(axes[::2], axes[1::2])):
-        sets = {"data": comparison.data[variable], "fitted model": comparison.model[variable]}
-        if period := estimate.sde.periods.get(variable):
-            low = estimate.sde.bounds[:, variable].mean() - period / 2
-            sets = {name: low + (values - low) % period for name, values in sets.items()}
+        sets = {"data": data[variable], "fitted model": model[variable]}
         sets = {name: values for name, values in sets.items() if values.size}
         ends = np.array([np.quantile(values, [0.0005, 0.9995]) for values in sets.values()])
         edges = np.histogram_bin_edges(ends, int(np.clip(np.sqrt(sets["data"].size) / 2, 10, 60)))

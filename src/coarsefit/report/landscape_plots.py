@@ -21,6 +21,8 @@ from coarsefit.sde.quantity import Found, Undefined
 
 LINE_POINTS, MAP_POINTS, ARROWS = 400, 100, 20
 HIGHEST = 12  # kT
+# Among hundreds of arrows, chance alone passes any fewer.
+CURRENT_ERRORS = 4
 
 
 @house_style()
@@ -30,9 +32,7 @@ def landscape_figure(
 ) -> Figure:
     """For one or two variables. `series` is the record, where its histogram stands for the stationary density."""
     figure, sde, timed = canvas(), estimate.sde, [entry for entry in passages if entry["value"]]
-    x = thinned(series.x, 10**6).copy() if series else np.zeros((len(sde.variables), 0))
-    for a, period in sde.periods.items():
-        x[a] = sde.bounds[0, a] + (x[a] - sde.bounds[0, a]) % period
+    x = sde.wrapped(thinned(series.x, 10**6) if series else np.zeros((len(sde.variables), 0)))
     if len(x) == 1:
         axes = grid(figure, 3 + bool(timed), 2 if timed else 3)
         _line(axes, estimate, x[0])
@@ -128,7 +128,8 @@ def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
         flow = own.current(few)
         arrows(
             current,
-            np.moveaxis(flow.value, -1, 0) * (np.abs(flow.value) > 2 * np.nan_to_num(flow.stderr)).any(axis=-1),
+            np.moveaxis(flow.value, -1, 0)
+            * (np.abs(flow.value) > CURRENT_ERRORS * np.nan_to_num(flow.stderr)).any(axis=-1),
             1,
         )
         for panel in (drift, current):

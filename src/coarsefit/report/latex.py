@@ -8,6 +8,9 @@ from coarsefit.model.parser import parse
 from coarsefit.report.equations import digits_for, summands
 from coarsefit.sde.symbolic import expression
 
+# For the coefficients of a spline in f, and in g.
+LETTERS = "ab"
+
 
 def to_latex(estimate: Estimate) -> str:
     """A spline is written as a sum over its B-splines."""
@@ -27,9 +30,11 @@ def to_latex(estimate: Estimate) -> str:
         for value, term in own:
             factor = sympy.latex(sympy.Float(value, digits_for(estimate, own)), min=-5, max=6)
             parts.append(factor if term == "1" else rf"{factor}\,{written(term)}")
+        index = "{" + "\\,".join(names[a] for a in c) + "}" if len(names) > 1 else ""
         for variables in sde.features.splines:
             if (found := sde.functions[c][sde.features.of_spline(variables)]).any():
-                parts.append(rf"\sum_{{k=1}}^{{{len(found)}}} c_k B_k({', '.join(names[a] for a in variables)})")
-        index = "_{" + "\\,".join(names[a] for a in c) + "}" if len(names) > 1 else ""
+                factor, of = LETTERS[len(c) - 1] + (index and f"^{index}"), ", ".join(names[a] for a in variables)
+                parts.append(rf"\sum_{{k=1}}^{{{len(found)}}} {factor}_k B_k({of})")
+        index = index and f"_{index}"
         lines.append(f"{'fg'[len(c) - 1]}{index}({', '.join(names)}) &= {' + '.join(parts).replace('+ -', '- ') or 0}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

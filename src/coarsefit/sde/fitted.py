@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.crossings import cells_of
+from coarsefit.data.occupancy import cells_of
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 
@@ -33,6 +33,14 @@ class FittedSDE:
     def is_closed(self, a: int) -> bool:
         """Whether the data go all the way round this variable's circle."""
         return a in self.periods and bool(np.ptp(self.bounds[:, a]) >= (1 - 1e-9) * self.periods[a])
+
+    def wrapped(self, x: Array) -> Array:
+        """With each periodic variable as the turn of it that is nearest to the data."""
+        x = np.array(x, float)
+        for a, period in self.periods.items():
+            first = (self.bounds[:, a].sum() - period) / 2
+            x[a] = first + (x[a] - first) % period
+        return x
 
     def has_data(self, x: Array) -> Array:
         seen = np.ones((1,) * len(x), bool) if self.visited is None else self.visited

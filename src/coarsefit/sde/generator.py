@@ -1,12 +1,14 @@
 """An equation's generator, L u = f·∇u + ½ g:∇∇u, as a sparse matrix on a grid in one or two variables."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse import linalg
+from scipy.sparse import csgraph, linalg
 from scipy.special import exprel
 
 from coarsefit.arrays import Array
@@ -23,13 +25,27 @@ TIME_STEPS = 40
 
 def _main_part(kept: Array, closed: list[bool]) -> Array:
     """The largest connected part, with its holes filled. A few stray samples make islands that no path leaves."""
-    tiled = np.tile(kept, [1 + 2 * own for own in closed])
-    middle = tuple(slice(len(kept) * own, len(kept) * (1 + own)) for own in closed)
-    labels = ndimage.label(ndimage.binary_fill_holes(tiled) if not any(closed) else tiled)[0][middle]
-    sizes = np.bincount(labels[labels > 0], minlength=2)
+    kept = kept if any(closed) else ndimage.binary_fill_holes(kept)
+    numbers, links = np.arange(kept.size).reshape(kept.shape), []
+    for a, joined in enumerate(closed):
+        both = kept & np.roll(kept, 1, a) & (joined | (np.indices(kept.shape)[a] > 0))
+        links.append([numbers[both], np.roll(numbers, 1, a)[both]])
+    first, second = np.hstack(links)
+    graph = sparse.csr_array((np.ones(len(first)), (first, second)), (kept.size, kept.size))
+    labels = csgraph.connected_components(graph, directed=False)[1].reshape(kept.shape)
+    sizes = np.bincount(labels[kept], minlength=1)
     if sizes.max() < MAIN_SHARE * sizes.sum():
         raise Undefined("the data visit regions that no path joins, so f and g are unknown between them")
-    return labels == sizes.argmax()
+    return kept & (labels == sizes.argmax())
+
+
+@contextmanager
+def solvable() -> Iterator[None]:
+    """SciPy raises RuntimeError for a singular matrix, and where eigenvalues do not converge."""
+    try:
+        yield
+    except RuntimeError:
+        raise Undefined("the fitted equation has too little noise to be solved on a grid") from None
 
 
 class Generator:
@@ -110,9 +126,7 @@ class Generator:
 
     def reading(self, x: Array) -> Any:
         """A sparse matrix that interpolates from the nodes to x[variable, point]. Far from them its rows are 0."""
-        place = x - self._bounds[0][:, None]
-        for a, period in self._sde.periods.items():
-            place[a] %= period
+        place = self._sde.wrapped(x) - self._bounds[0][:, None]
         place = np.clip(np.nan_to_num(place / self.steps[:, None] - 0.5, nan=-2), -2, self._shape[0] + 1)
         first, found = np.floor(place).astype(int), []
         for corner in np.array(list(product((0, 1), repeat=len(x))))[..., None]:
@@ -136,6 +150,7 @@ class Generator:
     def stderr(self, slopes: Array) -> Array:
         return np.linalg.norm(slopes, axis=0) * self._sde.error_unit
 
+    @solvable()
     def evolved(self, u: Array, time: float) -> Array:
         """The mean of u[node, function] after this time, from each node."""
         solve = linalg.splu((sparse.eye_array(len(self)) - self.matrix * (time / TIME_STEPS)).tocsc()).solve
@@ -143,6 +158,7 @@ class Generator:
             u = solve(u)
         return u
 
+    @solvable()
     def relaxation_time(self) -> Found:
         typical = np.median(np.abs(self.matrix.diagonal()))
         options = {"k": MODES, "sigma": 1e-9 * typical, "v0": np.cos(np.arange(len(self))), "tol": 1e-9}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import Node
-from coarsefit.model.states import region, state
+from coarsefit.model.states import Region, region, state
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.line import Line
 from coarsefit.sde.plane import Plane
@@ -36,6 +37,17 @@ def as_points(sde: FittedSDE, x: Any) -> Array:
     return np.moveaxis(points, -1, 0)
 
 
+def among_data(sde: FittedSDE, given: Any, known: Mapping[str, Node], place: str) -> Region:
+    """A region. If its periodic variables miss the data as written, it is meant a turn further up or down."""
+    depth, grid = (
+        region(given, known, place),
+        np.reshape(np.meshgrid(*np.linspace(sde.bounds[0], sde.bounds[1], 200).T), (2, -1)),
+    )
+    turns = product(*((0, sde.periods[a], -sde.periods[a]) if a in sde.periods else (0,) for a in range(2)))
+    shift = max((np.reshape(turn, (2, 1)) for turn in turns), key=lambda shift: (depth(grid + shift) > 0).any())
+    return lambda x: depth(sde.wrapped(x) + shift)
+
+
 def _level(given: Any, name: str, pair: bool = False) -> Any:
     found = state(given, name)
     if isinstance(found, str) or isinstance(found, list) and not pair:
@@ -49,8 +61,12 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
     if isinstance(own := landscape(sde), Line):
         found = own.passage_time(as_points(sde, start), _level(to, "to", pair=True))
     else:
-        begin = region(start, known, "start") if isinstance(start, str) or callable(start) else as_points(sde, start)
-        found = own.passage_time(begin, region(to, known, "to"))
+        begin = (
+            among_data(sde, start, known, "start")
+            if isinstance(start, str) or callable(start)
+            else as_points(sde, start)
+        )
+        found = own.passage_time(begin, among_data(sde, to, known, "to"))
     if not np.all(np.isfinite(found.value) & (found.value >= 0)):
         raise Undefined("this passage takes too long to be computed, or never happens")
     return found
@@ -60,4 +76,4 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
 def committor(sde: FittedSDE, known: Mapping[str, Node], x: Any, a: Any, b: Any) -> Found:
     if isinstance(own := landscape(sde), Line):
         return own.committor(as_points(sde, x), _level(a, "a"), _level(b, "b"))
-    return own.committor(as_points(sde, x), region(a, known, "a"), region(b, known, "b"))
+    return own.committor(as_points(sde, x), among_data(sde, a, known, "a"), among_data(sde, b, known, "b"))

@@ -102,15 +102,16 @@ class Line:
 
     def _placed(self, x: Array) -> Array:
         """An angle, as the turn of it that is nearest to the data."""
-        first = (self._low + self._high - self._period) / 2 if self._period else 0
-        return first + (x - first) % self._period if self._period else x
+        return self._sde.wrapped(x[None])[0]
 
     def _unseen(self, low: float, high: float, what: str) -> str:
         """Named terms may be trusted beyond the data, at the user's word. A spline knows nothing there."""
         x = np.linspace(low, high, POINTS)
         if (seen := self._sde.has_data(x[None])).all():
             return ""
-        message = f"{what} needs f and g at {self._name} = {x[~seen][(~seen).sum() // 2]:.4g}, where there are no data"
+        message = (
+            f"{what} needs f and g where there are no data, from {self._name} = {x[~seen][0]:.3g} to {x[~seen][-1]:.3g}"
+        )
         if self._sde.features.splines:
             raise Undefined(message)
         return f"{message}; it holds only if the terms do there"
@@ -128,9 +129,9 @@ class Line:
         logarithm -= np.log(np.trapezoid(np.exp(logarithm), x))[:, None]
         share = _running(np.exp(logarithm[0].real), x)
         low, high = np.interp([BEYOND, 1 - BEYOND], share, x)
-        if self._sde.features.splines:
-            # Its walls are just beyond the data, so only a gap between them can matter.
-            low, high = np.clip([low, high], self._low, self._high)
+        seen = x[self._sde.has_data(x[None])]
+        # A spline's walls are just beyond the data, so only a gap within them can matter.
+        low, high = (seen[0], seen[-1]) if self._sde.features.splines else (min(low, seen[0]), max(high, seen[-1]))
         return x, logarithm, self._unseen(low, high, "the stationary density")
 
     def density(self, at: Array) -> Found:
@@ -173,10 +174,14 @@ class Line:
         start, what = start[0], "this passage"
         if isinstance(to, list):
             if not (to[0] < to[1] and np.all((to[0] <= start) & (start <= to[1]))):
-                raise Undefined(f"the start must lie between {to[0]:g} and {to[1]:g}, the lower of which comes first")
+                raise Undefined(f"expected (low, high) with the start between them, not ({to[0]:g}, {to[1]:g})")
             return self._leaving(start, to[0], to[1], self._unseen(to[0], to[1], what))
         if self._period and self._closed:
-            return self._leaving(to + (start - to) % self._period, to, to + self._period, "")
+            start = to + (start - to) % self._period
+            # One way round is enough. A barrier that the data never cross is then not needed.
+            ways = ((to, start.max()), (start.min(), to + self._period))
+            way = max(ways, key=lambda ends: self._sde.has_data(np.linspace(ends[0], ends[1], POINTS)[None]).all())
+            return self._leaving(start, to, to + self._period, self._unseen(way[0], way[1], what))
         start, to = self._placed(start), float(self._placed(np.array(to)))
         doubt = self._unseen(min(start.min(), to), max(start.max(), to), what)
         value, error = np.zeros(start.shape), np.zeros(start.shape)
@@ -193,13 +198,15 @@ class Line:
 
     def committor(self, at: Array, a: float, b: float) -> Found:
         at = at[0]
-        if self._period:
+        # States that are a turn or more apart can only be meant on the unwrapped line.
+        if period := self._period if abs(b - a) < (1 - 1e-9) * (self._period or 0) else None:
             at, (a, b) = self._placed(at), self._placed(np.array([a, b])).tolist()
         if a == b:
             raise Undefined("the committor's two states are the same")
         low, high = sorted((a, b))
-        arcs = [(low, high, b == high)] + [(high, low + (self._period or 0), b == low)] * self._closed
-        at = low + (at - low) % self._period if self._period and self._closed else at
+        arcs = [(low, high, b == high)]
+        if period and self._closed:
+            at, arcs = low + (at - low) % period, [*arcs, (high, low + period, b == low)]
         value, error, doubt = (
             np.array((at >= high) == (b == high), float),
             np.zeros(at.shape),
@@ -209,6 +216,9 @@ class Line:
             x, own = self._between(first, last), (first <= at) & (at <= last)
             scale = (_running if rising else _remaining)(np.exp(-self._exponent(x)[0]), x)
             value[own], error[own], _ = self._found(at[own], x, scale / scale[:, [-1 if rising else 0]], np.nan)
+        value[np.isnan(at)] = np.nan
+        if (np.isnan(value) > np.isnan(at)).any():
+            raise Undefined("the landscape between these states is too high to be computed; move them towards the data")
         return Found(value, error, doubt)
 
     def relaxation_time(self) -> Found:

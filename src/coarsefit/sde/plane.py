@@ -9,7 +9,7 @@ from scipy.sparse import linalg
 from coarsefit.arrays import Array
 from coarsefit.model.states import Region
 from coarsefit.sde.fitted import FittedSDE
-from coarsefit.sde.generator import Generator
+from coarsefit.sde.generator import Generator, solvable
 from coarsefit.sde.quantity import Field, Found, Undefined
 
 NODES = 100
@@ -30,6 +30,7 @@ class Plane:
         return Found(found[0].reshape(x.shape[1:]), found[1].reshape(x.shape[1:]), doubt)
 
     @cached_property
+    @solvable()
     def _stationary(self) -> tuple[Array, Array, str]:
         """The density at the nodes, its logarithm's slopes, and any doubt."""
         grid = self.grid
@@ -76,6 +77,7 @@ class Plane:
             raise Undefined("a state lies where there are no data, or is too small to be resolved; widen it")
         return depth
 
+    @solvable()
     def _solved(self, depth: Array, inside: Array, source: float) -> tuple[Array, Array]:
         """L u = -source where the depth is not positive, and u = inside elsewhere. Also u's slopes."""
         links, free = self.grid.matrix.tocoo(), depth <= 0
@@ -98,11 +100,12 @@ class Plane:
 
     def passage_time(self, start: Array | Region, to: Region) -> Found:
         times, slopes = self._solved(self._depth(to), np.zeros(len(self.grid)), 1)
+        doubt = self._stationary[2]
         if not callable(start):
             self._require_data(start)
-            return self._at(start, times, slopes, np.nan)
+            return self._at(start, times, slopes, np.nan, doubt)
         weights = self._stationary[0] * (self._depth(start) > 0)
-        return Found(times @ weights / weights.sum(), self.grid.stderr(slopes @ weights / weights.sum()))
+        return Found(times @ weights / weights.sum(), self.grid.stderr(slopes @ weights / weights.sum()), doubt)
 
     def committor(self, x: Array, a: Region, b: Region) -> Found:
         first, second = self._depth(a), self._depth(b)

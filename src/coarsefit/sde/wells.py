@@ -33,8 +33,7 @@ def fixed_points(sde: FittedSDE) -> list[FixedPoint]:
     for _ in range(NEWTON_STEPS):
         steps = (np.linalg.pinv(sde.jacobian(x)) @ np.nan_to_num(sde.drift(x)).T[..., None])[..., 0].T / width
         x = x - width * steps / np.maximum(10 * np.abs(steps).max(axis=0), 1)
-    for a, period in sde.periods.items():
-        x[a] = low[a] + (x[a] - low[a]) % period
+    x = sde.wrapped(x)
     regular = np.linalg.matrix_rank(sde.jacobian(x) * width.T / width) == len(x)
     x, found = x[:, (np.abs(steps).max(axis=0) < 1e-8) & regular & sde.has_data(x)], []
     while x.size:
@@ -52,7 +51,7 @@ def fixed_points(sde: FittedSDE) -> list[FixedPoint]:
 
 def barriers(field: Field) -> list[Barrier]:
     """Between neighbouring wells, each way. The landscape is flooded, and basins that meet too early are one."""
-    basin, passes = np.full(len(field.values), -1), dict[tuple[int, int], int]()
+    basin, passes = np.full(len(field.values), -1), list[tuple[int, int, int]]()
     merged = np.arange(len(basin))
 
     def bottom(point: int) -> int:
@@ -69,19 +68,20 @@ def barriers(field: Field) -> list[Barrier]:
         wet = sorted((n for n in field.neighbours[point] if basin[n] >= 0), key=field.values.__getitem__)
         for other in wet[1:]:
             deep, shallow = sorted((bottom(basin[wet[0]]), bottom(basin[other])), key=field.values.__getitem__)
-            if deep != shallow and (deep, shallow) not in passes:
+            # In a plane two basins meet all along a ridge. Round a circle each meeting is another pass.
+            if len(field.points) == 1 or deep != shallow and all(own[:2] != (deep, shallow) for own in passes):
                 depth, error, _ = height(point, shallow)
                 least = max(
                     AT_EDGE if shallow in field.neighbours[shallow] else SHALLOWEST, DEPTH_ERRORS * np.nan_to_num(error)
                 )
-                if depth < least and not any(shallow in pair for pair in passes):
+                if depth < least and not any(shallow in own[:2] for own in passes):
                     merged[shallow] = deep
                 else:
-                    passes[deep, shallow] = point
+                    passes.append((deep, shallow, point))
         basin[point] = bottom(basin[wet[0]]) if wet else point
     found = [
         Barrier(field.points[:, start], field.points[:, top], field.points[:, to], height(top, start))
-        for pair, top in passes.items()
-        for start, to in (pair, pair[::-1])
+        for first, second, top in passes
+        for start, to in {(first, second), (second, first)}
     ]
-    return sorted(found, key=lambda barrier: (*barrier.start, *barrier.to))
+    return sorted(found, key=lambda barrier: (*barrier.start, *barrier.to, *barrier.top))

@@ -9,7 +9,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.angles import terms_repeat
 from coarsefit.errors import InputError
 from coarsefit.estimation.passages import passage_name
-from coarsefit.estimation.stated import stated_periods
+from coarsefit.estimation.periods import stated_periods
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import Component, function_name, numbered, region_names
 from coarsefit.model.basis.spline import axes_for

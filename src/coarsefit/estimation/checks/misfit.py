@@ -63,6 +63,8 @@ def _remedy(basis: Basis, component: Component) -> str:
         return "It has finer detail than the spline's knots, or a variable is missing. Narrow the range of the data."
     known = "Check --known-drift, add" if len(component) == 1 and basis.known_drift else "Add"
     free = " Or let --model-free find f and g with no terms at all." * (len(basis.variables) in INTERVALS)
+    if basis.splines:
+        free = f" Or add spline({', '.join(basis.variables)}) to them."
     return (
         f"{known} terms to --{PART_NAMES[len(component)]} (a constant or higher powers, say, with --select), or narrow "
         f"the range of the data.{free}"

@@ -29,7 +29,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         x = np.concatenate(list(first.some_paths(int(np.clip(TESTED_SAMPLES // len(first.t), 1, TESTED_PATHS))))).T
         piece = np.arange(x.shape[1]) // len(first.t)
     for name, values in zip(shown_names(outcome.basis.variables, dataset.columns), x):
-        if name not in dataset.facts.get("unwrapped", ()) and wraps(values, piece):
+        if wraps(values, piece):
             message = (
                 f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
                 f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.moments import Moments
 from coarsefit.estimation.core.positive import make_positive, places
 from coarsefit.estimation.core.solution import Solution, joined
 from coarsefit.estimation.window.choice import Choice, Search
@@ -32,6 +33,7 @@ class Outcome:
     search: Search | None = None
     choice: Choice | None = None  # only where terms were fitted one function at a time
     unexplained: dict[Component, float] = field(default_factory=dict)  # otherwise, each function's clear misfit
+    moments: Moments | None = None  # of an ensemble that was fitted with splines
     passages: list[dict[str, Any]] = field(default_factory=list)
 
     def keep_positive(self) -> None:

@@ -46,7 +46,7 @@ def smooth_ensemble(moments: Moments, basis: Basis, options: Options) -> Outcome
     axes = moments.features.axes
     circles = {a: Circle(axis.knots[0], axis.knots[-1] - axis.knots[0]) for a, axis in enumerate(axes) if axis.periodic}
     basis = replace(basis, axes=axes, circles=circles | basis.circles)
-    return _search(AnchoredEnsemble(moments, basis), basis, options)
+    return replace(_search(AnchoredEnsemble(moments, basis), basis, options), moments=moments)
 
 
 def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
