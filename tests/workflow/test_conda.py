@@ -9,6 +9,7 @@ from tiny_study import write_study
 
 
 @pytest.mark.conda
+@pytest.mark.xdist_group("workflow")
 def test_the_tiny_study_runs_in_the_pinned_environments(built, tmp_path):
     write_study(tmp_path)
     (tmp_path / "trace.sh").write_text(f"exec 9>>{tmp_path}/trace; BASH_XTRACEFD=9; set -x\n")

@@ -104,6 +104,7 @@ class Generator:
         return found
 
     @cached_property
+    @np.errstate(divide="ignore")
     def matrix(self) -> Any:
         total = sparse.csr_array((len(self), len(self)))
         for a, sign in product(range(len(self.steps)), (-1, 1)):
