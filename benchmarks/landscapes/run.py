@@ -69,7 +69,7 @@ def _scores(name: str) -> dict[str, Any]:
             found[kind + "times"].append([passage[key] or np.nan for key in ("value", "low", "high")])
             found[kind + "warnings"].append({warning.code for warning in fit.warnings})
         found["events"].append(passage["counted"]["events"])
-    return {**found, "truth": case.true_time()}
+    return {**found, "truths": (case.limit_time(), case.true_time())}
 
 
 def accuracy() -> None:
@@ -80,13 +80,16 @@ def accuracy() -> None:
         covered = (f"{np.mean(found[f'{function} covered']):.0%}" for function in "fg")
         curves.append([name, percent(found["f"]), percent(found["g"]), *covered, tally(found["warnings"])])
         for kind in (kind for kind in ("", "terms ") if kind + "times" in found):
-            value, low, high = np.transpose(found[kind + "times"]) / found["truth"]
-            bias = f"{value.mean() - 1:+.1%} ± {value.std(ddof=1) / np.sqrt(len(value)):.1%}"
-            facts = [name + ", Fourier terms" * bool(kind), f"{found['truth']:.3g}", f"{np.mean(found['events']):.0f}"]
-            passages.append([*facts, bias, f"{value.std(ddof=1):.0%}", int(((low <= 1) & (high >= 1)).sum())])
+            row = [name + ", Fourier terms" * bool(kind), f"{np.mean(found['events']):.0f}"]
+            for truth in found["truths"]:
+                value, low, high = np.transpose(found[kind + "times"]) / truth
+                bias = f"{value.mean() - 1:+.1%} ± {value.std(ddof=1) / np.sqrt(len(value)):.1%}"
+                row += [f"{truth:.3g}", bias, str(((low <= 1) & (high >= 1)).sum())]
+            passages.append(row)
     head = ["system", "error of f", "error of g", "f covered", "g covered", f"warnings, in {len(SEEDS)} runs"]
     publish("accuracy.md", "curves", head, curves, SOURCE.format("accuracy"))
-    head = ["system", "true time", "events in a record", "bias", "scatter", f"covered, of {len(SEEDS)}"]
+    head = ["system", "events in a record"]
+    head += [text for truth in ("limit", "whole system") for text in (truth, "bias", f"covered, of {len(SEEDS)}")]
     publish("accuracy.md", "passages", head, passages, SOURCE.format("accuracy"))
 
 

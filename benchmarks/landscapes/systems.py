@@ -26,6 +26,7 @@ class Case(NamedTuple):
     substeps: int = 10
     noise: float = 0
     period: float | None = None
+    limit: dict[str, Any] | None = None  # as a system, where there is no quadrature
 
     def record(self, samples: int, seed: int) -> Array:
         """[sample] or [sample, variable], as an instrument would give it."""
@@ -34,17 +35,30 @@ class Case(NamedTuple):
         x = x + np.random.default_rng(seed).normal(0, self.noise, x.shape)
         return (x + self.period / 2) % self.period - self.period / 2 if self.period else x
 
+    def limit_time(self) -> float:
+        """The passage time of the limit."""
+        if self.limit:
+            # White noise must be watched closely, or arrivals are missed.
+            return self._simulated_time(self.limit, DT / 10, TRUTH_TIME / 5, 1)
+        return passage_time(self.function("f"), self.function("g"), self, self.record(10**6, TRUTH_SEEDS[0]).min())
+
     def true_time(self) -> float:
-        """The passage time of the whole system, fast variables and all: the paths' time over their arrivals."""
+        """The passage time of the whole system, fast variables and all."""
+        if "fast" in self.system:
+            return self._simulated_time(self.system, DT, TRUTH_TIME, self.substeps)
+        return self.limit_time()
+
+    def _simulated_time(self, system: dict[str, Any], dt: float, end: float, substeps: int) -> float:
+        """The paths' time over their arrivals."""
         (start, to), time, arrivals = self.passage, 0.0, 0
-        settings = {"paths": TRUTH_PATHS, "t": TRUTH_TIME, "dt": DT, "substeps": self.substeps}
+        settings = {"paths": TRUTH_PATHS, "t": end, "dt": dt, "substeps": substeps}
         for seed in TRUTH_SEEDS:
-            x = coarsefit.simulate(self.system, starts=[np.ravel(start).tolist()], seed=seed, **settings).x[0]
+            x = coarsefit.simulate(system, starts=[np.ravel(start).tolist()], seed=seed, **settings).x[0]
             if isinstance(to, str):
                 there = region(to, positional("xy"), "to")(np.moveaxis(x, -1, 0)) > 0
             else:
                 there = (x[..., 0] >= to) | (x[..., 0] <= to - (self.period or np.inf))
-            time += np.where(there.any(axis=1), DT * there.argmax(axis=1), TRUTH_TIME).sum()
+            time += np.where(there.any(axis=1), dt * there.argmax(axis=1), end).sum()
             arrivals += there.any(axis=1).sum()
         return float(time / arrivals)
 
@@ -95,6 +109,8 @@ VARYING = "1 + 0.5*sin(1.5*x)"
 TORSION = "-6*sin(3*x + pi) - 0.8*sin(x - 1)"
 GROWTH = "-x*log(x)"
 PLANE = ["-2*x + 2.8*tanh(2*x) - 0.6*y", "-2*y + sin(1.5*x)"]
+# Smooth noise adds the drift of Stratonovich's calculus.
+PLANE_LIMIT = [PLANE[0], f"{PLANE[1]} + 0.1*(0.8 + 0.2*tanh(y))*(1 - tanh(y)^2)"]
 
 CASES = {
     "three wells": coloured(THREE_WELLS, 0.01, passage=(0, 1.9)),
@@ -108,10 +124,15 @@ CASES = {
             "slow": {"x": {"drift": f"{PLANE[0]} + u"}, "y": {"drift": f"{PLANE[1]} + 0.3*u + (0.8 + 0.2*tanh(y))*w"}},
             "fast": _fast("U", 0.01) | _fast("W", 0.01),
         },
-        # Smooth noise adds the drift of Stratonovich's calculus.
-        [PLANE[0], f"{PLANE[1]} + 0.1*(0.8 + 0.2*tanh(y))*(1 - tanh(y)^2)"],
+        PLANE_LIMIT,
         ["1", "0.3", "0.3", "0.09 + (0.8 + 0.2*tanh(y))^2"],
         passage=((-1.3, -0.4), "x > 1.2"),
+        limit={
+            "slow": {
+                "x": {"drift": PLANE_LIMIT[0], "noise": {"U": 1}},
+                "y": {"drift": PLANE_LIMIT[1], "noise": {"U": 0.3, "W": "0.8 + 0.2*tanh(y)"}},
+            }
+        },
     ),
     "clean": Case(
         {"slow": {"x": {"drift": DOUBLE, "noise": {"W": f"sqrt({VARYING})"}}}}, [DOUBLE], [VARYING], (-1.5, 1.5), 40
