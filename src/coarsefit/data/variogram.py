@@ -14,7 +14,7 @@ from coarsefit.model.basis.spline import Axis, axes_for
 SAMPLE_POINTS = 20_000
 MAX_PAIRS = 1_000_000
 NOISE_SIGNIFICANCE = 4
-LONGEST_MEMORY, LEAST_MEMORY = 16, 0.1
+LEAST_MEMORY = 0.1
 GLITCH_STEPS = 10
 
 
@@ -90,7 +90,7 @@ def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -
     return np.inf
 
 
-def memory_lag(series: Series, features: Features, variables: list[int]) -> int:
+def memory_lag(series: Series, features: Features, variables: list[int], longest: int) -> int:
     """The shortest gap, in samples, across which the `variables`' increments less their drift are uncorrelated.
 
     This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
@@ -106,7 +106,7 @@ def memory_lag(series: Series, features: Features, variables: list[int]) -> int:
     terms = design(fitted)
     scales = column_norms(terms)
     drift = np.linalg.lstsq(terms / scales, change(fitted))[0] / scales[:, None]
-    for gap in [0, *ladder(LONGEST_MEMORY)]:
+    for gap in [0, *ladder(longest)]:
         index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
         if len(index) < 30:
             break

@@ -48,6 +48,8 @@ class AnchoredSeries(Record):
     def __init__(self, series: Series, basis: Basis) -> None:
         super().__init__(series, basis, basis.circles)
         self.basis, dimension = basis, len(series.x)
+        # Splines on a short record are too vague for a plateau to be told from a slow rise.
+        self.longest_memory = max(self.gaps)
         if not self.least_gap:
             # Scatter that leaves no trace in the next step is the motion itself, in wells quicker than the sampling.
             self.noise, self.visited = 0 * self.noise, self.bounds

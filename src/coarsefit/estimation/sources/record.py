@@ -24,6 +24,7 @@ USABLE_SHARE = 0.1
 class Record:
     trusts_no_gap = True
     separation = 0.25
+    longest_memory = 16  # in samples, that is looked for
     dof: int
 
     def __init__(self, series: Series, basis: Basis, circles: Mapping[int, Circle] | None = None) -> None:
@@ -46,7 +47,7 @@ class Record:
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
         noisy = [a for a in range(len(self.noise)) if a not in self._noiseless]
         unseen = bool(self.noise[list(self._noiseless)].any())
-        return max(memory_lag(self.series, self._drift_features(), noisy), unseen) * self.step
+        return max(memory_lag(self.series, self._drift_features(), noisy, self.longest_memory), unseen) * self.step
 
     def _drift_features(self) -> Features:
         """Those that a plain least-squares drift may use."""
