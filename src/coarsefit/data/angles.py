@@ -19,6 +19,7 @@ PERIODS = (2 * np.pi, 360.0)
 STEP_BINS = (0, 0.4, 0.6, 0.75, 1)
 # If this share of the steps is that near to half a period, some have gone the other way round.
 MOST_DOUBTFUL = 0.02
+TESTED_PATHS, TESTED_SAMPLES = 200, 1_000_000
 
 
 def circles_of(dataset: Dataset, periods: Mapping[int, float]) -> dict[int, Circle]:
@@ -84,8 +85,14 @@ class Unwrapped(Paths):
             out[:, 1:, a] -= period * np.cumsum(np.nan_to_num(np.round(np.diff(out[..., a]) / period)), axis=1)
         return out
 
-    def start_points(self) -> Array:
-        return self._paths.start_points()
+    def first_points(self) -> Array:
+        return self._paths.first_points()
+
+
+def wrapping_paths(paths: Paths) -> list[int]:
+    """The variables that wrap in a sample of the paths."""
+    x = np.concatenate(list(paths.some_paths(int(np.clip(TESTED_SAMPLES // len(paths.t), 1, TESTED_PATHS))))).T
+    return [a for a, values in enumerate(x) if wraps(values, np.arange(len(values)) // len(paths.t))]
 
 
 def wraps(values: Array, piece: Array) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.chunks import map_chunks
 
-_EXPERIMENT = ("system", "definition", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
+_EXPERIMENT = ("system", "definition", "simulator", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
 
 
 class Paths:
@@ -19,7 +19,7 @@ class Paths:
 
     def __init__(self, shape: tuple[int, ...], t: Array, attrs: dict[str, Any], name: str, threads: int = 1) -> None:
         self.shape, self.t, self.attrs, self.name, self.threads = shape, t, attrs, name, threads
-        self.simulated = "seed" in attrs
+        self.simulated = "definition" in attrs
         self.experiment = {key: attrs[key] for key in _EXPERIMENT if key in attrs}
         # This many neighbouring paths depend on each other, as antithetic pairs do.
         self.group = int(attrs.get("group", 1))
@@ -37,7 +37,11 @@ class Paths:
         raise NotImplementedError
 
     def start_points(self) -> Array:
-        """[start, variable], from each start's first path."""
+        """[start, variable]. Paths may begin only near the starts that `attrs` states."""
+        return np.array(self.attrs["starts"], float) if "starts" in self.attrs else self.first_points()
+
+    def first_points(self) -> Array:
+        """Where each start's first path begins."""
         raise NotImplementedError
 
     def some_paths(self, most: int) -> Iterator[Array]:
@@ -47,7 +51,7 @@ class Paths:
 
     def identity(self) -> str:
         """What tells one seed of an experiment from another."""
-        if self.simulated:
+        if "seed" in self.attrs:
             return f"seed {self.attrs['seed']}"
         # One path would not do: a start may be a fixed point.
         return "paths " + hashlib.sha256(b"".join(path.tobytes() for path in self.some_paths(9))).hexdigest()[:12]

@@ -43,5 +43,5 @@ class ArrayEnsemble(Ensemble):
         out[:] = self._x[np.divmod(np.arange(first, last), self.shape[1])]
         return out
 
-    def start_points(self) -> Array:
+    def first_points(self) -> Array:
         return np.array(self._x[:, 0, 0], dtype=float)

@@ -77,7 +77,7 @@ class Simulation(Ensemble):
         """Integrator steps in all, those of the burn-in included."""
         return self.shape[0] * self.shape[1] * self._path_steps
 
-    def start_points(self) -> Array:
+    def first_points(self) -> Array:
         return self._settings.starts
 
     def read(self, first: int, last: int, out: Array) -> Array:

@@ -53,7 +53,7 @@ class TrajectoryFile(Ensemble):
             self._offset = x.id.get_offset() if x.dtype == np.dtype(float) else None
             super().__init__((*x.shape, 1)[:4], t, attrs, str(path))
 
-    def start_points(self) -> Array:
+    def first_points(self) -> Array:
         with open_hdf5(self._path) as file:
             return np.array(file["x"][:, 0, 0], dtype=float).reshape(self.shape[0], -1)
 

@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +17,25 @@ from coarsefit.data.paths import Paths
 from coarsefit.errors import RunError
 from coarsefit.files import PathLike, atomic
 
-FORMAT = 1
-JSON_ATTRS = ("definition", "variables")
+# Version 2 adds the attributes `simulator` and `starts`. A file without them is written as version 1.
+FORMAT = 2
+JSON_ATTRS = ("definition", "variables", "simulator", "starts")
 _HEADER_ROOM = 1_000_000
 
 
 def write_trajectories(ensemble: Paths, path: PathLike) -> None:
-    path_bytes = 8 * ensemble.shape[2] * ensemble.shape[3]
-    needed = path_bytes * ensemble.shape[0] * ensemble.shape[1] + ensemble.t.nbytes
+    with writing(ensemble.shape, ensemble.t, ensemble.attrs, path) as write_chunk:
+        for _ in map_chunks(ensemble, write_chunk, "simulating"):
+            pass
+
+
+@contextmanager
+def writing(
+    shape: tuple[int, ...], t: Array, attrs: dict[str, Any], path: PathLike
+) -> Iterator[Callable[[int, Array], None]]:
+    """Yield a function that stores paths [path, time, variable], given the number of the first."""
+    path_bytes = 8 * shape[2] * shape[3]
+    needed = path_bytes * shape[0] * shape[1] + t.nbytes
     with atomic(path) as partial:
         free = shutil.disk_usage(partial.parent).free
         if needed + _HEADER_ROOM > free:
@@ -30,7 +43,7 @@ def write_trajectories(ensemble: Paths, path: PathLike) -> None:
                 f"cannot write {path}: no space on the disk; it needs {needed / 1e6:,.0f} MB "
                 f"and {free / 1e6:,.0f} MB are free"
             )
-        offset = _write_header(ensemble.shape, ensemble.t, ensemble.attrs, partial)
+        offset = _write_header(shape, t, attrs, partial)
         # HDF5 has laid out x as one run of bytes. Writing there directly lets threads work side by
         # side, and turns a full disk into a plain OSError.
         with partial.open("r+b", buffering=0) as file:
@@ -42,14 +55,13 @@ def write_trajectories(ensemble: Paths, path: PathLike) -> None:
                         written = os.pwrite(file.fileno(), left, position)
                         left, position = left[written:], position + written
 
-            for _ in map_chunks(ensemble, write_chunk, "simulating"):
-                pass
+            yield write_chunk
 
 
 def _write_header(shape: tuple[int, ...], t: Array, attrs: dict[str, Any], path: Path) -> int:
     try:
         with h5py.File(path, "w", locking=False) as file:
-            for key, value in (attrs | {"kind": "trajectories", "format": FORMAT}).items():
+            for key, value in (attrs | {"kind": "trajectories", "format": FORMAT if "starts" in attrs else 1}).items():
                 file.attrs[key] = json.dumps(value) if key in JSON_ATTRS else value
             file.create_dataset("t", data=t, track_times=False)
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
