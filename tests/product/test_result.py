@@ -1,9 +1,11 @@
 import json
 import re
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from burst import burst
 from helpers import ROOT, SIGMAS, assert_near, ou_series
 from matplotlib import pyplot
 
@@ -64,9 +66,16 @@ def test_moments_of_format_2_hold_splines():
     assert fit.to_dict()["data"]["paths"] == 200 and abs(band.value - 0.5) < SIGMAS * band.stderr < 0.25
 
 
-def test_a_seed_still_gives_the_stored_paths():
-    import h5py
+def test_trajectories_of_format_2_state_their_starts():
+    fit = coarsefit.fit(STORED / "trajectories-2.h5", "x", "1", method="paper")
+    with h5py.File(STORED / "trajectories-2.h5") as file:
+        stored = file["x"][...]
+    again = coarsefit.simulate(burst, starts="-1:1:3", paths=8, t=0.02, dt=0.002, seed=1, parameters={"jitter": 0.05})
+    np.testing.assert_allclose(again.x, stored, atol=1e-12)
+    np.testing.assert_allclose(fit.values, coarsefit.fit(again, "x", "1", method="paper").values, rtol=1e-8)
 
+
+def test_a_seed_still_gives_the_stored_paths():
     data = coarsefit.simulate(STORED / "system-1.yaml", starts="-1:1:3", paths=8, t=0.1, dt=0.01, substeps=10, seed=1)
     with h5py.File(STORED / "trajectories-1.h5") as file:
         np.testing.assert_allclose(data.x, file["x"], atol=1e-12)

@@ -27,12 +27,22 @@ def parse_arguments(words: Sequence[str]) -> Namespace:
     ):
         add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
     joined: list[str] = []
+    words, program = _without_program(list(words))
     for word in words:
         if joined and joined[-1] in _SIGNED and not word.startswith("--"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
-    return parser.parse_args(joined)
+    arguments = parser.parse_args(joined)
+    if program:
+        arguments.system = program
+    return arguments
+
+
+def _without_program(words: list[str]) -> tuple[list[str], list[str]]:
+    """Several words after -- are a user's command, and none of them is our flag."""
+    end = words.index("--") if "--" in words and words[0] in ("simulate", "plan") else len(words)
+    return words[: end + 2], words[end + 1 :] if words[end + 2 :] else []
 
 
 def _systems(parser: ArgumentParser) -> None:
@@ -40,10 +50,15 @@ def _systems(parser: ArgumentParser) -> None:
 
 
 def _system(parser: ArgumentParser) -> None:
-    parser.add_argument("system", help="a built-in name or a YAML file")
+    parser.add_argument(
+        "system", help="a built-in name, a YAML file, your own FILE.py:FUNCTION or, last and after --, your own command"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     parser.add_argument("--threads", type=int, help="default: all cores; the result does not depend on it")
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="the longest that one call of your own may take"
+    )
 
 
 def _simulate(parser: ArgumentParser) -> None:

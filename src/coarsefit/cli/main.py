@@ -6,6 +6,7 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
@@ -37,17 +38,20 @@ def _systems(arguments: Namespace) -> None:
         print(f"{name:<23}{parts(system).description}\n{'':<23}{values}")
 
 
-def _parameters(assignments: list[str]) -> dict[str, str]:
+def _parameters(options: dict[str, Any]) -> dict[str, Any]:
+    from coarsefit.simulation.own.simulator import own_simulator, typed
+
+    assignments, read = options.pop("set"), typed if own_simulator(options["system"]) else str
     for assignment in assignments:
         if "=" not in assignment:
             raise InputError(f"--set {assignment}: expected NAME=VALUE")
-    return {name.strip(): value for name, _, value in (assignment.partition("=") for assignment in assignments)}
+    return {name.strip(): read(value) for name, _, value in (assignment.partition("=") for assignment in assignments)}
 
 
 def _simulate(arguments: Namespace) -> None:
     options = vars(arguments)
-    check_outputs([arguments.out], [arguments.system])
-    print(repr(coarsefit.simulate(parameters=_parameters(options.pop("set")), **options)).strip("<>"))
+    check_outputs([arguments.out], [arguments.system] if isinstance(arguments.system, str) else [])
+    print(repr(coarsefit.simulate(parameters=_parameters(options), **options)).strip("<>"))
 
 
 def _fit(arguments: Namespace) -> None:
@@ -70,5 +74,5 @@ def _fit(arguments: Namespace) -> None:
 def _plan(arguments: Namespace) -> None:
     options = vars(arguments)
     as_json = options.pop("json")
-    plan = coarsefit.plan(parameters=_parameters(options.pop("set")), **options)
+    plan = coarsefit.plan(parameters=_parameters(options), **options)
     print(json.dumps(plan.to_dict()) if as_json else plan)

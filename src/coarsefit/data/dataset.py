@@ -25,7 +25,7 @@ GLIMPSED_PATHS, GLIMPSED_VALUES = 400, 20_000_000
 class Dataset:
     kind: ClassVar[str]
     dimension: int = 1
-    # Paths that coarsefit made share their starts, have no holes and never wrap.
+    # Paths that coarsefit integrated share their starts, have no holes and never wrap.
     simulated: bool = False
     facts: Mapping[str, Any] = field(default_factory=dict)  # their size and origin, and what was done to them
     prepared: bool = False
@@ -132,9 +132,10 @@ class MomentsData(Dataset):
 
     @classmethod
     def of(cls, moments: Moments) -> Self:
-        names = moments.experiment.get("definition", {}).get("slow", ())
+        equations = moments.experiment.get("definition", {})
+        names = equations.get("slow") or moments.experiment.get("simulator", {}).get("variables", ())
         facts = _ensemble_facts(len(moments.starts), int(moments.counts.sum()), moments.step, names)
-        return cls(moments, dimension=moments.dimension, simulated=bool(names), facts=facts, prepared=True)
+        return cls(moments, dimension=moments.dimension, simulated=bool(equations), facts=facts, prepared=True)
 
     def moments(self, basis: Basis, rule: str, times: Sequence[float]) -> Moments:
         if rule not in ("trapezoid", self._moments.rule):

@@ -51,12 +51,22 @@ def _signature(moments: Moments) -> dict[str, Any]:
     }
 
 
-def check_poolable(ensembles: Sequence[Paths]) -> None:
-    signatures = [e.experiment | {"times": e.t.tobytes(), "starts": e.start_points().tobytes()} for e in ensembles]
+def check_poolable(ensembles: Sequence[Paths], one_start_each: bool = False) -> None:
+    signatures = [
+        e.experiment
+        | (
+            {"variables": e.shape[3]}
+            if one_start_each
+            else {"times": e.t.tobytes(), "starts": e.start_points().tobytes()}
+        )
+        for e in ensembles
+    ]
     seeds: dict[str, str] = {}
     for ensemble, signature in zip(ensembles, signatures) if len(ensembles) > 1 else ():
         _check_same_experiment(ensembles[0].name, ensemble.name, signatures[0], signature)
-        _check_new_seeds(seeds, {ensemble.identity(): ensemble.name})
+        # The seeds that a user's simulator is given depend on where it starts. Our own streams do not.
+        place = f", from {ensemble.attrs['starts']}" if one_start_each and "simulator" in ensemble.attrs else ""
+        _check_new_seeds(seeds, {ensemble.identity() + place: ensemble.name})
 
 
 def _check_same_experiment(first: str, second: str, one: dict[str, Any], other: dict[str, Any]) -> None:

@@ -43,7 +43,7 @@ def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:
     points = seeds[0].start_points()
     # Arrays of the user's own may have holes, or paths that only share an axis and not a start.
     for x in () if dataset.simulated else (seed.x for seed in seeds):
-        if not ((x[:, :, 0] == points[:, None]).all() and np.isfinite(x).all()):
+        if not (("starts" in seeds[0].attrs or (x[:, :, 0] == points[:, None]).all()) and np.isfinite(x).all()):
             return False
     enough_starts = len(np.unique(points, axis=0)) >= max(3, *map(len, basis.terms.values()))
     return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths

@@ -26,7 +26,7 @@ class Problem(NamedTuple):
 
 
 def pose(data: Any, options: Options) -> Problem:
-    dataset = read(data, options)
+    dataset = read(data, options, options.layout == "ensemble" or options.method == "paper")
     _require_read(dataset, options)
     dimension, columns = dataset.dimension, dataset.columns
     known = region_names(numbered(dimension), columns)

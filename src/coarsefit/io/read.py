@@ -9,37 +9,47 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.data.dataset import Dataset, EnsembleData, MomentsData, SeriesData
-from coarsefit.data.merging import check_poolable, merge
+from coarsefit.data.dataset import Dataset, MomentsData, SeriesData
+from coarsefit.data.merging import merge
 from coarsefit.data.series import FEWEST_SAMPLES, LONG_STEP, Track, make_series
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
 from coarsefit.files import existing
 from coarsefit.io.ensemble import Ensemble
-from coarsefit.io.formats.arrays import Part, read_object
+from coarsefit.io.formats.arrays import read_object
 from coarsefit.io.formats.registry import read_file
 from coarsefit.io.options import ReadOptions
+from coarsefit.io.parts import Part, part_among_several, part_of
+from coarsefit.io.pooling import pooled
 from coarsefit.io.tables.tracks import Reading
 from coarsefit.model.basis.basis import MAX_DIMENSION
 
 _TOO_SHORT_FOR_TRACKS = 3
 
 
-def read(data: Any, options: ReadOptions) -> Dataset:
+def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
+    """With `as_ensemble`, each of several tables of tracks is the paths of one start."""
     items = _as_items(data)
+
+    def part(number: int, item: Any) -> Part:
+        if isinstance(item, str | os.PathLike):
+            name, content = os.fspath(item), read_file(existing(item), options)
+        else:
+            name = "the data" if len(items) == 1 else f"item {number}"
+            content = read_object(item, options, name)
+        return part_among_several(content, options, name, as_ensemble) if items[1:] else part_of(content, options, name)
+
     # One at a time, since the moments of all seeds need not fit in memory.
-    parts = (
-        read_file(existing(item), options)
-        if isinstance(item, str | os.PathLike)
-        else read_object(item, options, "the data" if len(items) == 1 else f"item {number + 1}")
-        for number, item in enumerate(items)
-    )
+    parts = (part(*numbered) for numbered in enumerate(items, 1))
     first = next(parts)
-    for option in given(options, ReadOptions) if first.kind != "series" else ():
+    for option in given(options, ReadOptions) if first.kind != "series" and not (as_ensemble and items[1:]) else ():
         if option != "dt":
             raise InputError(f"{flag(option)} is for tables, and {first.name} is an ensemble")
-    pool: Any = {"series": _series, "ensemble": _ensembles, "moments": lambda parts, _: MomentsData.of(merge(parts))}
-    dataset = pool[first.kind](_of_one_kind(first, parts), options)
+    alike = _of_one_kind(first, parts)
+    if first.kind == "ensemble":
+        dataset = _ensembles(list(alike), options.dt, as_ensemble)
+    else:
+        dataset = _series(alike, options) if first.kind == "series" else MomentsData.of(merge(alike))
     return dataset.noting(files=[os.fspath(item) for item in items if isinstance(item, str | os.PathLike)])
 
 
@@ -77,15 +87,13 @@ def _is_number(item: Any) -> bool:
     return item is None or isinstance(item, int | float | np.number)
 
 
-def _ensembles(parts: Iterable[Ensemble], options: ReadOptions) -> Dataset:
-    ensembles = list(parts)
-    first, dt = ensembles[0], options.dt
+def _ensembles(ensembles: list[Ensemble], dt: float | None, as_ensemble: bool) -> Dataset:
+    first = ensembles[0]
     if first.shape[2] < 2:
         raise InputError(f"{first.name} is too short: each path has only one sample")
     if dt is not None and not np.allclose(np.diff(first.t), dt, rtol=1e-6, atol=0):
         raise InputError(f"{first.name} has its own times, which --dt {dt:g} contradicts; leave --dt out")
-    check_poolable(ensembles)
-    return EnsembleData.of(ensembles)
+    return pooled(ensembles, as_ensemble)
 
 
 def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:

@@ -15,6 +15,8 @@ from coarsefit.estimation.options import Options
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.system import System
+from coarsefit.simulation.own.run import OwnSimulation
+from coarsefit.simulation.own.simulator import Simulator
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings, parse_starts
 
@@ -60,19 +62,21 @@ class Pilot(NamedTuple):
 class Pilots:
     """Runs each pilot on a stream of its own, and counts their steps."""
 
-    def __init__(self, system: System, basis: Basis, seed: int, threads: int) -> None:
+    def __init__(self, system: System | Simulator, basis: Basis, seed: int, threads: int) -> None:
         self._system, self._basis, self._seed, self._threads = system, basis, seed, threads
         self._count = self.steps = 0
 
-    def simulation(self, design: Design) -> Simulation:
+    def simulation(self, design: Design) -> Simulation | OwnSimulation:
         given: dict[str, Any] = vars(design) | {"starts": parse_starts(design.starts)}
         settings = Settings(**given, seed=self._seed, stream=f"pilot {self._count}")
+        if isinstance(self._system, Simulator):
+            return OwnSimulation(self._system, settings, self._threads)
         return Simulation(self._system, settings, self._threads)
 
     def run(self, design: Design) -> Pilot:
         self._count += 1
         simulation, began = self.simulation(design), time.perf_counter()
-        moments = reduce(simulation, self._basis)
+        moments = reduce(simulation if isinstance(simulation, Simulation) else simulation.in_memory(), self._basis)
         seconds = time.perf_counter() - began
         self.steps += simulation.steps
         found = estimate(MomentsData.of(moments), self._basis, Options())

@@ -29,8 +29,11 @@ class Plan:
     def commands(self) -> list[str]:
         flags = [f"--{name}={value}" for name, value in self.settings.items() if name != "parameters"]
         flags += [f"--set={name}={value}" for name, value in self.settings["parameters"].items()]
+        words = [*flags, "--out=planned.h5"]
+        # A user's command comes last, after --.
+        words = [*words, *shlex.split(self.system)] if self.system.startswith("-- ") else [self.system, *words]
         return [
-            shlex.join(["coarsefit", "simulate", self.system, *flags, "--out=planned.h5"]),
+            shlex.join(["coarsefit", "simulate", *words]),
             shlex.join(["coarsefit", "fit", "planned.h5", *(f"--{part}={text}" for part, text in self.terms.items())]),
         ]
 

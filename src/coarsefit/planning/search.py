@@ -1,14 +1,14 @@
 """coarsefit.plan: choose the step, then the starts, time and sampling, then the number of paths."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
-from coarsefit.files import PathLike
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import function_name
 from coarsefit.model.basis.terms import Terms, has_structure
@@ -16,7 +16,8 @@ from coarsefit.model.coarse import study_basis, term_texts
 from coarsefit.model.system import System, brownian_motions
 from coarsefit.planning.pilot import Design, Pilot, Pilots
 from coarsefit.planning.plan import Plan
-from coarsefit.simulation.api import thread_count
+from coarsefit.simulation.api import Source, thread_count
+from coarsefit.simulation.own.simulator import Simulator, own_simulator, stand_in
 from coarsefit.simulation.settings import parse_starts
 
 FIRST_PATHS = 128
@@ -28,11 +29,13 @@ STEP_SHARE, SAMPLING_SHARE = 0.45, 0.7
 # Another design must be this much cheaper, since a pilot's price is itself uncertain.
 CLEAR_GAIN = 0.75
 FEWEST_SAMPLES = 100
-UNSAVED = "planned.yaml"
+UNSAVED, UNSAVED_FUNCTION = "planned.yaml", "own.py:burst"
+# A user's simulator may be slow at any size, so its last pilot is at most this many times the first.
+MOST_OWN_GROWTH = 8
 
 
 def plan(
-    system: PathLike | System | Mapping[str, Any],
+    system: Source,
     *,
     error: float,
     starts: str | None = None,
@@ -40,31 +43,39 @@ def plan(
     dt: float | None = None,
     drift: Terms | None = None,
     diffusion: Terms | None = None,
-    parameters: Mapping[str, float | str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     seed: int = 0,
     threads: int | None = None,
+    timeout: float | None = None,
 ) -> Plan:
     """Propose a run on which `auto` has a root-mean-square relative error of `error` in each coefficient.
 
     `starts` is "LO:HI" for each slow variable, joined by commas, and `t` the longest final time to try.
     The error covers sampling and the integrator's step, not the distance of the system from its limit.
+    A simulator of your own, as `simulate` takes it, keeps its own step.
     """
     if not 1e-4 <= positive_number(error, "--error") < 1:
         raise InputError(f"--error is a fraction from 0.0001 to below 1, such as 0.01 for 1%, not {error}")
-    loaded = System.load(system).with_parameters(parameters or {})
+    if own := own_simulator(system, parameters, timeout):
+        own = own.for_starts(len(own.variables) or str(starts).count(",") + 1)
+    loaded = stand_in(own) if own else System.load(cast(Any, system)).with_parameters(parameters or {})
     # The pilots must fit what the proposed command will.
     given = {part: terms for part, terms in (("drift", drift), ("diffusion", diffusion)) if terms is not None}
     if (wanted := study_basis(loaded, drift, diffusion)).splines:
         raise InputError("`plan` aims at the error of each coefficient, so it takes named terms and no splines")
     terms = term_texts(wanted, [part for part in given if has_structure(given[part])])
     basis = study_basis(loaded, terms["drift"], terms["diffusion"])
-    named = not isinstance(system, System | Mapping)
     dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")
-    pilots, noisy = Pilots(loaded, basis, seed, thread_count(threads)), bool(brownian_motions(loaded))
-    pilot = _first_stable(pilots, Design(_grid(starts, basis), FIRST_PATHS, t, dt))
-    pilot = _cheapest(pilots, pilot, noisy)
-    pilot = _enlarged(pilots, pilot, error)
-    pilot, design, step_error = _choose_step(pilots, pilot, error, 1 if noisy else 4)
+    pilots = Pilots(own or loaded, basis, seed, thread_count(threads, own))
+    first, noisy = Design(_grid(starts, basis), FIRST_PATHS, t, dt), bool(brownian_motions(loaded))
+    pilot = _cheapest(pilots, pilots.run(first) if own else _first_stable(pilots, first), noisy)
+    if own:
+        pilot = _enlarged(pilots, pilot, error, MOST_OWN_GROWTH * pilot.steps)
+        design, step_error = pilot.design, 0.0
+    else:
+        pilot = _enlarged(pilots, pilot, error, MOST_PILOT_STEPS / REFINEMENT)
+        pilot, design, step_error = _choose_step(pilots, pilot, error, 1 if noisy else 4)
+    name, advice = _named(system, own)
     worst = float(pilot.errors.max())
     # Sobol's error may change as fast as 1/N, so assume that rate when cutting paths and the usual one when adding.
     excess = worst / (SAMPLING_SHARE * error)
@@ -72,7 +83,7 @@ def plan(
     design = replace(design, paths=_rounded_paths(design.paths * excess ** (1 / rate), design.sampling))
     steps = pilots.simulation(design).steps
     return Plan(
-        system=str(system) if named else UNSAVED,
+        system=name,
         settings=vars(design) | {"parameters": dict(parameters or {})},
         terms=terms,
         error=error,
@@ -81,9 +92,21 @@ def plan(
         steps=steps,
         seconds=pilot.seconds * steps / pilot.steps,
         pilot_steps=pilots.steps,
-        notes=_notes(pilot, error)
-        + [f"For the commands, first write the system with its save({UNSAVED!r})."] * (not named),
+        notes=_notes(pilot, error, own) + advice,
     )
+
+
+def _named(system: Source, own: Simulator | None) -> tuple[str, list[str]]:
+    """For the command line, with what must be done first."""
+    if isinstance(system, str | os.PathLike):
+        return str(system), []
+    if not own:
+        return UNSAVED, [f"For the commands, first write the system with its save({UNSAVED!r})."]
+    if name := own.on_the_command_line():
+        return name, []
+    if callable(system):
+        return UNSAVED_FUNCTION, [f"In the commands, {UNSAVED_FUNCTION} stands for the function's file and name."]
+    return UNSAVED, [f"For the commands, first write the simulator's keys to {UNSAVED}."]
 
 
 def _grid(ranges: str | None, basis: Basis) -> str:
@@ -128,12 +151,10 @@ def _cheapest(pilots: Pilots, best: Pilot, noisy: bool) -> Pilot:
     return best
 
 
-def _enlarged(pilots: Pilots, pilot: Pilot, error: float) -> Pilot:
+def _enlarged(pilots: Pilots, pilot: Pilot, error: float, most_steps: float) -> Pilot:
     """A fresh pilot, large enough to show a bias that would matter, if the budget allows."""
     for _ in range(2):
-        growth = min(
-            (float(pilot.errors.max()) / (STEP_SHARE * error)) ** 2, MOST_PILOT_STEPS / REFINEMENT / pilot.steps
-        )
+        growth = min((float(pilot.errors.max()) / (STEP_SHARE * error)) ** 2, most_steps / pilot.steps)
         paths = _rounded_paths(pilot.design.paths * max(growth, 1), pilot.design.sampling)
         pilot = pilots.run(replace(pilot.design, paths=paths))
         if growth < 2:
@@ -165,7 +186,7 @@ def _rounded_paths(paths: float, sampling: str) -> int:
     return math.ceil(paths / unit) * unit
 
 
-def _notes(pilot: Pilot, error: float) -> list[str]:
+def _notes(pilot: Pilot, error: float, own: Simulator | None) -> list[str]:
     notes = ["The error leaves out the distance of a system with finite scale separation from its limit."]
     estimate = pilot.estimate
     unresolved = [
@@ -178,6 +199,8 @@ def _notes(pilot: Pilot, error: float) -> list[str]:
             f"Coefficients of {', '.join(dict.fromkeys(unresolved))} may be zero; their errors are relative to the "
             "size of f or g."
         )
-    if pilot.errors.max() > 2 * error:
+    if own:
+        notes.append("It also leaves out the bias of your simulator's own step. Here a step is one stored sample.")
+    elif pilot.errors.max() > 2 * error:
         notes.append("The pilots were too small to see a step's bias of this size, so the step is a cautious guess.")
     return notes + [f"The pilot warned of {code}. {message}" for code, message in pilot.estimate.warnings]

@@ -1,41 +1,48 @@
 """coarsefit.simulate"""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 from coarsefit.errors import InputError, whole_number
 from coarsefit.files import PathLike, writable
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.system import System
+from coarsefit.simulation.own.run import OwnSimulation
+from coarsefit.simulation.own.simulator import Simulator, own_simulator
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings, as_starts
 
 MAX_THREADS = 1024
 
+Source = PathLike | System | Mapping[str, Any] | Callable[..., Any] | Sequence[str]
 
-def thread_count(wanted: int | None) -> int:
-    """By default, every core that this process may use."""
+
+def thread_count(wanted: int | None, own: Simulator | None = None) -> int:
+    """By default, every core that this process may use; but a function in memory stays in this process."""
+    if wanted is None and own and callable(own.function):
+        return 1
     if wanted is not None:
         return whole_number(wanted, "threads", 1, MAX_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def simulate(
-    system: PathLike | System | Mapping[str, Any],
+    system: Source,
     *,
     starts: Any,
     paths: int,
     t: float,
     dt: float,
     seed: int = 0,
-    parameters: Mapping[str, float | str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     scheme: str | None = None,
     substeps: int = 1,
     sampling: str = "plain",
     threads: int | None = None,
     out: PathLike | None = None,
     fused: bool = False,
+    timeout: float | None = None,
 ) -> Ensemble:
     """Simulate `paths` paths from each start, and keep the slow variables every `dt` up to `t`.
 
@@ -45,17 +52,21 @@ def simulate(
 
     `scheme` is "euler" or "rk4" (the default without noise); it takes `substeps` steps in each `dt`.
     `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`.
+
+    `system` may also be a simulator of your own: a function `burst(start, paths, times, seed, **parameters)`,
+    "FILE.py:NAME", or a command as a list of arguments. `threads` of its calls then run at once, each in a process
+    and for at most `timeout` seconds.
     """
     if out is not None and fused:
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
-    system = System.load(system).with_parameters(parameters or {})
-    settings = Settings(as_starts(starts, system.variables), paths, t, dt, seed, scheme, substeps, sampling)
-    threads = thread_count(threads)
-    if out is not None:
+    target, own = None if out is None else writable(out), own_simulator(system, parameters, timeout)
+    runner: Any = own or System.load(cast(Any, system)).with_parameters(parameters or {})
+    settings = Settings(as_starts(starts, runner.variables), paths, t, dt, seed, scheme, substeps, sampling)
+    simulation = (OwnSimulation if own else Simulation)(runner, settings, thread_count(threads, own))
+    if target:
         from coarsefit.io.stored.trajectory_file import TrajectoryFile
 
-        target = writable(out)
-        Simulation(system, settings, threads).save(target)
+        simulation.save(target)
         return TrajectoryFile(target)
-    simulation = Simulation(system, settings, threads)
-    return simulation if fused else simulation.in_memory()
+    # A fit reads some paths twice, which a user's simulator would have to pay for.
+    return simulation if fused and isinstance(simulation, Simulation) else simulation.in_memory()

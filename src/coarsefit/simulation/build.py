@@ -57,25 +57,34 @@ def compiler() -> list[str] | None:
 
 def build(source: str, isa: str) -> Path:
     """The compiled module's path, from the cache if it is there."""
-    flags = _FLAGS + INSTRUCTION_SETS[isa][1]
-    if sys.platform == "darwin":
-        flags += ["-undefined", "dynamic_lookup"]
-    kernel = [path.read_text() for path in sorted(_KERNEL.iterdir()) if path.is_file()]
-    stem = f"{isa}-{_digest(source, *kernel, *flags, sysconfig.get_config_var('EXT_SUFFIX'))}"
-    command = compiler()
+    stem, command = _stem(source, isa), compiler()
     if command is None:
-        # A compute node may lack a compiler, and can use what the login node built.
+        # A machine without a compiler can use what another has built into a shared cache.
         for built in sorted(cache_folder().glob(f"{stem}-*.so")):
             return built
         raise RunError("simulating needs a C compiler, and none was found; install gcc or clang, or set CC")
     target = cache_folder() / f"{stem}-{_digest(*command, _toolchain(tuple(command)))}.so"
     if not _intact(target):
-        _compile(source, command + flags, target)
+        _compile(source, command + _flags(isa), target)
     return target
 
 
-def load(source: str) -> ModuleType:
+def load(source: str, built: Path | None = None) -> ModuleType:
+    """`built` is a folder of modules from another machine. One that runs here is taken, whichever compiler made it."""
+    supported = supported_instruction_sets()
+    for isa in supported[supported.index(instruction_set()) :] if built else ():
+        for path in filter(_intact, sorted(Path(built or "").glob(f"{_stem(source, isa)}-*.so"))):
+            return _import(path.absolute())
     return _import(build(source, instruction_set()))
+
+
+def _flags(isa: str) -> list[str]:
+    return _FLAGS + INSTRUCTION_SETS[isa][1] + ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
+
+
+def _stem(source: str, isa: str) -> str:
+    kernel = [path.read_text() for path in sorted(_KERNEL.iterdir()) if path.is_file()]
+    return f"{isa}-{_digest(source, *kernel, *_flags(isa), sysconfig.get_config_var('EXT_SUFFIX'))}"
 
 
 def _digest(*texts: str) -> str:

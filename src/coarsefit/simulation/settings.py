@@ -1,6 +1,7 @@
 """What to simulate: the checked starts, sizes and options of one run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,8 @@ def parse_starts(text: str) -> Array:
     return np.stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], axis=1)
 
 
-def as_starts(starts: object, variables: list[str]) -> Array:
+def as_starts(starts: object, variables: Sequence[str]) -> Array:
+    """Without `variables`, the starts say how many there are."""
     try:
         array = parse_starts(starts) if isinstance(starts, str) else np.array(starts, dtype=float, ndmin=1)
     except InputError:
@@ -44,10 +46,10 @@ def as_starts(starts: object, variables: list[str]) -> Array:
     except (TypeError, ValueError):
         raise InputError("starts must be an array of numbers, or text such as '-2:2:150'") from None
     if array.ndim == 1:
-        array = array[:, None] if len(variables) == 1 else array[None]
-    if array.ndim != 2 or array.shape[1] != len(variables):
+        array = array[:, None] if len(variables) <= 1 else array[None]
+    if array.ndim != 2 or array.shape[1] != (len(variables) or array.shape[1] or 1):
         raise InputError(
-            f"each start needs {len(variables)} value(s), for {', '.join(variables)}; "
+            f"each start needs {len(variables) or 'its'} value(s), for {', '.join(variables) or 'each variable'}; "
             "give one range for each slow variable, joined by commas, or an array [start, variable]"
         )
     if not np.isfinite(array).all():

@@ -1,6 +1,7 @@
 """The compiled integrator, behind an interface that its NumPy twin shares."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -37,7 +38,7 @@ class Stepper(Protocol):
 
 
 class CompiledStepper:
-    def __init__(self, system: System, scheme: str, step: float) -> None:
+    def __init__(self, system: System, scheme: str, step: float, built: Path | None = None) -> None:
         source = generate(system, scheme)
 
         def constants(slow_step: float) -> Array:
@@ -50,7 +51,7 @@ class CompiledStepper:
                 f"the equations of {system.name} are not finite at the parameters {system.parameters}; "
                 "look for a division by zero, or the root or logarithm of a negative number"
             )
-        self._module = load(source.text)
+        self._module = load(source.text, built)
         self.tile: int = self._module.tile
 
     def normals(self, generators: Array, pairs: int) -> Array:

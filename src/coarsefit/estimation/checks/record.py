@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coarsefit.data.angles import wraps
+from coarsefit.data.angles import wrapping_paths, wraps
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.variogram import glitches, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
@@ -16,25 +16,21 @@ NOISE_SHARE = 0.5
 # A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
 FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
 MANY_TRACKS = 10
-TESTED_PATHS, TESTED_SAMPLES = 200, 1_000_000
 
 
 def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if dataset.simulated:
         return
     if dataset.kind == "series":
-        x, piece = dataset.series().x, dataset.series().piece
+        found = [a for a, values in enumerate(dataset.series().x) if wraps(values, dataset.series().piece)]
     else:
-        first = dataset.ensembles()[0]
-        x = np.concatenate(list(first.some_paths(int(np.clip(TESTED_SAMPLES // len(first.t), 1, TESTED_PATHS))))).T
-        piece = np.arange(x.shape[1]) // len(first.t)
-    for name, values in zip(shown_names(outcome.basis.variables, dataset.columns), x):
-        if wraps(values, piece):
-            message = (
-                f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
-                f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
-            )
-            yield Diagnostic("wrapped", message)
+        found = wrapping_paths(dataset.ensembles()[0])
+    for name in (shown_names(outcome.basis.variables, dataset.columns)[a] for a in found):
+        message = (
+            f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
+            f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
+        )
+        yield Diagnostic("wrapped", message)
 
 
 def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

@@ -8,16 +8,16 @@ import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.io.formats.arrays import Part, read_array
+from coarsefit.io.formats.arrays import read_array
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
+from coarsefit.io.parts import Content
 from coarsefit.io.stored.moments_file import load_moments
 from coarsefit.io.stored.trajectory_file import TrajectoryFile, open_hdf5
 from coarsefit.io.tables.table import table_of_frame
-from coarsefit.io.tables.tracks import read_tracks
 
 
-def read(file: File, options: ReadOptions) -> Part:
+def read(file: File, options: ReadOptions) -> Content:
     with open_hdf5(file.path) as content:
         if str(content.attrs.get("kind")) == "moments":
             return load_moments(file.path)
@@ -26,7 +26,7 @@ def read(file: File, options: ReadOptions) -> Part:
         return _own_datasets(content, options, file.name)
 
 
-def _own_datasets(file: h5py.File, options: ReadOptions, name: str) -> Part:
+def _own_datasets(file: h5py.File, options: ReadOptions, name: str) -> Content:
     """A lone dataset as an array; several of one length as the columns of a table."""
     found: dict[str, Any] = {}
     file.visititems(lambda key, item: found.update({key: item}) if getattr(item, "shape", None) else None)
@@ -46,4 +46,4 @@ def _own_datasets(file: h5py.File, options: ReadOptions, name: str) -> Part:
             columns |= {label + (str(i + 1) if len(values) > 1 else ""): column for i, column in enumerate(values)}
     table = table_of_frame(pd.DataFrame(columns), name)
     table.skipped["dataset of another shape"] = sum(len(item) != length for item in found.values())
-    return read_tracks(table, options)
+    return table

@@ -7,9 +7,10 @@ from coarsefit.errors import InputError
 from coarsefit.io.formats import arrays, hdf5, parquet, text, workbook
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
+from coarsefit.io.parts import Content
 
 # A format's first bytes, the suffixes that also mark it, and its reader. Anything else is text.
-READERS: list[tuple[bytes, tuple[str, ...], Callable[[File, ReadOptions], arrays.Part]]] = [
+READERS: list[tuple[bytes, tuple[str, ...], Callable[[File, ReadOptions], Content]]] = [
     (b"\x89HDF", (".h5", ".hdf5"), hdf5.read),
     (arrays.NPY, (".npy",), arrays.read),
     (b"PAR1", (), parquet.read),
@@ -17,7 +18,7 @@ READERS: list[tuple[bytes, tuple[str, ...], Callable[[File, ReadOptions], arrays
 ]
 
 
-def read_file(path: Path, options: ReadOptions) -> arrays.Part:
+def read_file(path: Path, options: ReadOptions) -> Content:
     file, suffix = File(path), path.suffix.lower()
     for magic, suffixes, reader in READERS:
         if suffix in suffixes or file.head.startswith(magic) and suffix != ".npz":

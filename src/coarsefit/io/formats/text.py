@@ -9,15 +9,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from coarsefit.errors import InputError, positive_number
+from coarsefit.errors import InputError
 from coarsefit.files import decode
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
 from coarsefit.io.tables.table import Table, names_time
-from coarsefit.io.tables.tracks import Reading, read_rows, read_tracks
-from coarsefit.model.definition import parameter_value
+from coarsefit.io.tables.tracks import Reading, read_rows
 
 HEAD_LINES = 1000
 MAX_COLUMNS = 2000
@@ -30,11 +29,11 @@ _TRAILING_COMMENT = re.compile(r"[ \t]# .*")
 _NA = sorted({form for word in cells.MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 
 
-def read(file: File, options: ReadOptions) -> Reading:
+def read(file: File, options: ReadOptions) -> Table | Reading:
     return read_text(decode(file.content, file.name), file.name, options)
 
 
-def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Reading:
+def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table | Reading:
     if options.tracks_in_rows:
         return _rows_as_tracks(text, name, options)
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
@@ -63,25 +62,17 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     del text, head
     table.frame = _parse(body, dialect, heading, first_line, table)
     _name_from_comments(table, preamble, dialect)
-    reading = read_tracks(table, options)
-    if periods := _plumed_periods(preamble, reading.columns, name):
-        reading.notes["periods"] = periods
-    return reading
+    table.ranges = _plumed_ranges(preamble)
+    return table
 
 
-def _plumed_periods(comments: list[str], columns: list[str], name: str) -> dict[str, float]:
+def _plumed_ranges(comments: list[str]) -> dict[str, tuple[str, str]]:
     """PLUMED writes `#! SET min_phi -pi` and `#! SET max_phi pi` for a periodic variable, and for no other."""
-    settings = {found[1]: found[2] for line in comments if (found := re.fullmatch(r"#!\s+SET\s+(\S+)\s+(\S+)", line))}
-
-    def end(key: str) -> float:
-        # It also writes 2pi for 2*pi.
-        return parameter_value(re.sub(r"(?<=[\d.])pi", "*pi", settings[key].lower()), f"{name}: #! SET {key}")
-
-    ranged = [column for column in columns if {f"min_{column}", f"max_{column}"} <= settings.keys()]
-    return {
-        column: positive_number(end(f"max_{column}") - end(f"min_{column}"), f"{name}: the period of {column}")
-        for column in ranged
-    }
+    found = filter(None, (re.fullmatch(r"#!\s+SET\s+(\S+)\s+(\S+)", line) for line in comments))
+    # It also writes 2pi for 2*pi.
+    settings = {match[1]: re.sub(r"(?<=[\d.])pi", "*pi", match[2].lower()) for match in found}
+    names = [key[4:] for key in settings if key.startswith("min_") and f"max_{key[4:]}" in settings]
+    return {name: (settings[f"min_{name}"], settings[f"max_{name}"]) for name in names}
 
 
 def _without_comments(text: str) -> tuple[str, int]:

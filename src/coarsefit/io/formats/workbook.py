@@ -11,10 +11,10 @@ from coarsefit.errors import InputError, suggestion
 from coarsefit.io.formats.file import File
 from coarsefit.io.formats.text import read_text
 from coarsefit.io.options import ReadOptions
-from coarsefit.io.tables.tracks import Reading
+from coarsefit.io.parts import Content
 
 
-def read(file: File, options: ReadOptions) -> Reading:
+def read(file: File, options: ReadOptions) -> Content:
     content, wanted = io.BytesIO(file.content), options.sheet
     try:
         file.check_size(sum(part.file_size for part in zipfile.ZipFile(content).infolist()))

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.arrays import Array
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError, positive_number, suggestion
 from coarsefit.io.options import Column
 from coarsefit.io.tables import cells
+from coarsefit.model.definition import parameter_value
 
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"
@@ -47,6 +48,7 @@ class Table:
     skipped: Counter[str] = field(default_factory=Counter)
     number_labels: list[object] = field(default_factory=list)  # a DataFrame's column labels, where they are numbers
     row_labels: Array | None = None  # a DataFrame's index of whole numbers
+    ranges: dict[str, tuple[str, str]] = field(default_factory=dict)  # the ends of periodic columns, as written
 
     @property
     def width(self) -> int:
@@ -54,6 +56,10 @@ class Table:
 
     def title(self, column: int) -> str:
         return self.header[column] if self.header and self.header[column] else str(column + 1)
+
+    def period(self, title: str) -> float:
+        low, high = (parameter_value(end, f"{self.name}: the range of {title}") for end in self.ranges[title])
+        return positive_number(high - low, f"{self.name}: the period of {title}")
 
     def find(self, wanted: Column, flag: str) -> int:
         """A column by its name or, failing that, its position counted from 1."""

@@ -55,6 +55,8 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
     if options.tracks_in_columns:
         return Reading(table.name, [Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
+    if periods := {name: table.period(name) for name in names if name in table.ranges}:
+        notes["periods"] = periods
     return Reading(table.name, tracks, names, notes, skipped)
 
 

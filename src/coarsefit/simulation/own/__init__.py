@@ -1,0 +1,1 @@
+"""Simulators of a user's own: a Python function, or any command."""
