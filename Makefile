@@ -32,7 +32,7 @@ reference: setup
 
 # Each core has a worker, so further BLAS threads would only wait for each other.
 test: setup
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 test-conda: setup
 	$(BIN)/pytest -m conda

@@ -33,22 +33,26 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/hooks.smk"
+include: "workflow/rules/housekeeping.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/publish.smk"
 
 
+for file in study.rule_files:
+
+    include: file
+
+
 onstart:
     record_host()
     remove_partial_files()
-    stop_rate_limit()
-    replay_activation()
-    build_for_other_cpus()
+    mention_unused_environments()
 
 
 onsuccess:
+    remove_outdated_results()
     record_whole_run()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from coarsefit.simulation.api import thread_count
-from coarsefit.study.launch import processor
+from coarsefit.study.logged import processor
 from coarsefit.study.passages import markdown_table, rewrite
 
 ROOT = Path(__file__).absolute().parents[1]

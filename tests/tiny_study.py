@@ -9,6 +9,7 @@ import numpy as np
 from helpers import ROOT, ou_series
 
 SNAKEMAKE = str(Path(sys.executable).with_name("snakemake"))
+TABLES = [f"results/tables/{name}.csv" for name in ("estimates", "claims", "table1")]
 OWN_SYSTEM = 'parameters: {rate: 1}\nslow:\n  u: {drift: "-rate*u", noise: {W: "1"}}\n'
 OWN_SYSTEM += "coarse:\n  drift: {rate: {term: -u}}\n  diffusion: {g: {term: 1}}\n"
 
@@ -19,6 +20,18 @@ def write_study(folder):
     (folder / "own.yaml").write_text(OWN_SYSTEM)
     record = np.column_stack([np.arange(2000) / 20, ou_series(2000, 0.05)])
     np.savetxt(folder / "record.csv", record, "%.6f", ",", header="t,x", comments="")
+
+
+def write_own_study(folder):
+    (folder / "config.yaml").write_text(
+        (ROOT / "tests" / "own.yaml").read_text().replace("PYTHON,", f"{sys.executable},")
+    )
+    for name in ("burst.py", "program.py"):
+        shutil.copy(ROOT / "tests" / "burst.py", folder / name)
+    (folder / "force.txt").write_text("1\n")
+    words = "simulate fast_ou --starts=0 --paths 1 --t 500 --dt 0.01 --substeps 10 --out {output}"
+    command = f"{sys.executable} -m coarsefit {words}"
+    (folder / "own.smk").write_text(f'rule long_run:\n    output: "made/long.h5"\n    shell: "{command}"\n')
 
 
 class Checkout:
@@ -38,14 +51,15 @@ class Checkout:
     def copy(self, path):
         return Checkout(shutil.copytree(self.path, path, symlinks=True))
 
-    def run(self, *words, succeeds=True):
-        done = subprocess.run([SNAKEMAKE, *words], cwd=self.path, capture_output=True, text=True)
+    def run(self, *words, succeeds=True, environment=None):
+        command = [SNAKEMAKE, *words]
+        done = subprocess.run(command, cwd=self.path, env=environment, capture_output=True, text=True, timeout=600)
         assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
         return done.stdout + done.stderr
 
     def jobs(self, *words):
         """How many jobs of each rule a run would do."""
-        rules = re.findall(r"^ *(?:local)?rule (\w+):", self.run("--dry-run", *words), re.MULTILINE)
+        rules = re.findall(r"^ *(?:local)?rule ([\w-]+):", self.run("--dry-run", *words), re.MULTILINE)
         return Counter(rule for rule in rules if rule != "all")
 
     def edit(self, name, old, new):

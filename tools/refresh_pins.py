@@ -37,8 +37,9 @@ def pin_pip(target: Path, *wanted: str) -> None:
 
 def main() -> None:
     try:
-        for file in sorted((ROOT / "envs").glob("*.yaml")):
-            pin_conda(file)
+        for file in sorted([*ROOT.glob("envs/*.yaml"), *ROOT.glob("examples/*/*.yaml")]):
+            if file.name != "config.yaml":
+                pin_conda(file)
     except CondaTrouble as trouble:
         sys.exit(f"error: {trouble}")
     pin_pip(ROOT / "envs" / "requirements.txt", "--editable=.[workflow,dev]")

@@ -102,7 +102,11 @@ def test_columns_whose_names_would_mislead_are_numbered(command, tmp_path):
 def test_the_flags_the_functions_options_and_the_configs_keys_agree():
     options = set(inspect.signature(coarsefit.fit).parameters) - {"data"}
     outputs = {"command", "json", "report", "save", "save_system", "latex"}
-    assert set(vars(parse_arguments(["fit", "a"]))) - outputs == set(DataSet.model_fields) == options | {"files"}
+    assert (
+        set(vars(parse_arguments(["fit", "a"]))) - outputs
+        == set(DataSet.model_fields) - {"label"}
+        == options | {"files"}
+    )
     assert {field.name for field in dataclasses.fields(Options)} == options
 
 

@@ -12,18 +12,19 @@ import yaml
 from helpers import ROOT
 from pydantic import BaseModel
 
-from coarsefit.study import config, headline, specs
+from coarsefit.study import config, exhibits, headline, specs
 from coarsefit.study.study import Study
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
 
 
 def follow(page, folder, languages=("yaml", "sh", "python")):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     text, outputs = page.read_text(), []
     for block in re.finditer(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if block[1] == "yaml":
-            (folder / re.findall(r"`(\w+\.yaml)`", text[: block.start()])[-1]).write_text(block[2])
+        before = text[: block.start()]
+        if block[1] == "yaml" or re.search(r"Save this as `\w+\.py`.*\n\n$", before):
+            (folder / re.findall(r"`(\w+\.(?:yaml|py))`", before)[-1]).write_text(block[2])
         elif block[1] in languages:
             command = [*(["bash", "-e"] if block[1] == "sh" else [sys.executable]), "-c", block[2]]
             done = subprocess.run(
@@ -48,6 +49,11 @@ def test_landscapes_and_rates(tmp_path):
     assert "from -1 to 1" in printed and "barrier" in printed and "warning" not in printed
 
 
+def test_using_your_own_simulator(tmp_path):
+    printed = follow(ROOT / "docs/your-simulator.md", tmp_path)
+    assert "from -1 to 1" in printed and "warning" not in printed
+
+
 def test_saying_what_you_know(tmp_path):
     printed = follow(ROOT / "docs/structure.md", tmp_path)
     assert "friction = -p" in printed and "'f_p_2'" in printed and "warning" not in printed
@@ -55,8 +61,14 @@ def test_saying_what_you_know(tmp_path):
 
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "record.csv").touch()
-    study = Study(yaml.safe_load("".join(re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/config.md").read_text()))))
+    (tmp_path / "own.py").write_text("def burst(): pass")
+    (tmp_path / "own-env.yaml").touch()
+    given = {}
+    for block in re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/config.md").read_text()):
+        for key, value in yaml.safe_load(block).items():
+            given[key] = given.get(key, {}) | value if isinstance(value, dict) else value
+    study = Study(given)
+    assert (list(study.own), list(study.tables), list(study.macros)) == (["bursts", "md"], ["limit"], ["slope"])
     assert (len(study.runs["scales"]), list(study.data), list(study.claims)) == (3, ["tweezers"], ["accurate"])
 
 
@@ -87,7 +99,9 @@ def test_every_table_that_a_program_writes_has_been_written(page):
 
 def test_every_key_of_the_config_is_documented():
     models = [
-        m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel) and m is not config.DataSet
+        m
+        for m in (vars(config) | vars(exhibits)).values()
+        if isinstance(m, type) and issubclass(m, BaseModel) and m is not config.DataSet
     ]
     words = set(re.findall(r"`(\w+)[`:]", (ROOT / "docs/config.md").read_text()))
     assert {key for model in models for key in model.model_fields} <= words

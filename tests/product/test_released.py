@@ -14,7 +14,12 @@ import coarsefit
 @pytest.mark.parametrize("listing", sorted(ROOT.glob("tests/stored/surface-*.json")), ids=lambda path: path.stem)
 def test_every_released_name_argument_flag_and_key_is_still_there(listing):
     released, present = json.loads(listing.read_text()), surface()
-    assert {name: present.get(name) for name in released} == released
+    # A key that was required may become optional.
+    kept = {
+        name: "required" if (was, present.get(name)) == ("required", "None") else present.get(name)
+        for name, was in released.items()
+    }
+    assert kept == released
 
 
 def test_options_may_be_iterators_and_a_fit_can_be_pickled():

@@ -8,7 +8,6 @@ from pathlib import Path
 from tiny_study import SNAKEMAKE, Checkout
 
 assert os.getppid() == 1 and os.environ["SLURM_CONF"] == "/var/tmp/slurm.conf", "run it by make test-slurm"
-SCRATCH = Path("/var/tmp/scratch")
 
 
 def output(*command):
@@ -26,8 +25,7 @@ def wait_for(condition, what, seconds=240):
 wait_for(lambda: "idle" in output("sinfo", "--noheader"), "the node", 40)
 local, cluster = (Checkout.fresh(Path("/var/tmp") / name) for name in ("local", "cluster"))
 local.run("--cores", "2")
-cluster.edit("profiles/slurm/config.yaml", "scratch: /tmp", f"scratch: {SCRATCH}")
-site = ["--slurm-status-command=squeue", "--slurm-no-account", "--slurm-init-seconds-before-status-checks=3"]
+site = ["--slurm-status-command=squeue", "--slurm-init-seconds-before-status-checks=3"]
 with open("snakemake.log", "w") as log:
     command = [
         SNAKEMAKE,
@@ -40,8 +38,12 @@ with open("snakemake.log", "w") as log:
     ]
     process = subprocess.Popen(command, cwd=cluster.path, stdout=log, stderr=log)
     wait_for(
-        lambda: list(SCRATCH.rglob("*.h5")) or process.poll() is not None or "Error" in Path(log.name).read_text(),
-        "a trajectory on the node's scratch",
+        lambda: (
+            list(cluster.path.glob("results/logs/reduce/*/*/*.log"))
+            or process.poll() is not None
+            or "Error" in Path(log.name).read_text()
+        ),
+        "a seed to begin",
     )
     running = output("squeue", "--noheader", "--states=RUNNING", "--format=%i").split()
     assert running, "no job was running to cancel"
@@ -51,5 +53,5 @@ jobs = output("squeue", "--noheader", "--states=all", "--sort=i", "--format=%i %
 print("job, state, time limit, memory, CPUs", jobs, sep="\n")
 assert "CANCELLED" in jobs and "COMPLETED" in jobs
 assert cluster.tables() == local.tables()
-assert not list(SCRATCH.rglob("*.h5")) and not (cluster.path / "results" / "scratch").exists()
+assert not (cluster.path / "results" / "scratch").exists()
 print("The tables are byte-identical to the local run's.")

@@ -1,22 +1,38 @@
-import os
+import json
+import shutil
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, SIGMAS
 from tiny_study import write_study
 
 
+def under_conda(folder, *words):
+    subprocess.run(
+        [sys.executable, ROOT / "tools/study.py", "--envs=conda", "--", *words, "--cores=2"], cwd=folder, check=True
+    )
+
+
 @pytest.mark.conda
-@pytest.mark.xdist_group("workflow")
-def test_the_tiny_study_runs_in_the_pinned_environments(built, tmp_path):
+def test_the_butane_example_and_our_own_simulators_in_the_pinned_environments(built, tmp_path):
+    """One test, since two would race to create the environments."""
+    example = shutil.copytree(
+        ROOT / "examples/butane", tmp_path / "butane", ignore=shutil.ignore_patterns("results", ".*")
+    )
+    # Hot enough for a nanosecond to hold many crossings.
+    bursts = {"parameters": {"temperature": 600}, "starts": "10:350:18", "paths": 40, "seeds": 1}
+    tiny = {"experiments": {"bursts": bursts}, "data": {"long": {"files": "results/long_run/1ns.npy"}}}
+    (example / "tiny.yaml").write_text(json.dumps(tiny))
+    under_conda(example, "--configfile", "tiny.yaml")
+    assert "<td>conda, as pinned</td>" in (example / "results/report/index.html").read_text()
+    times = pd.read_csv(example / "results/tables/passage.csv").set_index(["experiment", "estimator"])
+    (fitted, error), (counted, doubt) = (
+        times.loc[key].iloc[:2] for key in (("bursts", "auto"), ("long run", "counted"))
+    )
+    assert abs(fitted - counted) < SIGMAS * (error**2 + doubt**2) ** 0.5 and max(error / fitted, doubt / counted) < 0.25
+
     write_study(tmp_path)
-    (tmp_path / "trace.sh").write_text(f"exec 9>>{tmp_path}/trace; BASH_XTRACEFD=9; set -x\n")
-    command = [sys.executable, ROOT / "tools/study.py", "--envs=conda", "--", "--cores=2"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"BASH_ENV": str(tmp_path / "trace.sh")}, check=True)
-    trace = (tmp_path / "trace").read_text()
-    assert trace.count("source " + str(tmp_path / ".snakemake/activation")) > 20 > trace.count("shell.posix activate")
-    assert "<td>conda, as pinned</td>" in (tmp_path / "results/report/index.html").read_text()
-    under_conda, under_pip = (pd.read_csv(path / "results/tables/estimates.csv") for path in (tmp_path, built.path))
-    pd.testing.assert_frame_equal(under_conda, under_pip, rtol=1e-7)
+    under_conda(tmp_path, table := "results/experiments/builtin.csv")
+    pd.testing.assert_frame_equal(*(pd.read_csv(path / table) for path in (tmp_path, built.path)), rtol=1e-7)

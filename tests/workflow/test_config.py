@@ -10,6 +10,7 @@ from coarsefit.study import pins, resources
 from coarsefit.study.config import Config
 from coarsefit.study.fingerprints import stage_sources
 from coarsefit.study.jobs.simulate import simulation
+from coarsefit.study.source_code import user_code
 from coarsefit.study.study import Study
 
 
@@ -102,7 +103,11 @@ def test_an_environment_that_differs_from_its_pins_is_noticed(tmp_path):
 
 
 def test_pins_are_exact_and_name_no_host():
-    files = [*ROOT.glob("envs/*.txt"), *ROOT.glob("benchmarks/[a-z]*/requirements.txt")]
+    files = [
+        *ROOT.glob("envs/*.txt"),
+        *ROOT.glob("examples/*/*.pin.txt"),
+        *ROOT.glob("benchmarks/[a-z]*/requirements.txt"),
+    ]
     assert {pins.pin_file(file) for file in ROOT.glob("envs/*.yaml")} < set(files)
     for file in files:
         lines = [line for line in file.read_text().splitlines() if not line.startswith("#")]
@@ -149,3 +154,41 @@ def test_a_systems_own_names_win_over_the_positional_ones():
     run = one(system=system, drift="x", paths="1e2").runs["e"]["base"]
     assert run.parameters[:2] == ["f[y]: x", "f[x]: x"] and run.reduction["basis"]["terms"][0][1] == [["x", "x2"]]
     assert run.settings.paths == 100
+
+
+@pytest.mark.parametrize(
+    ("experiment", "message"),
+    [
+        ({"system": "ou"}, "either `system` or `simulator`"),
+        ({"simulator": {"function": f"{ROOT}/tests/burst.py:brust"}}, "no function 'brust'; did you mean 'burst'"),
+        ({"simulator": yaml.safe_load("command: [md, {seed}]")}, "in quotes"),
+        ({"simulator": {"command": "md --seed {seed}"}}, "list of arguments"),
+        ({"sweep": {"mas": [1, 2]}}, "no argument holds {mas}"),
+        ({"sampling": "sobol"}, "`sampling` is for a `system`"),
+    ],
+)
+def test_mistakes_about_a_simulator_are_named(experiment, message):
+    with pytest.raises(InputError, match=f"experiments.e.*{message}"):
+        Study({"experiments": {"e": {"simulator": {"command": ["md", "{start}", "{seed}", "{output}"]}} | experiment}})
+
+
+def test_a_simulators_parameters_keep_their_types_in_a_sweep():
+    simulator = {"function": f"{ROOT}/tests/burst.py:burst"}
+    entry = {"simulator": simulator, "parameters": {"n": 5, "on": True}, "sweep": {"m": [4], "field": ["a", "1e-3"]}}
+    runs = Study({"experiments": {"e": entry}}).runs["e"].values()
+    assert [repr(dict(run.own.parameters)) for run in runs] == [
+        f"{{'n': 5, 'on': True, 'field': {v}}}" for v in ("'a'", 0.001)
+    ]
+
+
+def test_a_functions_code_is_all_that_it_can_reach(tmp_path):
+    source = "import helper\nK = 1\ndef used(): return 2\ndef spare(): return 3\ndef burst(): return K * used()\n"
+    source += "if __name__ == '__main__': print(4)\n"
+
+    def digest(old="", new="", helper="from parts import deep"):
+        (tmp_path / "parts").mkdir(exist_ok=True)
+        for name, text in {"own.py": source, "helper.py": helper, "parts/deep.py": "A = 5"}.items():
+            (tmp_path / name).write_text(text.replace(old, new))
+        return user_code(tmp_path / "own.py", "burst")
+
+    assert [digest(str(n), "0") != digest() for n in range(1, 6)] == [True, True, False, False, True]

@@ -5,8 +5,7 @@ import shutil
 from collections import Counter
 
 import pytest
-
-pytestmark = pytest.mark.xdist_group("workflow")
+from tiny_study import TABLES
 
 AFTER_BUILTIN = Counter(estimate=1, aggregate=1, tables=1, claims=1, figure_data=1, plot=1, study_report=1)
 AFTER_OWN = AFTER_BUILTIN - Counter(claims=1)
@@ -62,6 +61,15 @@ def test_simulator_code(checkout):
     assert checkout.jobs() == AFTER_ALL + Counter(compile=2, simulate=3, reduce=3, simulate_and_reduce=2, truth=3)
 
 
+def test_rewording_simulates_nothing(checkout):
+    checkout.edit("src/coarsefit/simulation/run.py", "may be too long", "is perhaps too long")
+    checkout.edit("src/coarsefit/simulation/settings.py", "is not a whole multiple of dt = {self.dt}", "is odd")
+    checkout.edit("src/coarsefit/data/reduce.py", "One pass over", "A single pass over")
+    checkout.append("src/coarsefit/simulation/codegen.py", "# changed\n")
+    os.utime(checkout.path / "workflow/scripts/compile.py")
+    assert not checkout.jobs().keys() & {"compile", "simulate", "reduce", "simulate_and_reduce"}
+
+
 def test_a_deleted_figure(checkout):
     (checkout.path / "results/figures/first.png").unlink()
     assert checkout.jobs() == Counter(plot=1, study_report=1)
@@ -69,22 +77,23 @@ def test_a_deleted_figure(checkout):
 
 def test_kept_trajectories_spare_the_simulation_and_a_truncated_one_is_named(checkout):
     checkout.append("config.yaml", "keep_trajectories: true\nonly: builtin\n")
-    checkout.run("--cores", "2")
+    seeds = [f"results/trajectories/builtin/base/seed-{seed}.h5" for seed in (1, 2)]
+    checkout.run(*seeds, "--cores", "2")
     checkout.edit("config.yaml", BUILTIN, BUILTIN + ', drift: "x, x^3"')
     assert checkout.jobs() == AFTER_BUILTIN + Counter(reduce=2)
     file = checkout.path / "results/trajectories/builtin/base/seed-2.h5"
     file.write_bytes(file.read_bytes()[:-100])
     assert "seed-2.h5 is truncated" in checkout.run("--cores", "2", succeeds=False)
-    checkout.run("--cores", "2", "--config", "keep_trajectories=false")
+    checkout.run("results/estimates/builtin.json", "--cores", "2", "--config", "keep_trajectories=false")
     assert len(list(file.parent.iterdir())) == 2
 
 
 def test_sizes_share_their_seeds_and_leave_nothing_stale(checkout):
     whole = checkout.tables()
-    checkout.run("--cores", "2", "--config", "size=quick")
+    checkout.run(*TABLES, "--cores", "2", "--config", "size=quick")
     assert checkout.tables()["estimates.csv"] != whole["estimates.csv"]
     assert checkout.jobs() == AFTER_BUILTIN
-    checkout.run("--cores", "2")
+    checkout.run(*TABLES, "--cores", "2")
     assert checkout.tables() == whole
 
 
@@ -104,10 +113,11 @@ def test_targets_for_one_figure_and_one_experiment(checkout):
 def test_a_data_file_replaced_by_an_older_one(checkout):
     checkout.append("record.csv", "100,0\n")
     os.utime(checkout.path / "record.csv", (0, 0))
-    assert checkout.jobs() == Counter(fit_data=1, data_page=1, study_report=1)
+    assert checkout.jobs() == Counter(fit_data=1, data_page=1, tables=1, study_report=1)
 
 
-def test_a_deleted_cache_of_simulators_costs_no_seed(checkout):
-    shutil.rmtree(checkout.path / "results/simulators", ignore_errors=True)
+def test_deleted_logs_and_benchmarks_cost_no_seed(checkout):
+    for folder in ("logs", "benchmarks"):
+        shutil.rmtree(checkout.path / "results" / folder)
     checkout.edit("config.yaml", "seeds: 2", "seeds: 3")
-    assert checkout.jobs()["simulate"] == 1
+    assert checkout.jobs() == AFTER_BUILTIN + Counter(simulate=1, reduce=1)

@@ -13,11 +13,9 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import ROOT, SIGMAS, in_browser
-from tiny_study import Checkout, write_study
+from tiny_study import TABLES, Checkout, write_study
 
 import coarsefit
-
-pytestmark = pytest.mark.xdist_group("workflow")
 
 
 def test_tables_and_verdicts(built):
@@ -53,7 +51,7 @@ def test_snakemakes_own_report_has_the_captions(checkout):
 
 def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(built, tmp_path):
     checkout = Checkout.fresh(tmp_path / "killed")
-    command = [sys.executable, "tools/study.py", "--envs=venv", "--", "--cores=1"]
+    command = [sys.executable, "tools/study.py", "--envs=venv", "--", *TABLES, "--cores=1"]
     for log in ("simulate/builtin", "reduce/own", "estimate"):
         process = subprocess.Popen(command, cwd=checkout.path, start_new_session=True, stderr=subprocess.DEVNULL)
         while not list((checkout.path / "results" / "logs" / log).rglob("*.log")) and process.poll() is None:
@@ -70,7 +68,17 @@ def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(
 
 def test_fused_mode_gives_the_same_tables(checkout):
     stored = checkout.tables()
-    assert "simulate_and_reduce" in checkout.run("--cores", "2", "--config", "fused=true")
+    assert not checkout.jobs("--config", "fused=true").keys() & {"simulate", "simulate_and_reduce"}
+    shutil.rmtree(checkout.path / "results/moments/builtin")
+    assert "simulate_and_reduce" in checkout.run(
+        "results/moments/builtin/base/seed-1.h5",
+        "results/moments/builtin/base/seed-2.h5",
+        *TABLES,
+        "--cores",
+        "2",
+        "--config",
+        "fused=true",
+    )
     assert checkout.tables() == stored
 
 
@@ -101,33 +109,13 @@ def test_trouble_with_conda_falls_back_to_the_venv(checkout, tmp_path):
     assert done.returncode == 0 and "cannot be used" in done.stdout and "Environments: .venv" in done.stdout
 
 
-def test_moving_to_slurm_redoes_no_seed(checkout):
-    assert not checkout.jobs("--profile", "profiles/slurm")
-    checkout.edit("config.yaml", "seeds: 2", "seeds: 3")
-    assert checkout.jobs("--profile", "profiles/slurm")["simulate"] == 1
-
-
-def test_slurm_batches_the_papers_study(tmp_path):
-    shutil.copy(ROOT / "config.yaml", tmp_path)
-    output = Checkout(tmp_path).run(
-        "--dry-run", "-s", str(ROOT / "Snakefile"), "--profile", str(ROOT / "profiles/slurm")
-    )
-    groups = re.split(r"^ *(?:\[.*\]\s*)?Group job", output, flags=re.MULTILINE)[1:]
-    assert 10 <= len(groups) < 60
-    for group in groups:
-        simulated, reduced = (re.findall(rf"{end}: (/tmp/coarsefit-\S+\.h5)", group) for end in ("output", "input"))
-        assert sorted(simulated) == sorted(reduced)
-    assert output.count("(nodelocal)") > 100
-    assert set(re.findall(r"^ +rule (\w+):", output, re.MULTILINE)) == {
-        "simulate",
-        "reduce",
-        "simulate_and_reduce",
-        "estimate",
-    }
-
-
 def test_the_manuals_rule_graph_is_the_workflows(checkout):
     splines = "  a: {system: ou, model_free: true}\n  b: {system: ou, model_free: true, fused: true}\n"
+    splines += f"  NAME: {{simulator: {{function: '{ROOT}/tests/burst.py:burst'}}}}\n"
+    checkout.append("config.yaml", "tables: {t: &both {experiment: [a, record]}}\nmacros: {m: *both}\n")
+    checkout.edit(
+        "config.yaml", "panels: {experiment: builtin, estimator: paper}", "panels: {experiment: [a, record], y: f}"
+    )
     checkout.edit("config.yaml", "data:\n  record: {", splines + "data:\n  record: {curves: c.csv, ")
     graph = checkout.run("--rulegraph", "dot")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
@@ -156,6 +144,7 @@ def test_a_syntax_error_in_the_config_names_its_line(tmp_path):
 
 def test_a_lock_from_an_unknown_host_is_left_alone(checkout):
     (checkout.path / ".snakemake/host").unlink()
+    (checkout.path / ".snakemake/locks").mkdir(exist_ok=True)
     (lock := checkout.path / ".snakemake/locks/0.output.lock").write_text("results/report/index.html\n")
     subprocess.run([sys.executable, "tools/study.py", "--envs=venv", "--", "-n"], cwd=checkout.path, check=True)
     assert lock.exists()

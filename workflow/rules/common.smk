@@ -1,18 +1,22 @@
 # The checked study, and the functions that the rules share.
+#
+# Snakemake reruns a job when its `params` change, but leaves out a function that takes `output`. Such functions hand
+# a job what must not count as a change.
 
-import hashlib
 import os
 import re
-import shlex
+import shutil
 import sys
 from functools import cache
 
 from snakemake.settings.types import DeploymentMethod
 
+from coarsefit.study import costs, own, specs
 from coarsefit.study import resources as needs
-from coarsefit.study import specs
-from coarsefit.study.study import Study, experiments_in
-from coarsefit.study.rows import seed_file
+from coarsefit.study.fingerprints import fingerprint
+from coarsefit.study.rows import CURVES
+from coarsefit.study.selections import experiments_in
+from coarsefit.study.study import Study
 
 try:
     study = Study(config, workflow.configfiles)
@@ -21,26 +25,16 @@ except InputError as error:
 
 KEEP = study.config.keep_trajectories
 PUBLISHED = [f"results/{name}" for name in study.published()]
-SIMULATORS = {specs.simulator_name(run): run for runs in study.runs.values() for run in runs.values()}
-SEED = "{experiment}/{point}/seed-{seed}"
-
-# A cluster's profile names the nodes' scratch folder as a default resource, which also reaches the jobs there.
-_scratch = (workflow.resource_settings.default_resources or {}).get("scratch")
-CLUSTER = _scratch is not None
-_scratch = str(_scratch.raw).strip("'\"") if CLUSTER else "none"
-SCRATCH = not KEEP and _scratch != "none"
-CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-CACHE = os.environ.get("COARSEFIT_CACHE") or "results/simulators"
+COMPILED = {specs.simulator_name(run): run for runs in study.runs.values() for run in runs.values() if not run.own}
 # Temporary files have a folder of their own, or a run without `keep_trajectories` would delete kept ones.
-TRAJECTORIES = f"results/{'trajectories' if KEEP else 'scratch'}/{SEED}.h5"
-if SCRATCH:
-    _owner = hashlib.sha256(f"{os.getuid()} {Path.cwd().resolve()}".encode()).hexdigest()[:12]
-    TRAJECTORIES = f"{_scratch}/coarsefit-{_owner}/{SEED}.h5"
+TRAJECTORIES = f"results/{'trajectories' if KEEP else 'scratch'}/" + "{experiment}/{point}/seed-{seed}.h5"
 
-# Settings travel as JSON on standard input, so that no text of a config is ever read by the shell.
-JOB = "printf %s {params.spec:q} | {params.launch} --inputs {input:q} --outputs {output:q} > {log:q} 2>&1"
-# Ten thousand seeds would not fit on a command line.
-JOB_ON_FOLDER = JOB.replace("{input:q}", "{params.folder:q}")
+# Every cluster needs --jobs, and a local run takes that for --cores.
+CLUSTER = workflow.resource_settings.nodes is not None
+CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+os.environ["COARSEFIT_PINS"] = str(ROOT / "envs") * CONDA
+if CLUSTER and shutil.which("sacct") and "COARSEFIT_SACCT" not in os.environ:
+    os.environ.update(COARSEFIT_SACCT=shutil.which("sacct"), PATH=f"{ROOT / 'workflow/bin'}:{os.environ['PATH']}")
 
 
 def one_of(names):
@@ -52,23 +46,85 @@ wildcard_constraints:
     point="[A-Za-z0-9_.-]+",
     seed="[1-9][0-9]*",
     figure=one_of(study.figures),
+    table=one_of(study.tables),
     data=one_of(study.data),
     curves=one_of(study.curves),
-    simulator=one_of(SIMULATORS),
-
-
-def launch(environment):
-    """The start of a job's command. Snakemake leaves a function of `threads` out of its reasons to rerun."""
-    script = str(ROOT / "workflow" / "scripts" / "job.py")
-    words = [sys.executable, script]
-    if CONDA:
-        words = ["python", "-s", script, f"--environment={ROOT / 'envs' / environment}.yaml"]
-    cache_folder = f"COARSEFIT_CACHE={shlex.quote(CACHE)}"
-    return lambda wildcards, threads: f"{cache_folder} OMP_NUM_THREADS=1 {shlex.join(words)} --threads={threads}"
+    simulator=one_of(COMPILED),
 
 
 def run_of(wildcards):
     return study.runs[wildcards.experiment][wildcards.point]
+
+
+def writes_trajectories(experiment):
+    """On a cluster, a file that is only read back and deleted would just burden a disk."""
+    fused = CLUSTER or study.config.fused or study.experiments[experiment].fused
+    return KEEP or experiment in study.own or not fused
+
+
+# Inputs. `local` keeps a module's prefix off the user's own files.
+
+
+def kernels(wildcards):
+    """Never mark this `ancient`: Snakemake would skip a job's own reasons to rerun whenever `compile` runs."""
+    return f"results/compiled/{specs.simulator_name(run_of(wildcards))}"
+
+
+def trajectories(wildcards):
+    pattern = TRAJECTORIES.replace("scratch", "trajectories") if wildcards.experiment in study.own else TRAJECTORIES
+    return pattern.format(**wildcards)
+
+
+def seed_files(folder, experiment, point=None):
+    runs = [run for run in study.runs[experiment].values() if point in (None, run.point)]
+    return [f"results/{folder}/{experiment}/{run.point}/seed-{n + 1}.h5" for run in runs for n in range(run.seeds)]
+
+
+def kept_trajectories(wildcards):
+    return [file for name in study.experiments if KEEP for file in seed_files("trajectories", name)]
+
+
+def data_files(wildcards):
+    return [local(os.path.normpath(file)) for file in study.data[wildcards.data].files]
+
+
+def tables_of(*exhibits):
+    names = dict.fromkeys(name for exhibit in exhibits for name in experiments_in(exhibit))
+    return [f"results/experiments/{study.stem(name)}.csv" for name in names]
+
+
+def drawn_as_curves(wildcards):
+    panels = study.figures[wildcards.figure].panels
+    return dict.fromkeys(name for panel in panels if panel.y in CURVES for name in panel.experiment)
+
+
+# Params
+
+
+def simulator_code(stage):
+    return lambda wildcards: specs.simulator_code(study, wildcards.experiment, run_of(wildcards), stage)
+
+
+def seed_job(pinned=True):
+    python = ["python", "-s"] if CONDA and pinned else [sys.executable]
+    return lambda wildcards, output: [*python, str(ROOT / "workflow/scripts/seed.py")]
+
+
+def own_python(wildcards, output):
+    return "python" if CONDA and study.own[wildcards.experiment].conda else sys.executable
+
+
+def own_environment(simulator):
+    """Snakemake would look for a relative path beside the rule."""
+    return os.path.abspath(simulator.conda) if os.path.exists(simulator.conda or "") else simulator.conda
+
+
+def job_costs(wildcards, output):
+    """Logs cannot be inputs, or a deleted one would have its seed simulated again."""
+    return costs.read_records(Path(output.page).parents[1] / "logs", specs.job_names(study))
+
+
+# Resources
 
 
 @cache
@@ -83,46 +139,35 @@ def need(stage, wildcards):
     if stage == "estimate":
         return needs.estimating(list(study.runs[wildcards.experiment].values()))
     if stage == "data":
-        return needs.fitting(sum(os.path.getsize(file) for file in study.data[wildcards.data].files) / 1e6)
-    return seed_need(stage, wildcards.experiment, wildcards.point) if stage else needs.Need()
+        return needs.fitting(sum(map(os.path.getsize, filter(os.path.exists, data_files(wildcards)))) / 1e6)
+    return seed_need(stage, wildcards.experiment, wildcards.point)
 
 
-def minutes(stage=None):
+def minutes(stage):
     return lambda wildcards, attempt: need(stage, wildcards).minutes(attempt)
 
 
-def memory(stage=None):
+def memory(stage):
     return lambda wildcards, attempt: need(stage, wildcards).memory(attempt)
 
 
+def own_resources(simulator):
+    """Time and memory that are given as numbers grow on a retry, as ours do."""
+    given = needs.for_own_simulator(simulator.resources)
+    growing = {
+        "runtime": lambda wildcards, attempt: given["runtime"] * 2 ** (attempt - 1),
+        "mem_mb": lambda wildcards, attempt: given["mem_mb"] * attempt,
+    }
+    return given | {name: grown for name, grown in growing.items() if isinstance(given.get(name), int)}
+
+
 def trajectory_share(wildcards):
-    """A file's share, in percent, of the 9 GB that temporary trajectories may take at one time."""
-    return 0 if CLUSTER or KEEP else min(int(need("simulate", wildcards).file_megabytes / 90) + 1, 100)
+    """A temporary file's share, in percent, of the disk that such files may take at one time."""
+    if KEEP or wildcards.experiment in study.own:
+        return 0
+    return min(int(100 * need("simulate", wildcards).file_megabytes / needs.SCRATCH_MEGABYTES) + 1, 100)
 
 
-def simulator(wildcards):
-    """Never mark this `ancient`: Snakemake would skip a job's own reasons to rerun whenever `compile` runs."""
-    return f"results/compiled/{specs.simulator_name(run_of(wildcards))}.json"
-
-
-def seed_files(folder, experiment):
-    runs = study.runs[experiment]
-    return [str(seed_file(Path(folder, experiment), p, seed + 1)) for p in runs for seed in range(runs[p].seeds)]
-
-
-def run_files(wildcards):
-    folder = Path("results/moments", wildcards.experiment)
-    return [str(seed_file(folder, wildcards.point, seed + 1)) for seed in range(run_of(wildcards).seeds)]
-
-
-def kept_trajectories(wildcards):
-    return [file for name in study.experiments if KEEP for file in seed_files("results/trajectories", name)]
-
-
-def data_files(wildcards):
-    """Absolute, so that a module's prefix leaves them alone."""
-    return [os.path.abspath(file) for file in study.data[wildcards.data].files]
-
-
-def experiment_tables(names):
-    return [f"results/experiments/{name}.csv" for name in names]
+def threads_for_disk(wildcards):
+    """A seed takes the same share of the cores as of the disk. So no flag can lift the limit, and no core idles."""
+    return max(-(-trajectory_share(wildcards) * (workflow.resource_settings.cores or 1) // 100), 1)

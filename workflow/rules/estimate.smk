@@ -3,13 +3,14 @@
 
 rule estimate:
     input:
-        lambda wildcards: seed_files("results/moments", wildcards.experiment),
+        moments=lambda wildcards: seed_files("moments", wildcards.experiment),
     output:
-        "results/estimates/{experiment}.json",
+        estimates="results/estimates/{experiment}.json",
+        curves="results/curves/{experiment}.csv",
     log:
         "results/logs/estimate/{experiment}.log",
-    group:
-        "estimates"
+    benchmark:
+        "results/benchmarks/estimate/{experiment}.tsv"
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -17,20 +18,23 @@ rule estimate:
         runtime=minutes("estimate"),
         mem_mb=memory("estimate"),
     params:
-        spec=lambda wildcards: specs.estimating(study, wildcards.experiment),
-        folder=lambda wildcards, input: str(Path(input[0]).parents[1]),
-        launch=launch("estimate"),
-    shell:
-        JOB_ON_FOLDER
+        runs=lambda wildcards: specs.estimating(study, wildcards.experiment),
+        code=fingerprint("estimate"),
+    script:
+        "../scripts/estimate.py"
 
 
 rule fit_data:
     input:
-        data_files,
+        files=data_files,
     output:
-        "results/data/{data}.json",
+        fit="results/data/{data}.json",
+        table="results/experiments/data/{data}.csv",
+        curves="results/curves/data/{data}.csv",
     log:
         "results/logs/fit_data/{data}.log",
+    benchmark:
+        "results/benchmarks/fit_data/{data}.tsv"
     conda:
         "../../envs/estimate.yaml"
     threads: 1
@@ -38,7 +42,8 @@ rule fit_data:
         runtime=minutes("data"),
         mem_mb=memory("data"),
     params:
-        spec=lambda wildcards: specs.data(study, wildcards.data, "fit_data"),
-        launch=launch("estimate"),
-    shell:
-        JOB
+        data=lambda wildcards: specs.data(study, wildcards.data),
+        name=lambda wildcards: specs.data_name(study, wildcards.data),
+        code=fingerprint("fit_data"),
+    script:
+        "../scripts/fit_data.py"

@@ -2,6 +2,7 @@
 
 import math
 import string
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coarsefit.arrays import Array
-from coarsefit.report.style import BAND, MARKERS, grid, house_style, plain, symbol
+from coarsefit.report.style import BAND, MARKERS, grid, house_style, plain, symbol, with_mathematics
 
 Row = dict[str, str]
 
@@ -23,35 +24,58 @@ _Y_LABELS = {
     "coverage": "coverage",
     "bias": "relative bias",
 }
+_CURVE_LABELS = {
+    "f": "drift $f$",
+    "g": "$g$",
+    "D": "$D = g/2$",
+    "free_energy": "free energy ($kT$)",
+    "density": "density",
+}
 _X_LABELS = {"t": "final time $t = nh$", "m": "number of starts $m$", "paths": "paths $N$", "cost": "integrator steps"}
 _BARE_KEYS = ("experiment", "system", "estimator", "spacing", "sampling", "scheme")
 _SYMBOLS = {"paths": "$N$", "t": "$nh$"}
 MOST_MARKED = 12
+LETTERS_AN_INCH, LEGEND_INCHES = 22, 0.4
 
 
 @house_style()
-def study_figure(rows: list[Row], panels: list[dict[str, Any]], columns: int) -> Figure:
+def study_figure(
+    rows: list[Row], panels: list[dict[str, Any]], columns: int, width: float | None, height: float | None
+) -> Figure:
     groups = _grouped(rows, "panel", "title")
     figure = Figure()
     axes = grid(figure, len(groups), columns, 3.3 if len(groups) == 1 else 2.7 if columns < 3 else 2.0)
+    usual = figure.get_size_inches()
+    if all(panel["y"] in _CURVE_LABELS for panel in panels):
+        usual[1] += LEGEND_INCHES
+    figure.set_size_inches(width or usual[0], height or usual[1] * math.sqrt((width or usual[0]) / usual[0]))
     every = [list(_grouped(group, "series")) for group in groups.values()]
-    shared = len(groups) > 1 and all(series == every[0] for series in every)
+    alike = len(groups) > 1 and all(series == every[0] for series in every)
+    shared = [alike or panels[int(index)]["y"] in _CURVE_LABELS for index, _ in groups]
+    colours: dict[str, str] = {}
     for number, (panel_axes, ((index, title), group)) in enumerate(zip(axes, groups.items())):
         panel = panels[int(index)]
-        _draw(panel_axes, group, panel)
+        if panel["y"] in _CURVE_LABELS:
+            _draw_curves(panel_axes, group, panel, colours)
+        else:
+            _draw(panel_axes, group, panel)
+        for axis, key in ((panel_axes.xaxis, "x_label"), (panel_axes.yaxis, "y_label")):
+            axis.set_label_text(with_mathematics(panel[key]) or axis.get_label_text())
         letter = f"({string.ascii_lowercase[number]})" * (1 < len(groups) <= 26) if number < 26 else ""
         panel_axes.set_title(
-            " ".join(filter(None, [letter, ", ".join(filter(None, [plain(panel["title"]), _words(title)]))]))
+            " ".join(filter(None, [letter, ", ".join(filter(None, [with_mathematics(panel["title"]), _words(title)]))]))
         )
-        if not shared and len(every[number]) > 1:
+        if not shared[number] and len(panel_axes.get_legend_handles_labels()[1]) > 1:
             wide = any("," in label for label in panel_axes.get_legend_handles_labels()[1])
             below: dict[str, Any] = {
                 "loc": "upper center",
                 "bbox_to_anchor": (0.5, -0.26 if len(groups) > 1 else -0.18),
             }
             panel_axes.legend(ncols=1 if wide else 4, columnspacing=1, handlelength=1.6, borderaxespad=0, **below)
-    if shared and len(every[0]) > 1:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(len(every[0]), 4))
+    entries = {label: mark for own in compress(axes, shared) for mark, label in zip(*own.get_legend_handles_labels())}
+    if len(entries) > 1:
+        across = int(np.clip(LETTERS_AN_INCH * figure.get_figwidth() // (6 + max(map(len, entries))), 1, 4))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across)
     return figure
 
 
@@ -69,7 +93,7 @@ def _words(pairs: str) -> str:
         if key == "parameter":
             words.append(symbol(value, hat=True))
         elif key in _BARE_KEYS or not value:
-            words.append(plain(value or key))
+            words.append(with_mathematics(value or key))
         else:
             words.append(f"{_SYMBOLS.get(key) or symbol(key)} = {plain(value)}")
     return ", ".join(words)
@@ -103,11 +127,33 @@ def _draw(axes: Axes, rows: list[Row], panel: dict[str, Any]) -> None:
     _scales(axes, rows, panel, bool(categories))
 
 
+def _draw_curves(axes: Axes, rows: list[Row], panel: dict[str, Any], colours: dict[str, str]) -> None:
+    """A histogram has no band, and is drawn as points."""
+    series, truths = _grouped(rows, "series"), {}
+    for (name,), group in series.items():
+        x, y, low, high, truth = (_numbers(group, key) for key in ("x", "y", "low", "high", "truth"))
+        style: dict[str, Any] = {"color": colours.setdefault(name, f"C{len(colours)}"), "label": _words(name) or "fit"}
+        axes.plot(x, y, "o" if "estimator=histogram" in name else "-", markersize=2, **style)
+        axes.fill_between(x, low, high, color=style["color"], **BAND)  # type: ignore[arg-type]
+        if np.isfinite(truth).any():
+            truths[name] = x, truth
+    first: Any = next(iter(truths.values()), None)
+    # Curves over other ranges may have another zero.
+    alike = all(
+        np.allclose(np.interp(x, first[0], first[1], np.nan, np.nan), y, 0, 0.01 * np.ptp(y))
+        for x, y in truths.values()
+    )
+    for name, (x, y) in list(truths.items())[: 1 if alike else None]:
+        axes.plot(x, y, "--", color="0.2" if alike else colours[name], linewidth=0.8, label="truth" * alike, zorder=3)
+    axes.set(xlabel=symbol(rows[0]["variable"]), ylabel=_CURVE_LABELS[panel["y"]])
+    axes.set(**{f"{axis}scale": "log" for axis in panel["log"]})
+
+
 def _category(name: str, key: str) -> str:
     name = name.removeprefix("'")
     if key == "starts" and name.count(":") == 2:
         return plain("[{}, {}]".format(*name.replace("-", "\N{MINUS SIGN}").split(":")))
-    return symbol(name) if key == "parameter" else plain(name or "none")
+    return symbol(name) if key == "parameter" else with_mathematics(name or "none")
 
 
 def _series(axes: Axes, x: Array, rows: list[Row], style: dict[str, Any], joined: bool) -> None:
@@ -136,7 +182,7 @@ def _truth(axes: Axes, x: Array, truth: Array, colour: str, categorical: bool) -
 
 
 def _scales(axes: Axes, rows: list[Row], panel: dict[str, Any], categorical: bool) -> None:
-    x_label = plain(panel["x_label"]) or _X_LABELS.get(panel["x"]) or symbol(panel["x"])
+    x_label = _X_LABELS.get(panel["x"]) or symbol(panel["x"])
     axes.set(xlabel="" if x_label in ("parameter", "experiment") else x_label, ylabel=_Y_LABELS[panel["y"]])
     drawn = np.concatenate([_numbers(rows, key) for key in ("y", "truth")])
     if "x" in panel["log"] and not categorical:

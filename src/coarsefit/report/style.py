@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coarsefit.model.symbols import latex
+from coarsefit.report.mathematics import pieces
 
 WIDTH = 7.0  # inches: a journal's full page
 BAND = {"alpha": 0.2, "linewidth": 0}
@@ -27,6 +28,12 @@ def plain(text: object) -> str:
     """Users' text, shortened, and never read as mathematics."""
     words = "".join(c if c.isprintable() else " " for c in str(text))
     return (words if len(words) <= 80 else words[:77] + "...").replace("$", r"\$")
+
+
+def with_mathematics(label: str) -> str:
+    """A label that the user wrote for this figure."""
+    found = pieces(label)
+    return "".join(text if is_math else plain(text) for is_math, text in found)
 
 
 def symbol(name: str, hat: bool = False) -> str:

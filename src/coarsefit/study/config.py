@@ -1,35 +1,13 @@
 """The schema of config.yaml."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import fields
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from coarsefit.errors import InputError, suggestion
 from coarsefit.estimation.options import Options
-
-Item = TypeVar("Item")
-Model = TypeVar("Model", bound=BaseModel)
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _whole(value: Any) -> Any:
-    """YAML reads 1e3 as text."""
-    return float(value) if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d", value) else value
-
-
-def _refuse_boolean_keys(given: Any, place: str) -> None:
-    for key, value in (
-        given.items() if isinstance(given, Mapping) else enumerate(given) if isinstance(given, list) else ()
-    ):
-        if isinstance(key, bool):
-            raise InputError(f"config: {place[1:]}: YAML reads the keys on, off, yes and no as {key}; put it in quotes")
-        _refuse_boolean_keys(value, f"{place}.{key}")
+from coarsefit.study.exhibits import Claim, Figure, Macro, Table
+from coarsefit.study.sections import Count, Name, Positive, Section, Several
 
 
 def _quoted_starts(value: Any) -> Any:
@@ -38,25 +16,6 @@ def _quoted_starts(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError('write a range in quotes, as in "-2:2:50" (YAML reads it as a number), or a list [0.5]')
     return value
-
-
-Several = Annotated[list[Item], BeforeValidator(_as_list)]
-Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,59}$")]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
-            if key not in cls.model_fields:
-                hint = " (a system's parameter goes under `parameters`)" * ("parameters" in cls.model_fields)
-                raise ValueError(f"unknown key {key!r}{suggestion(str(key), cls.model_fields)}{hint}")
-        return {} if given is None else given
 
 
 def _quoted_passage(value: Any) -> Any:
@@ -93,7 +52,9 @@ class _Labelled(Section):
 Estimator: Any = create_model(
     "Estimator", __base__=_Labelled, **_keys("t", "gap", "weights", "select", "positive", "truncate", "tikhonov")
 )
-DataSet: Any = create_model("DataSet", __base__=Section, files=(Several[str], Field(min_length=1)), **_keys())
+DataSet: Any = create_model(
+    "DataSet", __base__=Section, files=(Several[str], Field(min_length=1)), label=(str, ""), **_keys()
+)
 _Model: Any = create_model(
     "Model", __base__=Section, **_keys("drift", "diffusion", "known_drift", "model_free", "periodic", "passage", "rule")
 )
@@ -113,12 +74,47 @@ class Variation(Section):
     """A row of the table for each."""
 
 
+def _quoted_words(value: Any) -> Any:
+    if isinstance(value, str):
+        raise ValueError("a command is a list of arguments, such as [./md, --seed, '{seed}']; it meets no shell")
+    if isinstance(value, list) and any(isinstance(word, dict | bool) for word in value):
+        raise ValueError("put an argument such as '{seed}' or 'yes' in quotes, or YAML does not read it as text")
+    return value
+
+
+class OwnSimulator(Section):
+    function: str | None = None
+    """FILE.py:NAME"""
+    command: Annotated[list[str] | None, BeforeValidator(_quoted_words)] = None
+    variables: Several[str] = []
+    """Their names; by default x, y and z."""
+    columns: Several[str] = []
+    """Where the variables are in a command's output."""
+    timeout: Positive | None = None
+    """Seconds that one call may take."""
+    reproducible: bool = True
+    """false where one seed cannot give the same paths twice, as on a GPU."""
+    threads: Count = 1
+    """Cores for one seed."""
+    threads_per_call: Count = 1
+    conda: str | None = None
+    """An environment's file or name."""
+    inputs: Several[str] = []
+    """Files that it reads. A change to one reruns it."""
+    resources: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], int | str] = {}
+    """Snakemake's, for one seed."""
+    coarse: dict[str, Any] | None = None
+    """As in a system file: names and true values."""
+
+
 class Experiment(_Model):
-    system: str | dict[str, Any]
+    system: str | dict[str, Any] | None = None
     """A built-in name, a system file, or what such a file holds."""
+    simulator: OwnSimulator | None = None
+    """In place of `system`: a function or command of your own."""
     label: str = ""
     """For legends; by default the experiment's name."""
-    parameters: dict[str, float | str] = {}
+    parameters: dict[str, bool | int | float | str] = {}
     starts: Annotated[str | list[float] | list[list[float]] | None, BeforeValidator(_quoted_starts)] = None
     """LO:HI:M for each slow variable, or a list of points. By default about 150 points in [-2, 2]."""
     m: Count | None = None
@@ -151,76 +147,11 @@ class Experiment(_Model):
     order_in: str | None = None
     """A swept parameter in which to fit the order of the bias, once the swept step's share is taken out."""
 
-
-class Selection(Section):
-    experiment: Several[Name] = []
-    estimator: Several[str] = []
-    parameter: Several[str] = []
-    where: dict[str, Several[float | str]] = {}
-    """Values of m, paths, t or a swept key."""
-    t_from: Positive | None = None
-
-
-class Panel(Selection):
-    title: str = ""
-    x: str = "t"
-    """t, m, paths, cost, parameter or a swept key."""
-    y: Literal["value", "error", "rms_error", "spread", "coverage", "bias", "chi_square"] = "value"
-    split: Several[str] = []
-    """A panel for each value of these: parameter, estimator, experiment or a swept key."""
-    log: Literal["", "x", "y", "xy"] = ""
-    x_label: str = ""
-    show_truth: bool = True
-    one_run: bool = False
-    """With rms_error, also draw the first run's error."""
-
     @model_validator(mode="after")
-    def _complete(self) -> "Panel":
-        if not self.experiment:
-            raise ValueError("a panel needs an experiment")
+    def _one_source(self) -> "Experiment":
+        if (self.system is None) == (self.simulator is None):
+            raise ValueError("give either `system` or `simulator`")
         return self
-
-
-class Figure(Section):
-    title: str
-    caption: str = ""
-    section: str = ""
-    """A heading in the report; by default the figure stands with its system."""
-    columns: Count = 2
-    panels: Annotated[Several[Panel], Field(min_length=1)]
-
-
-class Check(Selection):
-    test: Literal["error", "ratio", "best_subsampling", "chi_square"] = "error"
-    at_most: Positive | None = None
-    at_least: Positive | None = None
-    target: dict[str, float] = {}
-    """error: values to compare with, in place of the true ones."""
-    relative_to: str | None = None
-    """error: the parameter whose true value is the scale, where the target is zero."""
-    against: Selection | None = None
-    """ratio: what differs in the denominator."""
-    near: Positive | None = None
-    """best_subsampling: where the best is said to be, within a factor of 2."""
-    ours: bool = False
-    """The paper gives no number, so the bound is this study's."""
-
-    @model_validator(mode="after")
-    def _complete(self) -> "Check":
-        needs = {"error": "at_most", "ratio": "against", "best_subsampling": "near", "chi_square": "at_least"}[
-            self.test
-        ]
-        if not getattr(self, needs) or not self.experiment or not (self.at_most or self.at_least):
-            raise ValueError(f"a check of kind {self.test} needs experiment, {needs} and a bound")
-        return self
-
-
-class Claim(Section):
-    claim: str
-    paper: str = ""
-    checks: Annotated[Several[Check], Field(min_length=1)]
-    note: str = ""
-    figures: Several[Name] = []
 
 
 class Config(Section):
@@ -239,21 +170,9 @@ class Config(Section):
     """The experiments whose errors open the report."""
     experiments: dict[Name, Experiment] = {}
     figures: dict[Name, Figure] = {}
+    tables: dict[Name, Table] = {}
+    macros: dict[Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Macro] = {}
     claims: dict[Name, Claim] = {}
     data: dict[Name, DataSet] = {}
-
-
-def validated(model: type[Model], given: Any, place: str = "") -> Model:
-    _refuse_boolean_keys(given, "")
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        # A union adds the name of the member that was tried.
-        keys = [str(key) for key in first["loc"] if "[" not in str(key) and key not in ("str", "float", "int")]
-        where = ".".join(filter(None, [place, *keys]))
-        message = first["msg"].removeprefix("Value error, ")
-        if first["type"] == "string_pattern_mismatch":
-            message = "a name is a letter followed by up to 59 letters, digits, _ or -"
-        found = "" if isinstance(first["input"], Mapping) else f" (found {str(first['input'])[:60]!r})"
-        raise InputError(f"config: {where + ': ' * bool(where)}{message}{found}") from None
+    rules: Several[str] = []
+    """Files of Snakemake rules of your own, such as those that make `data`."""

@@ -1,8 +1,10 @@
 """What the jobs cost and ran on, from the last line of each one's log."""
 
 import json
+import subprocess
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,24 @@ ACTIVITIES = ("kernel", "preparing paths", "writing", "reading", "reducing", "st
 COLUMNS = ("stage", "jobs", "wall_seconds", "cpu_seconds", *ACTIVITIES, "other", "peak_memory_mb")
 
 
-def read_records(logs: Iterable[Path]) -> list[Record]:
-    records = []
-    for log in logs:
-        try:
-            records.append(json.loads(log.read_text().splitlines()[-1]))
-        except (OSError, IndexError, ValueError):
-            continue  # a log may have been deleted, or belong to a job that is still running
-    return records
+def read_records(logs: Path, jobs: Iterable[str]) -> list[Record]:
+    records = {}
+    for job in jobs:
+        # A log may have been deleted, or belong to a job that is still running.
+        with suppress(OSError, IndexError, ValueError):
+            records[job] = json.loads((logs / f"{job}.log").read_text().splitlines()[-1])
+    # A seed that has since been fused leaves the log of its old simulation.
+    old = {job.replace("reduce/", "simulate/", 1) for job, record in records.items() if record["stage"] == "fused"}
+    return [record for job, record in records.items() if job not in old]
+
+
+def commit() -> str:
+    command = ["git", "describe", "--always", "--abbrev=12", "--dirty=, with uncommitted changes"]
+    try:
+        done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown: not a git checkout"
+    return done.stdout.strip()
 
 
 def by_stage(records: list[Record]) -> list[Record]:

@@ -1,27 +1,41 @@
 """The experiments' estimates as one frame: choosing rows, and summarising repeated runs."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coarsefit.errors import InputError
+from coarsefit.errors import InputError, suggestion
 
 _TEXT = ("system", "experiment", "sweep", "estimator", "parameter", "warnings")
 SETTING = ["system", "experiment", "sweep", "estimator", "parameter", "m", "paths", "t"]
 
 
-def read_estimates(paths: Iterable[Path]) -> pd.DataFrame:
+def read_estimates(paths: Iterable[str]) -> pd.DataFrame:
     frames = [
         pd.read_csv(path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""]) for path in paths
     ]
-    return pd.concat(frames, ignore_index=True).fillna(dict.fromkeys(_TEXT, ""))
+    return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True).fillna(
+        dict.fromkeys(_TEXT, "")
+    )
 
 
 def sweep_of(label: str) -> dict[str, str]:
     return dict(item.split("=", 1) for item in label.split("; ") if item)
+
+
+def swept_keys(frame: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(key for label in frame["sweep"].unique() for key in sweep_of(label)))
+
+
+def telling_apart(frame: pd.DataFrame, fixed: list[str], keys: Iterable[str]) -> list[str]:
+    """Those of the keys, in turn, that separate rows which the earlier ones and the `fixed` do not."""
+    found: list[str] = []
+    for key in (key for key in dict.fromkeys(keys) if key not in fixed):
+        if len(frame.drop_duplicates([*fixed, *found, key])) > len(frame.drop_duplicates([*fixed, *found])):
+            found.append(key)
+    return found
 
 
 def column(frame: pd.DataFrame, key: str) -> pd.Series:
@@ -36,9 +50,13 @@ def column(frame: pd.DataFrame, key: str) -> pd.Series:
 
 
 def select(frame: pd.DataFrame, selection: Mapping[str, Any], place: str) -> pd.DataFrame:
+    whole = frame
     wanted = {key: selection[key] for key in ("experiment", "estimator", "parameter") if selection[key]}
     for key, values in (wanted | selection["where"]).items():
         found = column(frame, key)
+        # A data set's names could not be checked before it was fitted.
+        for name in (name for name in wanted.get(key, ()) if key != "experiment" and name not in set(whole[key])):
+            raise InputError(f"config: {place} has the unknown {key} {name!r}{suggestion(name, whole[key].unique())}")
         if pd.api.types.is_numeric_dtype(found):
             numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
             frame = frame[np.isclose(found.to_numpy(float)[:, None], numbers, rtol=1e-6, atol=0).any(axis=1)]
@@ -49,6 +67,23 @@ def select(frame: pd.DataFrame, selection: Mapping[str, Any], place: str) -> pd.
     if frame.empty:
         raise InputError(f"config: {place} matches no estimate")
     return frame
+
+
+def answers(frame: pd.DataFrame, selection: Mapping[str, Any], place: str) -> pd.DataFrame:
+    """Each estimator's final word, unless the selection asks for other times. Repeats give their mean."""
+    rows = select(frame, selection, place)
+    pooled = rows[rows["repeat"].isna()]
+    if not selection["t_from"] and "t" not in selection["where"]:
+        pooled = pooled[pooled["final"]]
+    if rows["repeat"].isna().all():
+        return pooled
+    runs = summarise_repeats(rows)
+    noise = runs["spread"] / np.sqrt(runs["runs"])
+    means = runs.assign(
+        value=runs["mean"], stderr=noise, low=runs["mean"] - 1.96 * noise, high=runs["mean"] + 1.96 * noise
+    )
+    codes = [" ".join(dict.fromkeys(" ".join(rows["warnings"]).split())) * bool(share) for share in runs["warned"]]
+    return pd.concat([pooled, means.assign(truth_stderr=0.0, warnings=codes)], ignore_index=True)
 
 
 def relative_error(frame: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

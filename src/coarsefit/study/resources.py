@@ -1,6 +1,7 @@
 """What to ask the scheduler for. The rates were measured at the paper's size; see docs/slurm.md."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from coarsefit.data.chunks import chunk_paths
@@ -19,6 +20,8 @@ SPLINE_NS, SPLINE_SECONDS_A_MEGABYTE = 500, 0.5
 FIT_SECONDS, FILE_SECONDS = 0.3, 0.05
 BASE_MB = 400
 USUAL_TIMES = 35
+SCRATCH_MEGABYTES = 9000
+OWN_MINUTES, OWN_MEGABYTES = 60, 2000
 
 
 class Need(NamedTuple):
@@ -82,6 +85,11 @@ def estimating(runs: list[Run]) -> Need:
         each = FIT_SECONDS + SPLINE_SECONDS_A_MEGABYTE * _moments_megabytes(run) * bool(_spline_entries(run))
         seconds += each * fits * len(run.estimation["estimators"]) + FILE_SECONDS * run.seeds
     return Need(seconds, 100 + 20 * max(map(_moments_megabytes, runs)))
+
+
+def for_own_simulator(given: Mapping[str, int | str]) -> dict[str, int | str]:
+    memory = {} if any(name.startswith("mem") for name in given) else {"mem_mb": OWN_MEGABYTES}
+    return {"runtime": OWN_MINUTES, **memory, **given}
 
 
 def fitting(file_megabytes: float) -> Need:

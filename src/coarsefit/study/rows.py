@@ -4,18 +4,18 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from coarsefit.files import write
+from coarsefit.files import PathLike, write
 
 ESTIMATE_COLUMNS = (
     *("system", "experiment", "sweep", "estimator", "parameter", "t", "value", "stderr", "truth", "truth_stderr"),
     *("low", "high", "gap", "final", "m", "paths", "step", "cost", "warnings", "repeat"),
 )
+CURVES = ("f", "g", "D", "free_energy", "density")
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[Any, Any]]) -> None:
+def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[Any, Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
@@ -23,13 +23,9 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[Any, An
     write(path, text.getvalue())
 
 
-def read_csv(path: Path) -> list[dict[str, str]]:
-    with path.open(encoding="utf-8", newline="") as file:
+def read_csv(path: PathLike) -> list[dict[str, str]]:
+    with open(path, encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
-
-
-def seed_file(folder: Path, point: str, seed: int) -> Path:
-    return folder / point / f"seed-{seed}.h5"
 
 
 def _cell(value: Any) -> str:

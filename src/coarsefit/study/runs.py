@@ -20,10 +20,14 @@ from coarsefit.model.basis.terms import has_structure
 from coarsefit.model.coarse import coefficient_names, is_fully_known
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import choose_scheme
+from coarsefit.simulation.own.simulator import Simulator, stand_in, typed
 from coarsefit.simulation.settings import Settings, as_starts
 from coarsefit.simulation.stability import require_defined
-from coarsefit.study.config import Experiment, validated
-from coarsefit.study.model import experiment_basis, passage_names, probes
+from coarsefit.study.config import Experiment
+from coarsefit.study.model import experiment_basis, passage_names, periods_of
+from coarsefit.study.own import simulator_of
+from coarsefit.study.readout import probes
+from coarsefit.study.sections import validated
 
 MAX_POINTS = 1000
 USUAL_STARTS = 150
@@ -38,7 +42,8 @@ class Run:
     point: str  # a folder's name
     sweep: dict[str, str]
     seeds: int
-    system: System
+    system: System  # for a user's simulator, only its names and coarse model
+    own: Simulator | None
     scheme: str
     settings: Settings
     parameters: list[str]
@@ -47,6 +52,11 @@ class Run:
     simulation: dict[str, Any]
     reduction: dict[str, Any]
     estimation: dict[str, Any]
+
+    @property
+    def has_curves(self) -> bool:
+        pooled = not (self.estimation["repeats"] or self.estimation["variation"] or self.reduction["subsample"])
+        return pooled and len(self.system.variables) == 1
 
     @property
     def has_page(self) -> bool:
@@ -61,7 +71,7 @@ def sweep_label(sweep: dict[str, str]) -> str:
 def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
     place = f"experiments.{name}"
     try:
-        system = System.load(experiment.system)
+        system = None if experiment.system is None else System.load(experiment.system)
         if sum(math.prod(map(len, grid.values())) for grid in experiment.sweep) > MAX_POINTS:
             raise InputError(f"the sweep has more than the limit of {MAX_POINTS} points")
         points = [dict(zip(grid, values)) for grid in experiment.sweep or [{}] for values in product(*grid.values())]
@@ -78,11 +88,13 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
     return runs
 
 
-def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> Experiment:
+def _at_point(experiment: Experiment, system: System | None, point: dict[str, Any]) -> Experiment:
     given = experiment.model_dump()
+    known = system.parameters if system else experiment.parameters
     for key, value in point.items():
         parameter, setting = key.removeprefix("parameters."), _PAPER_NAMES.get(key, key)
-        if parameter in system.parameters:
+        # Only a user's simulator knows which parameters it has.
+        if parameter in known or not system and setting not in (*SWEPT_SETTINGS, "intervals"):
             if setting in SWEPT_SETTINGS:
                 raise InputError(
                     f"sweep: {key!r} is both a setting and a parameter; write parameters.{key} for the latter"
@@ -93,18 +105,27 @@ def _at_point(experiment: Experiment, system: System, point: dict[str, Any]) -> 
         elif setting in SWEPT_SETTINGS:
             given[setting] = value
         else:
-            raise InputError(f"sweep: unknown key {key!r}{suggestion(key, [*system.parameters, *SWEPT_SETTINGS])}")
+            raise InputError(f"sweep: unknown key {key!r}{suggestion(key, [*known, *SWEPT_SETTINGS])}")
     return validated(Experiment, given, "sweep")
 
 
-def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any], quick: bool) -> Run:
-    system = system.with_parameters(experiment.parameters)
-    sweep = {key: _text(system.parameters.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
-    starts = _starts(experiment, len(system.variables))
-    simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"}) | {
-        "scheme": choose_scheme(system, experiment.scheme),
-        "stream": f"{name} {sweep_label(sweep)}".strip(),
-    }
+def _run(name: str, experiment: Experiment, system: System | None, point: dict[str, Any], quick: bool) -> Run:
+    simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"})
+    if system:
+        numbers = {
+            key: value if isinstance(value, str) else float(value) for key, value in experiment.parameters.items()
+        }
+        system, own = system.with_parameters(numbers), None
+        starts, values = _starts(experiment, len(system.variables)), system.parameters
+        simulation["scheme"] = choose_scheme(system, experiment.scheme)
+    else:
+        assert experiment.simulator
+        starts = _starts(experiment, len(experiment.simulator.variables) or 1)
+        values = {key: typed(value) for key, value in experiment.parameters.items()}
+        own = simulator_of(experiment, values, as_starts(starts, experiment.simulator.variables).shape[1])
+        system = stand_in(own, experiment.simulator.coarse)
+    sweep = {key: _text(values.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
+    simulation["stream"] = f"{name} {sweep_label(sweep)}".strip()
     settings = Settings(as_starts(starts, system.variables), **simulation)
     require_defined(system, settings.starts)
     basis = experiment_basis(experiment, system, settings.starts)
@@ -118,7 +139,8 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         sweep=sweep,
         seeds=max(experiment.seeds // 10, 1) if quick else experiment.seeds,
         system=system,
-        scheme=simulation["scheme"],
+        own=own,
+        scheme=simulation.get("scheme", "own"),
         settings=settings,
         parameters=list(dict.fromkeys([*names, *probed, *timed])),
         known=[c.name for c in coarse if c.truth and c.name in names] + [*probed] * is_fully_known(system),
@@ -127,15 +149,19 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
         else ["classical"]
         if experiment.subsample
         else [*experiment.estimators],
-        simulation={
-            "system": dynamics(system),
+        simulation=({"simulator": own.described() | {"columns": own.columns}} if own else {"system": dynamics(system)})
+        | {
             "starts": starts,
             "stationary": experiment.spacing == "stationary",
             "repeats": experiment.repeats or 1,
             "settings": simulation,
         },
         reduction=experiment.model_dump(include={"rule", "times", "batches", "subsample"})
-        | {"basis": basis.to_dict(), "intervals": experiment.variation and experiment.variation.intervals},
+        | {
+            "basis": json.loads(json.dumps(basis.to_dict())),
+            "intervals": experiment.variation and experiment.variation.intervals,
+        }
+        | ({"periods": periods_of(experiment, system)} if own else {}),
         estimation=experiment.model_dump(include={"repeats", "subsets", "variation"})
         | {
             "names": names,
@@ -152,7 +178,7 @@ def _run(name: str, experiment: Experiment, system: System, point: dict[str, Any
 def _text(value: Any) -> str:
     """One spelling for 0.001, 1e-3 and '1e-3', since the label names the run's random stream."""
     try:
-        return f"{float(value):.12g}"
+        return json.dumps(value) if isinstance(value, bool) else f"{float(value):.12g}"
     except (TypeError, ValueError):
         return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 

@@ -1,152 +1,181 @@
-"""What each job is told, as JSON. Snakemake reruns a job when this changes, so each gets only its own part."""
+"""What each job is told. Snakemake reruns a job when this changes, so each gets only its own part."""
 
 import hashlib
 import json
 import os
 import re
+import shlex
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from coarsefit.model.expressions import render
 from coarsefit.model.system import System, dynamics, parts
+from coarsefit.simulation.codegen import generate
+from coarsefit.study import own
 from coarsefit.study.fingerprints import fingerprint
 from coarsefit.study.runs import Run, sweep_label
-from coarsefit.study.study import Study, experiments_in
+from coarsefit.study.selections import experiments_in
+from coarsefit.study.study import Study
+
+Spec = dict[str, Any]
 
 
-def _spec(stage: str, **values: Any) -> str:
-    return json.dumps({"stage": stage, "code": fingerprint(stage), **values})
-
-
-def _equations(run: Run) -> dict[str, Any]:
+def equations(run: Run) -> Spec:
     """The dynamics without the parameters' values, which need no compiling."""
     return dynamics(run.system) | {"parameters": dict.fromkeys(run.system.parameters, 1)}
 
 
 def simulator_name(run: Run) -> str:
-    digest = hashlib.sha256(json.dumps(_equations(run)).encode()).hexdigest()[:8]
+    digest = hashlib.sha256(json.dumps(equations(run)).encode()).hexdigest()[:8]
     return f"{re.sub('[^A-Za-z0-9_]', '_', run.system.name)[:40]}-{run.scheme}-{digest}"
 
 
-def compiling(run: Run) -> str:
-    return _spec("compile", system=_equations(run), scheme=run.scheme)
+def simulator_code(study: Study, name: str, run: Run, stage: str) -> list[str]:
+    """For a user's simulator only its own files count, since it may have taken weeks."""
+    if simulator := study.own.get(name):
+        ours = [] if stage == "simulate" else [fingerprint(stage)]
+        return [*own.code(simulator).values(), *map(own.content, simulator.inputs), *ours]
+    return compiled_code(run, stage)
 
 
-def simulating(run: Run, seed: int) -> str:
-    return _spec("simulate", simulation=run.simulation, seed=seed)
+def compiled_code(run: Run, stage: str) -> list[str]:
+    return [fingerprint(stage), _generated(json.dumps(equations(run)), run.scheme)]
 
 
-def reducing(run: Run, seed: int, stage: str) -> str:
+@cache
+def _generated(definition: str, scheme: str) -> str:
+    return hashlib.sha256(generate(System(json.loads(definition)), scheme).text.encode()).hexdigest()[:16]
+
+
+def simulating(run: Run) -> str:
+    return json.dumps(run.simulation)
+
+
+def reducing(run: Run) -> str:
     """It names the simulation too, since the trajectory file that would show a change is gone."""
-    simulator = fingerprint("simulate")
-    return _spec(stage, simulation=run.simulation, seed=seed, simulator=simulator, reduction=run.reduction)
+    return json.dumps(run.simulation | {"reduction": run.reduction})
 
 
-def estimating(study: Study, name: str) -> str:
-    runs = {
+def calling(run: Run) -> str:
+    """What of a user's simulator has no effect on its paths."""
+    keys = ("timeout", "reproducible", "threads_per_call")
+    return json.dumps({key: getattr(run.own, key) for key in keys})
+
+
+def estimating(study: Study, name: str) -> Spec:
+    return {
         point: run.estimation
         | {key: run.reduction[key] for key in ("basis", "subsample")}
         | {key: getattr(run.settings, key) for key in ("paths", "t", "dt")}
-        | {"seeds": run.seeds, "m": len(run.settings.starts)}
+        | {"seeds": run.seeds, "m": len(run.settings.starts), "curves": run.has_curves}
+        | {"sweep": sweep_label(run.sweep), "variable": run.system.variables[0]}
         for point, run in study.runs[name].items()
     }
-    return _spec("estimate", runs=runs)
 
 
-def truth(study: Study, name: str) -> str:
-    runs = study.runs[name].items()
-    probes = {point: {k: own for k, own in run.estimation["probes"].items() if k in run.known} for point, run in runs}
-    return _spec("truth", systems={point: run.system.to_dict() for point, run in runs}, probes=probes)
+def truth(study: Study, name: str) -> Spec:
+    return {
+        point: {
+            "system": run.system.to_dict(),
+            "sweep": sweep_label(run.sweep),
+            "probes": {key: place for key, place in run.estimation["probes"].items() if key in run.known},
+        }
+        for point, run in study.runs[name].items()
+    }
 
 
-def run_page(run: Run) -> str:
-    first = next(iter(run.estimation["estimators"].values()))
-    return _spec("run_page", basis=run.reduction["basis"], options=first, seeds=run.seeds)
+def first_estimator(run: Run) -> Spec:
+    return next(iter(run.estimation["estimators"].values()))
 
 
-def aggregating(study: Study, name: str) -> str:
-    runs = {
+def aggregating(study: Study, name: str) -> Spec:
+    return {
         point: {"system": run.system.name, "experiment": name, "sweep": sweep_label(run.sweep)}
         | {"step": run.settings.step, "steps_in_path": run.settings.samples * run.settings.substeps}
         for point, run in study.runs[name].items()
     }
-    return _spec("aggregate", runs=runs)
 
 
-def tables(study: Study) -> str:
-    orders = {name: experiment.order_in for name, experiment in study.experiments.items() if experiment.order_in}
-    return _spec("tables", experiments=list(study.experiments), orders=orders)
+def orders(study: Study) -> dict[str, str]:
+    return {name: experiment.order_in for name, experiment in study.experiments.items() if experiment.order_in}
 
 
-def variation_table(study: Study) -> str:
-    return _spec("variation_table", labels={name: study.label(name) for name in study.variations})
+def labels(study: Study, names: list[str]) -> dict[str, str]:
+    return {name: study.label(name) for name in names}
 
 
-def claims(study: Study) -> str:
-    stated = {name: claim.model_dump() for name, claim in study.claims.items()}
-    return _spec("claims", claims=stated, sigmas=study.config.sigmas)
+def dumped(entries: dict[str, Any]) -> Spec:
+    return {name: entry.model_dump() for name, entry in entries.items()}
 
 
-def figure_data(study: Study, name: str) -> str:
-    figure = study.figures[name]
-    panels = [panel.model_dump(exclude={"title", "log", "x_label"}) for panel in figure.panels]
-    return _spec("figure_data", name=name, panels=panels, labels={e: study.label(e) for e in experiments_in(figure)})
+def panels(study: Study, name: str) -> list[Spec]:
+    """Without their wording."""
+    return [panel.model_dump(exclude={"title", "log", "x_label", "y_label"}) for panel in study.figures[name].panels]
 
 
-def plotting(study: Study, name: str) -> str:
-    return _spec("plot", **study.figures[name].model_dump(include={"panels", "columns"}))
+def layout(study: Study, name: str) -> Spec:
+    return study.figures[name].model_dump(include={"panels", "columns", "width", "height"})
 
 
-def caption(study: Study, name: str) -> str:
+def caption(*sentences: str) -> str:
     """As reStructuredText, for Snakemake's own report."""
-    figure = study.figures[name]
-    return re.sub(r"[^\w\s]|_", r"\\\g<0>", " ".join(f"{figure.title}. {figure.caption}".split()))
+    return re.sub(r"[^\w\s]|_", r"\\\g<0>", " ".join(". ".join(sentences).split()))
 
 
-def data(study: Study, name: str, stage: str) -> str:
+def data(study: Study, name: str) -> Spec:
     """Snakemake sees only a newer file, and a file moved into place may be older."""
     files = study.data[name].files
-    stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files]
-    return _spec(stage, files=files, stamps=stamps, options=study.data[name].model_dump(exclude={"files", "curves"}))
+    stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files if os.path.exists(file)]
+    options = study.data[name].model_dump(exclude={"files", "curves", "label"})
+    return {"files": files, "stamps": stamps, "options": options}
 
 
-def curves() -> str:
-    return _spec("curves")
+def data_name(study: Study, name: str) -> str:
+    """In the tables, where it must differ from every experiment's."""
+    return f"data/{name}" if name in study.experiments else name
 
 
-def report(study: Study) -> str:
+def report(study: Study) -> Spec:
     experiments = {
         name: {
             "system": (first := next(iter(runs.values()))).system.name,
             "description": parts(first.system).description,
-            "equations": _written_out(first.system),
-            "fused": study.is_fused(name),
-            "runs": {point: {"seeds": run.seeds, "settings": _settings(run)} for point, run in runs.items()},
+            "equations": _written_out(first),
+            "settings": [_settings(run) for run in runs.values()],
         }
         for name, runs in study.runs.items()
     }
     figures = {
-        name: figure.model_dump(include={"title", "caption", "section"}) | {"experiments": experiments_in(figure)}
+        name: figure.model_dump(include={"title", "caption", "section"})
+        | {"experiments": [name for name in experiments_in(figure) if name in experiments]}
         for name, figure in study.figures.items()
     }
-    return _spec(
-        "report",
-        config=study.config.model_dump(exclude_defaults=True),
-        **study.config.model_dump(include={"title", "introduction", "size", "sigmas"}),
-        headline=headline(study),
-        experiments=experiments,
-        figures=figures,
-        claims={name: claim.figures for name, claim in study.claims.items()},
-        variations=study.variations,
-        data=list(study.data),
-        pages=study.pages(),
-        simulators=sorted({simulator_name(run) for runs in study.runs.values() for run in runs.values()}),
-        published=study.published(),
-    )
+    return study.config.model_dump(include={"title", "introduction", "size", "sigmas"}) | {
+        "config": study.config.model_dump(exclude_defaults=True),
+        "headline": headline(study),
+        "experiments": experiments,
+        "figures": figures,
+        "claims": {name: claim.figures for name, claim in study.claims.items()},
+        "tables": {name: table.caption for name, table in study.tables.items()},
+        "macros": bool(study.macros),
+        "variations": study.variations,
+        "pages": study.pages(),
+        "published": study.published(),
+    }
 
 
-def reference(study: Study) -> str:
-    whole = study.config.size == "paper" and not study.config.only
-    return _spec("reference", whole=whole, headline=headline(study), published=study.published())
+def job_names(study: Study) -> Iterator[str]:
+    """Those behind the report, as their logs are named."""
+    runs = [(name, run) for name, points in study.runs.items() for run in points.values()]
+    yield from dict.fromkeys(f"compile/{simulator_name(run)}" for _, run in runs if not run.own)
+    for stage in ("simulate", "reduce"):
+        yield from (f"{stage}/{name}/{run.point}/seed-{seed + 1}" for name, run in runs for seed in range(run.seeds))
+    yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in study.experiments)
+    yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in study.data)
+    yield from (f"run_page/{name}/{run.point}" for name, run in runs if run.has_page)
+    yield from ("tables", "variation_table", "claims", "macros", *(f"table/{name}" for name in study.tables))
+    yield from (f"{stage}/{name}" for stage in ("figure_data", "plot") for name in study.figures)
 
 
 def headline(study: Study) -> dict[str, list[str]]:
@@ -163,7 +192,10 @@ def headline(study: Study) -> dict[str, list[str]]:
     return cells
 
 
-def _written_out(system: System) -> list[str]:
+def _written_out(run: Run) -> list[str]:
+    if run.own:
+        return [shlex.join(run.own.command) if run.own.command else run.own.name]
+    system = run.system
     return [
         f"d{variable.name} = ({render(variable.drift)}) dt"
         + "".join(f" + ({render(size)}) d{motion}" for motion, size in variable.noise.items())
@@ -173,9 +205,10 @@ def _written_out(system: System) -> list[str]:
 
 def _settings(run: Run) -> list[str]:
     settings, starts, repeats = run.settings, run.simulation["starts"], run.estimation["repeats"]
+    values = run.own.parameters if run.own else run.system.parameters
     paths = f"{settings.paths}, in each of {run.seeds * repeats} runs" if repeats else str(settings.paths * run.seeds)
     return [
-        ", ".join(f"{name} = {value:.4g}" for name, value in run.system.parameters.items()),
+        ", ".join(f"{name} = {value:{'.4g' if isinstance(value, float) else ''}}" for name, value in values.items()),
         f"{len(settings.starts)} stationary" if run.simulation["stationary"] else str(starts)[:60],
         paths + f" ({settings.sampling})" * (settings.sampling != "plain"),
         f"{settings.t:g}",

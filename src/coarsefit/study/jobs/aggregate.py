@@ -1,15 +1,16 @@
 """One experiment's estimates beside their true values, as a CSV file."""
 
 import json
+from pathlib import Path
+from typing import Any
 
-from coarsefit.study.job import Job
 from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
 
 
-def run(job: Job) -> None:
-    rows, truths = (json.loads(path.read_text()) for path in job.inputs)
+def aggregate(estimates: str, truths: str, runs: dict[str, Any], table: str) -> None:
+    rows, known = (json.loads(Path(path).read_text()) for path in (estimates, truths))
     for row in rows:
-        facts = job.spec["runs"][row["point"]]
-        row["truth"], row["truth_stderr"] = truths[row["point"]].get(row["parameter"], (None, None))
+        facts = runs[row["point"]]
+        row["truth"], row["truth_stderr"] = known[facts["sweep"]]["values"].get(row["parameter"], (None, None))
         row |= facts | {"cost": row["m"] * row["paths"] * facts["steps_in_path"]}
-    write_csv(job.outputs[0], ESTIMATE_COLUMNS, rows)
+    write_csv(table, ESTIMATE_COLUMNS, rows)

@@ -5,17 +5,15 @@ from typing import Any
 import pandas as pd
 
 from coarsefit.study.estimates import read_estimates
-from coarsefit.study.job import Job
 from coarsefit.study.rows import write_csv
 from coarsefit.study.verdicts import VERDICTS, Finding, criterion, findings
 
 COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note")
 
 
-def run(job: Job) -> None:
-    frame = read_estimates(job.inputs)
-    rows = [judge(frame, name, claim, job.spec["sigmas"]) for name, claim in job.spec["claims"].items()]
-    write_csv(job.outputs[0], COLUMNS, rows)
+def judge_claims(experiments: list[str], claims: dict[str, Any], sigmas: float, table: str) -> None:
+    frame = read_estimates(experiments)
+    write_csv(table, COLUMNS, [judge(frame, name, claim, sigmas) for name, claim in claims.items()])
 
 
 def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) -> dict[str, Any]:

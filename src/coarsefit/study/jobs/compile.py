@@ -1,14 +1,16 @@
-"""Build a system's simulator into the cache."""
+"""Build a system's simulator."""
 
-import json
+from pathlib import Path
+from typing import Any
 
 from coarsefit.files import write
 from coarsefit.model.system import System
-from coarsefit.simulation.build import build, instruction_set
+from coarsefit.simulation.build import build, buildable_instruction_sets, instruction_set
 from coarsefit.simulation.codegen import generate
-from coarsefit.study.job import Job
 
 
-def run(job: Job) -> None:
-    source = generate(System(job.spec["system"]), job.spec["scheme"]).text
-    write(job.outputs[0], json.dumps({"module": build(source, instruction_set()).name}) + "\n")
+def compile_kernels(equations: dict[str, Any], scheme: str, for_any_cpu: bool, folder: str) -> None:
+    source = generate(System(equations), scheme).text
+    for isa in buildable_instruction_sets() if for_any_cpu else [instruction_set()]:
+        module = build(source, isa)
+        write(Path(folder, module.name), module.read_bytes())

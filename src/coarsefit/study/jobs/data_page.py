@@ -1,14 +1,15 @@
 """The page and figure of a fit to a user's data."""
 
+from typing import Any
+
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
 from coarsefit.estimation.result import Estimate
 from coarsefit.files import write
 from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report.fit_page import write_page
-from coarsefit.study.job import Job
 
 
-def run(job: Job) -> None:
-    estimate, (page, picture) = load_fit(job.inputs[0], Estimate.from_dict), job.outputs
-    write(picture, write_page(estimate, pose(job.spec["files"], Options(**job.spec["options"])), page))
+def draw_data(fit: str, data: dict[str, Any], page: str, picture: str) -> None:
+    problem = pose(data["files"], Options(**data["options"]))
+    write(picture, write_page(load_fit(fit, Estimate.from_dict), problem, page))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -20,48 +20,41 @@ from coarsefit.files import write
 from coarsefit.io.stored.moments_file import load_moments, load_sums
 from coarsefit.model.basis.basis import Basis, in_spline
 from coarsefit.model.basis.features import Features
-from coarsefit.study.job import Job
-from coarsefit.study.rows import seed_file
-
-NORMAL_95 = 1.96
-
-Row = dict[str, Any]
+from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, warning_codes
+from coarsefit.study.rows import write_csv
 
 
-def run(job: Job) -> None:
-    rows = []
-    for point, spec in job.spec["runs"].items():
-        files = [seed_file(job.inputs[0], point, seed + 1) for seed in range(spec["seeds"])]
-        basis = Basis.from_dict(spec["basis"])
+def estimate_experiment(moments: list[str], name: str, runs: dict[str, Row], estimates: str, curves: str) -> None:
+    """`moments` has each run's seeds in turn."""
+    rows, points, remaining = [], [], map(Path, moments)
+    for point, spec in runs.items():
+        files, basis = list(islice(remaining, spec["seeds"])), Basis.from_dict(spec["basis"])
         names = dict(zip(_keys(basis), spec["names"])) | {name: name for name in (*spec["probes"], *spec["passages"])}
         kind = _variation if spec["variation"] else _subsampling if spec["subsample"] else _ensemble
         # A shared coefficient gets one row.
         firsts = {name: term for term, name in reversed(names.items())}
         for row in kind(spec, files, basis):
-            term = row.pop("term")
-            if firsts[names[term]] == term:
+            if "curve" in row:
+                points.append(row | {"experiment": name, "sweep": spec["sweep"], "variable": spec["variable"]})
+            elif firsts[names[term := row.pop("term")]] == term:
                 rows.append({"point": point, "parameter": names[term], **row})
-    write(job.outputs[0], json.dumps(rows))
+    write(estimates, json.dumps(rows))
+    write_csv(curves, CURVE_COLUMNS, points)
 
 
 def _keys(basis: Basis) -> list[tuple[Any, str]]:
     return [(row, name) for row, name in zip(basis.listed(), basis.names()) if not in_spline(row[1])]
 
 
-def _numbers(term: object, value: float, stderr: float, critical: float = NORMAL_95) -> Row:
-    half = critical * stderr
-    return {"term": term, "value": value, "stderr": stderr, "low": value - half, "high": value + half}
-
-
 def _of_sums(table: Array, step: float, basis: Basis, options: Options) -> Iterator[Row]:
     found = estimate(SumsData(Sums(Features.of(basis), table, step), prepared=True), basis, options)
-    return map(_numbers, _keys(basis), found.values, found.stderr)
+    return map(numbers, _keys(basis), found.values, found.stderr)
 
 
 def _variation(spec: Row, files: list[Path], basis: Basis) -> Iterator[Row]:
     sums = np.concatenate([load_sums(file) for file in files])
     for paths in spec["variation"]["paths"]:
-        blank = (_numbers(term, np.nan, np.nan) for term in _keys(basis))
+        blank = (numbers(term, np.nan, np.nan) for term in _keys(basis))
         for row in _of_sums(sums[:paths], spec["dt"], basis, QvpOptions()) if paths <= len(sums) else blank:
             yield row | {"estimator": "qvp", "t": spec["t"], "m": 1, "paths": paths, "final": True}
 
@@ -96,22 +89,18 @@ def _estimates(moments: Moments, basis: Basis, spec: Row, t: float | None, every
         rungs = [*(rung for rung in found.ladder if rung.t < chosen.t and "gap" not in found.settings), chosen]
         facts = {"estimator": label, "m": len(moments.starts), "paths": int(moments.counts.sum())}
         for rung in rungs:
-            codes = " ".join(dict.fromkeys(warning.code for warning in found.warnings)) if rung is chosen else ""
+            codes = warning_codes(found) if rung is chosen else ""
             facts |= {"t": rung.t, "gap": rung.gap, "final": rung is chosen, "warnings": codes}
             yield from (row | facts for row in _coefficients(found, basis, rung))
-        yield from (row | facts for row in _derived(found, spec))
+        yield from (row | facts for row in derived(found, spec["probes"], spec["passages"]))
+        if spec["curves"]:
+            # From a single start, the paths' own range is all there is.
+            ends = moments.starts if np.ptp(moments.starts) else found.sde.bounds
+            yield from (row | {"estimator": label} for row in curve_rows(found, ends.min(), ends.max()))
 
 
 def _coefficients(found: Estimate, basis: Basis, rung: Rung) -> Iterator[Row]:
     kept = dict(zip(zip(found.terms, found.names), zip(rung.values, rung.stderr)))
     for term in _keys(basis):
         # A term that selection dropped is estimated as zero.
-        yield _numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value())
-
-
-def _derived(found: Estimate, spec: Row) -> Iterator[Row]:
-    for name, (component, point) in spec["probes"].items():
-        value, stderr = found.sde.evaluate(tuple(component), np.array(point))
-        yield _numbers(name, float(value), float(stderr), found.critical_value())
-    for name, entry in zip(spec["passages"], found.passages):
-        yield {"term": name} | {key: entry[key] for key in ("value", "stderr", "low", "high")}
+        yield numbers(term, *kept.get(term, (0.0, 0.0)), found.critical_value())

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.study.convergence import convergence
+from coarsefit.study.curve_points import curve_points
 from coarsefit.study.estimates import (
     SETTING,
     column,
@@ -15,21 +16,34 @@ from coarsefit.study.estimates import (
     select,
     summarise_repeats,
     sweep_of,
+    swept_keys,
+    telling_apart,
 )
-from coarsefit.study.job import Job
-from coarsefit.study.rows import write_csv
+from coarsefit.study.rows import CURVES, write_csv
 
 BINS = 20
 COLUMNS = ("panel", "title", "series", "x", "y", "low", "high", "truth", "second", "fitted")
 
 
-def run(job: Job) -> None:
-    frame, rows = read_estimates(job.inputs), []
-    for number, panel in enumerate(job.spec["panels"]):
-        chosen = select(frame, panel, f"figures.{job.spec['name']}, panel {number + 1},")
-        chosen = chosen.assign(experiment=chosen["experiment"].map(job.spec["labels"]))
-        rows += [row | {"panel": number} for row in _rows(_points(chosen, panel), panel)]
-    write_csv(job.outputs[0], COLUMNS, rows)
+def find_points(
+    experiments: list[str],
+    curves: list[str],
+    truths: list[str],
+    name: str,
+    panels: list[dict[str, Any]],
+    labels: dict[str, str],
+    table: str,
+) -> None:
+    frame, rows = read_estimates(experiments), []
+    for number, panel in enumerate(panels):
+        place = f"figures.{name}, panel {number + 1},"
+        if panel["y"] in CURVES:
+            found = _curve_rows(curve_points(curves, truths, panel, place), panel, labels)
+        else:
+            chosen = select(frame, panel, place)
+            found = _rows(_points(chosen.assign(experiment=chosen["experiment"].map(labels)), panel), panel)
+        rows += [row | {"panel": number} | ({} if panel["show_truth"] else {"truth": np.nan}) for row in found]
+    write_csv(table, [*COLUMNS, *["variable"] * bool(curves)], rows)
 
 
 def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
@@ -83,11 +97,24 @@ def _with_band(frame: pd.DataFrame, noise: pd.Series) -> pd.DataFrame:
     return frame.assign(low=frame["y"] - 1.96 * noise, high=frame["y"] + 1.96 * noise)
 
 
-def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    def label(row: dict[Any, Any], keys: list[str]) -> str:
-        return "; ".join(f"{k}={row[k]:g}" if isinstance(row[k], float) else f"{k}={row[k]}" for k in keys)
+def _label(row: dict[Any, Any], keys: list[str]) -> str:
+    return "; ".join(f"{k}={row[k]:g}" if isinstance(row[k], float) else f"{k}={row[k]}" for k in keys)
 
-    swept = list(dict.fromkeys(key for text in points["sweep"].unique() for key in sweep_of(text)))
+
+def _curve_rows(points: pd.DataFrame, panel: dict[str, Any], labels: dict[str, str]) -> Iterator[dict[str, Any]]:
+    """A curve has the same name in every panel, so that one legend serves them all."""
+    points, swept = points.assign(experiment=points["experiment"].map(labels)), swept_keys(points)
+    points = points.assign(**{key: column(points, key) for key in swept + panel["split"]})
+    estimators = points[points["estimator"] != "histogram"].groupby("experiment")["estimator"].nunique()
+    for row in points.to_dict("records"):
+        keys = ["experiment"] * (len(labels) > 1) + list(sweep_of(row["sweep"]))
+        keys += ["estimator"] * int(row["estimator"] == "histogram" or estimators[row["experiment"]] > 1)
+        series = [key for key in keys if key not in panel["split"]]
+        yield row | {"title": _label(row, panel["split"]), "series": _label(row, series)}
+
+
+def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    swept = swept_keys(points)
     keys = ["experiment", "parameter", "estimator", *swept, *(["t", "paths", "m"] if "runs" in points else [])]
     # The cost follows from the number of paths.
     keys = [
@@ -96,15 +123,12 @@ def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any
     points = points.assign(**{key: column(points, key) for key in keys + panel["split"]})
     groups = points.groupby(panel["split"], sort=False, dropna=False) if panel["split"] else [((), points)]
     for _, group in groups:
-        varying: list[str] = []
-        for key in keys:
-            # A key earns its place in the legend by telling apart points that would share an x.
-            if len(group.drop_duplicates(["x", *varying, key])) > len(group.drop_duplicates(["x", *varying])):
-                varying.append(key)
+        # A key earns its place in the legend by telling apart points that would share an x.
+        varying = telling_apart(group, ["x"], keys)
         if "parameter" not in varying + panel["split"] + [panel["x"]]:
             varying.insert(0, "parameter")
-        for row in (group if panel["show_truth"] else group.assign(truth=np.nan)).to_dict("records"):
+        for row in group.to_dict("records"):
             yield row | {
-                "title": label(row, panel["split"]),
-                "series": label(row, varying + ["order"] * ("order" in row)),
+                "title": _label(row, panel["split"]),
+                "series": _label(row, varying + ["order"] * ("order" in row)),
             }

@@ -1,11 +1,64 @@
-"""Fit a user's data files."""
+"""Fit a user's data files, and list the result as an experiment's is listed."""
 
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.problem import pose
+from coarsefit.estimation.passages import is_cut_short, passage_name
+from coarsefit.estimation.problem import Problem, pose
+from coarsefit.estimation.result import Estimate
 from coarsefit.io.stored.fit_file import save_fit
-from coarsefit.study.job import Job
+from coarsefit.model.basis.basis import in_spline
+from coarsefit.model.basis.naming import function_name, shown_names
+from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, probes, warning_codes
+from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
+
+# Curves leave out this share of the samples at each end, where their bands would flatten all the rest.
+TAIL = 0.0005
 
 
-def run(job: Job) -> None:
-    save_fit(estimate(*pose(job.spec["files"], Options(**job.spec["options"]))).to_dict(), job.outputs[0])
+def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str) -> None:
+    problem = pose(data["files"], Options(**data["options"]))
+    found = estimate(*problem)
+    save_fit(found.to_dict(), fit)
+    facts = {"system": "data", "experiment": name, "estimator": found.method}
+    window = {key: found.settings.get(key) for key in ("t", "gap")}
+    shared = facts | window | {"final": True, "paths": found.data["tracks"], "warnings": warning_codes(found)}
+    rows = {(row["term"], row.get("estimator")): shared | row for row in _estimates(found, problem)}
+    write_csv(table, ESTIMATE_COLUMNS, (row | {"parameter": row["term"]} for row in rows.values()))
+    facts["variable"] = shown_names(found.sde.variables, problem.dataset.columns)[0]
+    points = _curves(found, problem) if problem.dataset.dimension == 1 else []
+    write_csv(curves, CURVE_COLUMNS, (facts | row for row in points))
+
+
+def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
+    for (component, term), name, value, stderr in zip(found.terms, found.names, found.values, found.stderr):
+        if not in_spline(term):
+            usual = f"{function_name(found.sde.variables, component)}: {term}"
+            yield numbers(name or usual, value, stderr, found.critical_value())
+    timed = [f"time {passage_name(entry)}" for entry in found.passages]
+    yield from derived(found, probes(problem.basis, found.sde.bounds), timed)
+    for name, seen in zip(timed, (entry["counted"] for entry in found.passages)):
+        if seen and not is_cut_short(seen):
+            yield numbers(name, seen["value"], seen["stderr"]) | {"estimator": "counted", "warnings": ""}
+
+
+def _curves(found: Estimate, problem: Problem) -> list[Row]:
+    low, high = found.sde.bounds[:, 0]
+    if problem.dataset.kind != "series":
+        return curve_rows(found, low, high)
+    record = found.sde.wrapped(thinned(problem.dataset.series().x, 10**7))[0]
+    if not found.sde.is_closed(0):
+        low, high = np.quantile(record, [TAIL, 1 - TAIL])
+    return curve_rows(found, low, high) + list(_histogram(record, low, high))
+
+
+def _histogram(record: Array, low: float, high: float) -> Iterator[Row]:
+    heights, edges = np.histogram(record, int(np.clip(record.size ** (1 / 3), 10, 70)), (low, high), density=True)
+    for x, height in zip((edges[1:] + edges[:-1]) / 2, heights):
+        values = {"density": height} | ({"free_energy": np.log(heights.max() / height)} if height else {})
+        yield from ({"estimator": "histogram", "curve": key, "x": x, "value": value} for key, value in values.items())

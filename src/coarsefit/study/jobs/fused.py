@@ -1,10 +1,11 @@
 """Reduce one seed as it is simulated."""
 
-from coarsefit.study.job import Job
+from pathlib import Path
+from typing import Any
+
 from coarsefit.study.jobs.reduce import reduce_into
 from coarsefit.study.jobs.simulate import simulation
 
 
-def run(job: Job) -> None:
-    spec = job.spec["simulation"]
-    reduce_into(simulation(spec, job.spec["seed"], job.threads), job.spec["reduction"], spec["repeats"], job.outputs[0])
+def simulate_and_reduce(settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path) -> None:
+    reduce_into(simulation(settings, seed, threads, kernels), settings, out)

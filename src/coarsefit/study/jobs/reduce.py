@@ -1,27 +1,39 @@
 """Reduce one seed's trajectories to the little that its estimators need."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from coarsefit.data.angles import Unwrapped, wrapping_paths
 from coarsefit.data.increments import increment_sums, interval_sums
+from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples, reduce
-from coarsefit.io.ensemble import Ensemble
+from coarsefit.errors import InputError
 from coarsefit.io.stored.moments_file import save_moments, save_sums
 from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
-from coarsefit.study.job import Job
 
 
-def run(job: Job) -> None:
-    ensemble = TrajectoryFile(job.inputs[0])
-    ensemble.threads = job.threads
-    reduce_into(ensemble, job.spec["reduction"], job.spec["simulation"]["repeats"], job.outputs[0])
+def reduce_file(settings: dict[str, Any], trajectories: Path, threads: int, out: Path) -> None:
+    ensemble: Paths = TrajectoryFile(trajectories)
+    ensemble.threads = threads
+    if "periods" in settings["reduction"]:
+        # Only a user's simulator can wrap its angles, and the moments would no longer show it.
+        ensemble = Unwrapped(ensemble, {int(a): period for a, period in settings["reduction"]["periods"].items()})
+        for a in wrapping_paths(ensemble):
+            name = ensemble.attrs["variables"][a]
+            raise InputError(
+                f"{trajectories}: {name} jumps between the ends of its range, as an angle does, and each jump would "
+                f"count as motion. Give the experiment its exact period, as in `periodic: {name}=2*pi`"
+            )
+    reduce_into(ensemble, settings, out)
 
 
-def reduce_into(ensemble: Ensemble, spec: dict[str, Any], repeats: int, path: Path) -> None:
+def reduce_into(ensemble: Paths, settings: dict[str, Any], path: Path) -> None:
+    spec, repeats = settings["reduction"], settings["repeats"]
     basis = Basis.from_dict(spec["basis"])
     if spec["intervals"]:
         save_sums(interval_sums(ensemble, Features.of(basis), spec["intervals"]), path)
@@ -29,4 +41,6 @@ def reduce_into(ensemble: Ensemble, spec: dict[str, Any], repeats: int, path: Pa
         save_sums(np.array([increment_sums(ensemble, Features.of(basis), lag) for lag in spec["subsample"]]), path)
     else:
         samples = kept_samples(ensemble.t, spec["times"])
-        save_moments(reduce(ensemble, basis, samples, spec["rule"], spec["batches"], repeats), path)
+        moments = reduce(ensemble, basis, samples, spec["rule"], spec["batches"], repeats)
+        # Without the paths' name, which alone would differ between a stored seed and a fused one.
+        save_moments(replace(moments, seeds=dict.fromkeys(moments.seeds, "")), path)

@@ -6,18 +6,17 @@ from pathlib import Path
 from coarsefit.errors import InputError
 from coarsefit.files import write
 from coarsefit.study import headline
-from coarsefit.study.job import Job
 from coarsefit.study.passages import rewrite
 
 
-def run(job: Job) -> None:
-    if not job.spec["whole"]:
+def publish_reference(report: str, whole: bool, cells: dict[str, list[str]], published: list[str]) -> None:
+    if not whole:
         raise InputError("the reference holds the whole study at the paper's size; leave out `size` and `only`")
-    results = job.inputs[0].parents[1]
+    results = Path(report).parents[1]
     staging, target = results / ".reference.partial", results / "reference"
     shutil.rmtree(staging, ignore_errors=True)
-    for name in [*job.spec["published"], "report/index.html", "report/timings.csv"]:
+    for name in [*published, "report/index.html", "report/timings.csv"]:
         write(staging / name, (results / name).read_bytes())
     shutil.rmtree(target, ignore_errors=True)
     staging.rename(target)
-    rewrite(Path("README.md"), "headline", headline.markdown(target, job.spec["headline"]))
+    rewrite(Path("README.md"), "headline", headline.markdown(target, cells))

@@ -2,17 +2,13 @@
 
 from coarsefit.study import convergence
 from coarsefit.study.estimates import read_estimates, summarise_repeats
-from coarsefit.study.job import Job
 from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
 
 
-def run(job: Job) -> None:
-    frame = read_estimates(job.inputs)
-    estimates, repeats, orders = job.outputs
+def write_tables(experiments: list[str], order_in: dict[str, str], estimates: str, repeats: str, orders: str) -> None:
+    frame = read_estimates(experiments)
     write_csv(estimates, ESTIMATE_COLUMNS[:-1], frame[frame["repeat"].isna()].to_dict("records"))
     summary = summarise_repeats(frame)
     write_csv(repeats, list(summary), summary.to_dict("records"))
-    fits = [
-        convergence.convergence(frame[frame["experiment"] == name], key) for name, key in job.spec["orders"].items()
-    ]
+    fits = [convergence.convergence(frame[frame["experiment"] == name], key) for name, key in order_in.items()]
     write_csv(orders, convergence.COLUMNS, (row for fit in fits for row in fit.to_dict("records")))

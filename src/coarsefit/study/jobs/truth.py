@@ -1,16 +1,18 @@
 """The true coefficients at each point of an experiment."""
 
 import json
+from typing import Any
 
 from coarsefit.files import write
 from coarsefit.model.system import System
-from coarsefit.study.job import Job
-from coarsefit.theory.truth import true_function, true_values
+from coarsefit.theory.truth import true_formulas, true_function, true_values
 
 
-def run(job: Job) -> None:
+def find_truths(runs: dict[str, Any], out: str) -> None:
+    """By each point's label."""
     found = {}
-    for point, definition in job.spec["systems"].items():
-        system, probes = System(definition), job.spec["probes"][point].items()
-        found[point] = true_values(system) | {name: true_function(system, tuple(c), x) for name, (c, x) in probes}
-    write(job.outputs[0], json.dumps(found))
+    for run in runs.values():
+        system = System(run["system"])
+        probed = {name: true_function(system, tuple(component), x) for name, (component, x) in run["probes"].items()}
+        found[run["sweep"]] = {"values": true_values(system) | probed, "formulas": true_formulas(system)}
+    write(out, json.dumps(found))

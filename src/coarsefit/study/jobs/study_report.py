@@ -1,7 +1,6 @@
 """The study as one page."""
 
-import subprocess
-from collections.abc import Iterator
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,15 @@ from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report import summary
 from coarsefit.report.pages import write_html
 from coarsefit.study import costs, headline
-from coarsefit.study.job import Job
 from coarsefit.study.rows import read_csv, write_csv
 
 Row = dict[str, Any]
 
 
-def run(job: Job) -> None:
-    (page, timings), spec = job.outputs, job.spec
-    results = page.parents[1]
-    _remove_outdated(results, spec["published"])
-    records = costs.read_records(results / "logs" / f"{name}.log" for name in _job_names(spec))
+def write_report(spec: Row, records: list[Row], commit: str, page: str, timings: str, contents: str) -> None:
+    """It reads the files that `spec` lists as published."""
+    results = Path(page).parents[1]
+    write(contents, "".join(f"{name}\n" for name in spec["published"]))
     write_csv(timings, costs.COLUMNS, costs.by_stage(records))
     write_html(
         "study.html",
@@ -33,33 +30,13 @@ def run(job: Job) -> None:
         claims=read_csv(results / "tables" / "claims.csv") if spec["claims"] else [],
         verdict_counts=headline.verdict_counts(results) if spec["claims"] else "",
         headline=(headline.HEAD, headline.worst_errors(results, spec["headline"]) if spec["experiments"] else []),
+        tables={name: _cells(results / "tables" / f"{name}.md") for name in spec["tables"]},
         sections=_sections(spec, results),
         fits={path: summary.sections(load_fit(results / f"{path}.json", Estimate.from_dict)) for path in spec["pages"]},
-        provenance=_provenance(records),
+        provenance=_provenance(records, commit),
         timings=read_csv(timings),
         config=yaml.safe_dump(spec["config"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
     )
-
-
-def _remove_outdated(results: Path, published: list[str]) -> None:
-    """Delete what the last report showed and this one does not. Nothing else in the folder is touched."""
-    listing = results / "report" / ".published"
-    for name in set(listing.read_text().split() if listing.exists() else ()) - set(published):
-        (results / name).unlink(missing_ok=True)
-    write(listing, "\n".join(published))
-
-
-def _job_names(spec: Row) -> Iterator[str]:
-    yield from (f"compile/{name}" for name in spec["simulators"])
-    for name, experiment in spec["experiments"].items():
-        for stage in ["simulate"] * (not experiment["fused"]) + ["reduce"]:
-            for point, facts in experiment["runs"].items():
-                yield from (f"{stage}/{name}/{point}/seed-{seed + 1}" for seed in range(facts["seeds"]))
-    yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in spec["experiments"])
-    yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in spec["data"])
-    yield from (path.replace("fits/", "run_page/", 1) for path in spec["pages"] if path.startswith("fits/"))
-    yield from ("tables", "variation_table", "claims")
-    yield from (f"{stage}/{name}" for stage in ("figure_data", "plot") for name in spec["figures"])
 
 
 def _sections(spec: Row, results: Path) -> list[Row]:
@@ -68,9 +45,9 @@ def _sections(spec: Row, results: Path) -> list[Row]:
     experiments, placed = spec["experiments"], set[str]()
     repeats = read_csv(results / "tables" / "repeats.csv") if experiments else []
     for name, figure in sorted(spec["figures"].items(), key=lambda item: bool(item[1]["section"])):
-        first = experiments[figure["experiments"][0]]
-        about = {"description": "", "equations": []} if figure["section"] else first
-        heading = figure["section"] or first["system"]
+        first = experiments[figure["experiments"][0]] if figure["experiments"] and not figure["section"] else {}
+        about = first or {"description": "", "equations": []}
+        heading = figure["section"] or first.get("system", "Figures of data")
         if sections.get(heading, about)["equations"] != about["equations"]:
             heading += f" ({figure['experiments'][0]})"  # another system of the same name
         section = sections.setdefault(heading, {**about, "heading": heading, "figures": {}, "experiments": {}})
@@ -81,9 +58,8 @@ def _sections(spec: Row, results: Path) -> list[Row]:
             pooled = [] if own else read_csv(results / "experiments" / f"{experiment}.csv")
             numbers = _repeated(own) if own else _pooled(pooled)
             warned = [f"{r['estimator']} {r['sweep']}".strip() + f": {r['warnings']}" for r in pooled if r["warnings"]]
-            settings = [facts["settings"] for facts in experiments[experiment]["runs"].values()]
             section["experiments"][experiment] = {
-                "settings": settings,
+                "settings": experiments[experiment]["settings"],
                 "numbers": numbers,
                 "warned": dict.fromkeys(warned),
             }
@@ -92,6 +68,14 @@ def _sections(spec: Row, results: Path) -> list[Row]:
         ):
             section["table"] = _variation(read_csv(results / "tables" / "table1.csv"))
     return list(sections.values())
+
+
+def _cells(markdown: Path) -> tuple[list[str], list[list[str]], list[str]]:
+    """A table's head, rows and notes."""
+    lines = markdown.read_text(encoding="utf-8").splitlines()
+    rows = (line[2:-2].split(" | ") for line in lines if line.startswith("|"))
+    head, _, *body = ([re.sub(r"\\([^A-Za-z])", r"\1", cell) for cell in row] for row in rows)
+    return head, body, [line for line in lines if line and not line.startswith("|")]
 
 
 def _number(text: str, form: str = ".4g") -> str:
@@ -139,7 +123,7 @@ def _variation(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def _provenance(records: list[Row]) -> dict[str, str]:
+def _provenance(records: list[Row], commit: str) -> dict[str, str]:
     versions = sorted({f"{name} {version}" for record in records for name, version in record["versions"].items()})
     kinds = {
         True: "conda, as pinned",
@@ -148,18 +132,10 @@ def _provenance(records: list[Row]) -> dict[str, str]:
     }
     return {
         "coarsefit": coarsefit.__version__,
-        "commit": _commit(),
-        "environments": "; ".join(sorted({kinds[record["pinned"]] for record in records})),
+        "commit": commit,
+        "environments": "; ".join(
+            sorted({kinds[record["pinned"]] for record in records if record["stage"] != "simulate_own"})
+        ),
         "packages": ", ".join(versions),
         "CPU": ", ".join(sorted({record["processor"] for record in records})),
     }
-
-
-def _commit() -> str:
-    command = ["git", "describe", "--always", "--abbrev=12", "--dirty=, with uncommitted changes"]
-    try:
-        return subprocess.run(
-            command, cwd=Path(__file__).parent, capture_output=True, text=True, check=True
-        ).stdout.strip()
-    except (OSError, subprocess.CalledProcessError):
-        return "unknown: not a git checkout"

@@ -1,0 +1,44 @@
+title: Butane's dihedral angle, from short bursts in OpenMM
+rules: long_run.smk
+
+experiments:
+  bursts:
+    simulator: {function: "butane.py:burst", conda: openmm.yaml, variables: phi, timeout: 300}
+    parameters: {temperature: 250, friction: 100}
+    starts: "5:355:36"
+    paths: 200
+    seeds: 8
+    t: 0.4
+    dt: 0.004
+    model_free: true
+    periodic: 360
+    passage: &trans_to_gauche "180:60,300"
+
+data:
+  long:
+    label: long run
+    files: results/long_run/100ns.npy
+    dt: 0.02
+    model_free: true
+    periodic: 360
+    passage: *trans_to_gauche
+
+figures:
+  landscape:
+    title: The landscape and a passage time
+    caption: From the bursts, beside one long run's histogram, count and own fit. Bands and bars are 95% intervals.
+    columns: 3
+    panels:
+      - {experiment: [bursts, long], y: free_energy, x_label: &angle '$\varphi$ (degrees)'}
+      - {experiment: [bursts, long], y: D, x_label: *angle, y_label: '$D$ (degrees$^2$/ps)'}
+      - {experiment: [bursts, long], parameter: &time time from 180 to 60 or 300, x: experiment, y_label: trans to gauche (ps)}
+
+tables:
+  passage:
+    caption: The mean time from trans to either gauche well, in ps.
+    experiment: [bursts, long]
+    parameter: *time
+
+macros:
+  burstTime: {experiment: bursts, parameter: *time}
+  countedTime: {experiment: long, estimator: counted, parameter: *time}

@@ -1,0 +1,44 @@
+"""An estimate and its standard error, rounded together."""
+
+import math
+from decimal import Decimal
+from typing import NamedTuple
+
+# Outside these powers of ten, a number is written with one.
+PLAIN = range(-3, 6)
+DIGITS_WITHOUT_ERROR = 4
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Rounded(NamedTuple):
+    value: Decimal
+    stderr: Decimal | None
+
+    def text(self, notation: str, tex: bool) -> str:
+        size = max(abs(self.value), self.stderr or Decimal(0))
+        # Zeros that only fill up to the point would pass for digits in parentheses.
+        padded = notation == "parentheses" and self.stderr and int(self.value.as_tuple().exponent) > 0
+        power = size.adjusted() if size and (size.adjusted() not in PLAIN or padded) else 0
+        text = f"{self.value.scaleb(-power):f}"
+        if self.stderr and notation == "parentheses":
+            error = self.stderr.scaleb(-power)
+            text += f"({error:f})" if error >= 1 else f"({f'{error:f}'.lstrip('0.')})"
+        elif self.stderr:
+            text += (r" \pm " if tex else " ± ") + f"{self.stderr.scaleb(-power):f}"
+            text = f"({text})" if power else text
+        if power:
+            text += rf" \times 10^{{{power}}}" if tex else f" × 10{str(power).translate(_RAISED)}"
+        return text if tex else text.replace("-", "\N{MINUS SIGN}")
+
+
+def rounded(value: float, stderr: float, digits: int) -> Rounded:
+    """The error keeps `digits` significant digits, and the value ends at the same place."""
+    if not 0 < stderr < math.inf:
+        return Rounded(Decimal(f"{value + 0:.{DIGITS_WITHOUT_ERROR}g}"), None)
+    error = Decimal(f"{stderr:.{digits - 1}e}")
+    return Rounded(at_place_of(error, value), error)
+
+
+def at_place_of(error: Decimal, value: float) -> Decimal:
+    place = int(error.as_tuple().exponent)
+    return Decimal(f"{round(Decimal(repr(float(value))).scaleb(-place))}e{place}")

@@ -1,0 +1,96 @@
+"""Digests of what Python code does. Comments, docstrings and layout do not count."""
+
+import ast
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from coarsefit.errors import InputError, suggestion
+
+_PROSE = re.compile(r"[A-Za-z]{2,} [A-Za-z]{2,}")
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+# With these, any name may be reached.
+_LOOKUPS = {"globals", "eval", "exec", "vars", "locals", "__name__"}
+
+
+def without_wording(source: bytes) -> str:
+    """For our own modules, in which sentences are only ever messages."""
+    return _digest(ast.parse(source), prose=False)
+
+
+def user_code(file: Path, function: str | None = None) -> dict[str, str]:
+    """By file, with the modules that it imports from its own folder. For a `function`, only what that can reach."""
+    found, waiting = dict[str, str](), [file]
+    for path in waiting:
+        if (key := os.path.normpath(path)) in found:
+            continue
+        try:
+            tree = ast.parse(path.read_bytes())
+        except (SyntaxError, ValueError):
+            # Its own Python may be newer than ours, and will report a real mistake.
+            found[key] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+            continue
+        if function and path is file:
+            tree = _reachable(tree, function, file)
+        found[key] = _digest(tree, prose=True)
+        waiting += _imported(tree, path.parent, file.parent)
+    return found
+
+
+def _reachable(tree: ast.Module, function: str, file: Path) -> ast.Module:
+    body = [
+        node
+        for node in tree.body
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'")
+    ]
+    # A decorator or a base class may register what nothing names.
+    plain = {
+        node: node.name
+        for node in body
+        if isinstance(node, _DEFINITIONS) and not node.decorator_list and not getattr(node, "bases", ())
+    }
+    words = {getattr(node, key, None) for node in ast.walk(tree) for key in ("name", "asname", "id")}
+    if not words & {function, "*"}:
+        raise InputError(f"{file} has no function {function!r}{suggestion(function, plain.values())}")
+    names, count = {function}, 0
+    while len(names) > count:
+        count, kept = len(names), [n for n in body if n not in plain or plain[n] in names or names & _LOOKUPS]
+        names |= {node.id for statement in kept for node in ast.walk(statement) if isinstance(node, ast.Name)}
+    return ast.Module(kept, [])
+
+
+def _imported(tree: ast.Module, folder: Path, root: Path) -> Iterator[Path]:
+    for node in (node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)):
+        level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
+        for alias in node.names:
+            place = folder.joinpath(*[".."] * (level - 1)) if level else root
+            for part in filter(None, f"{package}.{alias.name}".split(".")):
+                place /= part
+                yield from (path for path in (place.with_suffix(".py"), place / "__init__.py") if path.is_file())
+
+
+def _digest(tree: ast.AST, prose: bool) -> str:
+    """Not of `ast.dump`, which differs between versions of Python."""
+
+    def is_message(node: ast.AST) -> bool:
+        texts = node.values if isinstance(node, ast.JoinedStr) else [node]
+        worded = (isinstance(n, ast.Constant) and isinstance(n.value, str) and _PROSE.search(n.value) for n in texts)
+        return isinstance(node, ast.Raise) or any(worded)
+
+    def words(node: object) -> Iterator[str]:
+        if isinstance(node, list):
+            yield from (word for item in node for word in words(item))
+        elif not isinstance(node, ast.AST):
+            yield repr(node)
+        elif not prose and is_message(node):
+            yield "message"
+        elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
+            yield f"{type(node).__name__}("
+            for name, value in ast.iter_fields(node):
+                if value is not None and value != []:
+                    yield from (name, *words(value))
+            yield ")"
+
+    return hashlib.sha256(" ".join(words(tree)).encode()).hexdigest()[:16]
