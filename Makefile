@@ -61,7 +61,7 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 	touch $@
 
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
-benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks
+benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
 benchmark-rates benchmark-landscapes: export OMP_NUM_THREADS := 1
 
 benchmark: benchmarks/.venv-speed/.ready

@@ -1,4 +1,4 @@
-"""`make benchmark-study`: where the published study's time went, and the cost of a study of very many seeds."""
+"""`make benchmark-study`: where the published study's time went, and the cost of jobs and of very many seeds."""
 
 import json
 import os
@@ -8,11 +8,23 @@ import tempfile
 import time
 from pathlib import Path
 
+from conda_setup import FOLDER, conda_environment
 from manual import ROOT, machine, publish
 
 from coarsefit.study.rows import read_csv
 
-SEEDS = 10_000
+SEEDS, TRIVIAL = 10_000, 40
+WITH_CONDA = ["--sdm=conda", f"--conda-prefix={FOLDER / 'envs'}"]
+JOB = "import sys\nopen(snakemake.output[0] if 'snakemake' in dir() else sys.argv[1], 'w').close()\n"
+RULES = """PYTHON = {!r}
+rule all:
+    input: expand("{{n}}.out", n=range({}))
+rule job:
+    output: "{{n}}.out"
+    benchmark: "{{n}}.tsv"
+    conda: {!r}
+    {}
+"""
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake")), "--snakefile", str(ROOT / "Snakefile")]
 # One file of moments, read under as many names as there are seeds.
 MERGING = """
@@ -44,6 +56,40 @@ def activities() -> None:
     publish("performance.md", "activities", ["activity", f"share of {total:.0f} CPU seconds"], rows, source)
 
 
+def _trivial_jobs(directive: str, flags: list[str], jobs: int) -> float:
+    """CPU seconds of a run whose jobs only start Python."""
+    bodies = {"shell": 'shell: "{PYTHON} job.py {output}"', "script": 'script: "job.py"'}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job.py").write_text(JOB)
+        python, environment = "python" if flags else sys.executable, str(ROOT / "envs/estimate.yaml")
+        Path(folder, "Snakefile").write_text(RULES.format(python, jobs, environment, bodies[directive]))
+        before = sum(os.times()[2:4])
+        command = [SNAKEMAKE[0], *flags, "--scheduler=greedy", "--cores=1"]
+        subprocess.run(command, cwd=folder, env=conda_environment(), check=True, capture_output=True)
+        return sum(os.times()[2:4]) - before
+
+
+def directives() -> None:
+    """What `script` costs more than `shell`, against the published study's time."""
+    stages = {row["stage"]: row for row in read_csv(ROOT / "results/reference/report/timings.csv")}
+    total, jobs = float(stages["all"]["cpu_seconds"]), int(stages["all"]["jobs"])
+    seeds, rows = sum(int(stages[name]["jobs"]) for name in ("simulate", "reduce", "fused")), []
+    for name, flags in (("`.venv`", []), ("conda", WITH_CONDA)):
+        _trivial_jobs("shell", flags, 1)  # creates the environment
+        empty = _trivial_jobs("shell", flags, 0)
+        shell, script = ((_trivial_jobs(kind, flags, TRIVIAL) - empty) / TRIVIAL for kind in ("shell", "script"))
+        shares = (f"{(script - shell) * count / (total + shell * jobs):.0%}" for count in (jobs, jobs - seeds))
+        rows.append([name, f"{shell:.2f} s", f"{script:.2f} s", *shares])
+    head = [
+        "environments",
+        "an empty job by `shell`",
+        "by `script`",
+        "added by `script` in all rules",
+        "in all but the seeds'",
+    ]
+    publish("performance.md", "directives", head, rows, f"CPU time, measured by `make benchmark-study` on {machine()}.")
+
+
 def cost(command: list[str], folder: str) -> list[str]:
     began, process = time.perf_counter(), subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -69,5 +115,5 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    activities()
-    scale()
+    for table in sys.argv[1:] or ("activities", "directives", "scale"):
+        {"activities": activities, "directives": directives, "scale": scale}[table]()

@@ -27,11 +27,15 @@ figures:
   landscape:
     title: The landscape and a passage time
     caption: From the bursts, beside one long run's histogram, count and own fit. Bands and bars are 95% intervals.
-    columns: 3
+    height: 13cm
     panels:
       - {experiment: [bursts, long], y: free_energy, x_label: &angle '$\varphi$ (degrees)'}
       - {experiment: [bursts, long], y: D, x_label: *angle, y_label: '$D$ (degrees$^2$/ps)'}
-      - {experiment: [bursts, long], parameter: &time time from 180 to 60 or 300, x: experiment, y_label: trans to gauche (ps)}
+      - experiment: [bursts, long]
+        parameter: &time time from 180 to 60 or 300
+        x: estimator
+        split: parameter
+        y_label: mean time (ps)
 
 tables:
   passage:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import signal
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any, cast
@@ -78,6 +79,13 @@ def check_version(found: object, newest: int, place: object) -> None:
         raise InputError(
             f"{place}: format version {found} is unknown; this coarsefit reads up to {newest}. Upgrade it."
         )
+
+
+def interrupt_on_signals() -> None:
+    """Ending by an exception lets a half-written output be removed, and a user's simulator be stopped."""
+    for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)
 
 
 def exit_status(program: Callable[[], None], reword: Callable[[str], str] = str) -> int:

@@ -24,6 +24,7 @@ def test_arrays_and_files_of_every_form_give_one_result(tmp_path):
     for n, x in enumerate(BURSTS):
         np.save(tmp_path / f"{n}.npy", x)
         np.savetxt(tmp_path / f"{n}.txt", x)
+        np.savetxt(tmp_path / f"{n}.dat", np.column_stack([np.arange(151), np.vstack([TIMES, x])]))
         rows = {"track": np.repeat(np.arange(150), 151), "t": np.tile(TIMES, 150), "x": x.ravel()}
         pd.DataFrame(rows).to_parquet(tmp_path / f"{n}.parquet")
     for data, options in (
@@ -31,6 +32,7 @@ def test_arrays_and_files_of_every_form_give_one_result(tmp_path):
         ([x[None] for x in BURSTS], {}),
         (sorted(tmp_path.glob("*.npy")), {}),
         (sorted(tmp_path.glob("*.txt")), {}),
+        (sorted(tmp_path.glob("*.dat")), {}),
         (sorted(tmp_path.glob("*.parquet")), {"layout": "ensemble", "dt": None}),
         ([x.T for x in BURSTS], {"layout": "ensemble", "tracks_in_columns": True}),
     ):
@@ -53,6 +55,8 @@ def test_paths_in_columns_are_not_taken_for_paths_in_rows():
 def test_seeds_of_arrays_whose_paths_begin_near_their_starts():
     seeds = [np.array(BURSTS)[:, :75], np.array(BURSTS)[:, 75:]]
     assert np.allclose(fit(seeds, method="paper").values, fit(BURSTS, method="paper").values)
+    with pytest.raises(InputError, match="differ in starts"):
+        fit([seeds[0], seeds[1][::-1]])
 
 
 def test_runs_of_one_start_each_must_not_share_their_noise():

@@ -93,6 +93,7 @@ def crash(_):
         (lambda x: print("so far") or 1 / 0, {"threads": 2}, "status 1. Its output:\nso far.*ZeroDivisionError"),
         (crash, {"threads": 2}, "was killed.*last words"),
         (lambda x: print("stuck") or time.sleep(600), {"timeout": 3}, "timeout of 3 s.*stuck"),
+        (lambda x: (os.fork() or time.sleep(600)) / 0, {"threads": 2}, "status 1.*ZeroDivisionError"),
         (lambda x: x[:, 1:], {}, r"shape \(2, 2\), where \[path, time\] is \(2, 3\)"),
         (lambda x: x * [1, np.nan, 1], {}, "NaN at t = 0.001 of path 0"),
         (lambda x: None, {}, "no array of real numbers"),
@@ -138,14 +139,17 @@ def has_ended(pid):
     return False
 
 
-def test_a_stop_ends_the_calls_and_leaves_nothing(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_stop_ends_the_calls_and_leaves_nothing(number, tmp_path):
     script = f'[ "$1" = 1 ] && echo $$ > pid.new && mv pid.new pid && exec sleep 600; {SHELL}'
     flags = [f"--{key}={value}" for key, value in SMALL.items()]
     words = [sys.executable, "-m", "coarsefit", "simulate", *flags, "--threads=1", "--out=a.h5", "--", *shell(script)]
-    process = subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        words, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
+    )
     while not (tmp_path / "pid").exists() and process.poll() is None:
         time.sleep(0.01)
-    process.terminate()
+    process.send_signal(number)
     assert process.communicate(timeout=30)[1] == "error: interrupted\n"
     assert has_ended(int((tmp_path / "pid").read_text())) and os.listdir(tmp_path) == ["pid"]
 
@@ -238,6 +242,19 @@ def test_an_output_with_further_columns_or_other_times(tmp_path):
         read_output(file, call, ())
     with pytest.raises(Failure, match="times 0 to 0.2, where 0 to 0.4"):
         read_output(file, call._replace(times=2 * call.times), ["phi"])
+
+
+def test_outputs_that_would_be_misread_are_refused(tmp_path):
+    call, file = Call(np.array([1.0, 5.0]), 2, np.array([0, 0.1, 0.2]), 1), tmp_path / "output"
+    for text, message in (
+        ("0 1 1 5 5\n0.1 2 0 6 4\n0.2 1.5 3 8 5", "variables side by side"),
+        ("0 1 5 1 5\n0.5 2 6 0 4\n1 1.5 8 3 5", "times 0 to 1, where 0 to 0.2"),
+    ):
+        file.write_text(text)
+        with pytest.raises(Failure, match=message):
+            read_output(file, call, ())
+    np.save(file.open("wb"), x := np.arange(18.0).reshape(2, 3, 3))
+    assert np.array_equal(read_output(file, call, ["3", "1"]), x[..., [2, 0]])
 
 
 def test_a_plan_for_a_function_meets_its_error(command):

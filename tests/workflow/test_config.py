@@ -6,8 +6,8 @@ import yaml
 from helpers import ROOT
 
 from coarsefit import InputError
-from coarsefit.study import pins, resources
-from coarsefit.study.config import Config
+from coarsefit.study import own, pins, resources
+from coarsefit.study.config import Config, OwnSimulator
 from coarsefit.study.fingerprints import stage_sources
 from coarsefit.study.jobs.simulate import simulation
 from coarsefit.study.source_code import user_code
@@ -192,3 +192,17 @@ def test_a_functions_code_is_all_that_it_can_reach(tmp_path):
         return user_code(tmp_path / "own.py", "burst")
 
     assert [digest(str(n), "0") != digest() for n in range(1, 6)] == [True, True, False, False, True]
+    assert digest("3", "0", helper="import own") != digest(helper="import own")
+
+
+def test_a_commands_scripts_and_a_folder_of_inputs_are_watched(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "field").mkdir()
+    for name, text in {"model.py": "import helper", "helper.py": "", "md.log": "", "field/k": "1"}.items():
+        (tmp_path / name).write_text(text)
+    for words in (["-m", "model"], ["--script=model.py"], ["{which}.py", "md.log"], ["-c", "python model.py 1"]):
+        assert set(own.code(OwnSimulator(command=["run", *words]), {"which": "model"})) == {"model.py", "helper.py"}
+    assert set(own.code(OwnSimulator(command=["run", "model.py"], inputs="model.py"), {})) == {"helper.py"}
+    before = own.content("field")
+    (tmp_path / "field/k").write_text("22")
+    assert own.content("field") != before

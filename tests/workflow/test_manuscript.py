@@ -59,11 +59,23 @@ def test_a_table_marks_warnings_and_keeps_text_as_text(estimates, tmp_path):
     spec, files = Table(experiment="e", columns="eps").model_dump(), [tmp_path / f"t.{k}" for k in ("csv", "md", "tex")]
     write_table(estimates, "t", spec, {"e": label}, *files)
     as_csv, markdown, tex = (file.read_text().splitlines() for file in files)
-    assert as_csv[1:] == [f"'{label},2.100,0.012,2.200,0.012,no-plateau", "truth,2,,2,,"]
+    assert as_csv[1:] == [f"'{label},auto,2.100,0.012,2.200,0.012,no-plateau", ",truth,2,,2,,"]
     assert (
         markdown[2].endswith("| 2.100 ± 0.012 | 2.200 ± 0.012† |") and markdown[-1] == "† The fit warned of no-plateau."
     )
-    assert tex[4].startswith(r"=1\textbar{}\$\textbackslash{}input\{x\}\$ $\alpha_1$ 5\% \# & $2.100 \pm 0.012$")
+    assert tex[4].startswith(r"=1\textbar{}\$\textbackslash{}input\{x\}\$ $\alpha_1$ 5\% \# & auto & $2.100 \pm 0.012$")
+
+
+def test_every_experiment_has_its_own_row_and_truth(tmp_path):
+    facts = {"parameter": "A", "final": True, "stderr": 0.1, "truth_stderr": 0}
+    cells = [("a", "auto", 1.1, 1), ("b", "paper", 2.1, 2), ("c", "auto", math.nan, 3)]
+    rows = (facts | dict(zip(("experiment", "estimator", "value", "truth"), own)) for own in cells)
+    write_csv(tmp_path / "e.csv", ESTIMATE_COLUMNS, rows)
+    spec, files = Table(experiment=[*"abc"], columns="estimator").model_dump(), [tmp_path / name for name in "xyz"]
+    write_table([tmp_path / "e.csv"], "t", spec, dict(zip("abc", "abc")), *files)
+    assert files[1].read_text().splitlines()[2:] == [
+        *("| a | 1.10 ± 0.10 |  | 1 |", "| b |  | 2.10 ± 0.10 | 2 |", "| c | - |  | 3 |")
+    ]
 
 
 def test_macros(estimates, tmp_path):
@@ -89,6 +101,8 @@ def test_labels_and_lengths():
     [
         ("-x1", "1", None, lambda x: np.exp(-(x**2)) / np.sqrt(np.pi)),
         ("2 - x1", "2*x1", None, lambda x: x * np.exp(-x)),
+        ("x1 - x1^2", "x1^2/2", None, lambda x: 32 * x**2 * np.exp(-4 * x)),
+        ("1/x1 - 1", "1", None, lambda x: 4 * x**2 * np.exp(-2 * x)),
         # A current of 1 through the density (2 + cos x) / 4π.
         ("(4*pi - sin(x1))/(2 + cos(x1))", "2", 2 * np.pi, lambda x: (2 + np.cos(x)) / (4 * np.pi)),
     ],

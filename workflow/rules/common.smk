@@ -88,6 +88,11 @@ def data_files(wildcards):
     return [local(os.path.normpath(file)) for file in study.data[wildcards.data].files]
 
 
+def own_code(wildcards):
+    """As `ancient` inputs. Their digest in `params` knows better than their dates whether they have changed."""
+    return list(map(local, own.code(study.own[wildcards.experiment], run_of(wildcards).own.parameters)))
+
+
 def tables_of(*exhibits):
     names = dict.fromkeys(name for exhibit in exhibits for name in experiments_in(exhibit))
     return [f"results/experiments/{study.stem(name)}.csv" for name in names]

@@ -58,7 +58,7 @@ for name, simulator in study.own.items():
         name:
             f"simulate_own_{name}"
         input:
-            code=ancient([local(file) for file in own.code(simulator)]),
+            code=ancient(own_code),
             declared=[local(os.path.normpath(file)) for file in simulator.inputs],
         output:
             trajectories="results/trajectories/{experiment}/{point}/seed-{seed}.h5",

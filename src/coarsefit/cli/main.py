@@ -2,7 +2,6 @@
 
 import io
 import json
-import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Any
 
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
-from coarsefit.errors import InputError, exit_status
+from coarsefit.errors import InputError, exit_status, interrupt_on_signals
 from coarsefit.files import check_outputs, write
 
 
@@ -19,8 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     if argv is None:
-        # Ending by an exception lets a half-written output be removed.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        interrupt_on_signals()
     command = {"systems": _systems, "simulate": _simulate, "fit": _fit, "plan": _plan}[vars(arguments).pop("command")]
     return exit_status(lambda: command(arguments))
 

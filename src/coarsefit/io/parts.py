@@ -45,6 +45,8 @@ def part_among_several(content: Content, options: ReadOptions, name: str, as_ens
     if set(given(options, ReadOptions)) <= {"dt", "decimal"}:
         wide = isinstance(content, Table) and not content.header and content.width > MAX_DIMENSION
         x = np.transpose([content.numbers(c) for c in range(content.width)]) if wide else content  # type: ignore[union-attr]
+        if isinstance(x, np.ndarray) and x.ndim == 2 and x.shape[1] > MAX_DIMENSION and options.dt:
+            x = _without_titles(x, options, name)
         if isinstance(x, np.ndarray) and _is_one_start(x, as_ensemble):
             content = np.atleast_3d(x)[None]
     part = part_of(content, options, name)
@@ -55,6 +57,13 @@ def part_among_several(content: Content, options: ReadOptions, name: str, as_ens
         raise InputError(f"{name}: an ensemble's paths share their times, and these do not; use --layout series")
     x = np.array([[track.x for track in part.tracks]])
     return ArrayEnsemble(x, times[0], {"variables": part.columns} if part.columns else {}, name)
+
+
+def _without_titles(x: Array, options: ReadOptions, name: str) -> Array:
+    """Without a first row of times or a first column of the paths' numbers."""
+    rows = [track.x[:, 0] for track in read_rows(list(x.astype(float)), options, name).tracks]
+    longest = max(map(len, rows), default=0)
+    return np.array([np.append(row, [np.nan] * (longest - len(row))) for row in rows])
 
 
 def _ends_in_variables(x: Array) -> bool:

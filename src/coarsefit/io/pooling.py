@@ -15,8 +15,7 @@ def pooled(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:
     first = parts[0]
     if all(part.shape[0] == 1 for part in parts) and len({part.start_points().tobytes() for part in parts}) > 1:
         return _joined(parts, as_ensemble)
-    if parts[1:] and all(part.shape[::3] == first.shape[::3] and _begin_apart(part) for part in parts):
-        # Each seed's paths begin somewhere else near the starts, so the first seed stands for them all.
+    if parts[1:] and not any(part.attrs for part in parts) and _share_their_starts(parts):
         starts = first.start_points().tolist()
         for part in parts:
             part.attrs["starts"] = starts
@@ -24,10 +23,15 @@ def pooled(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:
     return EnsembleData.of(parts)
 
 
-def _begin_apart(part: Ensemble) -> bool:
-    if part.attrs or part.shape[1] < 2:
+def _share_their_starts(parts: Sequence[Ensemble]) -> bool:
+    """Whether paths begin apart, and at each start those of every seed among those of the first."""
+    if any(part.shape[::3] != parts[0].shape[::3] for part in parts):
         return False
-    return bool(np.ptp(part.read(0, 2, np.empty((2, *part.shape[2:])))[:, 0], axis=0).any())
+    if len({part.first_points().tobytes() for part in parts}) == 1:
+        return False
+    first, *others = (np.array(part.x[:, :, 0], float) for part in parts)
+    middle, spread = np.median(first, axis=1), np.ptp(first, axis=1)
+    return all((np.abs(np.median(other, axis=1) - middle) <= spread).all() for other in others)
 
 
 def _joined(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:

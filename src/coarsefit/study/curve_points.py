@@ -16,6 +16,7 @@ from coarsefit.study.estimates import read_estimates, select
 
 # The true density is summed this many drawn ranges beyond each end.
 REACH, QUADRATURE_POINTS = 3, 70_001
+LEAP = 0.2
 
 
 def curve_points(curves: list[str], truths: list[str], panel: dict[str, Any], place: str) -> pd.DataFrame:
@@ -31,7 +32,9 @@ def curve_points(curves: list[str], truths: list[str], panel: dict[str, Any], pl
         truth = _true_curve(panel["y"], stated, x, rows["period"].iloc[0])
         if panel["truth"]:
             truth = _values(panel["truth"], x, rows["variable"].iloc[0], f"config: {place} truth")
-        groups.append(rows.assign(y=rows["value"], truth=truth - np.min(truth) * (panel["y"] == "free_energy")))
+        groups.append(
+            rows.assign(y=rows["value"], truth=truth - np.fmin.reduce(truth) if panel["y"] == "free_energy" else truth)
+        )
     return pd.concat(groups)
 
 
@@ -47,7 +50,7 @@ def _true_curve(curve: str, formulas: dict[str, str], x: Array, period: float) -
         return _values(formulas["f" if curve == "f" else "g"], x) / (1 + (curve == "D"))
     fine, energy = _on_circle(formulas, x[0], period) if period > 0 else _on_line(formulas, x)
     energy -= energy.min()
-    found = np.interp(x, fine, energy, period=period if period > 0 else None)
+    found = np.interp(x, fine, energy, np.nan, np.nan, period if period > 0 else None)
     return found if curve == "free_energy" else np.exp(-found) / np.trapezoid(np.exp(-energy), fine)
 
 
@@ -62,7 +65,9 @@ def _on_line(formulas: dict[str, str], x: Array) -> tuple[Array, Array]:
     """Beyond the drawn range too, as far as f and g are defined."""
     fine = np.linspace(x[0] - REACH * np.ptp(x), x[-1] + REACH * np.ptp(x), QUADRATURE_POINTS)
     f, g = (_values(formulas[name], fine) for name in "fg")
-    stretch = np.cumsum(undefined := ~(np.isfinite(f) & (g > 0)))
+    # A zero of g or a pole of f may lie between two points. It shows as a leap of the free energy.
+    leaps = np.abs(2 * f / g) * (fine[1] - fine[0]) + np.abs(np.gradient(np.log(g)))
+    stretch = np.cumsum(undefined := ~(leaps < LEAP))
     fine = fine[(stretch == stretch[len(fine) // 2]) & ~undefined]
     return fine, np.add(*_potential(formulas, fine))
 

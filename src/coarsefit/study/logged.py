@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import resource
-import signal
 import sys
 import time
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from coarsefit import clock
-from coarsefit.errors import exit_status, with_config_keys
+from coarsefit.errors import exit_status, interrupt_on_signals, with_config_keys
 from coarsefit.study import pins
 
 _PACKAGES = ("numpy", "scipy", "h5py", "Cython", "pandas", "matplotlib")
@@ -21,8 +20,7 @@ _PACKAGES = ("numpy", "scipy", "h5py", "Cython", "pandas", "matplotlib")
 def logged(stage: str, work: Callable[..., None], *arguments: Any) -> None:
     """Do the work and exit. An expected failure is one message, with no traceback."""
     began, starting = time.perf_counter(), time.process_time()
-    # Ending by an exception lets a half-written output be removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     pinned = _is_pinned()
     if status := exit_status(lambda: work(*arguments), with_config_keys):
         sys.exit(status)

@@ -2,17 +2,21 @@
 
 import hashlib
 import os
+import re
+from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from coarsefit.errors import InputError
 from coarsefit.files import existing
-from coarsefit.simulation.own.simulator import Simulator, own_simulator
+from coarsefit.simulation.own.simulator import PLACEHOLDER, Simulator, own_simulator
 from coarsefit.study.config import Experiment, OwnSimulator
 from coarsefit.study.source_code import user_code
 
 SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".rb", ".lua", ".tcl", ".js")
+_LITTER = ("__pycache__", ".git", ".snakemake_timestamp")
 _FOR_THE_WORKFLOW = {"threads", "conda", "inputs", "resources", "coarse"}
 
 
@@ -27,26 +31,37 @@ def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: 
         existing(environment)
     found = own_simulator(experiment.simulator.model_dump(exclude=_FOR_THE_WORKFLOW), parameters)
     assert found
-    code(experiment.simulator)
+    code(experiment.simulator, parameters)
     return found.for_starts(dimension)
 
 
-def code(simulator: OwnSimulator) -> dict[str, str]:
-    """A digest of each file of its code. Other words of a command may name files that it writes."""
+def code(simulator: OwnSimulator, parameters: Mapping[str, Any]) -> dict[str, str]:
+    """A digest of each file of its code that is not among its `inputs`, which a rule may have yet to make."""
+    declared, found = set(map(os.path.normpath, simulator.inputs)), dict[str, str]()
     if simulator.function:
         file, _, name = simulator.function.rpartition(":")
-        return {} if file in simulator.inputs else user_code(existing(file), name)
-    program, *arguments = simulator.command or [""]
-    found: dict[str, str] = {}
-    for word in [program] * (os.sep in program) + [word for word in arguments if word.lower().endswith(SCRIPTS)]:
-        if os.path.isfile(word) and os.path.normpath(word) not in map(os.path.normpath, simulator.inputs):
-            found |= user_code(Path(word)) if word.endswith(".py") else {os.path.normpath(word): content(word)}
-    return found
+        if os.path.exists(file) or os.path.normpath(file) not in declared:
+            found = user_code(existing(file), name)
+    for file in filter(os.path.isfile, _programs(simulator.command or [], parameters)):
+        found |= user_code(Path(file)) if file.endswith(".py") else {os.path.normpath(file): content(file)}
+    return {file: digest for file, digest in found.items() if file not in declared}
 
 
-def content(file: str) -> str:
-    """Snakemake sees only a newer file, and one moved into place may be older. A rule may have yet to make it."""
-    return _digest(file, (status := os.stat(file)).st_size, status.st_ctime_ns) if os.path.isfile(file) else ""
+def _programs(command: list[str], parameters: Mapping[str, Any]) -> Iterator[str]:
+    """Other words of a command may name files that it writes."""
+    words = [PLACEHOLDER.sub(lambda match: str(parameters.get(match[2], match[0])), word) for word in command]
+    yield from (word for word in words[:1] if os.sep in word)
+    for before, word in pairwise(words):
+        yield from (part for part in re.split(r"[=\s]", word) + [word] if part.lower().endswith(SCRIPTS))
+        yield from (word.replace(".", os.sep) + end for end in (".py", "/__main__.py") if before == "-m")
+
+
+def content(path: str) -> str:
+    """Of a file or folder. Snakemake sees only a newer file, and one moved into place may be older."""
+    if os.path.isdir(path):
+        inside = [(name, content(os.path.join(path, name))) for name in sorted(os.listdir(path)) if name not in _LITTER]
+        return hashlib.sha256(repr(inside).encode()).hexdigest()[:16]
+    return _digest(path, (status := os.stat(path)).st_size, status.st_ctime_ns) if os.path.isfile(path) else ""
 
 
 @cache

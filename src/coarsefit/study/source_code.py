@@ -22,9 +22,9 @@ def without_wording(source: bytes) -> str:
 
 def user_code(file: Path, function: str | None = None) -> dict[str, str]:
     """By file, with the modules that it imports from its own folder. For a `function`, only what that can reach."""
-    found, waiting = dict[str, str](), [file]
+    found, whole, waiting = dict[str, str](), set[str](), [file]
     for path in waiting:
-        if (key := os.path.normpath(path)) in found:
+        if (key := os.path.normpath(path)) in whole:
             continue
         try:
             tree = ast.parse(path.read_bytes())
@@ -32,8 +32,11 @@ def user_code(file: Path, function: str | None = None) -> dict[str, str]:
             # Its own Python may be newer than ours, and will report a real mistake.
             found[key] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
             continue
+        # A module that imports the function's file may use any of it.
         if function and path is file:
             tree = _reachable(tree, function, file)
+        else:
+            whole.add(key)
         found[key] = _digest(tree, prose=True)
         waiting += _imported(tree, path.parent, file.parent)
     return found

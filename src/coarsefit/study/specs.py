@@ -33,9 +33,9 @@ def simulator_name(run: Run) -> str:
 
 def simulator_code(study: Study, name: str, run: Run, stage: str) -> list[str]:
     """For a user's simulator only its own files count, since it may have taken weeks."""
-    if simulator := study.own.get(name):
-        ours = [] if stage == "simulate" else [fingerprint(stage)]
-        return [*own.code(simulator).values(), *map(own.content, simulator.inputs), *ours]
+    if run.own:
+        simulator, ours = study.own[name], [] if stage == "simulate" else [fingerprint(stage)]
+        return [*own.code(simulator, run.own.parameters).values(), *map(own.content, simulator.inputs), *ours]
     return compiled_code(run, stage)
 
 
@@ -102,7 +102,9 @@ def orders(study: Study) -> dict[str, str]:
 
 
 def labels(study: Study, names: list[str]) -> dict[str, str]:
-    return {name: study.label(name) for name in names}
+    """Equal labels would merge their experiments' rows and curves."""
+    texts = [study.label(name) for name in names]
+    return {name: text if texts.count(text) == 1 else f"{text} ({name})" for name, text in zip(names, texts)}
 
 
 def dumped(entries: dict[str, Any]) -> Spec:

@@ -70,7 +70,7 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
         return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], 0.1 if len(steps) > 10 else 1e-5, 0)
 
     # A first row of times, or a first column of track numbers, is not data.
-    rows = rows[1:] if rows and counts(rows[0]) else rows
+    rows = rows[1:] if rows and (counts(rows[0]) or len(rows[0]) > 10 and counts(rows[0][1:])) else rows
     firsts, rest = np.array([row[0] for row in rows]), np.concatenate([[], *(row[1:] for row in rows)])
     rising = len(rows) > 5 and (np.diff(firsts) > 0).all() and (rest[np.isfinite(rest)] % 1 != 0).any()
     if (firsts % 1 == 0).all() and (rising or counts(firsts)):

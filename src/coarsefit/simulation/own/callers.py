@@ -2,11 +2,13 @@
 
 import inspect
 import io
+import math
 import multiprocessing
 import pickle
 import shlex
 import sys
 import tempfile
+import time
 import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -71,8 +73,13 @@ class WorkerCaller(_ProcessCaller):
         try:
             connection = self._connection or self._start()
             connection.send_bytes(pickle.dumps((call.start.tolist(), call.paths, call.times.tolist(), call.seed), 4))
-            if not connection.poll(self.simulator.timeout):
-                raise self._process.overdue()
+            deadline = time.monotonic() + (self.simulator.timeout or math.inf)
+            # A child of the worker may hold the connection open after the worker's end.
+            while not connection.poll(0.1):
+                if self._process.has_ended():
+                    raise EOFError
+                if time.monotonic() > deadline:
+                    raise self._process.overdue()
             reply = connection.recv_bytes()
         except (EOFError, ConnectionError):
             self._process.wait()

@@ -43,15 +43,19 @@ class Process:
                 raise Failure(f"could not be started ({words[0]}: {error.strerror}{hint})") from None
 
     def wait(self) -> None:
-        assert self._running
+        if not (running := self._running):
+            raise Failure("was stopped")
         try:
-            status = self._running.wait(self._timeout)
+            status = running.wait(self._timeout)
         except subprocess.TimeoutExpired:
             raise self.overdue() from None
         finally:
             self.kill()
         if status:
             raise Failure(f"failed with status {status}" if status > 0 else f"was killed ({signal.strsignal(-status)})")
+
+    def has_ended(self) -> bool:
+        return not (running := self._running) or running.poll() is not None
 
     def overdue(self) -> Failure:
         self.kill()

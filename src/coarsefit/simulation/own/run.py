@@ -157,7 +157,7 @@ class OwnSimulation:
 
     def _is_stray(self, start: Array, x: Array) -> bool:
         width = np.ptp(self._settings.starts, axis=0)
-        return bool((np.abs(x[:, 0] - start).min(axis=0) > NEAR * width)[width > 0].any())
+        return bool((np.abs(np.median(x[:, 0], axis=0) - start) > NEAR * width)[width > 0].any())
 
 
 def _as_paths(found: Any, call: Call) -> Array:

@@ -50,4 +50,4 @@ if __name__ == "__main__":
         while frames and frames.tb_frame.f_code.co_filename.startswith((__file__, "<frozen")):
             frames = frames.tb_next
         traceback.print_exception(type(error), error, frames)
-        sys.exit(1)
+        os._exit(1)  # a plain exit would wait for the function's threads and children

@@ -26,15 +26,18 @@ def write_table(
     keys = ["experiment", *swept_keys(frame), "parameter", "estimator", "m", "paths", "t"]
     frame = frame.assign(**{key: column(frame, key).map(_label) for key in dict.fromkeys([*keys, across])})
     frame["experiment"] = frame["experiment"].map(labels)
-    down = telling_apart(frame, [across], keys)
+    # Two experiments never share a row, even where their estimates would fit beside each other.
+    apart = [
+        key for key in ("experiment", *swept_keys(frame)) if across not in (key, "sweep") and frame[key].nunique() > 1
+    ]
+    down = apart + telling_apart(frame, [across, *apart], keys)
     down = down or [next(key for key in ("experiment", "estimator") if key != across)]
     if spec["show_truth"]:
         frame, down = _with_truths(frame, down, across)
     heads, rows = list(dict.fromkeys(frame[across])), dict[tuple[str, ...], dict[str, Row]]()
     for row in frame.to_dict("records"):
-        if np.isfinite(row["value"]):
-            row["rounded"] = rounded(row["value"], row["stderr"], spec["digits"])
-            rows.setdefault(tuple(row[key] for key in down), {})[row[across]] = row
+        row["rounded"] = rounded(row["value"], row["stderr"], spec["digits"]) if np.isfinite(row["value"]) else None
+        rows.setdefault(tuple(row[key] for key in down), {})[row[across]] = row
     write_csv(as_csv, _csv_head(down, heads), (_csv_row(key, cells, down) for key, cells in rows.items()))
     codes = ", ".join(dict.fromkeys(" ".join(frame["warnings"]).split()))
     notes = [f"The fit warned of {codes}."] * bool(codes)
@@ -47,7 +50,7 @@ def write_table(
         def cell(row: Row | None) -> str:
             if row is None:
                 return ""
-            text = row["rounded"].text(spec["notation"], in_tex)
+            text = row["rounded"].text(spec["notation"], in_tex) if row["rounded"] else "-"
             return (f"${text}$" if in_tex else text) + (r"$^\dagger$" if in_tex else "†") * bool(row["warnings"])
 
         opening = "" if across in ("parameter", "estimator", "experiment") else words(across, "key") + " = "
@@ -76,16 +79,10 @@ def _with_truths(frame: pd.DataFrame, down: list[str], across: str) -> tuple[pd.
     known = frame[frame["truth"].notna()]
     if known.empty:
         return frame, down
-    mark = "estimator" if "estimator" in (across, *down) or "experiment" not in (across, *down) else "experiment"
-    if mark == "experiment" and (known.groupby(["parameter", "sweep"])["truth"].nunique() > 1).any():
-        mark = "estimator"
-    down = down if mark in (across, *down) else [*down, mark]
-    truths = known.assign(value=known["truth"], stderr=known["truth_stderr"], warnings="", **{mark: TRUTH})
-    if (
-        across != mark
-        and (known.groupby(["parameter", across] if across != "parameter" else across)["truth"].nunique() == 1).all()
-    ):
-        truths = truths.assign(**{key: "" for key in down if key not in (mark, "parameter")})
+    down = down if "estimator" in (across, *down) else [*down, "estimator"]
+    truths = known.assign(value=known["truth"], stderr=known["truth_stderr"], warnings="", estimator=TRUTH)
+    if across != "estimator" and known.groupby([*{"parameter", across}])["truth"].nunique().max() == 1:
+        truths = truths.assign(**{key: "" for key in down if key not in ("estimator", "parameter")})
     return pd.concat([frame, truths.drop_duplicates([across, *down])]), down
 
 
@@ -96,5 +93,5 @@ def _csv_head(down: list[str], heads: list[str]) -> list[str]:
 def _csv_row(key: tuple[str, ...], cells: dict[str, Row], down: list[str]) -> Row:
     found: Row = dict(zip(down, key))
     for head, cell in cells.items():
-        found[head], found[f"{head}_stderr"] = cell["rounded"]
+        found[head], found[f"{head}_stderr"] = cell["rounded"] or (None, None)
     return found | {"warnings": " ".join(dict.fromkeys(" ".join(cell["warnings"] for cell in cells.values()).split()))}
