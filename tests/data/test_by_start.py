@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from burst import burst
-from helpers import assert_near
+from helpers import assert_near, codes
 
 import coarsefit
 from coarsefit import InputError
@@ -45,6 +45,12 @@ def test_jobs_that_returned_fewer_paths_still_count():
     assert found.to_dict()["data"]["tracks"] == 690
     with pytest.raises(InputError, match="item 1 has 90 of 151 samples .* item 2 has 150"):
         fit(uneven, method="paper")
+
+
+def test_one_seed_for_every_start_is_noticed():
+    assert "shared-noise" in codes(fit([burst([start], 20, TIMES, 1) for start in (-2, -1, 1, 2)])) and not codes(
+        fit(BURSTS)
+    )
 
 
 def test_paths_in_columns_are_not_taken_for_paths_in_rows():

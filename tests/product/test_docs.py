@@ -61,14 +61,18 @@ def test_saying_what_you_know(tmp_path):
 
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "own.py").write_text("def burst(): pass")
+    (tmp_path / "own.py").write_text("def burst(*call, mass=1): pass")
     (tmp_path / "own-env.yaml").touch()
     given = {}
     for block in re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/config.md").read_text()):
         for key, value in yaml.safe_load(block).items():
             given[key] = given.get(key, {}) | value if isinstance(value, dict) else value
     study = Study(given)
-    assert (list(study.own), list(study.tables), list(study.macros)) == (["bursts", "md"], ["limit"], ["slope"])
+    assert (list(study.own), list(study.tables), list(study.macros)) == (
+        ["bursts", "judged", "md"],
+        ["limit"],
+        ["slope"],
+    )
     assert (len(study.runs["scales"]), list(study.data), list(study.claims)) == (3, ["tweezers"], ["accurate"])
 
 

@@ -174,16 +174,40 @@ def test_one_that_ignores_its_seed_or_its_start_is_caught():
         coarsefit.simulate({"function": unseeded, "reproducible": False}, **SMALL | {"starts": [1]}, threads=2)
 
 
+def test_paths_that_share_their_noise_within_a_call_are_caught():
+    with pytest.raises(RunError, match="only 2 different paths among 4"):
+        coarsefit.simulate(
+            lambda start, paths, *rest: np.tile(burst(start, paths // 2, *rest), (2, 1)), **RUN | {"paths": 10}
+        )
+
+
+def test_a_plan_for_an_angle_needs_its_period():
+    def walk(start, paths, times, seed):
+        kicks = np.random.default_rng(seed).normal(size=(paths, len(times))) * np.sqrt(np.diff(times, prepend=0))
+        return (start + (kicks + np.diff(times, prepend=0)).cumsum(axis=1) + np.pi) % (2 * np.pi) - np.pi
+
+    options = {"error": 0.1, "starts": "0:6", "dt": 0.02, "drift": "1", "diffusion": "1"}
+    with pytest.raises(InputError, match="--periodic"):
+        coarsefit.plan(walk, **options)
+    plan = coarsefit.plan(walk, **options, periodic="2*pi")
+    assert_near(coarsefit.fit(coarsefit.simulate(walk, **plan.settings), **plan.terms), [1, 1])
+
+
 def test_a_start_without_noise_is_no_sign_of_an_ignored_seed():
     assert not coarsefit.simulate(lambda start, *rest: start * burst([1], *rest), **SMALL).x[1].any()
 
 
 def test_arguments_meet_no_shell_and_parameters_keep_their_type(command, tmp_path):
     text = "$(touch pwned) {{seed}}; x"
-    words = [*shell(f'echo "$4|$5|$6" > said; {SHELL}'), "{n}", "--field={field}", text]
+    words = [*shell(f'echo "$4|$5|$6" > said; {SHELL}'), "{n} {on}", "--field={field}", text]
     flags = [f"--{key}={value}" for key, value in SMALL.items()]
-    assert command("simulate", *flags, "--set=n=5", "--set=field=amber 14", "--out=a.h5", "--", *words)[0] == 0
-    assert (tmp_path / "said").read_text() == "5|--field=amber 14|$(touch pwned) {seed}; x\n"
+    assert (
+        command("simulate", *flags, "--set=n=5", "--set=on=False", "--set=field=amber 14", "--out=a.h5", "--", *words)[
+            0
+        ]
+        == 0
+    )
+    assert (tmp_path / "said").read_text() == "5 false|--field=amber 14|$(touch pwned) {seed}; x\n"
     assert sorted(os.listdir(tmp_path)) == ["a.h5", "said"]
 
 
@@ -240,7 +264,7 @@ def test_an_output_with_further_columns_or_other_times(tmp_path):
     assert read_output(file, call, ["phi"]).ravel().tolist() == [1, 3, 2.5]
     with pytest.raises(Failure, match="choose the variables with `columns`"):
         read_output(file, call, ())
-    with pytest.raises(Failure, match="times 0 to 0.2, where 0 to 0.4"):
+    with pytest.raises(Failure, match="time 0.2 where 0.4"):
         read_output(file, call._replace(times=2 * call.times), ["phi"])
 
 
@@ -248,7 +272,7 @@ def test_outputs_that_would_be_misread_are_refused(tmp_path):
     call, file = Call(np.array([1.0, 5.0]), 2, np.array([0, 0.1, 0.2]), 1), tmp_path / "output"
     for text, message in (
         ("0 1 1 5 5\n0.1 2 0 6 4\n0.2 1.5 3 8 5", "variables side by side"),
-        ("0 1 5 1 5\n0.5 2 6 0 4\n1 1.5 8 3 5", "times 0 to 1, where 0 to 0.2"),
+        ("0 1 5 1 5\n0.5 2 6 0 4\n1 1.5 8 3 5", "time 1 where 0.2"),
     ):
         file.write_text(text)
         with pytest.raises(Failure, match=message):

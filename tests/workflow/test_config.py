@@ -164,6 +164,11 @@ def test_a_systems_own_names_win_over_the_positional_ones():
         ({"simulator": yaml.safe_load("command: [md, {seed}]")}, "in quotes"),
         ({"simulator": {"command": "md --seed {seed}"}}, "list of arguments"),
         ({"sweep": {"mas": [1, 2]}}, "no argument holds {mas}"),
+        (
+            {"simulator": f"{ROOT}/tests/burst.py:burst", "sweep": {"epss": [1]}},
+            "no parameter 'epss'; did you mean 'eps'",
+        ),
+        ({"simulator": ["md", "{start}", "{seed}", "{output}", "{m}"], "sweep": {"m": [4]}}, "write parameters.m"),
         ({"sampling": "sobol"}, "`sampling` is for a `system`"),
     ],
 )
@@ -173,7 +178,7 @@ def test_mistakes_about_a_simulator_are_named(experiment, message):
 
 
 def test_a_simulators_parameters_keep_their_types_in_a_sweep():
-    simulator = {"function": f"{ROOT}/tests/burst.py:burst"}
+    simulator = ["md", "{start}", "{seed}", "{output}", "{n}", "{on}", "{field}"]
     entry = {"simulator": simulator, "parameters": {"n": 5, "on": True}, "sweep": {"m": [4], "field": ["a", "1e-3"]}}
     runs = Study({"experiments": {"e": entry}}).runs["e"].values()
     assert [repr(dict(run.own.parameters)) for run in runs] == [

@@ -128,4 +128,5 @@ def _plan(parser: ArgumentParser) -> None:
     add("--starts", metavar="LO:HI", help="the range to cover, for each slow variable (default: -2:2)")
     add("--t", type=float, default=1.0, help="longest final time to consider (default: 1)")
     add("--dt", type=float, help="time between stored samples (default: t/1000)")
+    add("--periodic", metavar="PERIOD", help="as for fit")
     add("--json", action="store_true", help="print one JSON object")

@@ -95,6 +95,15 @@ def wrapping_paths(paths: Paths) -> list[int]:
     return [a for a, values in enumerate(x) if wraps(values, np.arange(len(values)) // len(paths.t))]
 
 
+def require_unwrapped(paths: Paths) -> None:
+    """Before a user's simulator's paths become moments, which would no longer show it."""
+    for name in (paths.attrs["variables"][a] for a in wrapping_paths(paths)):
+        raise InputError(
+            f"{paths.name}: {name} jumps between the ends of its range, as an angle does, and each jump would count as "
+            f"motion. Give its exact period, as in --periodic {name}=2*pi"
+        )
+
+
 def wraps(values: Array, piece: Array) -> bool:
     steps = np.diff(values)
     steps *= (np.diff(piece) == 0) / np.ptp(values)

@@ -2,13 +2,16 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.angles import Unwrapped, require_unwrapped
 from coarsefit.data.dataset import MomentsData
+from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import reduce
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
@@ -62,9 +65,11 @@ class Pilot(NamedTuple):
 class Pilots:
     """Runs each pilot on a stream of its own, and counts their steps."""
 
-    def __init__(self, system: System | Simulator, basis: Basis, seed: int, threads: int) -> None:
+    def __init__(
+        self, system: System | Simulator, basis: Basis, periods: Mapping[int, float], seed: int, threads: int
+    ) -> None:
         self._system, self._basis, self._seed, self._threads = system, basis, seed, threads
-        self._count = self.steps = 0
+        self._periods, self._count, self.steps = periods, 0, 0
 
     def simulation(self, design: Design) -> Simulation | OwnSimulation:
         given: dict[str, Any] = vars(design) | {"starts": parse_starts(design.starts)}
@@ -76,11 +81,16 @@ class Pilots:
     def run(self, design: Design) -> Pilot:
         self._count += 1
         simulation, began = self.simulation(design), time.perf_counter()
-        moments = reduce(simulation if isinstance(simulation, Simulation) else simulation.in_memory(), self._basis)
+        moments = reduce(simulation if isinstance(simulation, Simulation) else self._unwrapped(simulation), self._basis)
         seconds = time.perf_counter() - began
         self.steps += simulation.steps
         found = estimate(MomentsData.of(moments), self._basis, Options())
         return Pilot(design, found, self._scales(found, moments.starts.T), simulation.steps, seconds)
+
+    def _unwrapped(self, simulation: OwnSimulation) -> Paths:
+        paths = Unwrapped(simulation.in_memory(), self._periods)
+        require_unwrapped(paths)
+        return paths
 
     def _scales(self, estimate: Estimate, points: Array) -> Array:
         """A coefficient's own size or, where it may be zero, the size at which its term would matter."""

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
-from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.naming import function_name
+from coarsefit.estimation.periods import stated_periods
+from coarsefit.model.basis.basis import Basis, Circle
+from coarsefit.model.basis.naming import function_name, numbered, region_names
 from coarsefit.model.basis.terms import Terms, has_structure
 from coarsefit.model.coarse import study_basis, term_texts
 from coarsefit.model.system import System, brownian_motions
@@ -47,6 +48,7 @@ def plan(
     seed: int = 0,
     threads: int | None = None,
     timeout: float | None = None,
+    periodic: str | None = None,
 ) -> Plan:
     """Propose a run on which `auto` has a root-mean-square relative error of `error` in each coefficient.
 
@@ -59,14 +61,18 @@ def plan(
     if own := own_simulator(system, parameters, timeout):
         own = own.for_starts(len(own.variables) or str(starts).count(",") + 1)
     loaded = stand_in(own) if own else System.load(cast(Any, system)).with_parameters(parameters or {})
+    dimension = len(loaded.variables)
+    periods = stated_periods(periodic, region_names(numbered(dimension), loaded.variables), dimension)
     # The pilots must fit what the proposed command will.
     given = {part: terms for part, terms in (("drift", drift), ("diffusion", diffusion)) if terms is not None}
-    if (wanted := study_basis(loaded, drift, diffusion)).splines:
+    if (
+        wanted := study_basis(loaded, drift, diffusion, circles={a: Circle(0.0, p) for a, p in periods.items()})
+    ).splines:
         raise InputError("`plan` aims at the error of each coefficient, so it takes named terms and no splines")
     terms = term_texts(wanted, [part for part in given if has_structure(given[part])])
     basis = study_basis(loaded, terms["drift"], terms["diffusion"])
     dt = positive_number(t, "--t") / 1000 if dt is None else positive_number(dt, "--dt")
-    pilots = Pilots(own or loaded, basis, seed, thread_count(threads, own))
+    pilots = Pilots(own or loaded, basis, periods, seed, thread_count(threads, own))
     first, noisy = Design(_grid(starts, basis), FIRST_PATHS, t, dt), bool(brownian_motions(loaded))
     pilot = _cheapest(pilots, pilots.run(first) if own else _first_stable(pilots, first), noisy)
     if own:
@@ -85,7 +91,7 @@ def plan(
     return Plan(
         system=name,
         settings=vars(design) | {"parameters": dict(parameters or {})},
-        terms=terms,
+        terms=terms | ({"periodic": str(periodic)} if periods else {}),
         error=error,
         sampling_error=worst * (pilot.design.paths / design.paths) ** rate,
         step_error=step_error,

@@ -26,7 +26,7 @@ _Y_LABELS = {
 }
 _CURVE_LABELS = {
     "f": "drift $f$",
-    "g": "$g$",
+    "g": "diffusion $g$",
     "D": "$D = g/2$",
     "free_energy": "free energy ($kT$)",
     "density": "density",
@@ -95,7 +95,7 @@ def _words(pairs: str) -> str:
         elif key in _BARE_KEYS or not value:
             words.append(with_mathematics(value or key))
         else:
-            words.append(f"{_SYMBOLS.get(key) or symbol(key)} = {plain(value)}")
+            words.append(f"{_SYMBOLS.get(key) or symbol(key.removeprefix('parameters.'))} = {plain(value)}")
     return ", ".join(words)
 
 
@@ -138,13 +138,14 @@ def _draw_curves(axes: Axes, rows: list[Row], panel: dict[str, Any], colours: di
         if np.isfinite(truth).any():
             truths[name] = x, truth
     first: Any = next(iter(truths.values()), None)
-    # Curves over other ranges may have another zero.
-    alike = all(
+    alike = len(truths) == len(series) and all(
         np.allclose(np.interp(x, first[0], first[1], np.nan, np.nan), y, 0, 0.01 * np.ptp(y))
         for x, y in truths.values()
     )
+    dashes: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "zorder": 3}
     for name, (x, y) in list(truths.items())[: 1 if alike else None]:
-        axes.plot(x, y, "--", color="0.2" if alike else colours[name], linewidth=0.8, label="truth" * alike, zorder=3)
+        axes.plot(x, y, color="0.2" if alike else colours[name], **dashes)
+    axes.plot([], [], color="0.2", label="truth" * bool(truths), **dashes)
     axes.set(xlabel=symbol(rows[0]["variable"]), ylabel=_CURVE_LABELS[panel["y"]])
     axes.set(**{f"{axis}scale": "log" for axis in panel["log"]})
 
@@ -182,7 +183,7 @@ def _truth(axes: Axes, x: Array, truth: Array, colour: str, categorical: bool) -
 
 
 def _scales(axes: Axes, rows: list[Row], panel: dict[str, Any], categorical: bool) -> None:
-    x_label = _X_LABELS.get(panel["x"]) or symbol(panel["x"])
+    x_label = _X_LABELS.get(panel["x"]) or symbol(panel["x"].removeprefix("parameters."))
     axes.set(xlabel="" if x_label in ("parameter", "experiment") else x_label, ylabel=_Y_LABELS[panel["y"]])
     drawn = np.concatenate([_numbers(rows, key) for key in ("y", "truth")])
     if "x" in panel["log"] and not categorical:

@@ -82,6 +82,10 @@ def _quoted_words(value: Any) -> Any:
     return value
 
 
+def _keyed(value: Any) -> Any:
+    return {"function": value} if isinstance(value, str) else {"command": value} if isinstance(value, list) else value
+
+
 class OwnSimulator(Section):
     function: str | None = None
     """FILE.py:NAME"""
@@ -110,11 +114,11 @@ class OwnSimulator(Section):
 class Experiment(_Model):
     system: str | dict[str, Any] | None = None
     """A built-in name, a system file, or what such a file holds."""
-    simulator: OwnSimulator | None = None
+    simulator: Annotated[OwnSimulator | None, BeforeValidator(_keyed)] = None
     """In place of `system`: a function or command of your own."""
     label: str = ""
     """For legends; by default the experiment's name."""
-    parameters: dict[str, bool | int | float | str] = {}
+    parameters: dict[str, bool | int | float | str | list[Any]] = {}
     starts: Annotated[str | list[float] | list[list[float]] | None, BeforeValidator(_quoted_starts)] = None
     """LO:HI:M for each slow variable, or a list of points. By default about 150 points in [-2, 2]."""
     m: Count | None = None

@@ -9,10 +9,9 @@ import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis.naming import known_names, numbered
 from coarsefit.model.expressions import evaluate
-from coarsefit.model.parser import parse
-from coarsefit.study.estimates import read_estimates, select
+from coarsefit.study.estimates import read_estimates, select, sweep_of
+from coarsefit.study.readout import parse_truth
 
 # The true density is summed this many drawn ranges beyond each end.
 REACH, QUADRATURE_POINTS = 3, 70_001
@@ -31,15 +30,15 @@ def curve_points(curves: list[str], truths: list[str], panel: dict[str, Any], pl
         x, stated = rows["x"].to_numpy(), formulas.get(str(name), {}).get(sweep, {}).get("formulas", {})
         truth = _true_curve(panel["y"], stated, x, rows["period"].iloc[0])
         if panel["truth"]:
-            truth = _values(panel["truth"], x, rows["variable"].iloc[0], f"config: {place} truth")
+            truth = _values(panel["truth"], x, rows["variable"].iloc[0], f"config: {place} truth", str(sweep))
         groups.append(
             rows.assign(y=rows["value"], truth=truth - np.fmin.reduce(truth) if panel["y"] == "free_energy" else truth)
         )
     return pd.concat(groups)
 
 
-def _values(formula: str, x: Array, variable: str = "x", place: str = "the true curve") -> Array:
-    return evaluate(parse(formula, known_names(numbered(1), [variable]), place), {"x1": x}) + 0 * x
+def _values(formula: str, x: Array, variable: str = "x", place: str = "the true curve", sweep: str = "") -> Array:
+    return evaluate(parse_truth(formula, variable, sweep_of(sweep), place), {"x1": x}) + 0 * x
 
 
 @np.errstate(all="ignore")

@@ -9,15 +9,23 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from coarsefit.errors import InputError
+from coarsefit.errors import InputError, suggestion
 from coarsefit.files import existing
-from coarsefit.simulation.own.simulator import PLACEHOLDER, Simulator, own_simulator
+from coarsefit.simulation.own.simulator import NEEDED, OFFERED, PLACEHOLDER, Simulator, own_simulator
 from coarsefit.study.config import Experiment, OwnSimulator
-from coarsefit.study.source_code import user_code
+from coarsefit.study.source_code import keywords, user_code
 
 SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".rb", ".lua", ".tcl", ".js")
 _LITTER = ("__pycache__", ".git", ".snakemake_timestamp")
 _FOR_THE_WORKFLOW = {"threads", "conda", "inputs", "resources", "coarse"}
+
+
+def stated_parameters(simulator: OwnSimulator) -> tuple[dict[str, Any], bool]:
+    """Those that its function or command names, with any defaults, and whether it may take others."""
+    if simulator.function:
+        file, _, name = simulator.function.rpartition(":")
+        return keywords(Path(file), name)
+    return dict.fromkeys(Simulator(command=simulator.command).placeholders - {*NEEDED, *OFFERED}), True
 
 
 def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: int) -> Simulator:
@@ -32,6 +40,9 @@ def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: 
     found = own_simulator(experiment.simulator.model_dump(exclude=_FOR_THE_WORKFLOW), parameters)
     assert found
     code(experiment.simulator, parameters)
+    named, takes_others = stated_parameters(experiment.simulator)
+    for name in () if takes_others else sorted(parameters.keys() - named.keys()):
+        raise InputError(f"{found.name} has no parameter {name!r}{suggestion(name, named)}")
     return found.for_starts(dimension)
 
 

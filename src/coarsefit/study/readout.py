@@ -9,7 +9,9 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.naming import Component, function_name
+from coarsefit.model.basis.naming import Component, function_name, known_names, numbered
+from coarsefit.model.expressions import Node, number
+from coarsefit.model.parser import parse
 from coarsefit.sde.quantity import Found, Undefined
 
 if TYPE_CHECKING:
@@ -36,6 +38,15 @@ def probes(basis: Basis, starts: Array) -> dict[str, tuple[Component, list[float
         for component in basis.splines
         for point in points
     }
+
+
+def parse_truth(formula: str, variable: str, sweep: Mapping[str, str], place: str) -> Node:
+    """A true curve, in the slow variable and the swept numbers."""
+    swept = {}
+    for key, text in sweep.items():
+        with suppress(ValueError):
+            swept[key.removeprefix("parameters.")] = number(float(text))
+    return parse(formula, swept | known_names(numbered(1), [variable]), place)
 
 
 def numbers(term: object, value: float, stderr: float, critical: float = NORMAL_95) -> Row:

@@ -25,7 +25,7 @@ from coarsefit.simulation.settings import Settings, as_starts
 from coarsefit.simulation.stability import require_defined
 from coarsefit.study.config import Experiment
 from coarsefit.study.model import experiment_basis, passage_names, periods_of
-from coarsefit.study.own import simulator_of
+from coarsefit.study.own import simulator_of, stated_parameters
 from coarsefit.study.readout import probes
 from coarsefit.study.sections import validated
 
@@ -90,7 +90,8 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
 
 def _at_point(experiment: Experiment, system: System | None, point: dict[str, Any]) -> Experiment:
     given = experiment.model_dump()
-    known = system.parameters if system else experiment.parameters
+    known: dict[str, Any] = system.parameters if system else experiment.parameters
+    known = known | stated_parameters(experiment.simulator)[0] if experiment.simulator else known
     for key, value in point.items():
         parameter, setting = key.removeprefix("parameters."), _PAPER_NAMES.get(key, key)
         # Only a user's simulator knows which parameters it has.
@@ -113,7 +114,8 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
     simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"})
     if system:
         numbers = {
-            key: value if isinstance(value, str) else float(value) for key, value in experiment.parameters.items()
+            key: str(value) if isinstance(value, str | list) else float(value)
+            for key, value in experiment.parameters.items()
         }
         system, own = system.with_parameters(numbers), None
         starts, values = _starts(experiment, len(system.variables)), system.parameters
@@ -123,7 +125,7 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
         starts = _starts(experiment, len(experiment.simulator.variables) or 1)
         values = {key: typed(value) for key, value in experiment.parameters.items()}
         own = simulator_of(experiment, values, as_starts(starts, experiment.simulator.variables).shape[1])
-        system = stand_in(own, experiment.simulator.coarse)
+        system = stand_in(own, experiment.simulator.coarse, stated_parameters(experiment.simulator)[0])
     sweep = {key: _text(values.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
     simulation["stream"] = f"{name} {sweep_label(sweep)}".strip()
     settings = Settings(as_starts(starts, system.variables), **simulation)

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from coarsefit.errors import InputError, suggestion
-from coarsefit.model.basis.naming import known_names, numbered
-from coarsefit.model.parser import parse
 from coarsefit.study.exhibits import Check, Claim, Figure, Macro, Panel, Selection, Table
+from coarsefit.study.readout import parse_truth
 from coarsefit.study.rows import CURVES
 from coarsefit.study.runs import Run
 
@@ -79,5 +78,5 @@ def _check_curve(panel: Panel, runs: list[Run], place: str) -> None:
         raise InputError(
             f"config: {place}: {panel.y} is drawn for one slow variable, and without repeats, subsample or variation"
         )
-    if panel.truth and runs:
-        parse(panel.truth, known_names(numbered(1), runs[0].system.variables), f"config: {place}: truth")
+    for run in runs if panel.truth else ():
+        parse_truth(panel.truth, run.system.variables[0], run.sweep, f"config: {place}: truth")

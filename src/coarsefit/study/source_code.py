@@ -5,7 +5,9 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from coarsefit.errors import InputError, suggestion
 
@@ -40,6 +42,21 @@ def user_code(file: Path, function: str | None = None) -> dict[str, str]:
         found[key] = _digest(tree, prose=True)
         waiting += _imported(tree, path.parent, file.parent)
     return found
+
+
+def keywords(file: Path, function: str) -> tuple[dict[str, Any], bool]:
+    """The parameters after a simulator's four, with any plain defaults, and whether it may take others."""
+    with suppress(SyntaxError, ValueError, OSError):
+        for node in reversed(ast.parse(file.read_bytes()).body):
+            if isinstance(node, ast.FunctionDef) and node.name == function:
+                given = node.args
+                placed = [*given.posonlyargs, *given.args]
+                defaults = [*[None] * (len(placed) - len(given.defaults)), *given.defaults, *given.kw_defaults]
+                named = list(zip([*placed, *given.kwonlyargs], defaults))[min(4, len(placed)) :]
+                return {own.arg: getattr(value, "value", None) for own, value in named}, bool(
+                    given.kwarg or node.decorator_list
+                )
+    return {}, True
 
 
 def _reachable(tree: ast.Module, function: str, file: Path) -> ast.Module:

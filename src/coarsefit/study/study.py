@@ -130,6 +130,10 @@ def _curves(data: dict[str, DataSet]) -> dict[str, str]:
 
 def _usual_figure(name: str, experiment: Experiment, run: Run) -> Figure:
     """For an experiment that no figure of the config draws."""
+    if run.has_page and run.has_curves:
+        caption = "The fitted curves with 95% bands. True ones, where known, are dashed."
+        panels = [Panel(experiment=[name], y=curve) for curve in ("f", "g")]
+        return Figure(title=experiment.label or name, caption=caption, panels=panels)
     panel = Panel(experiment=[name], split=["parameter"])
     caption = "Estimates with 95% intervals. True values, where known, are dashed."
     if experiment.subsample:

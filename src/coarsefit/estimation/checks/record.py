@@ -16,6 +16,8 @@ NOISE_SHARE = 0.5
 # A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
 FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
 MANY_TRACKS = 10
+FEWEST_COMPARED, COMPARED_PATHS, TESTED_VALUES = 8, 100, 1_000_000
+SHARED_CORRELATION, SHARED_ERRORS = 0.5, 8
 
 
 def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -31,6 +33,25 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
         )
         yield Diagnostic("wrapped", message)
+
+
+def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Error bars take the starts to be independent."""
+    first = dataset.ensembles()[0]
+    starts, paths, *rest = first.shape
+    count = min(paths, COMPARED_PATHS, TESTED_VALUES // rest[0])
+    if dataset.simulated or starts < 2 or count < FEWEST_COMPARED:
+        return
+    begins = (start * paths for start in (starts // 2 - 1, starts // 2))
+    steps = (np.diff(first.read(n, n + count, np.empty((count, *rest))), axis=1) for n in begins)
+    one, other = ((own - own.mean(axis=0)).reshape(count, -1) for own in steps)
+    alike = (one * other).sum(axis=1) / np.linalg.norm(one, axis=1) / np.linalg.norm(other, axis=1)
+    if alike.mean() > max(SHARED_CORRELATION, SHARED_ERRORS * alike.std() / np.sqrt(count)):
+        message = (
+            "Paths of different starts have the same noise, as when every job is given one seed. The error bars are "
+            "then too small. Give each start a seed of its own."
+        )
+        yield Diagnostic("shared-noise", message)
 
 
 def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

@@ -11,6 +11,7 @@ SERIES, PATHS, STARTS = ("series",), ("series", "ensemble"), ("ensemble", "momen
 # A check, and the methods and the kinds of data that it applies to.
 CHECKS = [
     (record.wrapped, ANY_METHOD, PATHS),
+    (record.shared_noise, ANY_METHOD, ("ensemble",)),
     (coefficients.motionless, ANY_METHOD, SERIES + STARTS),
     (search.window, AUTO, SERIES + STARTS),
     (misfit.poor_fit, AUTO, SERIES + STARTS),

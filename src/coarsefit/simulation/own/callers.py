@@ -22,6 +22,8 @@ from coarsefit.simulation.own.output import read_output
 from coarsefit.simulation.own.process import Process
 from coarsefit.simulation.own.simulator import PLACEHOLDER, Call, Failure, Simulator
 
+_NO_SHELL = " (a command meets no shell; to redirect, use sh -c '... > {output}')"
+
 
 class Caller:
     """In this process, where the function's own state and a debugger work."""
@@ -144,7 +146,7 @@ class CommandCaller(_ProcessCaller):
         values = {"start": ",".join(start), "seed": call.seed, "output": output, "paths": call.paths}
         values |= {"t": f"{call.times[-1]:.15g}", "dt": f"{call.times[1]:.15g}", "samples": len(call.times) - 1}
         values |= {f"start{a}": text for a, text in enumerate(start, 1)} | {"threads": self.simulator.threads_per_call}
-        values |= self.simulator.parameters
+        values |= {name: _word(value) for name, value in self.simulator.parameters.items()}
         return [PLACEHOLDER.sub(lambda m: m[1] or str(values[m[2]]), word) for word in self.simulator.command or ()]
 
     def _written(self, folder: Path) -> Path:
@@ -153,7 +155,21 @@ class CommandCaller(_ProcessCaller):
         if files[:1] == [folder / "output"] or len(files) == 1:
             return files[0]
         names = ", ".join(path.name.replace("output", "{output}", 1) for path in files)
-        raise Failure(f"wrote {names}, and none is {{output}} itself" if files else "wrote nothing to {output}")
+        raise Failure(
+            f"wrote {names}, and none is {{output}} itself"
+            if files
+            else "wrote nothing to {output}" + _NO_SHELL * (">" in self._words)
+        )
 
     def output(self) -> str:
         return f"$ {shlex.join(self._words)}\n{super().output()}".rstrip()
+
+
+def _word(value: Any) -> str:
+    return (
+        ",".join(map(_word, value))
+        if isinstance(value, list | tuple)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )

@@ -48,16 +48,15 @@ def _arranged(table: Array, clock: Array | None, call: Call) -> Array:
         raise Failure(
             f"wrote {table.shape[-1]} row(s) in {len(table)} column(s) of numbers, where {wanted[0]} path(s) of "
             f"{wanted[2]} variable(s) at {wanted[1]} times, 0 included, were expected"
-            + " (choose the variables with `columns`)"
-            * spare
+            + " (choose the variables with `columns`, in a simulator's YAML file)" * spare
+            + " (each path is one sample short)" * (wanted[1] - 1 in (table.shape[-1], table.shape[-1] / wanted[0]))
         )
     # A wrong layout jumps from path to path.
     x, stamps = min(fitting, key=lambda layout: np.nan_to_num(np.abs(np.diff(layout[0], axis=1))).sum())
     if stamps is not None and not _proportional(stamps - stamps[..., :1], call, 1.0):
-        first = np.reshape(stamps, (-1, wanted[1]))[0]
-        raise Failure(
-            f"wrote the times {first[0]:g} to {first[-1]:g}, where 0 to {call.times[-1]:g} in even steps were asked"
-        )
+        elapsed = np.reshape(stamps - stamps[..., :1], (-1, wanted[1]))
+        path, sample = np.unravel_index(np.nan_to_num(np.abs(elapsed - call.times), nan=np.inf).argmax(), elapsed.shape)
+        raise Failure(f"wrote the time {elapsed[path, sample]:g} where {call.times[sample]:g} was asked")
     begun = x[:, 0]
     if 2 * np.abs(begun.reshape(wanted[2], -1).T - call.start).sum() < np.abs(begun - call.start).sum():
         raise Failure("wrote one variable of all paths before the next; write each path's variables side by side")

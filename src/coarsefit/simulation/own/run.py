@@ -13,6 +13,7 @@ import numpy as np
 
 import coarsefit
 from coarsefit.arrays import Array
+from coarsefit.data.angles import PERIODS
 from coarsefit.errors import InputError, RunError
 from coarsefit.files import PathLike
 from coarsefit.io.ensemble import ArrayEnsemble, Ensemble
@@ -26,6 +27,10 @@ LARGEST_SEED = 900_000_000
 TRIAL_PATHS, TRIAL_STARTS = 4, 5
 # A path begins near its start if it is within this share of the starts' range.
 NEAR = 0.1
+# Some starts may be hard to hold. This share of the calls may begin further off.
+MOST_STRAYS = 0.4
+# Counts repeat by chance, but not a path that takes this many different values.
+UNREPEATABLE = 10
 
 
 class OwnSimulation:
@@ -71,12 +76,12 @@ class OwnSimulation:
             advance = stack.enter_context(progress_bar(starts * paths, "simulating"))
             for first, x in self._results(pool, callers, firsts):
                 strays += self._is_stray(self._settings.starts[first // paths], x)
-                # Some starts may be hard to hold, or be reported a turn further on.
-                if 3 * strays >= 2 * len(firsts):
+                if strays > MOST_STRAYS * len(firsts):
                     raise RunError(
                         f"{self._simulator.name} does not begin near its starts: asked for "
-                        f"{self._place(self._settings.starts[first // paths])}, it began at {self._place(x[0, 0])}. "
-                        "It must use the start, in the unit of its output, and return time 0 first"
+                        f"{self._place(self._settings.starts[first // paths])}, its paths began about "
+                        f"{self._place(np.median(x[:, 0], axis=0))}. It must use the start for every path, "
+                        "in the unit of its output, and return time 0 first"
                     )
                 store(first, x)
                 advance(len(x))
@@ -122,7 +127,8 @@ class OwnSimulation:
         except Failure as failure:
             output = caller.output()
             message = f"{self._simulator.name}, from start {self._place(call.start)} with seed {call.seed} "
-            message += f"(a call of the run's seed {self._settings.seed}), {failure}"
+            kind = "a call" if call.paths == self._size else f"a trial call, for {call.paths} paths,"
+            message += f"({kind} of the run's seed {self._settings.seed}), {failure}"
             raise RunError(message + f". Its output:\n{output}" * bool(output)) from failure.__cause__
 
     def _place(self, point: Array) -> str:
@@ -157,7 +163,13 @@ class OwnSimulation:
 
     def _is_stray(self, start: Array, x: Array) -> bool:
         width = np.ptp(self._settings.starts, axis=0)
-        return bool((np.abs(np.median(x[:, 0], axis=0) - start) > NEAR * width)[width > 0].any())
+        # An angle may be reported a turn further on.
+        apart = np.abs(np.median(x[:, 0], axis=0) - start)
+        for period in PERIODS:
+            apart = np.where(
+                (period / 2 < width) & (width <= 1.01 * period), np.minimum(apart, abs(apart - period)), apart
+            )
+        return bool((apart > NEAR * width)[width > 0].any())
 
 
 def _as_paths(found: Any, call: Call) -> Array:
@@ -167,12 +179,19 @@ def _as_paths(found: Any, call: Call) -> Array:
     except ValueError:
         x = np.array(None)
     if x.dtype.kind not in "fiu":
-        raise Failure("returned no array of real numbers; it may lack its `return`, or its paths differ in length")
+        hint = "it may lack its `return`" if found is None else "return the paths alone, all of one length"
+        raise Failure(f"returned no array of real numbers; {hint}")
     if x.shape != wanted and (*x.shape, 1) != wanted:
+        hint = "; the starts need a value for each variable" * (x.ndim == 3 and x.shape[:2] == wanted[:2])
         axes = "[path, time]" if wanted[2] == 1 else "[path, time, variable]"
-        raise Failure(f"gave the shape {x.shape}, where {axes} is {wanted[: 2 + (wanted[2] > 1)]}, time 0 included")
+        raise Failure(
+            f"gave the shape {x.shape}, where {axes} is {wanted[: 2 + (wanted[2] > 1)]}, time 0 included{hint}"
+        )
     x = np.ascontiguousarray(x, float).reshape(wanted)
     for path, sample, variable in np.argwhere(~np.isfinite(x))[:1]:
         value = "NaN" if np.isnan(x[path, sample, variable]) else "an infinite value"
         raise Failure(f"gave {value} at t = {call.times[sample]:g} of path {path}")
+    distinct = len({path.tobytes() for path in x})
+    if 1 < distinct < 0.9 * len(x) and len(np.unique(x[0, :, 0])) == len(call.times) >= UNREPEATABLE:
+        raise Failure(f"gave only {distinct} different paths among {len(x)}; no two may share their random numbers")
     return x

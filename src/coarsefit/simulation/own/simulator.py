@@ -1,5 +1,6 @@
 """How a user names a simulator, and what one call asks of it."""
 
+import json
 import os
 import re
 import shlex
@@ -58,7 +59,7 @@ class Simulator:
     def described(self) -> dict[str, Any]:
         """What must agree between the seeds of one experiment."""
         how = {"command": list(self.command)} if self.command else {"function": self.name}
-        plain = {k: v if isinstance(v, int | float | str) else repr(v) for k, v in self.parameters.items()}
+        plain = json.loads(json.dumps(dict(self.parameters), default=repr, skipkeys=True))
         return how | {"variables": list(self.variables), "parameters": plain}
 
     def on_the_command_line(self) -> str | None:
@@ -91,19 +92,30 @@ def _check_placeholders(used: set[str], ours: list[str], parameters: list[str]) 
             raise InputError(f"command: no argument holds {{{name}}}, so the program cannot be told its {name}")
 
 
-def stand_in(simulator: Simulator, coarse: Any = None) -> System:
+def stand_in(simulator: Simulator, coarse: Any = None, defaults: Mapping[str, Any] | None = None) -> System:
     """A system without dynamics, for what needs only the names and a coarse model."""
-    numbers = {k: v for k, v in simulator.parameters.items() if coarse and type(v) in (int, float)}
+    numbers = {
+        k: v for k, v in {**(defaults or {}), **simulator.parameters}.items() if coarse and type(v) in (int, float)
+    }
     slow = {name: {"drift": 0} for name in simulator.variables}
     if len(slow) < len(simulator.variables):
         raise InputError("variables: a name is there twice")
-    return System({"name": simulator.name, "parameters": numbers, "slow": slow, "coarse": coarse})
+    try:
+        return System({"name": simulator.name, "parameters": numbers, "slow": slow, "coarse": coarse})
+    except InputError as error:
+        raise InputError(
+            "simulator" + str(error).removeprefix("system").replace(": slow.", ": variables.", 1)
+        ) from None
 
 
 def typed(text: Any) -> Any:
-    """A parameter from a command line or YAML: a whole number stays one, and what is no number stays text."""
+    """A parameter from a command line or YAML: a whole number, a float, true or false, or else text."""
+    if isinstance(text, list):
+        return list(map(typed, text))
     if not isinstance(text, str) or re.fullmatch(r"0\d+", text):
         return text
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     if re.fullmatch(r"[+-]?\d+", text):
         return int(text)
     return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else text
@@ -151,6 +163,8 @@ def _as_mapping(source: Any) -> Mapping[str, Any] | None:
     if isinstance(source, str | os.PathLike) and source not in built_in_names():
         if FUNCTION.fullmatch(str(source)) or str(source).endswith(".py"):
             return {"function": source}
+        if PLACEHOLDER.search(str(source)) and not os.path.exists(source):
+            return {"command": source}
         source = read_yaml(Path(source))[0] if Path(source).is_file() else None
         if isinstance(source, dict) and isinstance(values := source.get("parameters"), dict):
             source["parameters"] = {name: typed(value) for name, value in values.items()}

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from coarsefit.data.angles import Unwrapped, wrapping_paths
+from coarsefit.data.angles import Unwrapped, require_unwrapped
 from coarsefit.data.increments import increment_sums, interval_sums
 from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples, reduce
-from coarsefit.errors import InputError
 from coarsefit.io.stored.moments_file import save_moments, save_sums
 from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.basis import Basis
@@ -21,14 +20,8 @@ def reduce_file(settings: dict[str, Any], trajectories: Path, threads: int, out:
     ensemble: Paths = TrajectoryFile(trajectories)
     ensemble.threads = threads
     if "periods" in settings["reduction"]:
-        # Only a user's simulator can wrap its angles, and the moments would no longer show it.
         ensemble = Unwrapped(ensemble, {int(a): period for a, period in settings["reduction"]["periods"].items()})
-        for a in wrapping_paths(ensemble):
-            name = ensemble.attrs["variables"][a]
-            raise InputError(
-                f"{trajectories}: {name} jumps between the ends of its range, as an angle does, and each jump would "
-                f"count as motion. Give the experiment its exact period, as in `periodic: {name}=2*pi`"
-            )
+        require_unwrapped(ensemble)
     reduce_into(ensemble, settings, out)
 
 
