@@ -67,6 +67,6 @@ def test_no_flag_lifts_the_limit_on_temporary_trajectories(tmp_path):
 def test_the_papers_study_submits_only_seeds_and_fits(tmp_path):
     shutil.copy(ROOT / "config.yaml", tmp_path)
     output = Checkout(tmp_path).run("--dry-run", "-s", str(ROOT / "Snakefile"), *PROFILE)
-    timed = re.findall(r"^rule (\w+):\n(?:.+\n)*? +resources: .*runtime=", output, re.MULTILINE)
+    timed = re.findall(r"^rule (\w+):\n(?: .+\n)*? +resources: .*runtime=", output, re.MULTILINE)
     assert set(timed) == {"simulate_and_reduce", "estimate"}
     assert "Group job" not in output

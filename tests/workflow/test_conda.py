@@ -22,7 +22,7 @@ def test_the_butane_example_and_our_own_simulators_in_the_pinned_environments(bu
         ROOT / "examples/butane", tmp_path / "butane", ignore=shutil.ignore_patterns("results", ".*")
     )
     # Hot enough for a nanosecond to hold many crossings.
-    bursts = {"parameters": {"temperature": 600}, "starts": "10:350:18", "paths": 40, "seeds": 1}
+    bursts = {"parameters": {"temperature": 600}, "starts": "10:350:18", "paths": 100, "seeds": 1}
     tiny = {"experiments": {"bursts": bursts}, "data": {"long": {"files": "results/long_run/1ns.npy"}}}
     (example / "tiny.yaml").write_text(json.dumps(tiny))
     under_conda(example, "--configfile", "tiny.yaml")

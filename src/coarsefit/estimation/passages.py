@@ -54,10 +54,3 @@ def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Arr
 def is_cut_short(seen: dict[str, Any]) -> bool:
     """Tracks that mostly end first show only how a passage begins, and so count it too slow."""
     return bool(seen["unfinished"] > 1 + seen["events"] / 3)
-
-
-def passage_name(entry: dict[str, Any]) -> str:
-    def text(state: Any, joint: str) -> str:
-        return state if isinstance(state, str) else joint.join(f"{value:.4g}" for value in np.atleast_1d(state))
-
-    return f"from {text(entry['start'], ', ')} to {text(entry['to'], ' or ')}"

@@ -100,3 +100,10 @@ def _by_function(function: Callable[[Array], Any], place: str, x: Array) -> Arra
     if inside.dtype != bool or inside.shape != x.shape[1:]:
         raise InputError(f"{place}: a region's function returns True or False for each point, as p[:, 0] > 1 does")
     return np.where(inside, 1.0, -1.0)
+
+
+def passage_name(entry: dict[str, Any]) -> str:
+    def text(state: Any, joint: str) -> str:
+        return state if isinstance(state, str) else joint.join(f"{value:.4g}" for value in np.atleast_1d(state))
+
+    return f"from {text(entry['start'], ', ')} to {text(entry['to'], ' or ')}"

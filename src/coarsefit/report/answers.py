@@ -8,10 +8,10 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.estimation.passages import described, is_cut_short, passage_name
+from coarsefit.estimation.passages import described, is_cut_short
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.naming import numbered, positional, shown_names
-from coarsefit.model.states import Passage
+from coarsefit.model.states import Passage, passage_name
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Undefined
 from coarsefit.sde.wells import barriers

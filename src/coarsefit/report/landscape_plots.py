@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
-from coarsefit.estimation.passages import is_cut_short, passage_name
+from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.naming import shown_names
+from coarsefit.model.states import passage_name
 from coarsefit.report.fit_plots import label, time_label
 from coarsefit.report.style import BAND, grid, house_style, plain
 from coarsefit.sde.landscape import landscape

@@ -7,13 +7,12 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.angles import terms_repeat
 from coarsefit.errors import InputError
-from coarsefit.estimation.passages import passage_name
 from coarsefit.estimation.periods import stated_periods
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import numbered, region_names
 from coarsefit.model.basis.spline import axes_for
 from coarsefit.model.coarse import study_basis
-from coarsefit.model.states import check_passage, passages
+from coarsefit.model.states import check_passage, passage_name, passages
 from coarsefit.model.system import System
 from coarsefit.study.config import Experiment
 

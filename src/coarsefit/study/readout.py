@@ -12,7 +12,6 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import Component, function_name, known_names, numbered
 from coarsefit.model.expressions import Node, number
 from coarsefit.model.parser import parse
-from coarsefit.sde.quantity import Found, Undefined
 
 if TYPE_CHECKING:
     from coarsefit.estimation.result import Estimate
@@ -68,7 +67,9 @@ def warning_codes(found: "Estimate") -> str:
 
 def curve_rows(found: "Estimate", low: float, high: float) -> list[Row]:
     """Of a fit in one variable. The free energy is zero at its lowest point in this range."""
+    # Not at the top, where every start of Snakemake would wait for SciPy.
     from coarsefit.sde.landscape import landscape
+    from coarsefit.sde.quantity import Found, Undefined
 
     sde, x = found.sde, np.linspace(low, high, CURVE_POINTS)[None]
     curves = {"f": Found(*sde.evaluate((0,), x)), "g": Found(*sde.evaluate((0, 0), x))}

@@ -99,18 +99,22 @@ def _digest(tree: ast.AST, prose: bool) -> str:
         worded = (isinstance(n, ast.Constant) and isinstance(n.value, str) and _PROSE.search(n.value) for n in texts)
         return isinstance(node, ast.Raise) or any(worded)
 
-    def words(node: object) -> Iterator[str]:
+    def add(node: object) -> None:
         if isinstance(node, list):
-            yield from (word for item in node for word in words(item))
+            for item in node:
+                add(item)
         elif not isinstance(node, ast.AST):
-            yield repr(node)
-        elif not prose and is_message(node):
-            yield "message"
+            words.append(repr(node))
+        elif not prose and isinstance(node, ast.Raise | ast.JoinedStr | ast.Constant) and is_message(node):
+            words.append("message")
         elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
-            yield f"{type(node).__name__}("
+            words.append(f"{type(node).__name__}(")
             for name, value in ast.iter_fields(node):
                 if value is not None and value != []:
-                    yield from (name, *words(value))
-            yield ")"
+                    words.append(name)
+                    add(value)
+            words.append(")")
 
-    return hashlib.sha256(" ".join(words(tree)).encode()).hexdigest()[:16]
+    words: list[str] = []
+    add(tree)
+    return hashlib.sha256(" ".join(words).encode()).hexdigest()[:16]

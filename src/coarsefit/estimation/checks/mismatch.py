@@ -12,9 +12,10 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import on_circles, relaxation_lag, resolution, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
-from coarsefit.estimation.passages import is_cut_short, passage_name
+from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.naming import shown_names
+from coarsefit.model.states import passage_name
 from coarsefit.sde.generator import Generator
 from coarsefit.sde.landscape import passage_time
 from coarsefit.sde.quantity import Undefined

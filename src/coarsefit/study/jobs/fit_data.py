@@ -8,12 +8,13 @@ import numpy as np
 from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.passages import is_cut_short, passage_name
+from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.problem import Problem, pose
 from coarsefit.estimation.result import Estimate
 from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.naming import function_name, shown_names
+from coarsefit.model.states import passage_name
 from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, probes, warning_codes
 from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
 
