@@ -32,9 +32,9 @@ TRAJECTORIES = f"results/{'trajectories' if KEEP else 'scratch'}/" + "{experimen
 # Every cluster needs --jobs, and a local run takes that for --cores.
 CLUSTER = workflow.resource_settings.nodes is not None
 CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-os.environ["COARSEFIT_PINS"] = str(ROOT / "envs") * CONDA
+os.environ.update(COARSEFIT_PINS=str(ROOT / "envs") * CONDA)
 if CLUSTER and shutil.which("sacct") and "COARSEFIT_SACCT" not in os.environ:
-    os.environ.update(COARSEFIT_SACCT=shutil.which("sacct"), PATH=f"{ROOT / 'workflow/bin'}:{os.environ['PATH']}")
+    os.environ.update(COARSEFIT_SACCT=shutil.which("sacct"), PATH=f"{ROOT / 'workflow/bin'}:{os.getenv('PATH')}")
 
 
 def one_of(names):
