@@ -31,7 +31,11 @@ def test_the_butane_example_and_our_own_simulators_in_the_pinned_environments(bu
     (fitted, error), (counted, doubt) = (
         times.loc[key].iloc[:2] for key in (("bursts", "auto"), ("long run", "counted"))
     )
-    assert abs(fitted - counted) < SIGMAS * (error**2 + doubt**2) ** 0.5 and max(error / fitted, doubt / counted) < 0.25
+    assert abs(fitted - counted) < SIGMAS * (error**2 + doubt**2) ** 0.5
+    # At this size the time is rough, but g in the trans well is not, and has a closed form.
+    g = pd.read_csv(example / "results/experiments/bursts.csv").set_index("parameter").loc["g(180)"]
+    exact = 2 * 950 * 600 / 250
+    assert abs(g["value"] - exact) < SIGMAS * g["stderr"] < exact
 
     write_study(tmp_path)
     under_conda(tmp_path, table := "results/experiments/builtin.csv")
