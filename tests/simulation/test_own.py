@@ -242,6 +242,7 @@ def layouts(x, t):
     yield "long", lambda file: long.to_csv(file, index=False)
     yield "with pandas' index", lambda file: long.to_csv(file)
     yield "by time", lambda file: long.sort_values("time", kind="stable").to_parquet(file, index=False)
+    yield "with a comma after each row", lambda file: long.assign(**{"": ""}).to_csv(file, index=False)
     yield "bare", lambda file: np.savetxt(file, long.to_numpy()[:, 2:])
     yield "by steps", lambda file: np.savetxt(file, np.column_stack([np.arange(samples) * 50, *x]))
     if dimension == 1:

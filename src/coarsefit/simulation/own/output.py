@@ -29,14 +29,13 @@ def read_output(file: Path, call: Call, columns: Sequence[str]) -> Array:
         table = table_of_array(content, str(file)) if isinstance(content, np.ndarray) else content
         if not isinstance(table, Table):
             raise InputError("it holds no paths")
-        numeric = [c for c in range(table.width) if table.kind(c) in ("number", "empty")]
-        values = {
-            c: table.numbers(c) if table.kind(c) == "number" else np.full(len(table.frame), np.nan) for c in numeric
-        }
+        values = {c: table.numbers(c) for c in range(table.width) if table.kind(c) == "number"}
+        if not values:
+            raise InputError("it holds no numbers")
         chosen = [table.numbers(table.find(column, "columns")) for column in columns]
     except InputError as error:
         raise Failure(f"wrote a file that cannot be read ({str(error).replace(str(file), '{output}')})") from None
-    clock = next((values[c] for c in numeric if names_time(table.title(c))), None)
+    clock = next((values[c] for c in values if names_time(table.title(c))), None)
     return _arranged(np.array(chosen or list(values.values())), clock, call)
 
 
