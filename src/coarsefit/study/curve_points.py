@@ -55,9 +55,10 @@ def _true_curve(curve: str, formulas: dict[str, str], x: Array, period: float) -
 
 def _potential(formulas: dict[str, str], fine: Array) -> tuple[Array, Array]:
     """-∫2f/g and log g."""
+    from scipy.integrate import cumulative_trapezoid
+
     f, g = (_values(formulas[name], fine) for name in "fg")
-    slope = -2 * f / g
-    return np.append(0, np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(fine))), np.log(g)
+    return cumulative_trapezoid(-2 * f / g, fine, initial=0), np.log(g)
 
 
 def _on_line(formulas: dict[str, str], x: Array) -> tuple[Array, Array]:

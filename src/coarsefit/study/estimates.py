@@ -25,6 +25,11 @@ def sweep_of(label: str) -> dict[str, str]:
     return dict(item.split("=", 1) for item in label.split("; ") if item)
 
 
+def codes_in(warnings: Iterable[str]) -> list[str]:
+    """Of several rows' `warnings`, each code once."""
+    return list(dict.fromkeys(" ".join(warnings).split()))
+
+
 def swept_keys(frame: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(key for label in frame["sweep"].unique() for key in sweep_of(label)))
 
@@ -82,7 +87,7 @@ def answers(frame: pd.DataFrame, selection: Mapping[str, Any], place: str) -> pd
     means = runs.assign(
         value=runs["mean"], stderr=noise, low=runs["mean"] - 1.96 * noise, high=runs["mean"] + 1.96 * noise
     )
-    codes = [" ".join(dict.fromkeys(" ".join(rows["warnings"]).split())) * bool(share) for share in runs["warned"]]
+    codes = [" ".join(codes_in(rows["warnings"])) * bool(share) for share in runs["warned"]]
     return pd.concat([pooled, means.assign(truth_stderr=0.0, warnings=codes)], ignore_index=True)
 
 

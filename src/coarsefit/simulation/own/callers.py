@@ -32,7 +32,8 @@ class Caller:
         self.simulator, self._trace = simulator, ""
 
     def call(self, call: Call) -> Any:
-        assert callable(function := self.simulator.function)
+        function = self.simulator.function
+        assert callable(function)
         try:
             return function(call.start.copy(), call.paths, call.times.copy(), call.seed, **self.simulator.parameters)
         except (Exception, SystemExit) as error:
@@ -166,10 +167,6 @@ class CommandCaller(_ProcessCaller):
 
 
 def _word(value: Any) -> str:
-    return (
-        ",".join(map(_word, value))
-        if isinstance(value, list | tuple)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, list | tuple):
+        return ",".join(map(_word, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -9,7 +9,7 @@ import pandas as pd
 from coarsefit.files import write
 from coarsefit.model.symbols import latex
 from coarsefit.report.mathematics import pieces
-from coarsefit.study.estimates import answers, column, read_estimates, swept_keys, telling_apart
+from coarsefit.study.estimates import answers, codes_in, column, read_estimates, swept_keys, telling_apart
 from coarsefit.study.markup import markdown_text, tabular, tex_text
 from coarsefit.study.passages import markdown_table
 from coarsefit.study.rounding import rounded
@@ -39,7 +39,7 @@ def write_table(
         row["rounded"] = rounded(row["value"], row["stderr"], spec["digits"]) if np.isfinite(row["value"]) else None
         rows.setdefault(tuple(row[key] for key in down), {})[row[across]] = row
     write_csv(as_csv, _csv_head(down, heads), (_csv_row(key, cells, down) for key, cells in rows.items()))
-    codes = ", ".join(dict.fromkeys(" ".join(frame["warnings"]).split()))
+    codes = ", ".join(codes_in(frame["warnings"]))
     notes = [f"The fit warned of {codes}."] * bool(codes)
 
     def written(escape: Callable[[str], str], in_tex: bool) -> list[list[str]]:
@@ -94,4 +94,4 @@ def _csv_row(key: tuple[str, ...], cells: dict[str, Row], down: list[str]) -> Ro
     found: Row = dict(zip(down, key))
     for head, cell in cells.items():
         found[head], found[f"{head}_stderr"] = cell["rounded"] or (None, None)
-    return found | {"warnings": " ".join(dict.fromkeys(" ".join(cell["warnings"] for cell in cells.values()).split()))}
+    return found | {"warnings": " ".join(codes_in(cell["warnings"] for cell in cells.values()))}
