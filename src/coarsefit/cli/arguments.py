@@ -12,7 +12,8 @@ from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.terms import Terms
 
 # Their values may begin with a minus sign, which argparse would take for a flag.
-_SIGNED = ("--starts", "--drift", "--diffusion", "--known-drift", "--missing", "--passage", "--periodic")
+_SIGNED = ["--starts", "--drift", "--diffusion", "--known-drift", "--missing", "--passage", "--periodic"]
+_SIGNED += ["--since", "--until", "--where", "--at", "--per-track"]
 
 
 def parse_arguments(words: Sequence[str]) -> Namespace:

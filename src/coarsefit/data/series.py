@@ -25,6 +25,8 @@ class Track(NamedTuple):
 
     t: Array
     x: Array
+    label: str = ""
+    origin: float = 0.0  # the data's own time where t is zero
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,25 @@ class Series:
     edges: Array  # piece i is samples edges[i] to edges[i + 1] - 1
     short_holes: Array  # for each inner edge: whether only a few samples of one track are missing there
     dt: float
-    tracks: int
+    track_edges: Array  # as `edges`, for whole tracks
+    labels: list[str]  # of each track
+    origins: Array  # of each track
     columns: list[str]
+    covariates: dict[str, Array] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def tracks(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def track(self) -> Array:
+        """Each sample's track."""
+        return np.repeat(np.arange(self.tracks, dtype=np.int32), np.diff(self.track_edges))
+
+    def own_time(self) -> Array:
+        """As the data write it. Ages fall where t rises."""
+        return (self.t + self.origins[self.track]) * (-1 if self.notes.get("time_runs") == "down" else 1)
 
     @cached_property
     def piece(self) -> Array:
@@ -54,20 +72,25 @@ class Series:
     def describe(self) -> dict[str, Any]:
         counts = {"tracks": self.tracks, "samples": len(self.t), "dt": self.dt, "pieces": len(self.edges) - 1}
         counts |= {"lone_samples": lone} if (lone := int((np.diff(self.edges) == 1).sum())) else {}
-        return {"layout": "series", **counts, **({"columns": self.columns} if self.columns else {}), **self.notes}
+        names = {"columns": self.columns, "covariates": list(self.covariates)}
+        return {"layout": "series", **counts, **{key: own for key, own in names.items() if own}, **self.notes}
 
 
 def make_series(
-    tracks: Sequence[Track], name: str, columns: Sequence[str] = (), notes: dict[str, Any] | None = None
+    tracks: Sequence[Track],
+    name: str,
+    columns: Sequence[str] = (),
+    notes: dict[str, Any] | None = None,
+    covariates: Sequence[str] = (),
 ) -> Series:
-    """Drop missing values, and cut at them, at gaps in time and at the tracks' ends."""
+    """Drop missing values, and cut at them, at gaps in time and at the tracks' ends. Covariates come last in x."""
     notes = dict(notes or {})
     skipped = Counter(notes.pop("skipped", {}))
     if not sum(len(track.t) for track in tracks):
         raise InputError(f"{name} holds no samples")
     if len({track.x.shape[1] for track in tracks}) > 1:
         raise InputError(f"{name}: the tracks have different numbers of variables")
-    t, x = tracks[0] if len(tracks) == 1 else map(np.concatenate, zip(*tracks))
+    t, x = tracks[0][:2] if len(tracks) == 1 else map(np.concatenate, zip(*(track[:2] for track in tracks)))
     owner = np.repeat(np.arange(len(tracks), dtype=np.int32), [len(track.t) for track in tracks])
     same_track = np.diff(owner) == 0
     dt, broken, even = _spacing(np.diff(t), same_track, name)
@@ -84,14 +107,19 @@ def make_series(
             f"{name} is too short: it has {len(t)} usable samples in {len(cuts) + 1} piece(s), "
             f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps"
         )
+    firsts, rows = np.append(0, np.flatnonzero(~same_track) + 1), np.ascontiguousarray(x.T, dtype=float)
+    dimension = len(rows) - len(covariates)
     series = Series(
         t=t,
-        x=np.ascontiguousarray(x.T, dtype=float),
+        x=rows[:dimension],
         edges=np.concatenate([[0], cuts + 1, [len(t)]]),
         short_holes=same_track[cuts] & (steps[cuts] <= LONG_STEP * dt),
         dt=dt,
-        tracks=int((~same_track).sum()) + 1,
+        track_edges=np.append(firsts, len(t)),
+        labels=[tracks[k].label or str(k + 1) for k in owner[firsts]],
+        origins=np.array([tracks[k].origin for k in owner[firsts]]),
         columns=list(columns),
+        covariates=dict(zip(covariates, rows[dimension:])),
         notes=notes | {"even_steps": even, "skipped": dict(+skipped)},
     )
     _check_values(series, name)

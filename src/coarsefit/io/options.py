@@ -1,7 +1,7 @@
 """What a user may say about how to read data."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +13,19 @@ Columns = Column | Sequence[Column]
 
 SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86400}
 SECONDS |= {"weeks": 604800, "months": 2629800, "years": 31557600}
-_NOT_FOR_ROWS = ("tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs")
+_NOT_FOR_ROWS = ["tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs"]
+_NOT_FOR_ROWS += ["covariates", "define", "where", "lon_lat"]
+_DEFINE = 'a column computed from others, as "r = log(price)"; may be repeated'
+_WHERE = 'keep the rows that meet a condition, as "quality > 0.9" or "species == fox"; may be repeated'
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    dt: float | None = option(None, "time between samples")
+    dt: float | None = option(None, "time between samples; with dates, between rows, as for trading days")
     time: Column | None = option(None, "default: the column named t or time, or one of dates", "COLUMN")
     columns: Columns | None = option(None, "the variables (default: all other columns of numbers)", "A,B")
     group: Columns | None = option(None, "the column that names each row's track; or several, as A,B", "COLUMN")
+    covariates: Columns | None = option(None, "columns that terms may use, and that have no equation", "A,B")
     tracks_in_rows: bool = option(False, "each row is one track")
     tracks_in_columns: bool = option(False, "each column is one track of the same variable")
     time_unit: str | None = option(None, "for dates: " + ", ".join(SECONDS), "UNIT", SECONDS)
@@ -29,6 +33,11 @@ class ReadOptions:
     decimal: str | None = option(None, "the decimal mark, . or , where it is ambiguous", "MARK", ".,")
     missing: str | float | Sequence[str | float] = option((), "numbers that stand for a missing value", "A,B")
     sheet: str | None = option(None, "the worksheet of an .xlsx file")
+    since: str | float | None = option(None, "leave out what is earlier than this time or date", "TIME")
+    until: str | float | None = option(None, "leave out what is later", "TIME")
+    where: str | Sequence[str] | None = option(None, _WHERE, "CONDITION", repeated=True)
+    define: str | Sequence[str] | None = option(None, _DEFINE, "NAME=EXPRESSION", repeated=True)
+    lon_lat: bool = option(False, "the variables are longitude and latitude in degrees; fit metres east and north")
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -43,6 +52,13 @@ class ReadOptions:
             if getattr(self, name):
                 raise InputError(f"{flag(name)} does not apply with --tracks-in-rows")
         object.__setattr__(self, "missing", tuple(map(str, listed(self.missing))))
+
+
+def statements(value: Any) -> list[str]:
+    """Texts, each of which may hold several between semicolons; or a mapping of definitions."""
+    texts = [f"{name} = {text}" for name, text in value.items()] if isinstance(value, Mapping) else value
+    texts = [texts] if isinstance(texts, str) else listed(texts)
+    return [part.strip() for text in texts for part in str(text).split(";") if part.strip()]
 
 
 def listed(value: Any) -> list[Any]:

@@ -18,7 +18,8 @@ from coarsefit.files import existing
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.formats.arrays import read_object
 from coarsefit.io.formats.registry import read_file
-from coarsefit.io.options import ReadOptions
+from coarsefit.io.geography import in_metres
+from coarsefit.io.options import SECONDS, ReadOptions, statements
 from coarsefit.io.parts import Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
 from coarsefit.io.tables.tracks import Reading
@@ -99,12 +100,13 @@ def _ensembles(ensembles: list[Ensemble], dt: float | None, as_ensemble: bool) -
 def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
     readings = list(parts)
     _require_one_clock(readings)
-    first, seen = readings[0], dict[bytes, str]()
+    first, seen, skipped = readings[0], dict[bytes, str](), Counter[str]()
     tracks: list[Track] = []
     for reading in readings:
         if reading.columns != first.columns and sorted(reading.columns) == sorted(first.columns):
             order = [reading.columns.index(column) for column in first.columns]
-            reading.tracks = [Track(t, x[:, order]) for t, x in reading.tracks]
+            order += range(len(order), len(order) + len(first.covariates))
+            reading.tracks = [track._replace(x=track.x[:, order]) for track in reading.tracks]
         elif reading.columns != first.columns and options.columns is None:
             raise InputError(
                 f"{first.name} has the columns {', '.join(first.columns)} but {reading.name} has "
@@ -115,10 +117,38 @@ def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
             if digest in seen:
                 raise InputError(f"{seen[digest]} and {reading.name} hold the same data, which would count twice")
             seen[digest] = reading.name
-        tracks += reading.tracks
-    skipped = sum((reading.skipped for reading in readings), Counter[str]())
+        skipped.update(reading.skipped)
+        tracks += _among_several(reading, readings) if readings[1:] else reading.tracks
     label = first.name + (f" and {len(readings) - 1} more" if len(readings) > 1 else "")
-    return SeriesData.of(make_series(tracks, label, first.columns, first.notes | {"skipped": skipped}))
+    notes, columns = first.notes | {"skipped": skipped}, first.columns
+    if "time_origin" in notes:
+        notes["time_origin"] = min(map(_first_date, readings), key=np.datetime64)
+    if options.lon_lat and tracks:
+        x = np.concatenate([track.x for track in tracks])
+        x[:, :2], centre = in_metres(x[:, :2], label)
+        rows = np.split(x, np.cumsum([len(track.t) for track in tracks]))
+        tracks, columns = [track._replace(x=own) for track, own in zip(tracks, rows)], ["east", "north", *columns[2:]]
+        notes["map_centre"] = centre
+    asked = {"define": statements(options.define), "where": statements(options.where)}
+    asked |= {end: [str(value)] for end in ("since", "until") if (value := getattr(options, end)) is not None}
+    if prepared := [f"{name} {text}" for name, texts in asked.items() for text in texts]:
+        notes["prepared"] = prepared
+    return SeriesData.of(make_series(tracks, label, columns, notes, first.covariates))
+
+
+def _first_date(reading: Reading) -> str:
+    return str(reading.notes.get("time_origin", "9999"))
+
+
+def _among_several(reading: Reading, readings: Sequence[Reading]) -> list[Track]:
+    """Its tracks, named after it, with dates counted from the first of all."""
+    later = 0.0
+    if "time_origin" in reading.notes:
+        since = np.datetime64(_first_date(reading)) - min(np.datetime64(_first_date(other)) for other in readings)
+        later = since / np.timedelta64(1, "s") / SECONDS[reading.notes["time_unit"]]
+    names = [f"{reading.name}: {track.label or k}" for k, track in enumerate(reading.tracks, 1)]
+    names = names if names[1:] else [reading.name]
+    return [track._replace(label=name, origin=track.origin + later) for track, name in zip(reading.tracks, names)]
 
 
 def _require_one_clock(readings: Sequence[Reading]) -> None:

@@ -20,6 +20,7 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
         for name, column in zip(estimate.sde.variables, data.get("columns", ()))
     ]
     roles += [f"{role} = {data[role]}" for role in ("time", "group") if role in data]
+    roles += [f"covariate {name}" for name in data.get("covariates", ())]
     ignored = f"; not used: {', '.join(data['ignored_columns'])}" if "ignored_columns" in data else ""
     if roles:
         lines["columns"] = ", ".join(roles) + ignored
@@ -30,6 +31,10 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
     if "lone_samples" in data:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
+    if "prepared" in data:
+        lines["prepared"] = "; ".join(data["prepared"])
+    if "map_centre" in data:
+        lines["map"] = "metres from longitude {}, latitude {}".format(*data["map_centre"])
     if "unwrapped" in data:
         lines["angles"] = "unwrapped " + ", ".join(f"{name} (period {p:g})" for name, p in data["unwrapped"].items())
     if "time_stamps" in data:

@@ -1,6 +1,7 @@
 """The schema of config.yaml."""
 
 from dataclasses import fields
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, create_model, model_validator
@@ -27,6 +28,11 @@ def _quoted_passage(value: Any) -> Any:
 # What a config takes where Python takes more.
 _TYPES: dict[str, Any] = {
     "curves": str | None,
+    # YAML reads 2020-03-01 as a date.
+    **dict.fromkeys(
+        ("since", "until"),
+        Annotated[str | float | None, BeforeValidator(lambda end: str(end) if isinstance(end, date) else end)],
+    ),
     "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
 }
 

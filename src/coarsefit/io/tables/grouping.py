@@ -29,6 +29,20 @@ def grouped_rows(table: Table, roles: Roles, rows: Array, skipped: Counter[str],
     return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
 
 
+def track_labels(table: Table, roles: Roles, firsts: list[int]) -> list[str]:
+    """What the tracks that begin in these rows are called. Those of one group are told apart by a number."""
+    if not roles.group:
+        return [""] * len(firsts)
+    columns = (table.frame[column].ffill().iloc[firsts].tolist() for column in roles.group)
+    labels = pd.Series(["/".join(map(_as_written, row)) for row in zip(*columns)])
+    numbered = labels + " #" + (labels.groupby(labels).cumcount() + 1).astype(str)
+    return list(numbered.where(labels.duplicated(keep=False), labels))
+
+
+def _as_written(cell: object) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else " ".join(str(cell).split())
+
+
 def _track_codes(labels: pd.Series) -> Array:
     """A number for each row's label, or -1 where it has none."""
     if labels.dtype.kind not in "fiu":

@@ -10,6 +10,7 @@ import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.io.geography import named_coordinates
 from coarsefit.io.options import Column, ReadOptions, listed
 from coarsefit.io.tables.dates import is_clock, seconds_in
 from coarsefit.io.tables.table import Table, names_time
@@ -29,17 +30,21 @@ class Roles(NamedTuple):
     counts_steps: bool  # whether `time` numbers the samples, so that dt must give their spacing
     group: list[int]
     variables: list[int]
+    covariates: list[int]
     ignored: list[int]
 
 
-def assign_roles(table: Table, options: ReadOptions) -> Roles:
+def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()) -> Roles:
+    """Unless --columns says otherwise, the `defined` columns that have no other role are the variables."""
     names = [name.lower() for name in table.header or [""] * table.width]
     asked = [table.find(column, "--columns") for column in listed(options.columns)]
     time = None if options.time is None else table.find(options.time, "--time")
     group = [table.find(column, "--group") for column in _group_columns(table, options.group)]
-    given = [column for column in (*asked, time, *group) if column is not None]
+    covariates = [table.find(column, "--covariates") for column in listed(options.covariates)]
+    given = [column for column in (*asked, time, *group, *covariates) if column is not None]
     if len(set(given)) < len(given):
-        raise InputError(f"{table.name}: --columns, --time and --group name the same column twice")
+        flags = "--columns, --time" + ", --covariates" * bool(covariates)
+        raise InputError(f"{table.name}: {flags} and --group name the same column twice")
     if not asked and table.width > 100 and not options.tracks_in_columns:
         check_dimension(table.width)
     free = [column for column in range(table.width) if column not in given]
@@ -54,6 +59,9 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     free = [column for column in free if column != time]
     if time is None and not group and not asked:
         _refuse_track_labels(table, free)
+    if options.lon_lat:
+        asked = _coordinates(table, asked, free)
+    asked = asked or [column for column in defined if column in free]
     dated = time is not None and table.kind(time) == "date"
     candidates = [column for column in free if not (dated and seconds_in(names[column]))]
     variables = asked or _find_variables(table, candidates, names, tracked=bool(group), has_time=time is not None)
@@ -66,7 +74,17 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     if time is None and (options.time_runs or options.time_unit):
         raise InputError(f"{table.name}: --time-runs and --time-unit need a time column; name it with --time")
     check_dimension(1 if options.tracks_in_columns else len(variables))
-    return Roles(time, counts_steps, group, variables, [column for column in free if column not in variables])
+    ignored = [column for column in free if column not in variables]
+    return Roles(time, counts_steps, group, variables, covariates, ignored)
+
+
+def _coordinates(table: Table, asked: list[int], free: list[int]) -> list[int]:
+    """The longitude, the latitude, and then any other variables."""
+    among = asked or [column for column in free if table.kind(column) == "number"]
+    named = [among[i] for i in named_coordinates(list(map(table.title, among)))]
+    if not named and len(among) != 2:
+        raise InputError(f"{table.name}: --lon-lat needs the longitude and the latitude; name them with --columns")
+    return named + [column for column in asked if column not in named] if named else among
 
 
 def row_labels(table: Table, roles: Roles) -> Array | None:

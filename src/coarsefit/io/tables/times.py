@@ -3,7 +3,7 @@
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import STEADY_STEPS
+from coarsefit.data.series import LONG_STEP, STEADY_STEPS
 from coarsefit.errors import InputError
 from coarsefit.io.options import SECONDS
 
@@ -25,6 +25,21 @@ def elapsed(stamps: Array, unit: str | None) -> tuple[Array, str]:
         unit = unit or "years"
     unit = unit or ("days" if shortest >= 0.9 * SECONDS["days"] else "s")
     return seconds / SECONDS[unit], unit
+
+
+def rows_as_steps(t: Array, run: Array) -> Array:
+    """Each row's number in its run. Only a hole far longer than a weekend still counts as one."""
+    steps, inside = np.diff(t), np.diff(run) == 0
+    typical = np.median(steps[inside])
+    number = np.append(0, np.cumsum(np.where(steps > LONG_STEP * typical, np.round(steps / typical), 1)))
+    return number - number[np.searchsorted(run, run)]
+
+
+def skips_weekdays(stamps: Array) -> bool:
+    """Whether these are days of which some in the week never occur, as a market's are."""
+    days = np.unique(stamps[~np.isnat(stamps)].astype("datetime64[D]").astype(int))
+    daily = len(days) > 14 and np.median(np.diff(days)) == 1 and len(days) == len(np.unique(stamps[~np.isnat(stamps)]))
+    return bool(daily and len(np.unique(days % 7)) < 7)
 
 
 def oriented(t: Array, groups: list[Array], runs: str | None, place: str) -> Array:

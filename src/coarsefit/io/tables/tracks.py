@@ -1,8 +1,8 @@
 """From a table to tracks, with an account of what was read."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,15 @@ from coarsefit.arrays import Array
 from coarsefit.data.series import Track
 from coarsefit.errors import InputError
 from coarsefit.io.options import ReadOptions, listed
-from coarsefit.io.tables import cells, times
+from coarsefit.io.tables import cells, span, times
 from coarsefit.io.tables.dates import may_be_minutes, read_dates
-from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows
+from coarsefit.io.tables.derived import derive
+from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows, track_labels
 from coarsefit.io.tables.roles import Roles, assign_roles, row_labels
 from coarsefit.io.tables.table import Table, time_unit_in
 
 FEWEST_COPIES = 10
+_BY_ROW = "each row counts as one step of --dt"
 
 
 @dataclass
@@ -28,36 +30,69 @@ class Reading:
     columns: list[str]
     notes: dict[str, Any]
     skipped: Counter[str]
+    covariates: list[str] = field(default_factory=list)
+
+
+class _Times(NamedTuple):
+    t: Array
+    wanted: Array  # whether each row lies between --since and --until
+    parts: list[int]  # further columns that hold part of the time
 
 
 def read_tracks(table: Table, options: ReadOptions) -> Reading:
     if len(table.frame) < 2:
         raise InputError(f"{table.name} is too short: it has {len(table.frame)} row(s) of data")
-    roles = assign_roles(table, options)
     notes: dict[str, Any] = {}
-    skipped = Counter(table.skipped)
-    columns = [_without_codes(table.numbers(column), options, notes) for column in roles.variables]
+
+    def numbers(table: Table, column: int) -> Array:
+        return _without_codes(table.numbers(column), options, notes)
+
+    table, defined, wanted = derive(table, options, numbers)
+    roles, skipped = assign_roles(table, options, defined), Counter(table.skipped)
+    columns = [numbers(table, column) for column in roles.variables + roles.covariates]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
-    t, parts = (None, []) if roles.time is None else _time(table, roles.time, roles.ignored, options, notes)
-    roles = roles._replace(ignored=[column for column in roles.ignored if column not in parts])
+    if not wanted.all():
+        # As missing values, since the rows that are left out still mark the passing of time.
+        x = np.where(wanted[:, None], x, np.nan)
+        skipped["--where"] += int((~wanted).sum())
+    clock = None if roles.time is None else _time(table, roles, options, notes)
+    roles = roles._replace(ignored=[column for column in roles.ignored if not clock or column not in clock.parts])
     notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
-    rows = np.arange(len(x)) if t is None else np.flatnonzero(np.isfinite(t))
-    skipped["no time"] += len(x) - len(rows)
-    groups = grouped_rows(table, roles, rows, skipped, notes)
-    if t is None:
+    if clock is None:
         assert options.dt
+        groups = grouped_rows(table, roles, np.arange(len(x)), skipped, notes)
         tracks = _untimed_tracks(table, roles, x, groups, options.dt, notes)
+        skipped["missing value"] -= int((~wanted).sum())
     else:
-        tracks = _timed_tracks(table, roles, t, x, groups, options, skipped, notes)
+        skipped["no time"] += int((wanted & ~np.isfinite(clock.t)).sum())
+        rows = np.flatnonzero(np.isfinite(clock.t) & clock.wanted & wanted)
+        tracks = _timed_tracks(
+            table, roles, clock, x, grouped_rows(table, roles, rows, skipped, notes), options, skipped, notes
+        )
+    if clock is None or roles.counts_steps:
+        tracks = _within(tracks, options, table.name)
     if not notes["ignored_columns"]:
         del notes["ignored_columns"]
     # A whole array needs no word on which columns were used.
     names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
+    covariates = list(map(table.title, roles.covariates))
     if options.tracks_in_columns:
-        return Reading(table.name, [Track(t, values[:, None]) for t, x in tracks for values in x.T], [], notes, skipped)
+        shared = list(range(len(roles.variables), x.shape[1]))
+        tracks = [
+            track._replace(x=track.x[:, [a, *shared]], label=f"{track.label}/{table.title(column)}".lstrip("/"))
+            for track in tracks
+            for a, column in enumerate(roles.variables)
+        ]
+        return Reading(table.name, tracks, [], notes, skipped, covariates)
     if periods := {name: table.period(name) for name in names if name in table.ranges}:
         notes["periods"] = periods
-    return Reading(table.name, tracks, names, notes, skipped)
+    return Reading(table.name, tracks, names, notes, skipped, covariates)
+
+
+def _within(tracks: list[Track], options: ReadOptions, name: str) -> list[Track]:
+    if tracks and not (kept := span.tracks_within(tracks, options)):
+        raise span.nothing_within(name, f"{min(t.t[0] for t in tracks):g}", f"{max(t.t[-1] for t in tracks):g}")
+    return tracks and kept
 
 
 def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
@@ -80,7 +115,7 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
     for x in np.split(values, np.cumsum([len(row) for row in rows], dtype=int)):
         if length := np.flatnonzero(np.isfinite(x)).max(initial=-1) + 1:
             tracks.append(Track(np.arange(length) * options.dt, x[:length, None]))
-    return Reading(name, tracks, [], notes, Counter())
+    return Reading(name, _within(tracks, options, name), [], notes, Counter())
 
 
 def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
@@ -92,10 +127,9 @@ def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -
     return values
 
 
-def _time(
-    table: Table, column: int, unused: list[int], options: ReadOptions, notes: dict[str, Any]
-) -> tuple[Array, list[int]]:
-    """Each row's time, and those of the `unused` columns that hold part of it."""
+def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any]) -> _Times:
+    assert roles.time is not None
+    column, unused = roles.time, roles.ignored
     notes["time"] = table.title(column)
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
@@ -103,14 +137,31 @@ def _time(
         if not parts and options.dt is None and may_be_minutes(table, column):
             notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
         t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
-        return t, parts
+        known, wanted = stamps[~np.isnat(stamps)], span.dates_within(stamps, options)
+        first, last = (np.datetime_as_string(end, "auto") for end in (known.min(), known.max()))
+        if not wanted[~np.isnat(stamps)].any():
+            raise span.nothing_within(table.name, first, last)
+        if options.dt and times.skips_weekdays(stamps):
+            days = np.unique(t[np.isfinite(t)])
+            t = np.interp(t, days, times.rows_as_steps(days, np.zeros(len(days), int)) * options.dt)
+            notes["time_stamps"] = _BY_ROW
+            del notes["time_unit"]
+        else:
+            notes["time_origin"] = str(first)
+        return _Times(t, wanted, parts)
     if options.time_unit:
         raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
     if table.units and table.units[column]:
         notes["time_unit"] = time_unit_in(table.units[column]) or table.units[column].strip("()[]")
     elif unit := time_unit_in(table.title(column)):
         notes["time_unit"] = unit
-    return table.numbers(column), []
+    t = table.numbers(column)
+    wanted = np.ones(len(t), bool) if roles.counts_steps else span.times_within(t, options)
+    if not wanted[np.isfinite(t)].any():
+        raise span.nothing_within(table.name, f"{np.nanmin(t):g}", f"{np.nanmax(t):g}")
+    if options.time_runs == "down":
+        notes["time_runs"] = "down"
+    return _Times(t, wanted, [])
 
 
 def _untimed_tracks(
@@ -119,16 +170,18 @@ def _untimed_tracks(
     groups, labels = cut_at_joints(table, roles, x, groups, notes), row_labels(table, roles)
     numbers = None if labels is None else times.step_numbers(labels, groups, table.name)
     if numbers is None:
-        return [Track(np.arange(len(rows)) * dt, x[rows] if len(rows) < len(x) else x) for rows in groups]
+        named = zip(groups, track_labels(table, roles, [rows[0] for rows in groups if len(rows)]))
+        return [Track(np.arange(len(rows)) * dt, x[rows] if len(rows) < len(x) else x, name) for rows, name in named]
     notes["time_stamps"] = "counted by the row index, which skips or starts again"
     runs = [run for rows in groups for run in np.split(rows, np.flatnonzero(np.diff(numbers[rows]) <= 0) + 1)]
-    return [Track((numbers[run] - numbers[run[0]]) * dt, x[run]) for run in runs]
+    named = zip(runs, track_labels(table, roles, [run[0] for run in runs]))
+    return [Track((numbers[run] - numbers[run[0]]) * dt, x[run], name) for run, name in named]
 
 
 def _timed_tracks(
     table: Table,
     roles: Roles,
-    t: Array,
+    clock: _Times,
     x: Array,
     groups: list[Array],
     options: ReadOptions,
@@ -138,7 +191,8 @@ def _timed_tracks(
     assert roles.time is not None
     place = f"{table.name}: the time in column {table.title(roles.time)}"
     # Dates say for themselves which way time runs.
-    t = times.oriented(t, groups, options.time_runs or ("up" if table.kind(roles.time) == "date" else None), place)
+    dated = table.kind(roles.time) == "date"
+    t = times.oriented(clock.t, groups, options.time_runs or ("up" if dated else None), place)
     runs = [run for rows in groups for run in times.runs_in_order(t, rows, place)]
     if len(runs) > len(groups):
         runs = _without_overlaps(t, x, runs, skipped)
@@ -146,6 +200,7 @@ def _timed_tracks(
     rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), [len(run) for run in runs])
     if len(rows) < 2:
         raise InputError(f"{table.name} is too short: it has {len(rows)} usable row(s)")
+    labels, written = track_labels(table, roles, [run.min() for run in runs]), t[[run[0] for run in runs]]
     t, x = t[rows], x[rows]
     tied = (np.diff(t) == 0) & (np.diff(run) == 0)
     copies = np.append(False, tied & (x[1:] == x[:-1]).all(axis=1))
@@ -176,6 +231,10 @@ def _timed_tracks(
         t *= options.dt / np.median(np.diff(t)[np.diff(run) == 0])
         notes["time_stamps"] = "rounded; replaced by --dt, with their pauses kept"
         notes.pop("time_unit", None)
+    elif options.dt and dated and not tied.any():
+        t = times.rows_as_steps(t, run) * options.dt
+        notes["time_stamps"] = _BY_ROW
+        notes.pop("time_unit", None)
     elif options.dt:
         raise InputError(f"{place} has uneven steps, so --dt cannot replace them; leave --dt out")
     elif 0 < tied.mean() < 0.01:
@@ -188,7 +247,12 @@ def _timed_tracks(
         t = times.spread_ties(t, run)
         notes["time_stamps"] = "repeated ones are spread evenly up to the next possible stamp"
     cuts = np.flatnonzero(np.diff(run)) + 1
-    return [Track(*pair) for pair in zip(np.split(t, cuts), np.split(x, cuts))]
+    # Where --dt has replaced the stamps, they no longer say when a track begins.
+    replaced = roles.counts_steps or "--dt" in notes.get("time_stamps", "") and options.dt
+    if replaced:
+        notes.pop("time_origin", None)
+    origins = np.zeros(len(runs)) if replaced else written - t[np.append(0, cuts)]
+    return [Track(*track) for track in zip(np.split(t, cuts), np.split(x, cuts), labels, origins.tolist())]
 
 
 def _without_overlaps(t: Array, x: Array, runs: list[Array], skipped: Counter[str]) -> list[Array]:
