@@ -10,6 +10,7 @@ from coarsefit.estimation.problem import pose
 from coarsefit.files import check_outputs, write
 from coarsefit.model.basis.terms import Terms
 from coarsefit.report.answers import curves_csv
+from coarsefit.report.frames import write_tracks
 from coarsefit.result import Fit
 
 
@@ -21,11 +22,16 @@ def fit(data: Any, drift: Terms | None = None, diffusion: Terms | None = None, *
     Each option is the flag of the same name in `coarsefit fit --help`; `weights=False` is --no-weights.
     """
     problem = pose(data, chosen := Options(drift=drift, diffusion=diffusion, **options))
-    if chosen.curves is not None:
-        check_outputs([chosen.curves], problem.dataset.facts.get("files", ()))
+    check_outputs((outputs := chosen.outputs()).values(), problem.dataset.facts.get("files", ()))
     found = estimate(*problem)
-    if chosen.curves is not None:
-        write(chosen.curves, curves_csv(found))
+    if "curves" in outputs:
+        write(outputs["curves"], curves_csv(found))
+    if "tracks" in outputs:
+        from coarsefit.report.style import rendered
+        from coarsefit.report.track_plots import tracks_figure
+
+        write_tracks(found, outputs["tracks"])
+        write(outputs["plot"], rendered(tracks_figure(found), "png"))
     return Fit(found, problem)
 
 

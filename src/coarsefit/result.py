@@ -1,7 +1,9 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
@@ -9,8 +11,9 @@ import numpy as np
 from pandas import DataFrame
 
 from coarsefit.arrays import Array
+from coarsefit.data.series import Series
 from coarsefit.errors import InputError
-from coarsefit.estimation.passages import counted
+from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.files import PathLike
@@ -20,8 +23,10 @@ from coarsefit.model.expressions import Node
 from coarsefit.model.states import Passage, state
 from coarsefit.model.system import System
 from coarsefit.report.answers import curves, passages_between_wells
+from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
+from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import as_points, committor, landscape, passage_time
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
@@ -31,22 +36,25 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """Made by `coarsefit.fit` or `Fit.load`. Arrays follow the order of `to_frame()`'s rows."""
+    """Made by `coarsefit.fit` or `Fit.load`. Arrays follow the order of `to_frame()`'s rows.
+
+    Where f or g depends on time, on covariates or on the track, methods take those as keywords: `fit.f(x, t=3)`.
+    """
 
     def __init__(self, estimate: Estimate, problem: Problem | None = None) -> None:
         self._estimate, self._problem = estimate, problem
 
     @property
     def values(self) -> Array:
-        return self._estimate.values.copy()
+        return self._estimate.listing().values
 
     @property
     def stderr(self) -> Array:
-        return self._estimate.stderr
+        return self._estimate.listing().stderr
 
     @property
     def covariance(self) -> Array:
-        return self._estimate.covariance.copy()
+        return self._estimate.listed_covariance()
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -57,32 +65,53 @@ class Fit:
         """[coefficient, low or high]. Intervals cover sampling noise, not an error of the model."""
         if not 0 < level < 1:
             raise InputError(f"the level must be between 0 and 1, not {level}")
-        return self._estimate.intervals(level)
+        return self.values[:, None] + self._estimate.critical_value(level) * np.outer(self.stderr, [-1, 1])
 
-    def f(self, x: Any) -> Array:
+    def at(self, /, **values: Any) -> "Fit":
+        """The same fit, with its answers for this time `t`, these covariates' values or this `track`."""
+        return Fit(self._estimate.holding(values), self._problem)
+
+    def _asked(self, at: Mapping[str, Any]) -> Estimate:
+        found = self._estimate.holding(at).asked()
+        for name, value in found.sde.held.items():
+            low, high = found.sde.inputs[name]
+            if name not in found.at:
+                example = f"fit.at({name}={value:.6g})"
+                raise InputError(f"this fit depends on {name}; say where the answer is wanted, as in {example}")
+            if not low <= value <= high:
+                warn(f"the data have {name} only from {low:.6g} to {high:.6g}", Extrapolation, stacklevel=3)
+        return found
+
+    def f(self, x: Any, **at: Any) -> Array:
         """The drift: elementwise for one variable, and as [..., d] at points [..., d] for several."""
-        values = self._estimate.sde.drift(as_points(self._estimate.sde, x))
+        sde = self._asked(at).sde
+        values = sde.drift(as_points(sde, x))
         return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
 
-    def g(self, x: Any) -> Array:
+    def g(self, x: Any, **at: Any) -> Array:
         """The diffusion: elementwise for one variable, and as [..., d, d] for several."""
-        matrix = self._estimate.sde.diffusion(as_points(self._estimate.sde, x))
+        sde = self._asked(self._idle_in_diffusion() | at).sde
+        matrix = sde.diffusion(as_points(sde, x))
         return matrix[..., 0, 0][()] if matrix.shape[-1] == 1 else matrix
 
-    def f_band(self, x: Any) -> Quantity:
+    def _idle_in_diffusion(self) -> dict[str, float]:
+        """Any value will do for an input that g does not depend on."""
+        sde = self._estimate.sde
+        used = replace(sde, functions={c: own for c, own in sde.functions.items() if len(c) == 2}).held
+        return {name: low for name, (low, _) in sde.inputs.items() if name not in used}
+
+    def f_band(self, x: Any, **at: Any) -> Quantity:
         """f with its error, in the shapes of `f`."""
-        points = as_points(self._estimate.sde, x)
-        return self._quantity(self._band(points, [(a,) for a in range(len(points))]), at=points)
+        sde = self._asked(at).sde
+        points = as_points(sde, x)
+        return self._quantity(_band(sde, points, [(a,) for a in range(len(points))]), at=points)
 
-    def g_band(self, x: Any) -> Quantity:
+    def g_band(self, x: Any, **at: Any) -> Quantity:
         """g with its error, in the shapes of `g`."""
-        points = as_points(self._estimate.sde, x)
+        sde = self._asked(self._idle_in_diffusion() | at).sde
+        points = as_points(sde, x)
         pairs = [tuple(sorted(pair)) for pair in product(range(len(points)), repeat=2)]
-        return self._quantity(self._band(points, pairs), at=points)
-
-    def _band(self, points: Array, components: list[tuple[int, ...]]) -> Found:
-        found = np.stack([self._estimate.sde.evaluate(component, points) for component in components], -1)
-        return Found(*found.reshape(2, *points.shape[1:], *[len(points)] * len(components[0]) * (len(points) > 1)))
+        return self._quantity(_band(sde, points, pairs), at=points)
 
     def _quantity(self, found: Found, scale: str = "plain", at: Array | None = None) -> Quantity:
         sde = self._estimate.sde
@@ -92,44 +121,55 @@ class Fit:
             warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel=3)
         return found.within(self._estimate.critical_value(), scale)
 
-    def density(self, x: Any) -> Quantity:
+    def density(self, x: Any, **at: Any) -> Quantity:
         """The stationary density."""
-        points = as_points(self._estimate.sde, x)
-        return self._quantity(landscape(self._estimate.sde).density(points), "positive", points)
+        sde = self._asked(at).sde
+        points = as_points(sde, x)
+        return self._quantity(landscape(sde).density(points), "positive", points)
 
-    def free_energy(self, x: Any) -> Quantity:
+    def free_energy(self, x: Any, **at: Any) -> Quantity:
         """Minus the logarithm of the density, so in units of kT, with the lowest point at 0."""
-        points = as_points(self._estimate.sde, x)
-        return self._quantity(landscape(self._estimate.sde).free_energy(points), at=points)
+        sde = self._asked(at).sde
+        points = as_points(sde, x)
+        return self._quantity(landscape(sde).free_energy(points), at=points)
 
-    def current(self, x: Any) -> Quantity:
+    def current(self, x: Any, **at: Any) -> Quantity:
         """The stationary probability current, in the shapes of `f`."""
-        return self._quantity(landscape(self._estimate.sde).current(as_points(self._estimate.sde, x)))
+        sde = self._asked(at).sde
+        return self._quantity(landscape(sde).current(as_points(sde, x)))
 
-    def passage_time(self, start: Any, to: Any) -> PassageTime:
+    def passage_time(self, start: Any, to: Any, **at: Any) -> PassageTime:
         """The mean time to reach `to`: a point, or a pair (low, high) to leave by either end.
 
         In two variables `to` is a region such as "x > 1 and y < 0", and `start` a point or a region.
         """
-        sde, known = self._estimate.sde, self._names()
-        found, seen = self._quantity(passage_time(sde, known, start, to), "positive"), None
-        if self._problem and self._problem.dataset.kind == "series" and np.ndim(found.value) == 0:
-            ends = (end if callable(end) else state(end, "the passage") for end in (start, to))
-            seen = counted(Passage(*ends), sde, known, self._problem.dataset.series())
+        sde, known, record = self._asked(at).sde, self._names(), self._record()
+
+        def ends() -> Passage:
+            return Passage(*(end if callable(end) else state(end, "the passage") for end in (start, to)))
+
+        if self._estimate.order == 2 and isinstance(start, Real):
+            start, to = in_variables(ends(), sde.variables, 2)
+        found = self._quantity(passage_time(sde, known, start, to), "positive")
+        seen = counted(ends(), sde, known, record) if record and np.ndim(found.value) == 0 else None
         return PassageTime(**vars(found), counted=seen)
 
-    def committor(self, x: Any, a: Any, b: Any) -> Quantity:
+    def _record(self) -> Series | None:
+        dataset = self._problem and self._problem.dataset
+        return dataset.series() if dataset and dataset.kind == "series" and self._estimate.is_uniform else None
+
+    def committor(self, x: Any, a: Any, b: Any, **at: Any) -> Quantity:
         """The chance of reaching b before a, which are points in one variable and regions in two."""
-        return self._quantity(committor(self._estimate.sde, self._names(), x, a, b), "chance")
+        return self._quantity(committor(self._asked(at).sde, self._names(), x, a, b), "chance")
 
     def _names(self) -> dict[str, Node]:
-        return region_names(self._estimate.sde.variables, self._estimate.data.get("columns", ()))
+        return region_names(self._estimate.sde.variables, self._estimate.data.get("columns", ()), self._estimate.order)
 
-    def relaxation_time(self) -> Quantity:
+    def relaxation_time(self, **at: Any) -> Quantity:
         """The slowest time in which the density forgets where it began."""
-        return self._quantity(landscape(self._estimate.sde).relaxation_time(), "positive")
+        return self._quantity(landscape(self._asked(at).sde).relaxation_time(), "positive")
 
-    def fixed_points(self) -> DataFrame:
+    def fixed_points(self, **at: Any) -> DataFrame:
         """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""
         names, critical = self._estimate.sde.variables, self._estimate.critical_value()
         rows = [
@@ -138,35 +178,36 @@ class Fit:
                 rate := own.real.max(),
                 rate < 0,
             ]
-            for x, error, own in fixed_points(self._estimate.sde)
+            for x, error, own in fixed_points(self._asked(at).sde)
         ]
         columns = [name + end for name in names for end in ("", "_stderr", "_low", "_high")]
         return DataFrame(rows, columns=[*columns, "rate", "stable"])
 
-    def barriers(self) -> DataFrame:
+    def barriers(self, **at: Any) -> DataFrame:
         """A row for each way over a pass between two wells of the free energy, with its height in kT."""
         rows = []
-        for *places, height in barriers(landscape(self._estimate.sde).field()):
+        for *places, height in barriers(landscape(self._asked(at).sde).field()):
             points = (x[0] if len(x) == 1 else tuple(x.tolist()) for x in places)
             rows.append([*points, *vars(self._quantity(height)).values()])
         return DataFrame(rows, columns=["start", "top", "to", "value", "stderr", "low", "high"])
 
-    def curves(self) -> DataFrame:
+    def curves(self, **at: Any) -> DataFrame:
         """f, g, the density and the free energy with their bands, on a grid over the data."""
-        names, columns = zip(*curves(self._estimate))
+        names, columns = zip(*curves(self._asked(at)))
         return DataFrame(np.transpose(columns), columns=names)
 
     def to_sympy(self) -> tuple[Any, Any]:
         """f and g as SymPy expressions, or as matrices for several variables."""
         from coarsefit.sde.symbolic import to_sympy
 
-        return to_sympy(self._estimate.sde, *self._estimate.stated(name_all=False))
+        asked = self._estimate.asked()
+        return to_sympy(asked.sde, *asked.stated(name_all=False))
 
     def to_latex(self) -> str:
         """f and g as an `aligned` environment."""
         from coarsefit.report.latex import to_latex
 
-        return to_latex(self._estimate.shown())
+        return to_latex(self._estimate.asked().shown())
 
     def to_dict(self) -> dict[str, Any]:
         """What `coarsefit fit --json` prints."""
@@ -174,45 +215,35 @@ class Fit:
 
     def to_frame(self) -> DataFrame:
         """A row for each coefficient, with its standard error and 95% interval."""
-        estimate = self._estimate
-        low, high = estimate.intervals().T
-        return DataFrame(
-            {
-                "part": ["drift" if len(component) == 1 else "diffusion" for component, _ in estimate.terms],
-                "component": [
-                    ",".join(estimate.sde.variables[a] for a in component) for component, _ in estimate.terms
-                ],
-                "term": [term for _, term in estimate.terms],
-                "value": estimate.values,
-                "stderr": estimate.stderr,
-                "low": low,
-                "high": high,
-            }
-            | ({"name": [name or None for name in estimate.names]} if any(estimate.names) else {})
-        )
+        return coefficient_frame(self._estimate)
+
+    def by_track(self) -> DataFrame:
+        """As `to_frame`, for the whole model fitted to each track. The fit must have had `by_track`."""
+        return track_frame(self._estimate)
 
     def to_system(self, name: str = "fitted", parameters: bool = False) -> System:
         """The fitted SDE, for `simulate`. Where the fitted g is negative it has no noise.
 
         Named coefficients are its parameters. With `parameters` the others are too, as f_1, f_2, g_1 and so on, or
-        with several variables as f_x_1 and g_x_y_1.
+        with several variables as f_x_1 and g_x_y_1. So are the covariates, and `t0`, the time at which paths start.
         """
         if isinstance(parameters, Mapping):
             raise InputError(
                 "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
             )
-        return System({"name": name} | system_definition(self._estimate.sde, *self._estimate.stated(parameters)))
+        asked = self._estimate.asked()
+        return System({"name": name} | system_definition(asked.sde, *asked.stated(parameters), asked.clock()))
 
-    def plot_landscape(self) -> "Figure":
+    def plot_landscape(self, **at: Any) -> "Figure":
         """The free energy beside the record's histogram, f, D = g/2 and the passage times."""
         from matplotlib import pyplot
 
         from coarsefit.report.landscape_plots import landscape_figure
 
-        landscape(self._estimate.sde)
-        record = self._problem.dataset.series() if self._problem and self._problem.dataset.kind == "series" else None
-        passages = self._estimate.passages or passages_between_wells(self._estimate, record)
-        return landscape_figure(self._estimate, record, passages, canvas=pyplot.figure)
+        asked, record = self._asked(at), self._record()
+        landscape(asked.sde)
+        passages = asked.passages or passages_between_wells(asked, record)
+        return landscape_figure(asked, record, passages, canvas=pyplot.figure)
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""
@@ -238,3 +269,8 @@ class Fit:
 
     def __repr__(self) -> str:
         return summary(self._estimate)
+
+
+def _band(sde: FittedSDE, points: Array, components: list[tuple[int, ...]]) -> Found:
+    found = np.stack([sde.evaluate(component, points) for component in components], -1)
+    return Found(*found.reshape(2, *points.shape[1:], *[len(points)] * len(components[0]) * (len(points) > 1)))

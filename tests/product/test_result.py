@@ -142,7 +142,7 @@ def test_people_see_the_columns_names_whatever_the_terms_used(oscillator):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json", "fit-3.json"])
+@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json", "fit-3.json", "fit-4.json"])
 def test_a_stored_fit_opens_whole_and_survives_saving(name, tmp_path):
     stored = json.loads((STORED / name).read_text())
     Fit.load(STORED / name).save(tmp_path / "fit.json")

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coarsefit import InputError
+from coarsefit.io.sheet import write_csv
 from coarsefit.report.style import with_mathematics
 from coarsefit.study.curve_points import curve_points
 from coarsefit.study.exhibits import Figure, Macro, Panel, Table
@@ -14,7 +15,7 @@ from coarsefit.study.jobs.macros import write_macros
 from coarsefit.study.jobs.table import write_table
 from coarsefit.study.readout import CURVE_COLUMNS
 from coarsefit.study.rounding import rounded
-from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
+from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ rule data_page:
 
 rule data_curves:
     input:
-        fit=lambda wildcards: f"results/data/{study.curves[wildcards.curves]}.json",
+        fit=lambda wildcards: f"results/data/{study.curves[wildcards.curves][0]}.json",
     output:
         curves="{curves}",
     log:
@@ -111,6 +111,7 @@ rule data_curves:
     threads: 1
     params:
         code=fingerprint("data_curves"),
+        key=lambda wildcards: study.curves[wildcards.curves][1],
     script:
         "../scripts/data_curves.py"
 

@@ -53,10 +53,12 @@ def _simulate(arguments: Namespace) -> None:
 
 
 def _fit(arguments: Namespace) -> None:
+    from coarsefit.estimation.options import Options
+
     options = vars(arguments)
     files, as_json, report, save = map(options.pop, ("files", "json", "report", "save"))
     system, latex = map(options.pop, ("save_system", "latex"))
-    check_outputs([report, save, system, latex, options["curves"]], files)
+    check_outputs([report, save, system, latex, *Options(**options).outputs().values()], files)
     result = coarsefit.fit(files, **options)
     if save:
         result.save(save)

@@ -119,7 +119,7 @@ def wraps(values: Array, piece: Array) -> bool:
 
 
 def terms_repeat(basis: Basis, variable: int, period: float) -> bool:
-    points = np.random.default_rng(0).uniform(0, period, (len(basis.variables), 200))
+    points = np.random.default_rng(0).uniform(0, period, (len(basis.arguments), 200))
     shifted = points + period * (np.arange(len(points)) == variable)[:, None]
     for term in basis.part(1) + basis.part(2):
         here, there = (evaluate(term.node, dict(zip(numbered(len(points)), at))) for at in (points, shifted))

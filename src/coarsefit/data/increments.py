@@ -18,7 +18,7 @@ SLAB_SAMPLES, SERIES_SAMPLES = 20_000, 100_000
 
 
 class Increments(NamedTuple):
-    x: Array  # [variable, increment], at the left end
+    x: Array  # [argument, increment], at the left end
     change: Array
     duration: Array
 
@@ -37,8 +37,8 @@ def series_increments(series: Series, lag: int) -> Iterator[Increments]:
         piece = series.piece[index]
         index = index[((index - series.edges[piece]) % lag == 0) & (piece == series.piece[index + lag])]
         if len(index):
-            x = series.x[:, index]
-            yield Increments(x, series.x[:, index + lag] - x, series.t[index + lag] - series.t[index])
+            change = series.x[:, index + lag] - series.x[:, index]
+            yield Increments(series.arguments[:, index], change, series.t[index + lag] - series.t[index])
 
 
 def ensemble_increments(ensemble: Paths, lag: int) -> Iterator[Increments]:

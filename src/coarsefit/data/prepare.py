@@ -7,7 +7,10 @@ import numpy as np
 
 from coarsefit.data.angles import Unwrapped, unwrap
 from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
-from coarsefit.model.basis.basis import Basis
+from coarsefit.data.sampling import with_bursts_joined
+from coarsefit.data.series import Series
+from coarsefit.data.velocities import phase_space
+from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.naming import shown_names
 
 FEWEST_PATHS = 8
@@ -21,15 +24,25 @@ def prepare(
     """`layout` says whether paths count as series or as an ensemble. Or `by_shape` lets their shape decide."""
     if layout is None and by_shape and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
         layout = "series"
+    if not basis.is_plain:
+        layout = "series"
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
-        dataset = SeriesData.of(unwrap(dataset.series(), periods)).noting(files=dataset.facts.get("files"))
+        dataset = _as_series(unwrap(dataset.series(), periods), basis).noting(files=dataset.facts.get("files"))
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
     names = shown_names(basis.variables, dataset.columns)
     return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
+
+
+def _as_series(series: Series, basis: Basis) -> Dataset:
+    values = [series.own_time()] * (TIME in basis.inputs) + list(series.inputs.values())
+    series = replace(series, inputs=dict(zip(basis.inputs, values)))
+    if basis.order == 1:
+        return SeriesData.of(with_bursts_joined(series))
+    return replace(SeriesData.of(phase_space(series)), facts=series.describe())
 
 
 def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:

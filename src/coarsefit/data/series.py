@@ -29,6 +29,16 @@ class Track(NamedTuple):
     origin: float = 0.0  # the data's own time where t is zero
 
 
+class Smoothing(NamedTuple):
+    """How velocities were made of positions. Arrays have an entry for each position."""
+
+    block: int  # samples in each of the two means
+    support: int  # velocities this many samples apart share no noise
+    noise: Array  # the standard deviation of a measured position
+    added: Array  # the variance that this noise adds to a velocity
+    lost: Array  # the variance of the true velocity within the kernel
+
+
 @dataclass(frozen=True)
 class Series:
     t: Array
@@ -40,8 +50,9 @@ class Series:
     labels: list[str]  # of each track
     origins: Array  # of each track
     columns: list[str]
-    covariates: dict[str, Array] = field(default_factory=dict)
+    inputs: dict[str, Array] = field(default_factory=dict)  # what terms may use besides the variables
     notes: dict[str, Any] = field(default_factory=dict)
+    smoothing: Smoothing | None = None
 
     @property
     def tracks(self) -> int:
@@ -51,6 +62,11 @@ class Series:
     def track(self) -> Array:
         """Each sample's track."""
         return np.repeat(np.arange(self.tracks, dtype=np.int32), np.diff(self.track_edges))
+
+    @cached_property
+    def arguments(self) -> Array:
+        """Of f and g: the variables, and then the inputs."""
+        return np.vstack([self.x, *self.inputs.values()]) if self.inputs else self.x
 
     def own_time(self) -> Array:
         """As the data write it. Ages fall where t rises."""
@@ -72,8 +88,7 @@ class Series:
     def describe(self) -> dict[str, Any]:
         counts = {"tracks": self.tracks, "samples": len(self.t), "dt": self.dt, "pieces": len(self.edges) - 1}
         counts |= {"lone_samples": lone} if (lone := int((np.diff(self.edges) == 1).sum())) else {}
-        names = {"columns": self.columns, "covariates": list(self.covariates)}
-        return {"layout": "series", **counts, **{key: own for key, own in names.items() if own}, **self.notes}
+        return {"layout": "series", **counts, **({"columns": self.columns} if self.columns else {}), **self.notes}
 
 
 def make_series(
@@ -85,6 +100,7 @@ def make_series(
 ) -> Series:
     """Drop missing values, and cut at them, at gaps in time and at the tracks' ends. Covariates come last in x."""
     notes = dict(notes or {})
+    notes |= {"covariates": list(covariates)} if covariates else {}
     skipped = Counter(notes.pop("skipped", {}))
     if not sum(len(track.t) for track in tracks):
         raise InputError(f"{name} holds no samples")
@@ -119,7 +135,7 @@ def make_series(
         labels=[tracks[k].label or str(k + 1) for k in owner[firsts]],
         origins=np.array([tracks[k].origin for k in owner[firsts]]),
         columns=list(columns),
-        covariates=dict(zip(covariates, rows[dimension:])),
+        inputs=dict(zip(covariates, rows[dimension:])),
         notes=notes | {"even_steps": even, "skipped": dict(+skipped)},
     )
     _check_values(series, name)
@@ -130,6 +146,13 @@ def _spacing(steps: Array, same_track: Array, name: str) -> tuple[float, Array, 
     """The typical step, which steps are breaks, and whether the others are even."""
     dt, longest, even = _typical_step(steps[same_track], name)
     long = np.flatnonzero(same_track & (steps > longest))
+    if len(long) and not even:
+        # Steps may grow along a record, as an ice core's do. A gap is long beside its own neighbours.
+        around = np.clip(long[:, None] + np.arange(-STEADY_STEPS, STEADY_STEPS + 1), 0, len(steps) - 1)
+        usual = steps[long] <= LONG_STEP * np.median(steps[around] * same_track[around], axis=1)
+        if usual.any():
+            long = long[~usual]
+            dt = float(np.delete(steps, np.append(long, np.flatnonzero(~same_track))).mean())
     broken = ~same_track
     broken[long] = True
     # Many like steps in a row are a slower rate of sampling, and not gaps.

@@ -90,6 +90,18 @@ def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -
     return np.inf
 
 
+def settling_lag(series: Series) -> float:
+    """As `relaxation_lag`, from increments alone: about its own mean a short track seems to forget too soon."""
+    for lag in ladder(len(series.t) // 8):
+        if len(index := window_starts(series, 4 * lag, 5 * SAMPLE_POINTS)) < 30:
+            break
+        early, late = np.diff([squared_increments(series, index, k * lag).mean(axis=1) for k in (1, 2, 4)], axis=0)
+        # If the correlation at this lag is c, then the ratio is c + c².
+        if (ratio := np.min(late / np.maximum(early, 1e-300))) < 1:
+            return float(lag / -np.log(max(np.sqrt(max(ratio, 0) + 0.25) - 0.5, 0.05)))
+    return np.inf
+
+
 def memory_lag(series: Series, features: Features, variables: list[int], longest: int) -> int:
     """The shortest gap, in samples, across which the `variables`' increments less their drift are uncorrelated.
 
@@ -97,7 +109,7 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
     """
 
     def design(index: Array) -> Array:
-        return (features.at(series.x[:, index]) * (series.t[index + 1] - series.t[index])).T
+        return (features.at(series.arguments[:, index]) * (series.t[index + 1] - series.t[index])).T
 
     def change(index: Array) -> Array:
         return (series.x[:, index + 1] - series.x[:, index])[variables].T

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.occupancy import reached, visited
 from coarsefit.errors import InputError
@@ -16,8 +17,10 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.paper import paper
 from coarsefit.estimation.methods.qvp import qvp
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.passages import described
-from coarsefit.estimation.result import Estimate, Rung, critical_value
+from coarsefit.estimation.passages import described, in_variables
+from coarsefit.estimation.per_track import ByTrack
+from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.estimation.tracks.coefficients import by_track, per_track
 from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.naming import region_names
 from coarsefit.model.states import passages
@@ -32,10 +35,10 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     assert dataset.prepared
     try:
         outcome = METHODS[options.method](dataset, basis, options)
-        if dataset.dimension > 1:
-            found = noiseless_variables(outcome.sde, outcome.points, dataset.facts["dt"] * options.subsample)
-            if found - basis.noiseless:
-                outcome = METHODS[options.method](dataset, _without_noise(basis, found), options)
+        if dataset.dimension > 1 and basis.order == 1:
+            quiet = noiseless_variables(outcome.sde, outcome.arguments, dataset.facts["dt"] * options.subsample)
+            if quiet - basis.noiseless:
+                outcome = METHODS[options.method](dataset, _without_noise(basis, quiet), options)
         if options.positive or any(len(component) == 2 for component in basis.splines):
             outcome.keep_positive()
         coefficients = outcome.solution.coefficients()
@@ -47,14 +50,15 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     grid = outcome.sde.bounds, outcome.sde.periods
     seen = visited(series, *grid) if series else reached(outcome.moments, *grid) if outcome.moments else None
     outcome.sde = replace(outcome.sde, visited=seen)
-    known, critical = region_names(basis.variables, dataset.columns), critical_value(outcome.dof)
-    outcome.passages = [described(one, outcome.sde, known, critical, series) for one in passages(options.passage)]
+    own = None
+    if basis.per_track:
+        own = per_track(outcome.record, outcome.basis, outcome.sde, outcome.solution.window, coefficients.values)
 
     def rung(solution: Solution) -> Rung:
         found = solution.coefficients()
         return Rung(*solution.window, found.values, np.sqrt(np.diag(found.covariance(outcome.dof))))
 
-    return Estimate(
+    found = Estimate(
         method=options.method,
         sde=outcome.sde,
         terms=outcome.basis.listed(),
@@ -65,10 +69,32 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         ladder=list(map(rung, outcome.ladder if every_window else ())),
         settings=_settings(outcome, options),
         data={**dataset.facts, **outcome.counts},
-        warnings=warnings_of(options.method, dataset, outcome),
-        passages=outcome.passages,
+        warnings=[],
+        passages=[],
         plateau=_plateau(outcome) if outcome.search else [],
-    )
+        per_track=own,
+        by_track=None if options.by_track is None else _by_track(outcome, coefficients.values),
+    ).holding(options.at)
+    # A record under changing conditions does not count the passages of any one of them.
+    known, asked = region_names(basis.variables, dataset.columns, basis.order), found.asked()
+    wanted = (in_variables(one, basis.variables, basis.order) for one in passages(options.passage))
+    record = series if found.is_uniform else None
+    outcome.passages = [described(one, asked.sde, known, found.critical_value(), record) for one in wanted]
+    return replace(found, passages=outcome.passages, warnings=warnings_of(options, dataset, outcome))
+
+
+def _by_track(outcome: Outcome, values: Array) -> ByTrack:
+    source, basis = outcome.record, outcome.basis
+    owners, names = [c for c, _ in basis.listed()], np.array(basis.names())
+    found, errors = np.full((2, source.series.tracks, len(values)), np.nan)
+    for c, departures, own_errors in by_track(source, basis, outcome.sde, outcome.solution.window):
+        rows = slice(owners.index(c), owners.index(c) + departures.shape[1])
+        found[:, rows], errors[:, rows] = values[rows] + departures, own_errors + 0 * departures
+    for rows in (names == name for name in set(names) - {""}):
+        weights = errors[:, rows] ** -2
+        found[:, rows] = ((found[:, rows] * weights).sum(axis=1) / weights.sum(axis=1))[:, None]
+        errors[:, rows] = weights.sum(axis=1)[:, None] ** -0.5
+    return ByTrack(source.series.labels, np.diff(source.series.track_edges), found, errors)
 
 
 def _without_noise(basis: Basis, variables: frozenset[int]) -> Basis:

@@ -23,6 +23,7 @@ _PASSAGE = (
 )
 
 Passages = str | Sequence[Any]
+Values = str | Mapping[str, str | float]
 Periods = str | float | Mapping[str, str | float]
 
 
@@ -33,6 +34,10 @@ class Options(ReadOptions):
     drift: Terms | None = option(None, _DRIFT, "TERMS")
     diffusion: Terms | None = option(None, _DIFFUSION, "TERMS")
     known_drift: Terms | None = option(None, 'the part of f that is known, as "x: y"; --drift adds to it', "F")
+    order: int = option(1, "2: the data are positions, and f and g are those of the velocities", "1|2", only=("auto",))
+    per_track: Terms | None = option(
+        None, "those of the drift's terms whose coefficients differ between tracks", "TERMS", only=("auto",)
+    )
     model_free: bool = option(
         False, "no terms: f and g are smooth curves or surfaces, found from the data", only=("auto",)
     )
@@ -40,6 +45,10 @@ class Options(ReadOptions):
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
     passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
     curves: str | Path | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
+    by_track: str | Path | bool | None = option(
+        None, "write the whole model fitted to each track, and a plot of it as FILE.png", "FILE.csv", only=("auto",)
+    )
+    at: Values | None = option(None, "time, covariates or track for --passage, --curves and the report", "t=3,A=1")
     method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"))
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))
     t: float | None = option(
@@ -55,6 +64,7 @@ class Options(ReadOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "by_track", None if self.by_track is False else self.by_track)
         if self.t is not None:
             positive_number(self.t, "--t")
         for name, top in (("gap", math.inf), ("truncate", 1), ("tikhonov", 1e6)):
@@ -62,6 +72,7 @@ class Options(ReadOptions):
             if not isinstance(value, numbers.Real) or not 0 <= float(value) < top:
                 raise InputError(f"{flag(name)} must be a number from 0 to below {top:g}, not {value!r}")
         object.__setattr__(self, "subsample", whole_number(self.subsample, "--subsample", 1, 10**12))
+        object.__setattr__(self, "order", whole_number(self.order, "--order", 1, 2))
         if (self.method, self.layout) == ("paper", "series"):
             raise InputError("--layout series applies to --method auto and classical, not to paper")
         for entry in fields(self):
@@ -69,6 +80,14 @@ class Options(ReadOptions):
             if self.method not in methods and entry.name in given(self, Options):
                 name = flag("no_" * (entry.default is True) + entry.name)
                 raise InputError(f"{name} applies to --method {' and '.join(methods)}, not to {self.method}")
+
+    def outputs(self) -> dict[str, Path]:
+        """The files that a fit itself writes."""
+        found = {} if self.curves is None else {"curves": Path(self.curves)}
+        if isinstance(self.by_track, str | Path):
+            table = Path(self.by_track)
+            found |= {"tracks": table, "plot": table.parent / f"{table.stem}.png"}
+        return found
 
     def for_terms_alone(self) -> list[str]:
         """The options given that act on a short list of coefficients."""

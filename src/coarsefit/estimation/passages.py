@@ -17,6 +17,17 @@ from coarsefit.sde.quantity import Undefined
 NEAR = 0.03
 
 
+def in_variables(passage: Passage, variables: list[str], order: int) -> Passage:
+    """With inertia, numbers alone are positions: from rest at the one, to the other at any speed."""
+    start, to = passage
+    if (len(variables), order) != (2, 2) or not isinstance(start, float) or isinstance(to, str):
+        return passage
+    x = variables[0]
+    if isinstance(to, list):
+        return Passage([start, 0.0], f"abs({x} - {(to[0] + to[1]) / 2!r}) > {abs(to[1] - to[0]) / 2!r}")
+    return Passage([start, 0.0], f"{x} {'>' if to > start else '<'} {to!r}")
+
+
 def described(
     passage: Passage, sde: FittedSDE, known: dict[str, Node], critical: float, series: Series | None
 ) -> dict[str, Any]:

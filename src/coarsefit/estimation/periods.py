@@ -5,14 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coarsefit.errors import InputError, positive_number, suggestion
-from coarsefit.model.basis.naming import numbered
 from coarsefit.model.definition import parameter_value
 from coarsefit.model.expressions import Node
 from coarsefit.model.parser import split_list
 
 
 def stated_periods(given: Any, known: Mapping[str, Node], dimension: int) -> dict[int, float]:
-    """From 2*pi for every variable, or from x=360,y=3, or from such a mapping."""
+    """From 2*pi for each of so many variables, or from x=360,y=3, or from such a mapping."""
     if isinstance(given, str | numbers.Real):
         pairs = [part.rpartition("=")[::2] for part in split_list(str(given))]
     elif isinstance(given, Mapping | None):
@@ -27,7 +26,7 @@ def stated_periods(given: Any, known: Mapping[str, Node], dimension: int) -> dic
             )
         if name and name not in known:
             raise InputError(f"--periodic: unknown variable {name!r}{suggestion(name, known)}")
-        axes: Iterable[int] = [numbered(dimension).index(known[name].name)] if name else range(dimension)
+        axes: Iterable[int] = [int(known[name].name[1:]) - 1] if name else range(dimension)
         if periods.keys() & axes:
             raise InputError(f"--periodic: {name} is given twice")
         periods |= dict.fromkeys(axes, positive_number(parameter_value(text, "--periodic"), "--periodic"))

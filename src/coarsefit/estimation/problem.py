@@ -8,12 +8,14 @@ from coarsefit.data.angles import circles_of, goes_around, require_clear_turns, 
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
 from coarsefit.errors import InputError
+from coarsefit.estimation.holding import stated_values
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.passages import in_variables
 from coarsefit.estimation.periods import stated_periods
 from coarsefit.io.read import read
-from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.make import make_basis
-from coarsefit.model.basis.naming import known_names, numbered, own_names, region_names
+from coarsefit.model.basis.basis import TIME, Basis
+from coarsefit.model.basis.make import Setting, covariate_names, make_basis
+from coarsefit.model.basis.naming import known_names, numbered, own_names, positional, region_names
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED
 from coarsefit.model.states import check_passage, passages
@@ -29,18 +31,19 @@ def pose(data: Any, options: Options) -> Problem:
     dataset = read(data, options, options.layout == "ensemble" or options.method == "paper")
     _require_read(dataset, options)
     dimension, columns = dataset.dimension, dataset.columns
+    covariates = dataset.facts.get("covariates", ())
+    inputs = [TIME, *covariate_names(covariates)]
     known = region_names(numbered(dimension), columns)
-    stated = stated_periods(options.periodic, known, dimension)
+    stated = stated_periods(options.periodic, positional([*numbered(dimension), *inputs]) | known, dimension)
+    cycles = {name: stated.pop(a) for a, name in enumerate(inputs, dimension) if a in stated}
     require_clear_turns(dataset, stated)
     periods = {a: p for a, name in enumerate(columns) if (p := dataset.facts.get("periods", {}).get(name))} | stated
-    for passage in passages(options.passage):
-        check_passage(passage, known, dimension)
-    if options.curves is not None and dimension > 2:
-        raise InputError(f"--curves is for one or two variables, and the data have {dimension}; choose with --columns")
     circles = circles_of(dataset, periods)
     circling = [a for a, period in periods.items() if goes_around(dataset, a, period)]
     terms = (options.drift, options.diffusion, options.known_drift)
-    basis = make_basis(dimension, *terms, columns, model_free=options.model_free, circles=circles, circling=circling)
+    setting = Setting(options.order, covariates, options.per_track, cycles)
+    basis = make_basis(dimension, *terms, columns, False, options.model_free, circles, circling, setting)
+    _require_answerable(dataset, basis, options)
     if basis.splines:
         options.require_fit_for_splines()
     basis = replace(
@@ -49,14 +52,48 @@ def pose(data: Any, options: Options) -> Problem:
     # Unless --periodic asks for it, wraps are undone only where that cannot change what the terms mean.
     periods = {a: period for a, period in periods.items() if a in stated or a not in circling}
     periods |= {a: circle.period for a, circle in basis.circles.items()}
-    return Problem(prepare(dataset, basis, periods, options.layout, options.method == "auto"), basis, options)
+    layout = "series" if options.by_track is not None else options.layout
+    return Problem(prepare(dataset, basis, periods, layout, options.method == "auto"), basis, options)
+
+
+def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> None:
+    """Before the fit, which may be long."""
+    dimension = len(basis.variables)
+    for passage in passages(options.passage):
+        check_passage(
+            in_variables(passage, basis.variables, basis.order),
+            region_names(basis.variables, dataset.columns, basis.order),
+            dimension,
+        )
+    if options.curves is not None and dimension > 2:
+        counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
+        raise InputError(f"--curves is for one or two variables, and {counted}; choose with --columns")
+    needs = {f"a term in {', '.join(basis.inputs)}": basis.inputs, "--order 2": basis.order == 2}
+    needs |= {"--per-track": basis.per_track, "--by-track": options.by_track is not None}
+    for what in (what for what, asked in needs.items() if asked):
+        if dataset.kind == "moments" or options.method == "paper" or options.layout == "ensemble":
+            raise InputError(
+                f"{what} needs whole tracks, and not an ensemble's moments; fit the trajectories with --method auto "
+                "and no --layout"
+            )
+        if what.endswith("-track") and dataset.facts["tracks"] < 2:
+            raise InputError(f"{what} needs several tracks, and the data are one; name the tracks' column with --group")
+    given = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), dataset.facts)
+    if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in given]):
+        raise InputError(
+            f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
+        )
 
 
 def _require_read(dataset: Dataset, options: Options) -> None:
     """Of a tracker's table only the positions are taken, though the terms may be about a velocity too."""
     given = {"--drift": options.drift, "--diffusion": options.diffusion, "--known-drift": options.known_drift}
     words = words_in(clause for flag, terms in given.items() if terms is not None for clause in clauses(terms, flag))
-    words -= known_names(numbered(dataset.dimension), dataset.columns).keys() | RESERVED | FAMILIES.keys()
+    variables = numbered(dataset.dimension * options.order)
+    words -= known_names(variables, dataset.columns, [TIME], options.order).keys() | RESERVED | FAMILIES.keys()
     if unread := [column for column in dataset.facts.get("ignored_columns", ()) if words & set(own_names([column]))]:
         columns = shlex.quote(",".join([*dataset.columns, *unread]))
-        raise InputError(f"the terms use {unread[0]}, which was not read as a variable; pass --columns {columns}")
+        raise InputError(
+            f"the terms use {unread[0]}, which was not read as a variable; pass --columns {columns} "
+            f"or, if it needs no equation, --covariates {shlex.quote(unread[0])}"
+        )

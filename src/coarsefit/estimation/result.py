@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -10,12 +10,16 @@ import numpy as np
 from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
-from coarsefit.model.basis.basis import PART_NAMES, Basis, in_spline
+from coarsefit.errors import InputError
+from coarsefit.estimation.holding import TRACK, stated_values
+from coarsefit.estimation.per_track import ByTrack, PerTrack
+from coarsefit.model.basis.basis import PART_NAMES, TIME, Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component, function_name, known_names, respelt, shown_names
 from coarsefit.model.basis.terms import Term
+from coarsefit.model.expressions import Node
 from coarsefit.model.parser import parse
-from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.fitted import Clock, FittedSDE
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
@@ -37,6 +41,14 @@ class Rung(NamedTuple):
     stderr: Array
 
 
+class Listing(NamedTuple):
+    terms: Array  # the number of each row's term
+    tracks: list[str | None]
+    values: Array
+    stderr: Array
+    loadings: Array  # [row, term], on the errors of the estimate's `values`
+
+
 def critical_value(dof: int, level: float = 0.95) -> float:
     return float(stdtrit(max(dof, 1), (1 + level) / 2))
 
@@ -56,6 +68,74 @@ class Estimate:
     warnings: list[Diagnostic]
     passages: list[dict[str, Any]]
     plateau: list[Rung]  # the sizes of the drift's components and then of g's diagonal, 1 at the chosen gap
+    per_track: PerTrack | None = None
+    by_track: ByTrack | None = None
+    at: dict[str, Any] = field(default_factory=dict)  # the time, covariates and track that answers are for
+
+    @property
+    def order(self) -> int:
+        return int(self.settings.get("order", 1))
+
+    @property
+    def owners(self) -> list[Component]:
+        return [component for component, _ in self.terms]
+
+    def holding(self, given: Any) -> "Estimate":
+        labels = self.per_track.labels if self.per_track else ()
+        at = self.at | stated_values(given, list(self.sde.inputs), labels, self.data)
+        # The passages were those of the earlier values.
+        return self if at == self.at else replace(self, at=at, sde=self.sde.holding(at), passages=[])
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one equation holds for all the record, so that its histogram and its passages are the equation's."""
+        return not self.sde.held and not self.per_track and TRACK not in self.at
+
+    def clock(self) -> Clock:
+        """For a simulation: from the time that was asked for, or else from the record's beginning."""
+        down = self.data.get("time_runs") == "down"
+        return Clock(self.at.get(TIME, self.sde.inputs.get(TIME, (0.0, 0.0))[down]), -1 if down else 1)
+
+    def shown_functions(self) -> list[Component]:
+        """At order 2 those of the positions hold by definition."""
+        return [c for c in self.sde.functions if min(c) >= len(self.sde.variables) // 2 * (self.order == 2)]
+
+    def asked(self) -> "Estimate":
+        """With the coefficients of the track that was asked for in place of the average one's."""
+        if not self.per_track or TRACK not in self.at:
+            return self
+        own, track = self.per_track, self.per_track.labels.index(self.at[TRACK])
+        if np.isnan(own.values[track]).any():
+            raise InputError(f"track {self.at[TRACK]} is too short to have coefficients of its own")
+        values, loadings, noise = self.values.copy(), np.eye(len(self.values)), np.zeros(self.covariance.shape)
+        values[own.rows], loadings[own.rows] = own.values[track], own.loadings(self.owners)[track]
+        noise[np.ix_(own.rows, own.rows)] = own.covariances[track]
+        sde, covariance = own.sde_of(track, self.sde, self.owners, self.values), loadings @ self.covariance @ loadings.T
+        return replace(self, sde=sde, values=values, covariance=covariance + noise, per_track=None, ladder=[])
+
+    def listing(self) -> Listing:
+        """Every coefficient, with those of the tracks in place of their average."""
+        own, count = self.per_track, len(self.values)
+        rows = [(j, k) for j in range(count) for k in (range(len(own.labels)) if own and j in own.rows else [-1])]
+        terms, tracks = np.array(rows, int).reshape(-1, 2).T
+        values, loadings, noise = self.values[terms], np.eye(count)[terms], np.zeros(len(rows))
+        if own:
+            place = tracks[tracks >= 0], np.searchsorted(own.rows, terms[tracks >= 0])
+            values[tracks >= 0], loadings[tracks >= 0] = own.values[place], own.loadings(self.owners)[place]
+            noise[tracks >= 0] = own.covariances[(*place, place[1])]
+        variances = ((loadings @ self.covariance) * loadings).sum(axis=1) + noise if own else np.diag(self.covariance)
+        labels = [own.labels[k] if own and k >= 0 else None for k in tracks]
+        return Listing(terms, labels, values, np.sqrt(variances) + 0 * values, loadings)
+
+    def listed_covariance(self) -> Array:
+        """It grows as the square of the number of tracks, and so is not kept."""
+        if not (own := self.per_track):
+            return self.covariance.copy()
+        listing = self.listing()
+        covariance = listing.loadings @ self.covariance @ listing.loadings.T
+        places = np.transpose([np.flatnonzero(listing.terms == row) for row in own.rows])
+        covariance[places[:, :, None], places[:, None]] += own.covariances
+        return covariance + 0 * np.add.outer(listing.values, listing.values)
 
     @property
     def stderr(self) -> Array:
@@ -70,15 +150,22 @@ class Estimate:
     def shown(self) -> "Estimate":
         """For people, in the names of the data's columns. See `result_names` for what programs get."""
         names = shown_names(self.sde.variables, self.data.get("columns", ()))
+        inputs = list(self.sde.inputs)
         listed = {key: self.settings[key] for key in _SPELT if key in self.settings}
-        settings = self.settings | {key: [respelt(text, names) for text in texts] for key, texts in listed.items()}
-        terms = [(component, respelt(text, names)) for component, text in self.terms]
+        settings = self.settings | {
+            key: [respelt(text, names, inputs) for text in texts] for key, texts in listed.items()
+        }
+        terms = [(component, respelt(text, names, inputs)) for component, text in self.terms]
         return replace(self, sde=replace(self.sde, variables=names), terms=terms, settings=settings)
+
+    def known(self) -> dict[str, Node]:
+        """The names that its terms may use."""
+        return known_names(self.sde.variables, self.data.get("columns", ()), list(self.sde.inputs), self.order)
 
     def stated(self, name_all: bool) -> tuple[Basis, Array]:
         """The named terms as the user wrote them, and their coefficients."""
         variables = self.sde.variables
-        known, taken = known_names(variables, self.data.get("columns", ())), {*variables, *self.names}
+        known, taken = self.known(), {*self.sde.arguments, *self.names}
         terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
         named = [not in_spline(text) for _, text in self.terms]
         for (component, text), name in compress(zip(self.terms, self.names), named):
@@ -91,21 +178,28 @@ class Estimate:
                 taken.add(name)
             terms[component].append(Term(text, parse(text, known, "the fit"), name))
         given = [Term(text, parse(text, known, "the fit")) for text in self.settings.get("known_drift", ())]
-        return Basis(variables, terms, given), self.values[named]
+        return Basis(variables, terms, given, inputs=tuple(self.sde.inputs)), self.values[named]
 
     def brief(self) -> dict[str, Any]:
         parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
-        rows = zip(self.terms, self.names, _plain(self.values), _plain(self.stderr))
-        for (component, term), name, value, error in rows:
+        listing = self.listing()
+        for j, track, value, error in zip(
+            listing.terms, listing.tracks, _plain(listing.values), _plain(listing.stderr)
+        ):
+            (component, term), name = self.terms[j], self.names[j]
             owner = [self.sde.variables[a] for a in component]
             entry = {"component": owner[0] if len(owner) == 1 else owner, "term": term, "value": value, "stderr": error}
+            entry |= {} if track is None else {"track": track}
             parts[PART_NAMES[len(owner)]].append(entry | ({"name": name or None} if any(self.names) else {}))
         head = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
+        head |= {key: value for key, value in (("inputs", self.sde.inputs), ("at", self.at)) if value}
         tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
         return json.loads(json.dumps(head | parts | ({"passages": self.passages} if self.passages else {}) | tail))
 
     def to_dict(self) -> dict[str, Any]:
-        return self.brief() | {
+        return replace(self, per_track=None).brief() | {
+            "per_track": _stored_tracks(self.per_track),
+            "by_track": _stored_tracks(self.by_track),
             "covariance": _plain(self.covariance),
             "dof": self.dof,
             "features": self.sde.features.to_dict(),
@@ -126,10 +220,22 @@ class Estimate:
             tuple(component): _array(own).reshape(-1, len(features)) for component, _, own in stored["functions"]
         }
         visited = None if stored["visited"] is None else np.array(stored["visited"], bool)
+        inputs, at = {name: (low, high) for name, (low, high) in stored.get("inputs", {}).items()}, stored.get("at", {})
+        features = replace(features, held=tuple(at.get(name, sum(ends) / 2) for name, ends in inputs.items()))
         return cls(
             sde=FittedSDE(
-                variables, features, functions, deviations, _array(stored["bounds"]), dict(stored["periods"]), visited
+                variables,
+                features,
+                functions,
+                deviations,
+                _array(stored["bounds"]),
+                dict(stored["periods"]),
+                visited,
+                inputs,
             ),
+            at=at,
+            per_track=stored["per_track"] and PerTrack.from_dict(stored["per_track"]),
+            by_track=stored["by_track"] and ByTrack.from_dict(stored["by_track"]),
             terms=[(tuple(map(variables.index, np.atleast_1d(e["component"]))), e["term"]) for e in entries],
             names=[entry.get("name") or "" for entry in entries],
             values=_array([entry["value"] for entry in entries]),
@@ -140,6 +246,12 @@ class Estimate:
             warnings=[Diagnostic(**warning) for warning in stored["warnings"]],
             **{key: stored[key] for key in ("method", "dof", "settings", "data")},
         )
+
+
+def _stored_tracks(tracks: PerTrack | ByTrack | None) -> dict[str, Any] | None:
+    if tracks is None:
+        return None
+    return {name: _plain(own) if isinstance(own, np.ndarray) else own for name, own in tracks._asdict().items()}
 
 
 def _stored_rungs(rungs: list[Rung]) -> list[Any]:

@@ -104,7 +104,8 @@ def _why_unknown(word: str, known: Mapping[str, Node], functions: Mapping[str, i
         return f"{word} is a function; write {word}(...)"
     if re.search("[²³⁰⁴-⁹]", word):
         return f"unknown name {word!r}; write a power with ^, as in x^2"
-    hint = "; equations and terms cannot depend on time" if word in ("t", "time") else suggestion(word, known)
+    about_time = "; only the terms of a fit to series can depend on time, which they call t"
+    hint = about_time if word in ("t", "time") else suggestion(word, known)
     return f"unknown name {word!r}{hint}"
 
 

@@ -117,6 +117,6 @@ def curves(estimate: Estimate) -> list[tuple[str, Array]]:
 
 
 def curves_csv(estimate: Estimate) -> str:
-    names, columns = zip(*curves(estimate))
+    names, columns = zip(*curves(estimate.asked()))
     rows = (",".join(f"{value:.10g}" if np.isfinite(value) else "" for value in row) for row in zip(*columns))
     return "\n".join([",".join(names), *rows, ""])

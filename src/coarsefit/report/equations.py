@@ -17,7 +17,7 @@ Summands = list[tuple[float, str]]
 
 def _middle(estimate: Estimate) -> tuple[float, ...]:
     """A round number among the data, for each variable whose range leaves out zero."""
-    low, high = estimate.sde.bounds
+    low, high = np.hstack([estimate.sde.bounds, np.reshape([*estimate.sde.inputs.values()], (-1, 2)).T])
     places = [-int(np.floor(np.log10(width / 4))) if width > 0 else 0 for width in high - low]
     return tuple(round(float(a + b) / 2, digits) if a * b > 0 else 0.0 for a, b, digits in zip(low, high, places))
 
@@ -32,7 +32,7 @@ def _centred(estimate: Estimate, component: Component) -> Summands | None:
         for powers, factor in (expand(parse(text, positional(names), text), middle) or {}).items() if value else ():
             total[powers] += value * float(factor)
     kept = sorted(total, key=lambda own: (sum(own), [-power for power in own]))
-    return list(zip(map(total.__getitem__, kept), Features(middle, tuple(kept), ()).texts(estimate.sde.variables)))
+    return list(zip(map(total.__getitem__, kept), Features(middle, tuple(kept), ()).texts(estimate.sde.arguments)))
 
 
 def summands(estimate: Estimate, component: Component) -> Summands:
@@ -46,12 +46,20 @@ def summands(estimate: Estimate, component: Component) -> Summands:
 def digits_for(estimate: Estimate, own: Summands) -> int:
     """About a far centre, terms that are not centred nearly cancel, and need their digits."""
     features, listed = estimate.sde.features, {term for _, term in estimate.terms}
-    return 12 if any(features.centre) and max(map(sum, features.powers)) > 1 and {t for _, t in own} <= listed else 4
+    cancel = len(own) > 1 and any(features.centre) and max(map(sum, features.powers)) > 1
+    return 12 if cancel and {term for _, term in own} <= listed else 4
+
+
+def form(estimate: Estimate, root: str) -> str:
+    """The kind of equation. `root` writes a square root, as in "sqrt({})"."""
+    state = "V" if estimate.order == 2 else "X"
+    of = ", ".join([*dict.fromkeys(["X", state]), *estimate.sde.held])
+    return "dX = V dt,  " * (estimate.order == 2) + f"d{state} = f({of}) dt + {root.format(f'g({of})')} dW"
 
 
 def equations(estimate: Estimate) -> list[str]:
     lines = []
-    for component in estimate.sde.functions:
+    for component in estimate.shown_functions():
         text, own = "", summands(estimate, component)
         for value, term in own:
             bare = re.sub(r"\([^()]*\)", "", term)

@@ -17,10 +17,12 @@ from coarsefit.files import PathLike
 from coarsefit.report import summary
 from coarsefit.report.answers import PASSAGE_HEAD, passage_rows, passages_between_wells
 from coarsefit.report.comparison import compare
+from coarsefit.report.equations import form
 from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
 from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
+from coarsefit.report.track_plots import tracks_figure
 
 
 def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
@@ -28,21 +30,28 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     assert not problem or problem.dataset.prepared
     series = problem.dataset.glimpse() if problem else None
     # Short paths from chosen starts show neither the stationary density nor whole passages.
-    record, drawn = series if estimate.data["layout"] == "series" else None, len(estimate.sde.variables) <= 2
-    passages = estimate.passages or passages_between_wells(estimate, record)
-    compared = estimate.method != "classical" and not estimate.sde.features.splines
+    record = series if estimate.data["layout"] == "series" and estimate.is_uniform else None
+    asked, drawn = estimate.asked(), len(estimate.sde.variables) <= 2
+    passages = estimate.passages or passages_between_wells(asked, record)
+    has_classical = estimate.order == 1 and not estimate.per_track
+    compared = estimate.method != "classical" and not estimate.sde.features.splines and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
     shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
-    for index, row in enumerate(shown["rows"]):
+    for index, row in enumerate(shown["rows"] if has_classical else ()):
         row.append(f"{classical.values[index]:.6g}" if classical else "-")
-    answer = rendered(landscape_figure(estimate, record, passages), "png") if drawn else b""
+    answer = rendered(landscape_figure(asked, record, passages), "png") if drawn else b""
     coefficients = b"" if estimate.sde.features.splines else rendered(overview(estimate, classical), "png")
     write_html(
         "fit.html",
         path,
         version=coarsefit.__version__,
         **shown,
+        form=form(estimate, "√{}"),
+        has_classical=has_classical,
+        inertial=estimate.order == 2,
+        conditions="" if estimate.is_uniform else summary.conditions(estimate),
+        tracks=_inline(tracks_figure(estimate)) if estimate.by_track or estimate.per_track else None,
         shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
@@ -70,6 +79,7 @@ def _classical(fitted: Estimate, problem: Problem, series: Series) -> Estimate |
     kept = {c: [t for t in terms if ((c, t.text), t.name) in rows] for c, terms in problem.basis.terms.items()}
     try:
         basis = replace(problem.basis, terms=kept)
-        return estimate(replace(SeriesData.of(series), prepared=True), basis, Options(method="classical"))
+        found = estimate(replace(SeriesData.of(series), prepared=True), basis, Options(method="classical"))
+        return found.holding(fitted.at)
     except InputError:
         return None

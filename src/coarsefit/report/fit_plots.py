@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import Component, function_name, own_names, shown_names
 from coarsefit.report.comparison import Comparison, segment_autocorrelation
 from coarsefit.report.style import BAND, grid, house_style, plain
@@ -22,17 +23,18 @@ MOST_LINES = 40
 def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Callable[[], Figure] = Figure) -> Figure:
     """The estimates against the window, then f and g."""
     figure, estimate = canvas(), estimate.shown()
+    asked = estimate.asked()
     shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
     first = len(shown) or int(len(estimate.plateau) > 1)
-    functions = [c for c, own in estimate.sde.functions.items() if len(c) == 1 or own.any()][:MOST_PANELS]
-    panels = first + len(functions)
+    functions = [c for c in estimate.shown_functions() if len(c) == 1 or estimate.sde.functions[c].any()]
+    panels = first + min(len(functions), MOST_PANELS)
     axes = grid(figure, panels, 2 if panels <= 4 else 3 if panels <= 12 else 4, 2.0)
     for index in shown:
         _ladder(axes[index], estimate, index)
     if first and not shown:
         _plateau(axes[0], estimate)
-    for panel, component in zip(axes[first:], functions):
-        _function(panel, estimate, component, classical)
+    for panel, component in zip(axes[first:], functions[:MOST_PANELS]):
+        _function(panel, asked, component, classical)
     for panel in {axes[0], axes[first]}:
         panel.legend()
     return figure
@@ -50,9 +52,11 @@ def _plateau(axes: Axes, estimate: Estimate) -> None:
     gaps = np.array([rung.gap for rung in estimate.plateau])
     values, errors = np.transpose([(rung.values, rung.stderr) for rung in estimate.plateau], (1, 2, 0))
     components = [c for c in estimate.sde.functions if len(set(c)) == 1]
-    for component, own, half in zip(components, values, estimate.critical_value() * errors):
-        # The size of a function that cannot be told from zero would fill the panel.
-        if np.nanmin(np.append(half, 1)) < 0.5:
+    halves, shown = estimate.critical_value() * errors, [c in estimate.shown_functions() for c in components]
+    # The size of a function that cannot be told from zero would fill the panel.
+    clear = shown & (halves < 0.5).any(axis=1)
+    for component, own, half, drawn in zip(components, values, halves, clear if clear.any() else shown):
+        if drawn:
             axes.plot(gaps, own, "o-", markersize=2, label=plain(function_name(estimate.sde.variables, component)))
             axes.fill_between(gaps, own - half, own + half, **BAND)  # type: ignore[arg-type]
     axes.axvline(estimate.settings["gap"], color="0.3", linestyle=":", label="chosen")
@@ -72,8 +76,8 @@ def _gap_axis(axes: Axes, gaps: Array) -> None:
 
 def label(estimate: Estimate, variable: int) -> str:
     columns = estimate.data.get("columns", ())
-    name = shown_names(estimate.sde.variables, columns)[variable]
-    column = columns[variable] if columns else name
+    name = [*shown_names(estimate.sde.variables, columns), *estimate.sde.inputs][variable]
+    column = columns[variable] if variable < len(columns) else name
     return plain(column if own_names([column]) == [name] or column == name else f"{name}: {column}")
 
 
@@ -96,10 +100,14 @@ def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
         axes.set_ylim(seen.min() - 0.25 * np.ptp(seen), seen.max() + 0.25 * np.ptp(seen))
     if against == "gap":
         _gap_axis(axes, x)
-    component, term = estimate.terms[index]
     axes.set(xlabel=time_label(estimate, "gap" if against == "gap" else "final time"))
+    axes.set_title(coefficient_title(estimate, index))
+
+
+def coefficient_title(estimate: Estimate, index: int) -> str:
+    component, term = estimate.terms[index]
     title = f"{estimate.names[index]}, of" if estimate.names[index] else "coefficient of"
-    axes.set_title(plain(f"{function_name(estimate.sde.variables, component)}: {title} {term}"))
+    return plain(f"{function_name(estimate.sde.variables, component)}: {title} {term}")
 
 
 def _function(axes: Axes, estimate: Estimate, component: Component, classical: Estimate | None) -> None:
@@ -126,7 +134,8 @@ def _function(axes: Axes, estimate: Estimate, component: Component, classical: E
 @house_style()
 def data_figure(estimate: Estimate, series: Series) -> Figure:
     figure = Figure()
-    axes = grid(figure, len(series.x), 1, 1.8)
+    drawn = [a for a, name in enumerate(estimate.sde.arguments) if a < len(series.x) or name != TIME]
+    axes = grid(figure, len(drawn), 1, 1.8)
     figure.set_figwidth(7)
     # A line's pieces follow each other in time.
     line = np.append(0, np.cumsum(np.diff(series.t) < 0))
@@ -137,8 +146,10 @@ def data_figure(estimate: Estimate, series: Series) -> Figure:
     def broken(values: Array) -> Array:
         return np.insert(values[index], breaks, np.nan)
 
-    for variable, panel in enumerate(axes):
-        panel.plot(broken(series.t), broken(series.x[variable]), linewidth=0.4, alpha=0.8)
+    for variable, panel in zip(drawn, axes):
+        panel.plot(
+            broken(series.inputs.get(TIME, series.t)), broken(series.arguments[variable]), linewidth=0.4, alpha=0.8
+        )
         panel.set(xlabel=time_label(estimate, "time"), ylabel=label(estimate, variable))
     return figure
 

@@ -38,8 +38,9 @@ def landscape_figure(
         axes = grid(figure, 3 + bool(timed), 2 if timed else 3)
         _line(axes, estimate, x[0])
     else:
-        axes = grid(figure, 6 + bool(timed), 2, 2.7)
-        _plane(axes, estimate, x)
+        # At order 2 the position has no diffusivity to show.
+        axes = grid(figure, (maps := 7 - estimate.order) + bool(timed), 2, 2.7)
+        _plane(axes[:maps], estimate, x)
     if timed:
         _times(axes[-1], estimate, timed)
     return figure
@@ -47,8 +48,8 @@ def landscape_figure(
 
 def _unit(estimate: Estimate, variable: int, power: str) -> str:
     """Of f or D, where the file gives those of the variable and of time."""
-    columns, time = estimate.data.get("columns"), estimate.data.get("time_unit")
-    found = re.search(r"[(\[](.+)[)\]]\s*$", columns[variable]) if columns else None
+    columns, time = estimate.data.get("columns", ()), estimate.data.get("time_unit")
+    found = re.search(r"[(\[](.+)[)\]]\s*$", columns[variable]) if variable < len(columns) else None
     return plain(f" ({found[1]}{power}/{time})" if found and time else f" (per {time})" if time else "")
 
 
@@ -93,7 +94,7 @@ def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
 
 
 def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
-    sde, (energy, histogram, drift, current, *spreading) = estimate.sde, axes[:6]
+    sde, (energy, histogram, drift, current, *spreading) = estimate.sde, axes
 
     def points(count: int) -> Array:
         lines = sde.bounds[0][:, None] + np.ptp(sde.bounds, axis=0)[:, None] * (np.arange(count) + 0.5) / count
@@ -141,11 +142,13 @@ def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
         heights = counts * (bins**2 / counts.sum() / np.ptp(sde.bounds, axis=0).prod())
         paint(histogram, np.log((peak or heights.max()) / heights), **shades)
     names = shown_names(sde.variables, estimate.data.get("columns", ()))
-    for a, panel in enumerate(spreading):
+    for a, panel in enumerate(spreading, estimate.order - 1):
         values = np.where(seen, sde.diffusion(many)[..., a, a] / 2, np.nan)
         paint(panel, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis")
     titles = ["free energy (kT)", "the record's histogram (kT)", "drift f", "current, where it is clear of its error"]
-    titles += [f"D = g/2 along {plain(name)}{_unit(estimate, a, '²')}" for a, name in enumerate(names)]
+    titles += [f"D = g/2 along {plain(name)}{_unit(estimate, a, '²')}" for a, name in enumerate(names)][
+        -len(spreading) :
+    ]
     for panel, title in zip(axes, titles):
         panel.set(
             xlabel=label(estimate, 0),

@@ -3,7 +3,6 @@
 import sympy
 
 from coarsefit.estimation.result import Estimate
-from coarsefit.model.basis.naming import known_names
 from coarsefit.model.parser import parse
 from coarsefit.report.equations import digits_for, summands
 from coarsefit.sde.symbolic import expression
@@ -15,8 +14,8 @@ LETTERS = "ab"
 def to_latex(estimate: Estimate) -> str:
     """A spline is written as a sum over its B-splines."""
     sde, lines = estimate.sde, []
-    known = known_names(sde.variables, estimate.data.get("columns", ()))
-    symbols = {known[name].name: sympy.Symbol(name) for name in sde.variables}
+    known = estimate.known()
+    symbols = {known[name].name: sympy.Symbol(name) for name in sde.arguments}
     names = list(map(sympy.latex, symbols.values()))
 
     def written(term: str) -> str:
@@ -24,13 +23,13 @@ def to_latex(estimate: Estimate) -> str:
         text = sympy.latex(found.xreplace({own: sympy.Float(own, 15) for own in found.atoms(sympy.Float)}))
         return rf"\left({text}\right)" if found.is_Add or found.is_number or text.startswith("-") else text
 
-    for c in sde.functions:
+    for c in estimate.shown_functions():
         given, own = estimate.settings.get("known_drift") if len(c) == 1 else None, summands(estimate, c)
         parts = [written(given[c[0]])] if given and given[c[0]] != "0" else []
         for value, term in own:
             factor = sympy.latex(sympy.Float(value, digits_for(estimate, own)), min=-5, max=6)
             parts.append(factor if term == "1" else rf"{factor}\,{written(term)}")
-        index = "{" + "\\,".join(names[a] for a in c) + "}" if len(names) > 1 else ""
+        index = "{" + "\\,".join(names[a] for a in c) + "}" if len(sde.variables) > 1 else ""
         for variables in sde.features.splines:
             if (found := sde.functions[c][sde.features.of_spline(variables)]).any():
                 factor, of = LETTERS[len(c) - 1] + (index and f"^{index}"), ", ".join(names[a] for a in variables)

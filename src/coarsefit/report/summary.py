@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.estimation.holding import TRACK
 from coarsefit.estimation.result import Estimate
-from coarsefit.model.basis.basis import in_spline
+from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
 from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
-from coarsefit.report.equations import equations
+from coarsefit.report.equations import equations, form
+
+MOST_TRACKS = 12
 
 
 def data_lines(estimate: Estimate) -> dict[str, str]:
@@ -33,6 +36,11 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
     if "prepared" in data:
         lines["prepared"] = "; ".join(data["prepared"])
+    if "bursts" in data:
+        lines["bursts"] = f"{data['bursts']:,}, with the pauses between them used as steps"
+    if TIME in estimate.sde.inputs:
+        since = f", in {data['time_unit']} since {data['time_origin']}" if "time_origin" in data else ""
+        lines[TIME] = "from {:.10g} to {:.10g}".format(*estimate.sde.inputs[TIME]) + since
     if "map_centre" in data:
         lines["map"] = "metres from longitude {}, latitude {}".format(*data["map_centre"])
     if "unwrapped" in data:
@@ -55,7 +63,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     ]
     parts += ["unweighted"] * (settings.get("weights") is False) + ["left rule"] * (settings.get("rule") == "left")
     lines = {"method": f"{estimate.method}: {', '.join(parts)}"}
-    if axes := estimate.sde.features.axes:
+    if axes := [estimate.sde.features.axes[a] for a in sorted(set().union(*estimate.sde.features.splines))]:
         lines["splines"] = (
             " x ".join(str(axis.intervals) for axis in axes) + " intervals, smoothness chosen from the data"
         )
@@ -64,6 +72,13 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
             f"{part} rank {settings[f'{part}_rank']}, condition {settings[f'{part}_condition'] or np.inf:.3g}"
             for part in ("drift", "diffusion")
         )
+    if block := settings.get("velocity_block"):
+        lines["velocities"] = "from differences of " + (f"means of {block} positions" if block > 1 else "the positions")
+    if estimate.per_track:
+        lines["per track"] = ", ".join(dict.fromkeys(estimate.terms[j][1] for j in estimate.per_track.rows))
+        lines["per track"] += "; each track is taken to be in equilibrium" * settings.get("steady_tracks", False)
+    if "short_pieces_counted" in settings:
+        lines["short tracks"] = "they move otherwise than the long ones, and count by their steps"
     if "kept_positive" in settings:
         lines["positive g"] = "moved to the nearest that is positive definite"
     if "default_basis" in settings:
@@ -89,22 +104,44 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
 
 
 def coefficient_rows(estimate: Estimate) -> list[list[str]]:
-    rows = zip(estimate.terms, estimate.names, estimate.values, estimate.stderr, estimate.intervals())
-    return [
-        [function_name(estimate.sde.variables, component), f"{name} = " * bool(name) + term, f"{value:.6g}"]
-        + (["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"])
-        for (component, term), name, value, error, (low, high) in rows
-        if not in_spline(term)
-    ]
+    def cells(value: float, error: float) -> list[str]:
+        low, high = value + estimate.critical_value() * error * np.array([-1, 1])
+        interval = ["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"]
+        return ["-" if np.isnan(value) else f"{value:.6g}", *interval]
+
+    rows, listing, own = [], estimate.listing(), estimate.per_track
+    for j, ((component, term), name) in enumerate(zip(estimate.terms, estimate.names)):
+        if in_spline(term):
+            continue
+        owner, text = function_name(estimate.sde.variables, component), f"{name} = " * bool(name) + term
+        differs = own is not None and j in own.rows
+        rows.append([owner, text + " (average)" * differs, *cells(estimate.values[j], estimate.stderr[j])])
+        values, errors = listing.values[listing.terms == j], listing.stderr[listing.terms == j]
+        if own and differs and len(values) <= MOST_TRACKS:
+            rows += [["", f"  track {label}", *cells(*pair)] for label, *pair in zip(own.labels, values, errors)]
+        elif differs:
+            rows.append(
+                ["", f"  {len(values):,} tracks", "{:.4g} to {:.4g}".format(*np.nanquantile(values, [0, 1])), "", ""]
+            )
+    return rows
+
+
+def conditions(estimate: Estimate) -> str:
+    """What the landscape and the passages hold for, where that changes over the record."""
+    held = [f"{name} = {value:.6g}" for name, value in estimate.sde.held.items()]
+    track = f"track {estimate.at[TRACK]}" if TRACK in estimate.at else "the average track"
+    chosen = estimate.at.keys() >= {*estimate.sde.held, *[TRACK] * bool(estimate.per_track)}
+    return ", ".join(held + [track] * bool(estimate.per_track)) + "; choose with --at" * (not chosen)
 
 
 def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
     """What the terminal, the fit's page and the study's report all show."""
     shown = estimate.shown()
+    landscape = landscape_lines(estimate.asked()) if with_landscape else {}
     return {
-        "equations": equations(shown),
+        "equations": equations(estimate.asked().shown()),
         "rows": coefficient_rows(shown),
-        "landscape": landscape_lines(estimate) if with_landscape else {},
+        "landscape": landscape if estimate.is_uniform or not landscape else {"for": conditions(estimate)} | landscape,
         "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
         "facts": data_lines(estimate) | method_lines(shown),
         "warnings": shown.warnings,
@@ -121,8 +158,8 @@ def _labelled(facts: dict[str, str]) -> list[str]:
 
 
 def summary(estimate: Estimate) -> str:
-    shown = sections(estimate, with_landscape=bool(estimate.sde.features.splines or estimate.passages))
-    lines = ["dX = f(X) dt + sqrt(g(X)) dW", *(f"  {line}" for line in shown["equations"])]
+    shown = sections(estimate, with_landscape=bool(estimate.sde.features.splines or estimate.passages or estimate.at))
+    lines = [form(estimate, "sqrt({})"), *(f"  {line}" for line in shown["equations"])]
     for block in (
         _table(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
         [f"  {line}" for line in _labelled(shown["landscape"])],

@@ -1,31 +1,43 @@
 """A fitted equation as what a system file holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.naming import Component, numbered
 from coarsefit.model.expressions import literal, number, render, symbol
 from coarsefit.model.parser import parse
-from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.formulas import Formulas
 
 
-def system_definition(sde: FittedSDE, basis: Basis, values: Array) -> dict[str, Any]:
+def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock) -> dict[str, Any]:
     """The coefficients that have a name in `basis` become parameters."""
     parameters = {name: float(value) for name, value in zip(basis.names(), values) if name}
     define, functions = function_texts(sde, basis, values)
-    return ({"parameters": parameters} if parameters else {}) | _equations(sde.variables, functions, parameters, define)
+    parameters |= {name: value for name, value in zip(sde.inputs, sde.features.held) if name != TIME}
+    hidden: dict[str, Any] = {}
+    if TIME in sde.inputs:
+        # Steps added to a date would be lost to rounding, so the clock starts at zero.
+        start, elapsed = (_unused(name, [*sde.arguments, *parameters]) for name in ("t0", "elapsed"))
+        parameters[start], hidden[elapsed] = clock.start, {"drift": str(clock.rate)}
+        define = {TIME: f"{start} + {elapsed}"} | define
+    parts = {"parameters": parameters} | _equations(sde.variables, functions, [*parameters, *hidden], define)
+    return {key: part for key, part in (parts | {"fast": hidden}).items() if part or key == "define"}
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    return _unused(name + "_", taken) if name in taken else name
 
 
 def function_texts(sde: FittedSDE, basis: Basis, values: Array) -> tuple[dict[str, str], dict[Component, str]]:
     """Definitions, and each function in terms of them."""
     by_component = np.split(values, np.cumsum([len(terms) for terms in basis.terms.values()]))
-    formulas, functions = Formulas(sde.features, sde.variables, basis.names()), {}
+    formulas, functions = Formulas(sde.features, sde.arguments, basis.names()), {}
     for c, own in zip(basis.terms, by_component):
         functions[c] = " + ".join([_text(sde, basis, c, own.tolist()), *formulas.texts(sde.functions[c])]).removeprefix(
             "0 + "
@@ -34,14 +46,14 @@ def function_texts(sde: FittedSDE, basis: Basis, values: Array) -> tuple[dict[st
 
 
 def _text(sde: FittedSDE, basis: Basis, component: Component, values: list[float]) -> str:
-    spelling, terms = dict(zip(numbered(len(sde.variables)), sde.variables)), basis.terms[component]
+    spelling, terms = dict(zip(numbered(len(sde.arguments)), sde.arguments)), basis.terms[component]
     texts = [render(term.node, spelling) for term in terms]
     if any(term.name for term in terms) and not any(sde.features.centre) and not sde.features.splines:
         summands = [f"{term.name or repr(value)}*({text})" for term, value, text in zip(terms, values, texts)]
         known = basis.known_drift[component[0]].node if basis.known_drift and len(component) == 1 else number(0)
         return " + ".join(summands + [f"({render(known, spelling)})"] * (known != number(0)))
     # Far from the origin the user's own terms would cancel, so a parameter acts by its distance from the fit.
-    features = zip(sde.functions[component].tolist(), sde.features.texts(sde.variables))
+    features = zip(sde.functions[component].tolist(), sde.features.texts(sde.arguments))
     summands = [f"{value!r}*({text})" for value, text in features if value]
     summands += [f"({t.name} - {value!r})*({text})" for t, value, text in zip(terms, values, texts) if t.name]
     return " + ".join(summands) or "0"

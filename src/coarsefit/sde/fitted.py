@@ -1,6 +1,8 @@
 """dX = f(X) dt + √g(X) dW, with the uncertainty of f and g. Points are x[variable, ...]."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,14 @@ from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 
 CHUNK_VALUES = 1_000_000
+
+# For paths that differ in their inputs or tracks: f and g of all paths, after so many samples.
+Along = Callable[[float], tuple[Callable[[Array], Array], Callable[[Array], Array]]]
+
+
+class Clock(NamedTuple):
+    start: float
+    rate: int  # -1 for an age
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,23 @@ class FittedSDE:
     bounds: Array  # [low or high, variable], of the data
     periods: dict[int, float] = field(default_factory=dict)  # of the variables in which f and g repeat
     visited: Array | None = None  # which cells of an even grid over the bounds have data, if that is known
+    # The range of time and of each covariate. Points may give them after the variables, or else they are as held.
+    inputs: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def arguments(self) -> list[str]:
+        return [*self.variables, *self.inputs]
+
+    @property
+    def held(self) -> dict[str, float]:
+        """Of the inputs on which f or g depends."""
+        used = self.features.used_by(np.any(list(self.functions.values()), axis=0)) if self.inputs else set()
+        pairs = enumerate(zip(self.inputs, self.features.held), len(self.variables))
+        return {name: value for a, (name, value) in pairs if a in used}
+
+    def holding(self, values: Mapping[str, float]) -> "FittedSDE":
+        held = tuple(values.get(name, value) for name, value in zip(self.inputs, self.features.held))
+        return replace(self, features=replace(self.features, held=held))
 
     @property
     def error_unit(self) -> float:
@@ -56,32 +83,42 @@ class FittedSDE:
         return self.features.sums(self.functions[component][None], x)[0], errors.reshape(x.shape[1:])
 
     def drift(self, x: Array) -> Array:
-        return self.features.sums(np.array([self.functions[a,] for a in range(len(x))]), x)
+        return self.features.sums(np.array([self.functions[a,] for a in range(len(self.variables))]), x)
 
     def diffusion(self, x: Array) -> Array:
         """As [..., a, b]."""
-        axes = range(len(x))
+        axes = range(len(self.variables))
         values = self.features.sums(np.array([self.functions[min(a, b), max(a, b)] for a in axes for b in axes]), x)
-        return np.moveaxis(values, 0, -1).reshape(*x.shape[1:], len(x), len(x))
+        return np.moveaxis(values, 0, -1).reshape(*x.shape[1:], len(axes), len(axes))
 
     def jacobian(self, x: Array) -> Array:
         """The drift's, at x[variable, point], as [point, component, variable]."""
         nudges = 1e-4 * np.ptp(self.bounds, axis=0)
-        rises = [self.drift(x + nudge[:, None]) - self.drift(x - nudge[:, None]) for nudge in np.diag(nudges)]
+        shifts = (np.eye(len(nudges), len(x)) * nudges[:, None])[..., None]
+        rises = [self.drift(x + shift) - self.drift(x - shift) for shift in shifts]
         return np.nan_to_num(np.transpose(rises) / (2 * nudges), posinf=0, neginf=0)
 
     @np.errstate(all="ignore")
-    def simulate(self, x: Array, step: float, count: int, substeps: int, generator: np.random.Generator) -> Array:
+    def simulate(
+        self,
+        x: Array,
+        step: float,
+        count: int,
+        substeps: int,
+        generator: np.random.Generator,
+        along: Along | None = None,
+    ) -> Array:
         """[variable, path, sample], in NumPy, without the paths that leave the data's range far behind."""
         low, high = (self.bounds + [[-1], [1]] * np.ptp(self.bounds, axis=0))[..., None]
         low[list(self.periods)], high[list(self.periods)] = -np.inf, np.inf
         h, escaped, samples = step / substeps, np.zeros(x.shape[1], bool), [x]
         for substep in range(1, count * substeps + 1):
-            sizes, axes = np.linalg.eigh(np.nan_to_num(self.diffusion(x)))
+            f, g = along((substep - 0.5) / substeps) if along else (self.drift, self.diffusion)
+            sizes, axes = np.linalg.eigh(np.nan_to_num(g(x)))
             kicks = np.sqrt(np.maximum(sizes, 0) * h) * generator.standard_normal(sizes.shape)
             # The drift is averaged over the step, or wells would come out too wide.
-            drift, kicked = self.drift(x), x + np.einsum("pab,pb->ap", axes, kicks)
-            moved = kicked + h * (drift + self.drift(kicked + h * drift)) / 2
+            drift, kicked = f(x), x + np.einsum("pab,pb->ap", axes, kicks)
+            moved = kicked + h * (drift + f(kicked + h * drift)) / 2
             escaped |= ~((low < moved) & (moved < high)).all(axis=0)
             x = np.where(escaped, x, moved)
             samples += [x] * (substep % substeps == 0)

@@ -16,9 +16,11 @@ def noiseless_variables(sde: FittedSDE, x: Array, step: float) -> frozenset[int]
     def size(values: Array) -> Array:
         return np.sqrt(np.mean(np.square(values), axis=-1))
 
-    x = thinned(x)
-    g, error = size(np.array([sde.evaluate((a, a), x) for a in range(len(x))])).T
+    x, dimension = thinned(x), len(sde.variables)
+    g, error = size(np.array([sde.evaluate((a, a), x) for a in range(dimension)])).T
     # Another variable's noise shakes this one's drift between samples. With Euler steps that looks like half of this.
-    borrowed = (step * size(sde.jacobian(x).transpose(1, 2, 0)) * (1 - np.eye(len(x)))) ** 2 @ g / 2
-    found = (g <= borrowed + ERRORS * error) & (g + ERRORS * error < NEGLIGIBLE * size(sde.drift(x)) * x.std(axis=1))
+    borrowed = (step * size(sde.jacobian(x).transpose(1, 2, 0)) * (1 - np.eye(dimension))) ** 2 @ g / 2
+    found = (g <= borrowed + ERRORS * error) & (
+        g + ERRORS * error < NEGLIGIBLE * size(sde.drift(x)) * x[:dimension].std(axis=1)
+    )
     return frozenset(() if found.all() else np.flatnonzero(found).tolist())

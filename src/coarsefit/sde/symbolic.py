@@ -43,7 +43,7 @@ def read(text: str, known: Mapping[str, Any]) -> Any:
 
 
 def to_sympy(sde: FittedSDE, basis: Basis, values: Array) -> tuple[Any, Any]:
-    known = {name: sympy.Symbol(name) for name in sde.variables}
+    known = {name: sympy.Symbol(name) for name in sde.arguments}
     known |= {name: sympy.Float(value, 17) for name, value in zip(basis.names(), values) if name}
     define, texts = function_texts(sde, basis, values)
     for name, text in define.items():

@@ -26,12 +26,17 @@ def _quoted_passage(value: Any) -> Any:
 
 
 # What a config takes where Python takes more.
+def _date_as_text(value: Any) -> Any:
+    """YAML reads 2020-03-01 as a date."""
+    return str(value) if isinstance(value, date) else value
+
+
 _TYPES: dict[str, Any] = {
-    "curves": str | None,
-    # YAML reads 2020-03-01 as a date.
+    **dict.fromkeys(("curves", "by_track"), str | None),
+    "at": str | dict[str, Annotated[str | float, BeforeValidator(_date_as_text)]] | None,
     **dict.fromkeys(
         ("since", "until"),
-        Annotated[str | float | None, BeforeValidator(lambda end: str(end) if isinstance(end, date) else end)],
+        Annotated[str | float | None, BeforeValidator(_date_as_text)],
     ),
     "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
 }

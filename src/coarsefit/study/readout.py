@@ -27,7 +27,7 @@ Row = dict[str, Any]
 
 def probes(basis: Basis, starts: Array) -> dict[str, tuple[Component, list[float]]]:
     """A spline's coefficients mean nothing alone, so tables list its function at a few points, by these names."""
-    if not basis.splines:
+    if not basis.splines or len(starts.T) not in PROBE_PLACES:
         return {}
     lines = [np.interp(PROBE_PLACES[len(starts.T)], (0, 1), (own.min(), own.max())) for own in starts.T]
     digits = [2 - int(np.floor(np.log10(np.ptp(own)))) for own in starts.T]

@@ -1,12 +1,8 @@
 """The study's CSV files."""
 
 import csv
-import io
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
-from coarsefit.files import PathLike, write
+from coarsefit.files import PathLike
 
 ESTIMATE_COLUMNS = (
     *("system", "experiment", "sweep", "estimator", "parameter", "t", "value", "stderr", "truth", "truth_stderr"),
@@ -15,23 +11,6 @@ ESTIMATE_COLUMNS = (
 CURVES = ("f", "g", "D", "free_energy", "density")
 
 
-def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[Any, Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    write(path, text.getvalue())
-
-
 def read_csv(path: PathLike) -> list[dict[str, str]]:
     with open(path, encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        # Ten digits hide the last bits, in which builds of LAPACK differ.
-        return f"{value:.10g}" if math.isfinite(value) else ""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value  # or a spreadsheet would run it
-    return "" if value is None else str(value)

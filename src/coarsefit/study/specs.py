@@ -130,6 +130,7 @@ def data(study: Study, name: str) -> Spec:
     files = study.data[name].files
     stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files if os.path.exists(file)]
     options = study.data[name].model_dump(exclude={"files", "curves", "label"})
+    options["by_track"] = options["by_track"] is not None
     return {"files": files, "stamps": stamps, "options": options}
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ class Study:
         for name, entry in self.data.items():
             _check_data(entry, f"data.{name}")
         self.rule_files = [str(existing(file).absolute()) for file in config.rules]
-        self.curves = _curves(self.data)
+        self.curves = _tables_of_fits(self.data)
         self.figures, self.claims = self._usable(config.figures, "figures"), self._usable(config.claims, "claims")
         self.tables, self.macros = self._usable(config.tables, "tables"), self._usable(config.macros, "macros")
         for name in config.tables.keys() & set(OUR_TABLES):
@@ -115,16 +116,16 @@ def _check_data(entry: DataSet, place: str) -> None:
         raise InputError(f"config: {place}: {with_config_keys(str(error))}") from None
 
 
-def _curves(data: dict[str, DataSet]) -> dict[str, str]:
-    """The data set of each file that a `curves` key asks for."""
-    found: dict[str, str] = {}
+def _tables_of_fits(data: dict[str, DataSet]) -> dict[str, tuple[str, str]]:
+    """The data set and the key that ask for each file."""
+    found: dict[str, tuple[str, str]] = {}
     read = {os.path.realpath(file) for entry in data.values() for file in entry.files}
-    for name, entry in data.items():
-        if entry.curves is not None:
-            path = os.path.normpath(entry.curves)
+    for name, key in product(data, ("curves", "by_track")):
+        if (given := getattr(data[name], key)) is not None:
+            path = os.path.normpath(given)
             if not path.endswith(".csv") or path in found or os.path.realpath(path) in read:
-                raise InputError(f"config: data.{name}.curves: expected a .csv file of its own, not {entry.curves!r}")
-            found[path] = name
+                raise InputError(f"config: data.{name}.{key}: expected a .csv file of its own, not {given!r}")
+            found[path] = name, key
     return found
 
 

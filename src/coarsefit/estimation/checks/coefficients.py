@@ -38,14 +38,14 @@ def ill_conditioned(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    points = outcome.points
+    points = outcome.arguments
     if len(points) == 1:
         low, high = outcome.search.source.visited if outcome.search else outcome.bounds
         points = np.linspace(low, high, 2001).T
-    noisy = [a for a in range(len(points)) if a not in outcome.basis.noiseless]
+    noisy = [a for a in range(dataset.dimension) if a not in outcome.basis.noiseless]
     g, names = (
         outcome.sde.diffusion(points)[:, noisy][..., noisy],
-        shown_names(outcome.basis.variables, dataset.columns),
+        [*shown_names(outcome.basis.variables, dataset.columns), *outcome.basis.inputs],
     )
     defined = np.isfinite(g).all(axis=(1, 2))
     g, points = g[defined], points[:, defined]
@@ -56,7 +56,7 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
         return
     place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, points[:, lowest.argmin()]))
     message = (
-        f"The fitted g is {'negative' if len(points) == 1 else 'not positive semi-definite'} at {place}, inside the "
+        f"The fitted g is {'negative' if len(noisy) == 1 else 'not positive semi-definite'} at {place}, inside the "
         "range of the data, so the equation has no meaning there. Use fewer or other terms in --diffusion, or "
         "more data in that region."
     )

@@ -9,6 +9,7 @@ from scipy.special import ndtr, stdtrit
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.sampling import samples_after
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import on_circles, relaxation_lag, resolution, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
@@ -33,7 +34,7 @@ MOST_PECLET = 1
 
 def mismatch(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     found = [text for entry in outcome.passages for text in _in_passage(entry, outcome, dataset.series())]
-    if dataset.dimension in NODES:
+    if dataset.dimension in NODES and outcome.basis.is_plain:
         with suppress(Undefined):
             found += _in_statistics(dataset.series(), outcome, shown_names(outcome.basis.variables, dataset.columns))
     if found:
@@ -88,11 +89,11 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
     noisy = [a for a in range(len(names)) if a not in outcome.basis.noiseless]
     if lag < 2 or grid.peclet[noisy].max() > MOST_PECLET:
         return
-    index = window_starts(series, gap + lag, PAIRS)
-    index = index[grid.reading(series.x[:, index + gap]).sum(axis=1) > 0]
+    index = samples_after(series, window_starts(series, gap + lag, PAIRS), np.array([0, gap, gap + lag]))
+    index = index[grid.reading(series.x[:, index[:, 1]]).sum(axis=1) > 0]
     if (blocks := int(min(len(series.t) / lag / LAGS_IN_BLOCK, BLOCKS[1], len(index) / 10))) < BLOCKS[0]:
         return
-    earlier, now, later = (series.x[:, index + shift] for shift in (0, gap, gap + lag))
+    earlier, now, later = (series.x[:, own] for own in index.T)
     noise, blur = np.broadcast_to(outcome.settings.get("measurement_noise", 0), len(names)), _blur(outcome, series.dt)
     levels = np.quantile(now, (np.arange(LEVELS) + 0.5) / LEVELS, axis=1).T
 
@@ -108,10 +109,8 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
         chance = -stdtrit(blocks - 1, LEVEL / 2) * means.std(axis=0, ddof=1) / np.sqrt(blocks)
         return float(np.max(np.abs(means.mean(axis=0)) * (np.abs(means.mean(axis=0)) > np.maximum(chance, matters))))
 
-    time, widths = (
-        float(np.mean(series.t[index + gap + lag] - series.t[index + gap])),
-        np.max([blur, 2 * grid.steps, resolution(series)], axis=0),
-    )
+    time = float(np.diff(series.t[index[:, 1:]]).mean())
+    widths = np.max([blur, 2 * grid.steps, resolution(series)], axis=0)
     at_nodes = np.hstack([observed(grid.x, a, np.hypot(widths[a], noise[a])) for a in range(len(names))])
     forecasts = np.split(grid.reading(now) @ grid.evolved(at_nodes, time), len(names), axis=1)
     for a, (name, forecast) in enumerate(zip(names, forecasts)):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coarsefit.arrays import thinned
 from coarsefit.data.angles import wrapping_paths, wraps
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.variogram import glitches, squared_increments, window_starts
@@ -16,6 +17,8 @@ NOISE_SHARE = 0.5
 # A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
 FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
 MANY_TRACKS = 10
+# A velocity is rough if its blur is this share of its variance, and changes f by this share.
+BLURRED_SHARE, BLURRED_CHANGE = 0.15, 0.2
 FEWEST_COMPARED, COMPARED_PATHS, TESTED_VALUES = 8, 100, 1_000_000
 SHARED_CORRELATION, SHARED_ERRORS = 0.5, 8
 
@@ -57,11 +60,13 @@ def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
     series, sde = dataset.series(), outcome.sde
-    points, duration = outcome.points, len(series.t) * series.dt
-    for a, name in enumerate(shown_names(sde.variables, dataset.columns) if series.tracks < MANY_TRACKS else ()):
+    points, duration = outcome.arguments, len(series.t) * series.dt
+    for a, name in enumerate(
+        shown_names(sde.variables, dataset.columns) if series.tracks < MANY_TRACKS and not outcome.levels_differ else ()
+    ):
         drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
         varies = sde.deviations[a,][:, 1:].any()
-        relaxations = duration * noise / (2 * points[a].var())
+        relaxations = duration * noise / (2 * outcome.record.own_variances[a])
         if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < CLEAR_DRIFT * noise:
             message = (
                 f"The record is short: {name} crosses its range only about {max(relaxations, 1):.0f} time(s). Free "
@@ -74,6 +79,8 @@ def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def white_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     series, noise = dataset.series(), np.array(outcome.settings.get("measurement_noise", 0))
+    if series.smoothing:
+        return
     steps = squared_increments(series, window_starts(series, 1), 1).mean(axis=1) if noise.any() else 1
     if (share := np.max(2 * noise**2 / steps)) > NOISE_SHARE:
         message = (
@@ -82,6 +89,25 @@ def white_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "describes only what is slower; sample more often to resolve it."
         )
         yield Diagnostic("white-noise", message)
+
+
+def rough_velocities(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Terms that are linear in the velocity need no correction for its blur, and the others only get the first."""
+    made, half = dataset.series().smoothing, dataset.dimension // 2
+    if made is None:
+        return
+    x, shares = thinned(outcome.arguments), (made.added + made.lost) / outcome.points[half:].var(axis=1)
+    for a in (a for a in range(half) if shares[a] > BLURRED_SHARE):
+        shift = np.eye(len(x))[half + a, :, None] * np.sqrt(made.added[a] + made.lost[a])
+        here, up, down = (outcome.sde.drift(x + sign * shift)[half:] for sign in (0, 1, -1))
+        if np.nanstd((up + down) / 2 - here) > BLURRED_CHANGE * np.nanstd(here):
+            cause = "Measurement noise" if made.added[a] > made.lost[a] else "The time between samples"
+            message = (
+                f"{cause} blurs the velocity by {np.sqrt(min(shares[a], 1)):.0%} of its spread. Terms that are not "
+                "linear in it are corrected for that only roughly. Sample more often, or more precisely."
+            )
+            yield Diagnostic("white-noise" if made.added[a] > made.lost[a] else "coarse-sampling", message)
+            return
 
 
 def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

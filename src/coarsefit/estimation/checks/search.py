@@ -6,6 +6,7 @@ import numpy as np
 
 from coarsefit.arrays import thinned
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.sampling import prevailing_step
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.window.choice import LEAST_STRENGTH
@@ -29,7 +30,7 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "scales are not separated, so no SDE describes these data and the numbers depend on the window. Record "
             "for longer, add the missing variable (such as a velocity), or check that the terms are rich enough."
         )
-        if max(map(max, outcome.solution.parts)) > 0:
+        if dataset.dimension > outcome.basis.order:
             message += " If one variable is much quicker than the others, leave it out with --columns."
         yield Diagnostic("no-plateau", message)
     elif len(search.ladder) < 3:
@@ -47,7 +48,7 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    source, points = outcome.searched.source, outcome.points
+    source, points = outcome.searched.source, outcome.arguments
     # The fitted drift's slope shows a quick relaxation within one well, which slow hops between wells hide.
     jacobian = outcome.sde.jacobian(thinned(points))
     diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
@@ -55,12 +56,14 @@ def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [0.1, 0.9], axis=0), axis=0)
     turning = np.abs(np.linalg.eigvals(jacobian[:: max(len(jacobian) // 100, 1)])).max(axis=1)
     slopes = [*np.median(np.abs(diagonal), axis=0), *curved, np.median(turning)]
-    samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / source.step
+    step = prevailing_step(dataset.series()) if dataset.kind == "series" else source.step
+    samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / step
     if samples < FEWEST_SAMPLES:
         message = (
             f"The sampling is too coarse: the motion relaxes or turns within about {max(samples, 1):.2g} sample(s), so "
             "what happens between samples is unseen and the estimates are biased. Sample several times more often."
         )
+        message += " Or the motion has no inertia: leave out --order 2." * (outcome.basis.order == 2)
         yield Diagnostic("coarse-sampling", message)
 
 

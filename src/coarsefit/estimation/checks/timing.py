@@ -22,16 +22,16 @@ CLEAR = 4
 
 def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     basis, sde, names = outcome.basis, outcome.sde, shown_names(outcome.basis.variables, dataset.columns)
-    x, step = thinned(outcome.points), outcome.searched.source.step
+    x, step = thinned(outcome.arguments), outcome.searched.source.step
     for a, offset in _offsets(outcome, x).items():
         here = sde.drift(x)
-        changes = np.nan_to_num(sde.drift(x + offset * here * (np.arange(len(x)) == a)[:, None]) - here)
-        for b in (b for b in range(len(x)) if b not in basis.noiseless):
+        changes = np.nan_to_num(sde.drift(x + offset * here[a] * (np.arange(len(x)) == a)[:, None]) - here)
+        for b in (b for b in range(len(here)) if b not in basis.noiseless):
             block, *_, (values, influence) = outcome.solution.parts[b,]
             shifts = np.abs(block.to_terms @ np.linalg.lstsq(sde.features.at(x).T @ block.to_features, changes[b])[0])
             doubts = shifts / np.maximum(ERRORS * np.linalg.norm(influence, axis=0), MATTERS * np.abs(values))
             if doubts.max(initial=0) > 1:
-                term, shift = respelt(block.terms[doubts.argmax()].text, names), shifts[doubts.argmax()]
+                term, shift = respelt(block.terms[doubts.argmax()].text, names, basis.inputs), shifts[doubts.argmax()]
                 message = (
                     f"{names[a]} is about {abs(offset) / step:.1f} of a sample out of step with its rate of change, as "
                     f"after leapfrog or Euler steps or one-sided differences. So the coefficient of {term} in "
@@ -47,10 +47,10 @@ def _offsets(outcome: Outcome, x: Array) -> dict[int, float]:
 
     An offset τ leaves τ times the change of its drift in its residual. So its noise seems related to the others'.
     """
-    if not outcome.choice:
+    if not outcome.choice or outcome.basis.order == 2:
         return {}
     basis, sde, equations = outcome.basis, outcome.sde, outcome.choice.equations
-    noisy = [b for b in range(len(x)) if b not in basis.noiseless]
+    noisy = [b for b in range(len(basis.variables)) if b not in basis.noiseless]
     entries = {a: [(min(a, b), max(a, b)) for b in noisy] for a in basis.noiseless}
     if not entries:
         return {}

@@ -42,7 +42,9 @@ class Conditioning(NamedTuple):
     @classmethod
     def of(cls, singular: Array, unknowns: int, tolerance: float) -> "Conditioning":
         largest, least = singular.max(initial=0), singular[-1] if len(singular) == unknowns > 0 else 0
-        condition = float(largest / least) if least else float("inf") if unknowns else 1.0
+        # Whether rounding leaves exactly zero depends on the processor.
+        seen = least > unknowns * np.finfo(float).eps * largest
+        condition = float(largest / least) if seen else float("inf") if unknowns else 1.0
         return cls(int((singular > max(tolerance, RANK_TOLERANCE) * largest).sum()), unknowns, condition)
 
 
@@ -52,20 +54,28 @@ class Block:
     A vector c of coordinates is the function `to_features @ c`, with coefficients `to_terms @ c`.
     Directions that the design cannot see are left out; with `minimum_norm` they are set so that the
     coefficients have the least Euclidean norm. `truncate` and `tikhonov` are fractions of the largest singular value
-    of the design, its columns scaled to length 1.
+    of the design, its columns scaled to length 1. The block also spans any `further` functions [feature, function].
     """
 
     def __init__(
-        self, terms: Sequence[Term], features: Features, design: Array, options: Options, minimum_norm: bool = False
+        self,
+        terms: Sequence[Term],
+        features: Features,
+        design: Array,
+        options: Options,
+        minimum_norm: bool = False,
+        further: Array | None = None,
     ) -> None:
         self.terms = list(terms)
         self.scales = column_norms(design)
         self._root = np.linalg.qr(design / self.scales, mode="r") * self.scales
         in_features, in_terms = span(features.exact_matrix(terms), self.scales, any(features.centre))
+        if further is not None:
+            in_features, in_terms = np.hstack([in_features, further]), np.pad(in_terms, [(0, 0), (0, further.shape[1])])
         columns = self._root @ in_features
         norms = column_norms(columns)
         _, singular, directions = np.linalg.svd(columns / norms)
-        self.conditioning = Conditioning.of(singular, len(terms), options.truncate)
+        self.conditioning = Conditioning.of(singular, in_features.shape[1], options.truncate)
         self.rank, largest = self.conditioning.rank, singular.max(initial=0)
         directions = directions.T / norms[:, None]
         seen, unseen = directions[:, : self.rank] / singular[: self.rank], directions[:, self.rank :]

@@ -46,6 +46,13 @@ class Rows(NamedTuple):
     observed: Array  # drift: Δx as [a, ...]; diffusion: Δ(R_a v) as [a, entry, ...]
 
 
+class Sums(NamedTuple):
+    """Of one function, per unit of weighted time."""
+
+    table: Array  # [cluster, test, feature and then observed]: Σ ψ ⊗ (∫features, observed)
+    products: Array  # for g, [test, a, feature]: Σ ψ R_a ∫features, through which the drift's error enters
+
+
 class Source(Protocol):
     features: Features
     clusters: int
@@ -129,19 +136,41 @@ class Equations:
         self, solution: Solution, residual: Array | None, probes: Probes | None = None, share: bool = True
     ) -> None:
         """Add the drift to `solution` or, given the residual's matrix, the diffusion."""
-        order, dimension = 1 if residual is None else 2, len(self._known)
-        blocks = {component: block for component, block in self.blocks.items() if len(component) == order}
-        tests = {component: self._tests(component, probes) for component in blocks}
-        width = len(self.source.features)
-        # Each holds Σ ψ ⊗ (∫features, observed) for every cluster.
-        sums = {c: np.zeros((self.source.clusters, tests[c].shape[1], width + 1)) for c in blocks}
-        products = {c: np.zeros((tests[c].shape[1], dimension, width)) for c in blocks}
-        mass = dict.fromkeys(blocks, 0.0)
+        order = 1 if residual is None else 2
+        for component, (table, carried) in self._tables(solution, residual, probes).items():
+            self._solve_block(solution, component, table, carried)
+        source, x = self.source, self.sample.positions.reshape(len(self.sample.positions), -1)
+        groups = self.basis.groups(order) if share else []
+        impose(solution, order, groups, source.features, source.dof, source.step, x)
+
+    def _tables(
+        self, solution: Solution, residual: Array | None, probes: Probes | None
+    ) -> dict[Component, tuple[Array, Array]]:
+        """Each function's sums, less the drift that is known, and the error that the drift's carries into them."""
+        order, tables = 1 if residual is None else 2, {}
+        tests = {c: self._tests(c, probes) for c in self.blocks if len(c) == order}
+        found = self._sums(solution, residual, {c: own for c, own in tests.items() if own.size}, probes)
+        nothing = Sums(np.zeros((self.source.clusters, 0, len(self.source.features) + 1)), np.zeros(0))
+        for component in tests:
+            table, products = found.get(component, nothing)
+            if order == 1:
+                table[..., -1] -= table[..., :-1] @ self._known[component[0]]
+            carried = order == 2 and products.size and (component[0],) in solution.parts
+            tables[component] = table, solution.carried(component, products) if carried else np.zeros((1, 1))
+        return tables
+
+    def _sums(
+        self, solution: Solution, residual: Array | None, tests: dict[Component, Array], probes: Probes | None
+    ) -> dict[Component, Sums]:
+        width, dimension = len(self.source.features), len(self._known)
+        sums = {c: np.zeros((self.source.clusters, own.shape[1], width + 1)) for c, own in tests.items()}
+        products = {c: np.zeros((own.shape[1], dimension, width)) for c, own in tests.items()}
+        mass = dict.fromkeys(tests, 0.0)
         for rows in self.source.rows(solution.window, residual):
             seen = (
                 np.concatenate([rows.states.values, probes.at(rows.states.positions)]) if probes else rows.states.values
             )
-            for component in blocks:
+            for component in tests:
                 weights = self._weights(rows.states, component)
                 psi = np.tensordot(tests[component].T, seen, 1) * weights
                 observed = rows.observed[component[0]]
@@ -153,19 +182,12 @@ class Equations:
                 sums[component][rows.clusters, :, :-1] += by_cluster @ rows.integrals.transpose(1, 2, 0)
                 sums[component][rows.clusters, :, -1:] += by_cluster @ observed[..., None]
                 mass[component] += float((weights * rows.states.values[0] * rows.integrals[0]).sum())
-        for component in blocks:
-            carried = order == 2 and (component[0],) in solution.parts
-            extra = solution.carried(component, products[component]) if carried else np.zeros((1, 1))
-            scale = mass[component] or 1.0
-            self._solve_block(solution, component, sums[component] / scale, extra / scale)
-        source, x = self.source, self.sample.positions.reshape(dimension, -1)
-        groups = self.basis.groups(order) if share else []
-        impose(solution, order, groups, source.features, source.dof, source.step, x)
+        return {c: Sums(sums[c] / (mass[c] or 1.0), products[c] / (mass[c] or 1.0)) for c in tests}
 
     def _tests(self, component: Component, probes: Probes | None) -> Array:
         """Test functions as combinations of the features and then the probes."""
         own = self.blocks[component].to_features
-        if probes is None:
+        if probes is None or component[0] in self.basis.integrated:
             return own
         design = self._design(np.concatenate([self.sample.values, probes.at(self.sample.positions)]), component)
         return probes.extend(own, design)
@@ -174,8 +196,6 @@ class Equations:
         block = self.blocks[component]
         rank = block.rank
         responses, observed = sums[..., :-1] @ block.to_features, sums[..., -1]
-        if len(component) == 1:
-            observed = observed - sums[..., :-1] @ self._known[component[0]]
         response = responses.sum(axis=0)
         inverse = np.linalg.pinv(response[:rank] + np.diag(block.penalty))
         values = inverse @ observed.sum(axis=0)[:rank]
@@ -184,8 +204,14 @@ class Equations:
         influence = scores[:, :rank] @ inverse.T
         solution.parts[component] = solved(block, Noisy(values, influence))
         solution.misfit[component] = Noisy(misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T)
-        if rank:
-            left, singular, right = np.linalg.svd(response[:rank] + np.diag(block.penalty))
-            weakest = responses[:, :rank] @ right[-1] @ left[:, -1]
-            noise = np.linalg.norm(self.source.centre(weakest[:, None]))
-            solution.strength = min(solution.strength, singular[-1] / noise if noise else np.inf)
+        strength = strength_of(response[:rank] + np.diag(block.penalty), responses[:, :rank], self.source)
+        solution.strength = min(solution.strength, strength)
+
+
+def strength_of(response: Array, by_cluster: Array, source: Source) -> float:
+    """How far the weakest direction of a square `response` stands above its noise."""
+    if not response.size:
+        return np.inf
+    left, singular, right = np.linalg.svd(response)
+    noise = np.linalg.norm(source.centre((by_cluster @ right[-1] @ left[:, -1])[:, None]))
+    return singular[-1] / noise if noise else np.inf

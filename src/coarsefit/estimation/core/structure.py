@@ -31,10 +31,11 @@ def _add_timing_error(solution: Solution, features: Features, step: float, x: Ar
     A velocity from a difference, a leapfrog or an Euler step belongs half a step before or after its position.
     So f is uncertain by as much as it changes in half a step.
     """
-    drift = np.array([solution.function((a,)) for a in range(len(x))])
+    parts = [solution.parts[a,] for a in range(len(solution.known))]
+    drift = np.array([solution.function((a,)) for a in range(len(parts))])
     here = drift @ features.at(x)
-    changes = np.sqrt(np.nanmean((drift @ features.at(x + here * step / 2) - here) ** 2, axis=1))
-    parts = [solution.parts[a,] for a in range(len(x))]
+    moved = x + np.pad(here, [(0, len(x) - len(here)), (0, 0)]) * step / 2
+    changes = np.sqrt(np.nanmean((drift @ features.at(moved) - here) ** 2, axis=1))
     sizes = [
         np.full(part.block.rank, changes[a] * part.block.size(np.eye(len(features))[0]) * (a in solution.noiseless))
         for a, part in enumerate(parts)

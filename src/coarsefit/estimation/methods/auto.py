@@ -1,18 +1,24 @@
 """The estimator that needs no tuning: weights, a gap and a window chosen from the data alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import holes_are_continuous
 from coarsefit.estimation.core.equations import Equations, Rates
+from coarsefit.estimation.core.solution import Solution
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
 from coarsefit.estimation.methods.smooth import angle_series, smooth_ensemble, smooth_series
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.smooth.penalised import Penalised, PenalisedTracks, knots_for
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.sources.series import SeriesSource
+from coarsefit.estimation.tracks.differences import ONE, Differences
+from coarsefit.estimation.tracks.equations import TrackEquations, is_steady
 from coarsefit.estimation.window.choice import AutoSource, choose
 from coarsefit.estimation.window.plateau import NEAR
 from coarsefit.model.basis.basis import Basis
@@ -33,13 +39,16 @@ def auto(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
 
 def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
     def fitted(series: Series) -> Outcome:
-        if basis.splines:
+        if basis.splines and basis.is_plain:
             return smooth_series(series, basis, options)
+        if basis.splines:
+            knotted = replace(basis, axes=knots_for(series, basis))
+            return replace(_search(SeriesSource(series, knotted, options.gap, options.t), knotted, options), ladder=())
         goes_round = len(series.x) == len(basis.circles) == 1 and np.ptp(series.x) >= basis.circles[0].period
-        if goes_round and not options.for_terms_alone():
+        if goes_round and basis.is_plain and not options.for_terms_alone():
             # Angles have steep wells, in which only the density's equations keep the rates right.
             return angle_series(series, basis, options)
-        return _search(SeriesSource(series, basis, options.gap, options.t), basis, options)
+        return _of_tracks(SeriesSource(series, basis, options.gap, options.t), basis, options)
 
     outcome = fitted(series)
     reach = round(sum(outcome.solution.window) / series.dt)
@@ -49,15 +58,53 @@ def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
         # crosses smoothly is only a longer step.
         outcome = fitted(series.bridged())
         outcome.settings["holes_bridged"] = int(series.short_holes.sum())
-    if isinstance(source := outcome.searched.source, Record) and source.noise.any():
+    if made := series.smoothing:
+        outcome.settings |= {"order": 2, "velocity_block": made.block}
+        outcome.settings |= {"measurement_noise": made.noise.tolist()} if made.noise.any() else {}
+    elif isinstance(source := outcome.searched.source, Record) and source.noise.any():
         outcome.settings["measurement_noise"] = source.noise.tolist()
     return outcome
 
 
+def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
+    outcome = _search(source, basis, options)
+    if source.counts_short_pieces:
+        outcome.settings["short_pieces_counted"] = True
+    ladder, gap = outcome.searched.ladder, outcome.solution.window.gap
+
+    def levels_differ(solution: Solution) -> bool:
+        functions = {c: solution.function(c) for c in solution.parts}
+        return Differences(source, basis, source.features, functions, solution.window).in_level()
+
+    if (
+        source.series.tracks < 2
+        or options.gap is not None
+        or gap <= ladder[0].window.gap
+        or not levels_differ(ladder[0])
+    ):
+        return outcome
+    # A pull to each track's own level looks like a fast variable, and would send the gap past it.
+    driven = [c for c in basis.terms if len(c) == 1 and c[0] not in basis.noiseless]
+    terms = basis.terms | {c: [ONE, *(t for t in basis.terms[c] if t.node != ONE.node)] for c in driven}
+    levelled = replace(basis, terms=terms, per_track=frozenset((c, ONE.node) for c in driven))
+    other = _search(SeriesSource(source.series, levelled, None, options.t), levelled, replace(options, select=False))
+    if other.solution.window.gap >= gap or not other.searched.separated:
+        return outcome
+    again = _search(source, basis, replace(options, gap=other.solution.window.gap))
+    if not levels_differ(again.solution):
+        return outcome
+    settings = outcome.settings | again.solution.window._asdict()
+    return replace(
+        again, settings=settings, search=again.searched._replace(separated=True, trend=False), levels_differ=True
+    )
+
+
 def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
     rates = _rates(source, basis, options) if options.weights else None
-    full = Equations(source, basis, rates, options)
-    positions = full.sample.positions.reshape(len(basis.variables), -1)
+    full = _equations(source, basis, rates, options)
+    if isinstance(full, TrackEquations) and not basis.splines:
+        full.steady = is_steady(full)
+    positions = full.sample.positions.reshape(len(basis.arguments), -1)
     spread = np.maximum(positions.std(axis=1), 1e-3 * np.ptp(source.bounds, axis=0))
     choice = choose(source, full, spread)
     longest = max(NEAR * choice.solution.window.gap, source.step)
@@ -69,19 +116,27 @@ def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
         kept = select_terms(full.solve(choice.solution.window), basis, source.features, source.dof, spread)
         if kept == choice.equations.basis:
             break
-        choice = choose(source, Equations(source, kept, rates, options), spread)
+        choice = choose(source, replace(full, basis=kept), spread)
     solution, chosen = choice.probed(choice.solution.window), [n for n in ("gap", "t") if getattr(options, n) is None]
     settings = solution.window._asdict() | {"chosen": chosen, "weights": options.weights}
+    if isinstance(full, TrackEquations):
+        settings["steady_tracks"] = full.steady
     if options.select:
         settings["selected_from"] = list(dict.fromkeys(text for _, text in basis.listed()))
     found = (choice.equations.basis, source.features, solution, source.dof, source.bounds, source.points())
     return Outcome(*found, settings, choice.search.ladder, search=choice.search, choice=choice)
 
 
+def _equations(source: AutoSource, basis: Basis, rates: Rates | None, options: Options) -> Equations:
+    if basis.per_track and isinstance(source, SeriesSource):
+        return (PenalisedTracks if basis.splines else TrackEquations)(source, basis, rates, options)
+    return (Penalised if basis.splines else Equations)(source, basis, rates, options)
+
+
 def _rates(source: AutoSource, basis: Basis, options: Options) -> Rates:
     rates, windows = source.pilot()
     for window in windows:
-        pilot = Equations(source, basis, rates, options)
+        pilot = _equations(source, basis, rates, options)
         solution = pilot.solve(window)
         rates = pilot.pilot_rates(solution)
     assert rates

@@ -1,7 +1,7 @@
 """What a method hands back, for the estimate and for the checks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.moments import Moments
 from coarsefit.estimation.core.positive import make_positive, places
 from coarsefit.estimation.core.solution import Solution, joined
+from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.window.choice import Choice, Search
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
@@ -25,8 +26,8 @@ class Outcome:
     features: Features
     solution: Solution
     dof: int
-    bounds: Array
-    points: Array  # [variable, point], places that the data visit
+    ranges: Array  # [low or high, argument]: of the variables, and then of the inputs
+    arguments: Array  # [argument, point], places that the data visit
     settings: dict[str, Any]
     ladder: Iterable[Solution] = ()
     counts: dict[str, int] = field(default_factory=dict)  # of the data that were used
@@ -35,10 +36,19 @@ class Outcome:
     unexplained: dict[Component, float] = field(default_factory=dict)  # otherwise, each function's clear misfit
     moments: Moments | None = None  # of an ensemble that was fitted with splines
     passages: list[dict[str, Any]] = field(default_factory=list)
+    levels_differ: bool = False  # between tracks, so that the window was chosen as if each had its own
+
+    @property
+    def bounds(self) -> Array:
+        return self.ranges[:, : len(self.basis.variables)]
+
+    @property
+    def points(self) -> Array:
+        return self.arguments[: len(self.basis.variables)]
 
     def keep_positive(self) -> None:
         vars(self).pop("sde", None)
-        if make_positive(self.solution, self.basis, places(self.basis, self.features, self.bounds, self.points)):
+        if make_positive(self.solution, self.basis, places(self.basis, self.features, self.ranges, self.arguments)):
             self.settings["kept_positive"] = True
 
     @cached_property
@@ -57,8 +67,17 @@ class Outcome:
             shift = period * np.floor((bounds[:, a].mean() - low) / period)
             bounds[:, a] = (low, low + period) if np.ptp(bounds[:, a]) >= period else bounds[:, a] - shift
         periods = {a: circle.period for a, circle in self.basis.circles.items()}
-        sde = FittedSDE(self.basis.variables, self.features, functions, by_function, bounds, periods)
+        ranges = self.ranges[:, len(self.basis.variables) :]
+        inputs = dict(zip(self.basis.inputs, map(tuple, ranges.T.tolist())))
+        features = replace(self.features, held=tuple(ranges.mean(axis=0).tolist()))
+        sde = FittedSDE(self.basis.variables, features, functions, by_function, bounds, periods, inputs=inputs)
         return confined(sde, self.basis, self.points, self.searched.source.step) if self.basis.splines else sde
+
+    @property
+    def record(self) -> Record:
+        """For `auto` on series alone."""
+        assert isinstance(self.searched.source, Record)
+        return self.searched.source
 
     @property
     def searched(self) -> Search:

@@ -28,7 +28,7 @@ def select_terms(solution: Solution, basis: Basis, features: Features, dof: int,
     """A shared coefficient stays or goes in all its places."""
     sizes, kept = natural_sizes(solution, spread), set[tuple[Component, int]]()
     for group in basis.groups(1) + basis.groups(2):
-        kept.update(*(group.coefficients[j] for j in _best_subset(group, solution, features, sizes, dof)))
+        kept.update(*(group.coefficients[j] for j in _best_subset(basis, group, solution, features, sizes, dof)))
     terms = {
         component: [term for index, term in enumerate(terms) if (component, index) in kept]
         if len(component) == 1 or basis.noiseless.isdisjoint(component)
@@ -39,7 +39,7 @@ def select_terms(solution: Solution, basis: Basis, features: Features, dof: int,
 
 
 def _best_subset(
-    group: Group, solution: Solution, features: Features, sizes: dict[Component, float], dof: int
+    basis: Basis, group: Group, solution: Solution, features: Features, sizes: dict[Component, float], dof: int
 ) -> tuple[int, ...]:
     joint, everything = Joint(solution, group, features), tuple(range(len(group.coefficients)))
     # A variable that has noise keeps at least one term of its g.
@@ -47,8 +47,10 @@ def _best_subset(
     # Far from the origin a drift's constant only says where the origin is, and a square must not stand in for it.
     free_constant = len(group.components[0]) == 1 and any(features.centre)
 
+    own = {j for j, ((c, index), *_) in enumerate(group.coefficients) if index in basis.own_terms(c)}
+
     def allowed(subset: tuple[int, ...]) -> bool:
-        return noisy <= {component for j in subset for component, _ in group.coefficients[j]}
+        return own <= set(subset) and noisy <= {component for j in subset for component, _ in group.coefficients[j]}
 
     if not len(joint.found.values):
         return everything[: len(noisy)]

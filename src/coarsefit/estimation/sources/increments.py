@@ -37,7 +37,7 @@ class IncrementSource:
             duration, seen = duration + steps.sum(), seen + len(steps)
         self._points, self.step = np.hstack(points)[:, None], float(duration / self._total)
         self.bounds = np.array([np.min(extremes, axis=0), np.max(extremes, axis=0)])
-        self.features, self._variables = Features.of(basis, *self.bounds), basis.variables
+        self.features, self._variables = Features.of(basis, *self.bounds), basis.arguments
         self.clusters = min(CLUSTERS, self._total)
         self.dof = self.clusters - 1
 

@@ -1,6 +1,7 @@
 """What is found out about a series before any equation is formed: its noise, its memory, the windows that fit it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,19 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import SAMPLE_POINTS, measurement_noise, memory_lag, relaxation_lag
+from coarsefit.data.variogram import (
+    SAMPLE_POINTS,
+    measurement_noise,
+    memory_lag,
+    relaxation_lag,
+    settling_lag,
+    window_starts,
+)
+from coarsefit.data.velocities import envelope_lag
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.solution import Window
 from coarsefit.model.basis.basis import Basis, Circle
-from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.features import Features, column_norms
 
 CLUSTERS = (16, 128)
 # Windows overlap, so a cluster must be many gaps long for its neighbours to be independent of it.
@@ -29,24 +38,37 @@ class Record:
 
     def __init__(self, series: Series, basis: Basis, circles: Mapping[int, Circle] | None = None) -> None:
         self.series, self.step = series, series.dt
-        self.bounds = np.array([series.x.min(axis=1), series.x.max(axis=1)])
+        self.bounds = np.array([series.arguments.min(axis=1), series.arguments.max(axis=1)])
         self.features, self.distinct_starts = Features.of(basis, *self.bounds), len(series.t)
-        self.noise = measurement_noise(series)
+        own_motion, made = _own_motion(series, basis, self.features), series.smoothing
+        self.noise = (
+            np.sqrt(np.append(made.noise**2 / (2 * made.block), made.added)) if made else measurement_noise(series)
+        )
+        # By this variance the samples are wider than the variables; smoothing makes velocities narrower.
+        self.blur = self.noise**2 - (np.append(0 * made.lost, made.lost) if made else 0)
+        self.shortest = made.support if made else 0  # of the gaps, in samples
         # Measurement noise carries samples beyond where the variable itself has been.
-        margin = np.minimum(np.sqrt(2 * np.log(len(series.t))) * self.noise, np.ptp(self.bounds, axis=0) / 4)
+        margin = np.pad(np.sqrt(2 * np.log(len(series.t))) * self.noise, (0, len(series.inputs)))
+        margin = np.minimum(margin, np.ptp(self.bounds, axis=0) / 4)
         self.visited = self.bounds + [margin, -margin]
-        self.relaxation_lag = relaxation_lag(series, {a: circle.period for a, circle in (circles or {}).items()})
+        periods = {a: circle.period for a, circle in (circles or {}).items()}
+        if made:
+            self.relaxation_lag = envelope_lag(own_motion, self.shortest)
+        else:
+            self.relaxation_lag = settling_lag(own_motion) if basis.per_track else relaxation_lag(own_motion, periods)
         self.relaxation_time = self.relaxation_lag * self.step
         longest = min(self.relaxation_lag, len(series.t) / CLUSTERS[0] / GAPS_IN_CLUSTER)
-        self.gaps = [0] + [g for g in ladder(int(max(longest, 3))) if series.share_in_windows(3 * g) >= USABLE_SHARE]
+        gaps = (g for g in ladder(int(max(longest, 3, 2 * self.shortest + 1))) if g > self.shortest)
+        self.gaps = [self.shortest] + [g for g in gaps if series.share_in_windows(3 * g) >= USABLE_SHARE]
         self._typical = np.unique(np.linspace(0, len(series.t) - 1, SAMPLE_POINTS).astype(int))
+        self.own_variances = own_motion.x[:, self._typical].var(axis=1)
         self._noiseless = basis.noiseless
 
     @cached_property
     def least_gap(self) -> float:
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
         noisy = [a for a in range(len(self.noise)) if a not in self._noiseless]
-        unseen = bool(self.noise[list(self._noiseless)].any())
+        unseen = bool(self.noise[list(self._noiseless)].any()) and not self.shortest
         return max(memory_lag(self.series, self._drift_features(), noisy, self.longest_memory), unseen) * self.step
 
     def _drift_features(self) -> Features:
@@ -54,8 +76,8 @@ class Record:
         return self.features
 
     def window(self, gap: float, t: float | None) -> Window:
-        samples = max(round(gap / self.step), 1) if gap else 0
-        length = max(2 * samples if t is None else round(t / self.step), 1)
+        samples = max(round(gap / self.step), bool(gap), self.shortest)
+        length = max(2 * samples if t is None else round(t / self.step), 1, 2 * self.shortest)
         if self.series.share_in_windows(samples + length) < USABLE_SHARE / 10 or 4 * (samples + length) > len(
             self.series.t
         ):
@@ -67,12 +89,31 @@ class Record:
     def ladder(self, t: float | None) -> list[Window]:
         if t is None:
             return [Window(gap * self.step, max(2 * gap, 1) * self.step) for gap in self.gaps]
-        return [self.window(gap * self.step, t) for gap in self.gaps if gap * self.step <= 2 * t]
+        return [
+            self.window(gap * self.step, t) for gap in self.gaps if gap * self.step <= 2 * t or gap == self.shortest
+        ]
 
     def shorter_windows(self, window: Window) -> list[Window]:
         return []
 
     def points(self) -> Array:
-        x = self.series.x
+        x = self.series.arguments
         seen = np.hstack([x[:, self._typical], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
         return np.clip(seen.T, *self.visited).T
+
+
+def _own_motion(series: Series, basis: Basis, features: Features) -> Series:
+    """Less what only follows the inputs, or is each track's own level. Neither says how soon the motion relaxes."""
+    x, dimension = series.x, len(series.x)
+    if basis.per_track:
+        x = x - (np.add.reduceat(x, series.track_edges[:-1], axis=1) / np.diff(series.track_edges))[:, series.track]
+    if series.inputs:
+        driving = np.eye(len(features))[
+            [min(features.used_by(row), default=dimension) >= dimension for row in np.eye(len(features))]
+        ]
+        index = window_starts(series, 0, SAMPLE_POINTS)
+        design = np.nan_to_num(features.sums(driving, series.arguments[:, index]).T, posinf=0, neginf=0)
+        response = np.linalg.lstsq(design / column_norms(design), x[:, index].T)[0].T / column_norms(design) @ driving
+        parts = np.array_split(series.arguments, len(series.t) // SAMPLE_POINTS + 1, axis=1)
+        x = x - np.nan_to_num(np.hstack([features.sums(response, part) for part in parts]), posinf=0, neginf=0)
+    return series if x is series.x else replace(series, x=x)

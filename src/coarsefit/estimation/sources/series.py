@@ -6,13 +6,33 @@ from itertools import product
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
 from coarsefit.estimation.core.equations import Rates, Rows, States
 from coarsefit.estimation.core.solution import Window, centre_clusters
 from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
-from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.basis import TIME, Basis
+from coarsefit.model.basis.features import Features
 
 CHUNK_VALUES = 100_000
+
+
+def less_blur(features: Features, x: Array, blur: Array) -> Array:
+    """Noise of variance s² raises a function's mean by s²/2 times its curvature; take that off the features."""
+    corrected = values = features.at(x)
+    for a in np.flatnonzero(blur):
+        shift = np.eye(len(x))[a, :, None] * np.sqrt(abs(blur[a]))
+        excess = (features.at(x + shift) + features.at(x - shift)) / 2 - values
+        corrected = corrected - np.sign(blur[a]) * np.where(np.isfinite(excess), excess, 0)
+    return corrected
+
+
+def seen_at(series: Series, index: Array, gap: int) -> Array:
+    """What test functions see of these samples. Time shares no noise with anything, and so needs no gap."""
+    positions = series.arguments.take(index, axis=1)
+    if TIME in series.inputs:
+        positions[len(series.x)] = series.inputs[TIME].take(index + gap, mode="clip")
+    return positions
 
 
 class SeriesSource(Record):
@@ -21,6 +41,7 @@ class SeriesSource(Record):
         reach = max(self.gaps[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
         self.clusters = int(np.clip(len(series.t) / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.dof = self.clusters - 1
+        self.counts_short_pieces = not self.shortest and not basis.per_track and length_matters(series)
         self._running = self._running_integrals(basis)
 
     def _running_integrals(self, basis: Basis) -> Array:
@@ -30,25 +51,21 @@ class SeriesSource(Record):
         size = CHUNK_VALUES // len(self.features)
         for first in range(0, len(series.t) - 1, size):
             part = slice(first, first + size + 1)
-            values = self.features.at(series.x[:, part])
-            self.features.require_finite(values, basis.variables, "the data")
-            values = self._less_noise(values, series.x[:, part])
+            values = less_blur(self.features, series.arguments[:, part], self.blur)
+            self.features.require_finite(values, basis.arguments, "the data")
             steps = np.diff(series.t[part]) * (np.diff(series.piece[part]) == 0)
             areas = (values[:, 1:] + values[:, :-1]) * (steps / 2)
             running[:, first + 1 : part.stop] = running[:, first, None] + np.cumsum(areas, axis=1)
         return running
 
-    def _less_noise(self, values: Array, x: Array) -> Array:
-        """Noise of variance s² raises a function's mean by s²/2 times its curvature; take that off."""
-        corrected = values
-        for shift in np.diag(self.noise)[self.noise > 0, :, None]:
-            excess = (self.features.at(x + shift) + self.features.at(x - shift)) / 2 - values
-            corrected = corrected - np.where(np.isfinite(excess), excess, 0)
-        return corrected
-
-    def _states(self, index: Array, count: Array) -> States:
-        positions = self.series.x.take(index, axis=1)
+    def _states(self, index: Array, count: Array, gap: int = 0) -> States:
+        positions = seen_at(self.series, index, gap)
         return States(self.features.at(positions), positions, count, np.ones(1))
+
+    @property
+    def typical_tracks(self) -> Array:
+        """Of the `sample`."""
+        return self.series.track[self._typical]
 
     def sample(self) -> States:
         return self._states(self._typical[None], np.ones((1, len(self._typical))))
@@ -58,6 +75,19 @@ class SeriesSource(Record):
         return round(window.gap / self.step), length // 2, length
 
     def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
+        yield from self._rows(window, residual)
+        gap, middle, length = self._in_samples(window)
+        if self.counts_short_pieces and gap + length > 1:
+            # Windows favour long pieces. Single steps, of no weight in all, put back what the short ones say.
+            reach, span = (
+                (gap + max(middle, 1), max(middle, 1)) if residual is None else (gap + length, length - middle)
+            )
+            steps = np.diff(self.series.edges) - 1
+            covered = np.maximum(steps + 1 - reach, 0) * span / max(middle // 2, 1)
+            weights = covered.sum() / steps.sum() - covered / np.maximum(steps, 1)
+            yield from self._rows(Window(0, self.step), residual, weights)
+
+    def _rows(self, window: Window, residual: Array | None, by_piece: Array | None = None) -> Iterator[Rows]:
         series, dimension = self.series, len(self.series.x)
         gap, middle, length = self._in_samples(window)
         reach = gap + (length if residual is not None else max(middle, 1))
@@ -72,7 +102,8 @@ class SeriesSource(Record):
             index = edges[clusters, None] + offsets[begin : begin + room]
             inside = (index < edges[clusters + 1, None]) & (index + reach < total)
             index = np.minimum(index, total - 1 - reach)
-            states = self._states(index, (inside & (series.piece[index] == series.piece[index + reach])) * 1.0)
+            inside &= series.piece[index] == series.piece[index + reach]
+            states = self._states(index, inside * (1.0 if by_piece is None else by_piece[series.piece[index]]), gap)
             origin = self._vector(index + gap)
             whole = self._vector(index + reach) - origin
             if residual is None:

@@ -78,5 +78,6 @@ def searched(source: Record | EnsembleSource, ladder: list[Solution], spread: Ar
         # Their g is still fitted, and without a gap it would be that of any faint measurement noise.
         chosen = max(chosen, 1)
     longest = max(source.separation * source.relaxation_time, 2 * source.step)
-    separated = plateau is not None and MARGIN * ladder[plateau.onset].window.gap <= longest
+    blind = source.shortest * source.step if isinstance(source, Record) else 0
+    separated = plateau is not None and MARGIN * (ladder[plateau.onset].window.gap - blind) <= longest
     return Search(source, ladder, plateau.onset if plateau else chosen, chosen, separated, trend)

@@ -13,7 +13,7 @@ from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import known_names, shown_names
 from coarsefit.model.basis.terms import parse_terms
 
-FORMAT = 3
+FORMAT = 4
 
 Result = TypeVar("Result")
 
@@ -29,7 +29,7 @@ def load_fit(path: PathLike, build: Callable[[dict[str, Any]], Result]) -> Resul
         if stored["kind"] != "fit":
             raise KeyError("kind")
         check_version(stored["format"], FORMAT, path)
-        for migrate in (_from_version_1, _from_version_2)[int(stored["format"]) - 1 :]:
+        for migrate in (_from_version_1, _from_version_2, _from_version_3)[int(stored["format"]) - 1 :]:
             stored = migrate(stored)
         return build(stored)
     except InputError:
@@ -65,6 +65,10 @@ def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
         if bounds[1, a] - bounds[0, a] >= period:
             bounds[:, a] = -period / 2, period / 2
     return stored | {"periods": list(periods.items()), "bounds": bounds.tolist(), "visited": None, "plateau": []}
+
+
+def _from_version_3(stored: dict[str, Any]) -> dict[str, Any]:
+    return stored | {"per_track": None, "by_track": None}
 
 
 def _root(stored: list[list[float | None]]) -> Array:

@@ -8,10 +8,12 @@ from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import Component, numbered, positional
 from coarsefit.model.basis.spline import Axis, Spline, size
 from coarsefit.model.basis.terms import Term
-from coarsefit.model.expressions import render
+from coarsefit.model.expressions import Node, render
 from coarsefit.model.parser import parse
 
 MAX_DIMENSION = 10
+MAX_POSITIONS = 3
+TIME = "t"
 PART_NAMES = {1: "drift", 2: "diffusion"}
 
 # Where one coefficient stands: components, and which of their terms it multiplies.
@@ -44,6 +46,28 @@ class Basis:
     splines: dict[Component, list[Spline]] = field(default_factory=dict)  # beside the terms; only where there are any
     circles: dict[int, Circle] = field(default_factory=dict)  # the variables in which every term is periodic
     axes: tuple[Axis, ...] = ()  # the splines' knots in each variable, once the data are known
+    inputs: tuple[str, ...] = ()  # time and covariates, which follow the variables in the numbering of the nodes
+    cycles: dict[int, Circle] = field(default_factory=dict)  # as `circles`, for the inputs
+    order: int = 1  # if 2, the second half of the variables are the velocities of the first
+    per_track: frozenset[tuple[Component, Node]] = frozenset()  # the terms whose coefficient is each track's own
+
+    @property
+    def arguments(self) -> list[str]:
+        return [*self.variables, *self.inputs]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one first-order equation in the variables alone holds for all the data."""
+        return not self.inputs and self.order == 1 and not self.per_track
+
+    @property
+    def integrated(self) -> range:
+        """The positions at order 2. Their equations hold by definition."""
+        return range(len(self.variables) // 2 * (self.order == 2))
+
+    def own_terms(self, component: Component) -> list[int]:
+        """Which of this function's terms differ between tracks."""
+        return [j for j, term in enumerate(self.terms[component]) if (component, term.node) in self.per_track]
 
     @property
     def noiseless(self) -> frozenset[int]:

@@ -18,7 +18,7 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.expansion import Powers, expand
 from coarsefit.model.basis.naming import numbered, positional
 from coarsefit.model.basis.terms import Term
-from coarsefit.model.expressions import Node, evaluate, render
+from coarsefit.model.expressions import Node, evaluate, names, render
 from coarsefit.model.parser import parse
 
 MAX_FEATURES = 200
@@ -33,11 +33,12 @@ class Features:
     others: tuple[Node, ...]
     axes: tuple[spline.Axis, ...] = ()
     splines: tuple[tuple[int, ...], ...] = ()  # the variables of each
+    held: tuple[float, ...] = ()  # the inputs' values, for points that give only the variables
 
     @classmethod
     def of(cls, basis: Basis, low: Array | float = 0, high: Array | float = 0) -> "Features":
         """Features for data that lie roughly between `low` and `high`."""
-        middle = (low + high) / 2 * np.ones(len(basis.variables))
+        middle = (low + high) / 2 * np.ones(len(basis.arguments))
         centre = tuple(map(float, np.where(np.abs(middle) > high - low, middle, 0.0)))
         expansions = {term.node: expand(term.node, centre) for term in basis.part(1) + basis.part(2)}
         powers = {(0,) * len(centre)}.union(*(found for found in expansions.values() if found))
@@ -104,9 +105,22 @@ class Features:
         for node in self.others:
             yield np.broadcast_to(evaluate(node, dict(zip(numbered(len(x)), x))), x[0].shape)
 
+    def _whole(self, x: Array) -> Array:
+        if len(x) == len(self.centre):
+            return x
+        return np.concatenate([x, np.multiply.outer(self.held, np.ones(x.shape[1:]))])
+
+    def used_by(self, function: Array) -> set[int]:
+        """The arguments on which a function with these coefficients depends."""
+        used = {a for powers, value in zip(self.powers, function) for a in np.flatnonzero(powers).tolist() if value}
+        others = zip(self.others, function[len(self.powers) :])
+        used |= {int(name[1:]) - 1 for node, value in others for name in names(node) if value}
+        return used | {a for own in self.splines for a in own if function[self.of_spline(own)].any()}
+
     @np.errstate(all="ignore")
     def at(self, x: Array) -> Array:
         """[feature, ...] at x[variable, ...]."""
+        x = self._whole(x)
         if not self.splines:
             return self._named_at(x)
         return self.table(x.reshape(len(x), -1)).toarray().T.reshape(len(self), *x.shape[1:])
@@ -119,12 +133,14 @@ class Features:
         """A sparse matrix [point, feature] at x[variable, point]."""
         from scipy import sparse
 
+        x = self._whole(x)
         smooth = [spline.design(self.axes, variables, x) for variables in self.splines]
         return sparse.hstack([sparse.csr_array(self._named_at(x).T), *smooth], format="csr")
 
     @np.errstate(all="ignore")
     def sums(self, coefficients: Array, x: Array) -> Array:
         """The functions with coefficients [function, feature], as [function, ...] at x[variable, ...]."""
+        x = self._whole(x)
         found = np.tensordot(coefficients[:, : self.named], self._named_at(x), 1)
         for variables in self.splines:
             design = spline.design(self.axes, variables, x.reshape(len(x), -1))

@@ -1,12 +1,24 @@
 """A user's terms and the data's variables, checked against each other, as a basis."""
 
+import re
 from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement, permutations
+from types import MappingProxyType
+from typing import NamedTuple
 
 from coarsefit.errors import InputError, suggestion
-from coarsefit.model.basis.basis import PART_NAMES, Basis, Circle, check_dimension
+from coarsefit.model.basis.basis import MAX_POSITIONS, PART_NAMES, TIME, Basis, Circle, check_dimension
 from coarsefit.model.basis.fourier import harmonics
-from coarsefit.model.basis.naming import Component, function_name, known_names, numbered, result_names
+from coarsefit.model.basis.naming import (
+    Component,
+    function_name,
+    known_names,
+    numbered,
+    own_names,
+    result_names,
+    velocity_names,
+)
 from coarsefit.model.basis.poly import monomials
 from coarsefit.model.basis.spline import INTERVALS, Spline
 from coarsefit.model.basis.terms import SPLINE, Clause, Term, Terms, clauses, parse_terms, words_in
@@ -16,6 +28,15 @@ MAX_COEFFICIENTS = 600
 # The degrees of f and g for a user who names no terms, by the number of variables. Beyond these, 1 and 0.
 DEFAULT_DEGREES = {1: (3, 2), 2: (3, 0), 3: (2, 0)}
 ZERO = Term("0", number(0))
+
+
+class Setting(NamedTuple):
+    """What a fit to series may add to the variables."""
+
+    order: int = 1
+    covariates: Sequence[str] = ()
+    per_track: Terms | None = None
+    periods: Mapping[str, float] = MappingProxyType({})  # of time or of covariates, for fourier()
 
 
 def make_basis(
@@ -28,6 +49,7 @@ def make_basis(
     model_free: bool = False,
     circles: Mapping[int, Circle] | None = None,
     circling: Container[int] = (),
+    setting: Setting | None = None,
 ) -> Basis:
     """None stands for the default terms, and beside a known drift for no others; or with `model_free` for splines.
 
@@ -40,29 +62,103 @@ def make_basis(
     given = {"--drift": drift, "--diffusion": diffusion, "--known-drift": known_drift}
     stated = {flag: [] if terms is None else clauses(terms, flag) for flag, terms in given.items()}
     every = [clause for found in stated.values() for clause in found]
-    by_component = any(clause.variables for clause in every)
-    variables = list(columns) if prefer_columns else result_names(dimension, columns, words_in(every), by_component)
-    known = known_names(variables, columns)
+    by_component, words = any(clause.variables for clause in every), words_in(every)
+    timed = setting is not None and TIME in words and TIME not in (*columns, *own_names(columns))
+    setting = setting or Setting()
+    covariates = covariate_names(setting.covariates)
+    inputs = (*[TIME] * timed, *covariates)
+    variables = list(columns) if prefer_columns else _variables(dimension, columns, words, by_component, covariates)
+    if setting.order == 2:
+        variables += _velocities(variables, columns)
+    for name in set(variables) & set(inputs):
+        raise InputError(f'--covariates: {name} also names a variable; rename it, as in --define "c = {name}"')
+    known, integrated = known_names(variables, columns, inputs, setting.order), dimension * (setting.order == 2)
     periods = {a: circle.period for a, circle in (circles or {}).items()}
-    by_name = {name: periods[a] for name, node in known.items() if (a := _axis(node)) in periods}
+    by_name = {name: periods[a] for name, node in known.items() if (a := _axis(node)) in periods} | dict(
+        setting.periods
+    )
     default_periods = {name: periods[a] if a in circling else 0 for a, name in enumerate(variables)}
     terms, defaulted = dict[Component, list[Term]](), []
-    for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(dimension, (1, 0))):
+    for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(len(variables), (1, 0))):
         own = stated[f"--{part}"]
         if given[f"--{part}"] is None and model_free:
-            own = [Clause((), [f"{SPLINE}({', '.join(variables[:2])})"])]
+            own = [Clause((), [f"{SPLINE}({', '.join(variables[:2])})", *covariates * (order == 1)])]
         elif given[f"--{part}"] is None and (order == 2 or known_drift is None):
-            own = [Clause((), harmonics(default_periods, degree) if circling else monomials(variables, degree))]
+            texts = harmonics(default_periods, degree) if circling else monomials(variables, degree)
+            own = [Clause((), texts + covariates * (order == 1))]
             defaulted.append(part)
-        terms |= _by_component(own, order, variables, known, f"--{part}", by_name)
+        terms |= _by_component(own, order, variables, known, f"--{part}", by_name, integrated)
+    if model_free and len(variables) > 2 and integrated:
+        raise InputError('--model-free with --order 2 is for one position; name splines, as in "vx: spline(x), vx"')
     if model_free and None not in (drift, diffusion):
         raise InputError("--model-free supplies the terms that are not given, so leave out --drift or --diffusion")
-    given_drift = [] if known_drift is None else _known(stated["--known-drift"], variables, known)
+    given_drift = (
+        _known(stated["--known-drift"], variables, known, integrated) if known_drift is not None or integrated else []
+    )
     named = {component: [term for term in own if term.node.op != SPLINE] for component, own in terms.items()}
     splines = {component: found for component, own in terms.items() if (found := _splines(own))}
+    cycles = {_axis(known[name]): Circle(0, period) for name, period in setting.periods.items() if name in inputs}
     basis = Basis(variables, named, given_drift, tuple(defaulted), splines=splines)
+    basis = replace(basis, inputs=inputs, cycles=cycles, order=setting.order)
     _check(basis, known)
-    return basis
+    if setting.per_track is None:
+        return basis
+    own_terms = _by_component(
+        clauses(setting.per_track, "--per-track"), 1, variables, known, "--per-track", by_name, integrated
+    )
+    return replace(basis, per_track=_per_track(basis, own_terms))
+
+
+def covariate_names(columns: Sequence[str]) -> list[str]:
+    """A column without a name is called by its position, as c3."""
+    names = own_names([f"c{column}" if column.isdigit() else re.sub(r" +(?=\w)", "_", column) for column in columns])
+    if columns and (not names or TIME in names):
+        raise InputError(
+            f"--covariates: terms cannot call {', '.join(columns)} by name; give each one of its own with --define"
+        )
+    return names
+
+
+def _variables(
+    dimension: int, columns: Sequence[str], words: set[str], by_component: bool, covariates: list[str]
+) -> list[str]:
+    """A covariate keeps its name, even if that is x."""
+    names = result_names(dimension, columns, words - set(covariates), by_component)
+    return own_names(columns) or numbered(dimension) if set(names) & set(covariates) else names
+
+
+def _velocities(positions: list[str], columns: Sequence[str]) -> list[str]:
+    if len(positions) > MAX_POSITIONS:
+        raise InputError(
+            f"--order 2 is for up to {MAX_POSITIONS} positions, and the data have {len(positions)} variables; "
+            "choose with --columns"
+        )
+    names = velocity_names(positions)
+    if taken := [name for name in own_names(columns) if re.fullmatch("v[xyz123]?", name)]:
+        raise InputError(
+            f"--order 2 takes positions alone, and {taken[0]} is its name for a velocity. Choose the positions with "
+            f'--columns or, if this is one, rename it as in --define "q = {taken[0]}"'
+        )
+    return names
+
+
+def _per_track(basis: Basis, asked: Mapping[Component, list[Term]]) -> frozenset[tuple[Component, Node]]:
+    found = {
+        (c, term.node): term
+        for c, own in asked.items()
+        for term in basis.terms[c]
+        if term.node in {t.node for t in own}
+    }
+    for term in (term for own in asked.values() for term in own):
+        if term.node.op == SPLINE:
+            raise InputError(f"--per-track: {term.text} is common to all tracks; name single terms, such as 1")
+        if term.node not in {node for _, node in found}:
+            listed = ", ".join(dict.fromkeys(text for c, text in basis.listed() if len(c) == 1))
+            raise InputError(f"--per-track: {term.text} is not among the drift's terms ({listed}); add it to --drift")
+    for term in found.values():
+        if term.name and basis.names().count(term.name) > 1:
+            raise InputError(f"--per-track: {term.name} is shared between equations; give each place its own name")
+    return frozenset(found)
 
 
 def _axis(node: Node) -> int:
@@ -81,11 +177,16 @@ def _by_component(
     known: Mapping[str, Node],
     flag: str,
     periods: Mapping[str, float] | None = None,
+    integrated: int = 0,
 ) -> dict[Component, list[Term]]:
+    """The first `integrated` variables are positions. They take no terms, and stand for their velocities."""
     components = list(combinations_with_replacement(range(len(variables)), order))
     found: dict[Component, list[Term]] = {}
     for clause in stated:
-        owners = [_component(clause.variables, order, variables, known, flag)] if clause.variables else components
+        owners = [c for c in components if min(c) >= integrated]
+        if clause.variables:
+            named = _component(clause.variables, order, variables, known, flag)
+            owners = [tuple(sorted(a + integrated * (a < integrated) for a in named))]
         if owners[0] in found:
             raise InputError(
                 f"{flag}: {' '.join(clause.variables)} is given twice; list all the terms of "
@@ -94,7 +195,7 @@ def _by_component(
         terms = parse_terms(clause.texts, known, ", ".join(filter(None, [flag, " ".join(clause.variables)])), periods)
         for term in (term for term in terms if term.name):
             if len(owners) > 1:
-                example = f"{variables[0]}: {term.name} = {term.text}"
+                example = f"{variables[integrated]}: {term.name} = {term.text}"
                 raise InputError(f"{flag}: say which variable's equation {term.name} is in, as in {example!r}")
             if term.node == ZERO.node:
                 raise InputError(f"{flag}: {term.name} = 0 names a term, not a value; leave out what is zero")
@@ -107,7 +208,7 @@ def _component(
 ) -> Component:
     pairs = [" ".join(pair) for pair in permutations(variables, 2) if order == 2]
     for name in key:
-        if name not in known:
+        if name not in known or _axis(known[name]) >= len(variables):
             hint = suggestion(name, dict.fromkeys([*variables, *known, *pairs]))
             raise InputError(f"{flag}: unknown variable {name!r}{hint}")
     if len(key) > order:
@@ -116,13 +217,14 @@ def _component(
     return tuple(sorted(numbered(len(variables)).index(known[name].name) for name in (key * order)[:order]))
 
 
-def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node]) -> list[Term]:
-    flag = "--known-drift"
+def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node], integrated: int) -> list[Term]:
+    flag, driven = "--known-drift", variables[integrated:]
     if stated and not stated[0].variables:
-        if len(stated[0].texts) != len(variables):
-            raise InputError(f'{flag} needs {len(variables)} expression(s), one for each variable, or "VARIABLE: F"')
-        stated = [Clause((name,), [text]) for name, text in zip(variables, stated[0].texts)]
-    found = _by_component(stated, 1, variables, known, flag)
+        if len(stated[0].texts) != len(driven):
+            raise InputError(f'{flag} needs {len(driven)} expression(s), one for each variable, or "VARIABLE: F"')
+        stated = [Clause((name,), [text]) for name, text in zip(driven, stated[0].texts)]
+    found = _by_component(stated, 1, variables, known, flag, integrated=integrated)
+    found |= {(a,): [Term(name, known[name])] for a, name in enumerate(driven[:integrated])}
     for (a,), terms in found.items():
         if len(terms) > 1 or any(term.name or term.node.op == SPLINE for term in terms):
             raise InputError(
@@ -133,10 +235,10 @@ def _known(stated: list[Clause], variables: list[str], known: Mapping[str, Node]
 
 
 def _check(basis: Basis, known: Mapping[str, Node]) -> None:
-    if basis.splines and len(basis.variables) not in INTERVALS:
+    if basis.splines and len(basis.variables) // basis.order not in INTERVALS:
         raise InputError(
-            f"--model-free and splines are for one or two variables, and the data have {len(basis.variables)}; "
-            "choose with --columns"
+            f"--model-free and splines are for one or two variables, and the data have "
+            f"{len(basis.variables) // basis.order}; choose with --columns"
         )
     if not any(basis.has(component) for component in basis.terms if len(component) == 2):
         raise InputError("--diffusion needs at least one term, such as 1")

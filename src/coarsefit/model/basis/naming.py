@@ -24,6 +24,17 @@ def short_names(dimension: int) -> list[str]:
     return list("xyz"[:dimension]) if dimension <= 3 else numbered(dimension)
 
 
+def velocity_names(positions: Sequence[str]) -> list[str]:
+    by_number = list(positions) == numbered(len(positions))
+    return _velocities(len(positions))[by_number]
+
+
+def _velocities(dimension: int) -> tuple[list[str], list[str], list[str]]:
+    """The usual names, those by number, and those by axis."""
+    by_axis = ["v" + name for name in short_names(dimension)]
+    return ["v"] if dimension == 1 else by_axis, [f"v{i + 1}" for i in range(dimension)], by_axis
+
+
 def function_name(variables: Sequence[str], component: Component) -> str:
     letter = "f" if len(component) == 1 else "g"
     return letter if len(variables) == 1 else f"{letter}[{','.join(variables[a] for a in component)}]"
@@ -46,16 +57,25 @@ def own_names(columns: Sequence[str]) -> list[str]:
     return names if usable else []
 
 
-def known_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, Node]:
-    """Every name that a term may use. Where two clash, those of the result win, and then those by position."""
+def known_names(
+    variables: Sequence[str], columns: Sequence[str], inputs: Sequence[str] = (), order: int = 1
+) -> dict[str, Node]:
+    """Every name that a term may use. Where two clash, those of the result win, and then those by position.
+
+    At `order` 2 the second half of the variables are the velocities.
+    """
     exact = {name: node for name, node in positional(columns).items() if re.fullmatch(NAME, name)}
     usable = {name: node for name, node in exact.items() if name not in (*FUNCTIONS, "pi")}
-    return positional(own_names(columns)) | usable | _by_position(len(variables)) | positional(variables)
+    measured = len(variables) // order
+    known = positional(own_names(columns)) | usable | _by_position(measured)
+    for names in _velocities(measured) if order == 2 else ():
+        known |= positional([*variables[:measured], *names])
+    return known | positional([*variables, *inputs])
 
 
-def region_names(variables: Sequence[str], columns: Sequence[str]) -> dict[str, Node]:
+def region_names(variables: Sequence[str], columns: Sequence[str], order: int = 1) -> dict[str, Node]:
     """What periods and regions may call the variables. A column's own name wins."""
-    return known_names(variables, columns) | positional(own_names(columns)) | positional(columns)
+    return known_names(variables, columns, (), order) | positional(own_names(columns)) | positional(columns)
 
 
 def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
@@ -81,11 +101,11 @@ def result_names(dimension: int, columns: Sequence[str], words: set[str], by_com
 def shown_names(variables: Sequence[str], columns: Sequence[str]) -> list[str]:
     """For people, the columns' names wherever they cannot be mistaken."""
     own = own_names(columns)
-    return own if own and not misleading_names(own) else list(variables)
+    return [*own, *variables[len(own) :]] if own and not misleading_names(own) else list(variables)
 
 
-def respelt(text: str, variables: Sequence[str]) -> str:
+def respelt(text: str, variables: Sequence[str], inputs: Sequence[str] = ()) -> str:
     """A term with these names in place of those by position."""
     spelling = {name: variables[int(node.name[1:]) - 1] for name, node in _by_position(len(variables)).items()}
-    spelling |= {name: name for name in variables}
+    spelling |= {name: name for name in (*variables, *inputs)}
     return re.sub(rf"\b{NAME}", lambda word: spelling.get(word[0], word[0]), text)

@@ -76,13 +76,14 @@ def axes_for(
     circles: Mapping[int, tuple[float, float]],
     steps: Array | None = None,
     spacing: Array | None = None,
+    at_most: float = np.inf,
 ) -> tuple[Axis, ...]:
     """For so many samples, of which points[variable, point] are typical and are followed by these `steps`.
 
     `spacing` is that of each variable's values, if they are rounded.
     """
     fewest, most, power = INTERVALS[len(points)]
-    wanted, axes = int(np.clip(round(samples**power), fewest, most)), []
+    wanted, axes = int(min(np.clip(round(samples**power), fewest, most), at_most)), []
     for a, (values, low, high) in enumerate(zip(points, *bounds)):
         if a in circles:
             x = np.array([circles[a][0], sum(circles[a])])

@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
+from coarsefit.io.sheet import write_csv
+from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 
 def aggregate(estimates: str, truths: str, runs: dict[str, Any], table: str) -> None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from coarsefit.io.sheet import write_csv
 from coarsefit.study.estimates import read_estimates
-from coarsefit.study.rows import write_csv
 from coarsefit.study.verdicts import VERDICTS, Finding, criterion, findings
 
 COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note")

@@ -17,11 +17,11 @@ from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options, QvpOptions
 from coarsefit.estimation.result import Estimate, Rung
 from coarsefit.files import write
+from coarsefit.io.sheet import write_csv
 from coarsefit.io.stored.moments_file import load_moments, load_sums
 from coarsefit.model.basis.basis import Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, warning_codes
-from coarsefit.study.rows import write_csv
 
 
 def estimate_experiment(moments: list[str], name: str, runs: dict[str, Row], estimates: str, curves: str) -> None:

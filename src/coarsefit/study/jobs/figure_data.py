@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coarsefit.io.sheet import write_csv
 from coarsefit.study.convergence import convergence
 from coarsefit.study.curve_points import curve_points
 from coarsefit.study.estimates import (
@@ -19,7 +20,7 @@ from coarsefit.study.estimates import (
     swept_keys,
     telling_apart,
 )
-from coarsefit.study.rows import CURVES, write_csv
+from coarsefit.study.rows import CURVES
 
 BINS = 20
 COLUMNS = ("panel", "title", "series", "x", "y", "low", "high", "truth", "second", "fitted")

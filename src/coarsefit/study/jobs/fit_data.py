@@ -11,12 +11,13 @@ from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.problem import Problem, pose
 from coarsefit.estimation.result import Estimate
+from coarsefit.io.sheet import write_csv
 from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.naming import function_name, shown_names
 from coarsefit.model.states import passage_name
 from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, probes, warning_codes
-from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
+from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 # Curves leave out this share of the samples at each end, where their bands would flatten all the rest.
 TAIL = 0.0005
@@ -32,7 +33,7 @@ def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str)
     rows = {(row["term"], row.get("estimator")): shared | row for row in _estimates(found, problem)}
     write_csv(table, ESTIMATE_COLUMNS, (row | {"parameter": row["term"]} for row in rows.values()))
     facts["variable"] = shown_names(found.sde.variables, problem.dataset.columns)[0]
-    points = _curves(found, problem) if problem.dataset.dimension == 1 else []
+    points = _curves(found.asked(), problem) if len(found.sde.variables) == 1 else []
     write_csv(curves, CURVE_COLUMNS, (facts | row for row in points))
 
 
@@ -42,7 +43,7 @@ def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
             usual = f"{function_name(found.sde.variables, component)}: {term}"
             yield numbers(name or usual, value, stderr, found.critical_value())
     timed = [f"time {passage_name(entry)}" for entry in found.passages]
-    yield from derived(found, probes(problem.basis, found.sde.bounds), timed)
+    yield from derived(found.asked(), probes(problem.basis, found.sde.bounds), timed)
     for name, seen in zip(timed, (entry["counted"] for entry in found.passages)):
         if seen and not is_cut_short(seen):
             yield numbers(name, seen["value"], seen["stderr"]) | {"estimator": "counted", "warnings": ""}
@@ -50,7 +51,7 @@ def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
 
 def _curves(found: Estimate, problem: Problem) -> list[Row]:
     low, high = found.sde.bounds[:, 0]
-    if problem.dataset.kind != "series":
+    if problem.dataset.kind != "series" or not found.is_uniform:
         return curve_rows(found, low, high)
     record = found.sde.wrapped(thinned(problem.dataset.series().x, 10**7))[0]
     if not found.sde.is_closed(0):

@@ -9,11 +9,12 @@ import yaml
 import coarsefit
 from coarsefit.estimation.result import Estimate
 from coarsefit.files import write
+from coarsefit.io.sheet import write_csv
 from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report import summary
 from coarsefit.report.pages import write_html
 from coarsefit.study import costs, headline
-from coarsefit.study.rows import read_csv, write_csv
+from coarsefit.study.rows import read_csv
 
 Row = dict[str, Any]
 

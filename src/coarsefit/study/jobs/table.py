@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.files import write
+from coarsefit.io.sheet import write_csv
 from coarsefit.model.symbols import latex
 from coarsefit.report.mathematics import pieces
 from coarsefit.study.estimates import answers, codes_in, column, read_estimates, swept_keys, telling_apart
 from coarsefit.study.markup import markdown_text, tabular, tex_text
 from coarsefit.study.passages import markdown_table
 from coarsefit.study.rounding import rounded
-from coarsefit.study.rows import write_csv
 
 Row = dict[Any, Any]
 TRUTH = "truth"

@@ -1,8 +1,9 @@
 """The tables that span all experiments: pooled estimates, repeated runs, and orders of convergence."""
 
+from coarsefit.io.sheet import write_csv
 from coarsefit.study import convergence
 from coarsefit.study.estimates import read_estimates, summarise_repeats
-from coarsefit.study.rows import ESTIMATE_COLUMNS, write_csv
+from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 
 def write_tables(experiments: list[str], order_in: dict[str, str], estimates: str, repeats: str, orders: str) -> None:

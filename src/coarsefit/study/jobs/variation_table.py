@@ -1,10 +1,11 @@
 """Table 1, as CSV, Markdown and LaTeX. A row that needs more paths than were run stays blank."""
 
 from coarsefit.files import write
+from coarsefit.io.sheet import write_csv
 from coarsefit.model.symbols import latex
 from coarsefit.study.markup import markdown_text, tabular, tex_text
 from coarsefit.study.passages import markdown_table
-from coarsefit.study.rows import read_csv, write_csv
+from coarsefit.study.rows import read_csv
 
 
 def write_variation(experiments: list[str], labels: dict[str, str], as_csv: str, markdown: str, tex: str) -> None:

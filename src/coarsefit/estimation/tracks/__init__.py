@@ -1,0 +1,1 @@
+"""Coefficients that are each track's own."""
