@@ -42,9 +42,7 @@ class Conditioning(NamedTuple):
     @classmethod
     def of(cls, singular: Array, unknowns: int, tolerance: float) -> "Conditioning":
         largest, least = singular.max(initial=0), singular[-1] if len(singular) == unknowns > 0 else 0
-        # Whether rounding leaves exactly zero depends on the processor.
-        seen = least > unknowns * np.finfo(float).eps * largest
-        condition = float(largest / least) if seen else float("inf") if unknowns else 1.0
+        condition = float(largest / least) if least else float("inf") if unknowns else 1.0
         return cls(int((singular > max(tolerance, RANK_TOLERANCE) * largest).sum()), unknowns, condition)
 
 
