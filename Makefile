@@ -12,7 +12,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
-  benchmark-accuracy benchmark-landscapes benchmark-study
+  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study
 
 setup: $(READY)
 
@@ -62,7 +62,8 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
-benchmark-rates benchmark-landscapes: export OMP_NUM_THREADS := 1
+benchmark-rates benchmark-inertia benchmark-landscapes: export OMP_NUM_THREADS := 1
+benchmark-inertia: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
@@ -72,6 +73,9 @@ benchmark-peers: benchmarks/.venv-peers/.ready
 
 benchmark-rates: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_rates.py
+
+benchmark-inertia: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run_inertia.py $(ARGS)
 
 benchmark-accuracy benchmark-landscapes benchmark-study: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

@@ -50,6 +50,13 @@ def test_rows_that_are_filtered_out_leave_holes(where, kept, timed):
     assert found.notes["skipped"] == {"--where": (~kept).sum()}
 
 
+@pytest.mark.parametrize("spelling", [("true", "false"), ("TRUE", "FALSE"), ("True", "False")])
+def test_a_filter_takes_true_and_false_as_the_file_spells_them(tmp_path, spelling):
+    FRAME.assign(ok=np.where(FRAME.q < 0.9, *spelling)).to_csv(tmp_path / "f.csv", index=False)
+    for where in (f"ok == {spelling[0]}", f"ok != {spelling[1]}"):
+        assert series(tmp_path / "f.csv", columns="price", where=where).x[0] == pytest.approx(FRAME.price[FRAME.q < 0.9])
+
+
 def test_a_range_of_dates_includes_the_whole_of_its_last_month():
     dated = pd.Series(X, pd.date_range("2019-11-01", periods=600))
     found = series(dated, since=2020, until="2020-03")

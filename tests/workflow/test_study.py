@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from experiments import home_ranges, inertial
 from helpers import ROOT, SIGMAS, in_browser
 from tiny_study import TABLES, Checkout, write_study
 
@@ -162,6 +163,22 @@ def test_a_data_page_shows_what_was_fitted(tmp_path):
         for name in ("results/data/angle.html", "direct.html")
     )
     assert workflow == direct and abs(float(direct) - 1) < SIGMAS * np.sqrt(2 / 20_000)
+
+
+def test_data_with_inertia_time_and_tracks_that_differ(tmp_path):
+    home_ranges(4, 1000, dt=0.05)[0].to_csv(tmp_path / "ranges.csv", index=False)
+    np.save(tmp_path / "bead.npy", inertial("-x - v", 1, 10_000, dt=0.05))
+    ranges = {"drift": "1, x, t", "per_track": "1", "where": "track != 3", "at": {"t": 20, "track": "1"}}
+    data = {
+        "ranges": {"files": "ranges.csv", "diffusion": "1", "by_track": "out/each.csv", **ranges},
+        "bead": {"files": "bead.npy", "dt": 0.05, "order": 2, "drift": "k = -x, v", "diffusion": "1"},
+    }
+    (tmp_path / "config.yaml").write_text(json.dumps({"data": data}))
+    Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
+    final = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("final and estimator == 'auto'")
+    rows = final.set_index(["experiment", "parameter"]).loc[[("bead", "k"), ("ranges", "f: x")]]
+    assert (abs(rows["value"] - [1, -1]) < SIGMAS * rows["stderr"]).all()
+    assert set(pd.read_csv(tmp_path / "out/each.csv")["track"]) == {0, 1, 2}
 
 
 def test_structure_and_splines_in_experiments_and_data(tmp_path):

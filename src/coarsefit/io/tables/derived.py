@@ -126,6 +126,9 @@ def _has_label(table: Table, column: int, given: str) -> Array:
     present = labels.dropna().unique().tolist()
     wanted = [given] if given in present else re.findall(r"\"[^\"]*\"|'[^']*'|[^,\s][^,]*", given)
     wanted = [label if label in present else label.strip().strip("\"'") for label in wanted]
+    # Readers spell true and false in their own way, whatever the file says.
+    truths = {label.lower(): label for label in present if label.lower() in ("true", "false")}
+    wanted = [label if label in present else truths.get(label.lower(), label) for label in wanted]
     for label in (label for label in wanted or [given] if label not in present):
         title = table.title(column)
         raise InputError(f"{table.name}: --where: column {title} never holds {label!r}{suggestion(label, present)}")
