@@ -54,7 +54,9 @@ def test_rows_that_are_filtered_out_leave_holes(where, kept, timed):
 def test_a_filter_takes_true_and_false_as_the_file_spells_them(tmp_path, spelling):
     FRAME.assign(ok=np.where(FRAME.q < 0.9, *spelling)).to_csv(tmp_path / "f.csv", index=False)
     for where in (f"ok == {spelling[0]}", f"ok != {spelling[1]}"):
-        assert series(tmp_path / "f.csv", columns="price", where=where).x[0] == pytest.approx(FRAME.price[FRAME.q < 0.9])
+        assert series(tmp_path / "f.csv", columns="price", where=where).x[0] == pytest.approx(
+            FRAME.price[FRAME.q < 0.9]
+        )
 
 
 def test_a_range_of_dates_includes_the_whole_of_its_last_month():

@@ -63,7 +63,7 @@ def test_each_track_may_have_its_own_slope():
 def test_by_track_tables_and_plots_each_tracks_own_fit(tmp_path):
     loudness = np.linspace(0.5, 2, 30)
     table = home_ranges(30, 400, dt=0.05, spread=0, loudness=loudness)[0]
-    table["track"] = "=" + table["track"].astype(str)
+    table["track"] = table["track"].map("={:02}".format)
     fit = coarsefit.fit(table, "x", "1", by_track=tmp_path / "each.csv")
     assert "tracks-differ" in codes(fit) and (tmp_path / "each.png").stat().st_size
     rows, written = fit.by_track(), pd.read_csv(tmp_path / "each.csv")

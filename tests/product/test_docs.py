@@ -59,6 +59,12 @@ def test_saying_what_you_know(tmp_path):
     assert "friction = -p" in printed and "'f_p_2'" in printed and "warning" not in printed
 
 
+def test_inertia_forcing_and_tracks(tmp_path):
+    printed = follow(ROOT / "docs/experiments.md", tmp_path)
+    assert "f[v]" in printed and "track C" in printed and "warning" not in printed
+    assert (tmp_path / "each.png").exists()
+
+
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text("def burst(*call, mass=1): pass")

@@ -91,7 +91,8 @@ def parse_terms(
             listed = [term.text for term in terms]
             terms += [Term(member, parse(member, known, place)) for member in members if member not in listed]
         else:
-            terms.append(Term(text, parse(text, known, place, barred=_coefficients_in(text, known)), name))
+            hints = _velocities_in(text, known) | _coefficients_in(text, known)
+            terms.append(Term(text, parse(text, known, place, barred=hints), name))
         if len(terms) > MAX_TERMS:
             raise InputError(f"{place} has more terms than the limit of {MAX_TERMS}")
     return terms
@@ -103,6 +104,14 @@ def _coefficients_in(text: str, known: Mapping[str, Node]) -> dict[str, str]:
     if not found or found[2] in ("t", "time") or not set(re.findall(NAME, found[3])) & known.keys():
         return {}
     return {found[2]: f"if it is a coefficient to be fitted, write {found[2]} = {found[1]}{found[3]}"}
+
+
+def _velocities_in(text: str, known: Mapping[str, Node]) -> dict[str, str]:
+    velocity = r"\bv[xyz123]?\b"
+    if re.search(velocity, " ".join(known)):
+        return {}
+    hint = "it is not a variable. To fit a velocity from recorded positions, add --order 2"
+    return dict.fromkeys(re.findall(velocity, text), hint)
 
 
 def _family(text: str, place: str, periods: Mapping[str, float]) -> list[str]:
