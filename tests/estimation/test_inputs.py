@@ -81,6 +81,12 @@ def test_a_spline_in_time_follows_an_unknown_drive():
         assert abs(band.value - 2 * np.sin(t / 150)) < SIGMAS * band.stderr < 1
 
 
+def test_a_spline_in_time_takes_a_steep_trend_and_leaves_the_slope():
+    x = forced(0 * T[:5000], DT)
+    level, steep = (coarsefit.fit(x + rise * T[:5000], "x, spline(t)", "1", dt=DT) for rise in (0, 0.4))
+    assert abs(steep.values[0] - level.values[0]) < level.stderr[0] and not codes(steep)
+
+
 def test_a_column_in_the_terms_that_was_not_read_is_named():
     with pytest.raises(InputError, match="--covariates wind"):
         coarsefit.fit(pd.DataFrame({"t": T, "x": T, "wind": WIND}), "x, wind", "1", columns="x")

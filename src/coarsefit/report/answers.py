@@ -14,7 +14,7 @@ from coarsefit.model.basis.naming import numbered, positional, shown_names
 from coarsefit.model.states import Passage, passage_name
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Undefined
-from coarsefit.sde.wells import barriers
+from coarsefit.sde.wells import SHALLOWEST, barriers
 
 CURVE_POINTS = {1: 201, 2: 51}
 MOST_BARRIERS = 8
@@ -23,10 +23,14 @@ WELL_RADIUS = 0.06
 PASSAGE_HEAD = ["passage", "mean time", "95% interval", "counted in the record"]
 
 
-def _place(estimate: Estimate, x: Array) -> str:
+def rounded(value: float, width: float) -> float:
+    """To a hundredth of the width, or finer."""
+    return round(value, 2 - int(np.floor(np.log10(width or 1)))) + 0
+
+
+def place(estimate: Estimate, x: Array) -> str:
     """With the digits that the data's range calls for."""
-    digits = [2 - int(np.floor(np.log10(width))) for width in np.ptp(estimate.sde.bounds, axis=0)]
-    texts = [f"{round(value, own) + 0:.12g}" for value, own in zip(x.tolist(), digits)]
+    texts = [f"{rounded(*own):.12g}" for own in zip(x.tolist(), np.ptp(estimate.sde.bounds, axis=0))]
     return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
 
 
@@ -43,13 +47,14 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         field = own.field()
         found = barriers(field)
         wells = dict.fromkeys(
-            _place(estimate, x) for x in [b.start for b in found] or [field.points[:, field.values.argmin()]]
+            place(estimate, x) for x in [b.start for b in found] or [field.points[:, field.values.argmin()]]
         )
         names = shown_names(estimate.sde.variables, estimate.data.get("columns", ()))
-        lines["wells"] = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
+        places = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
+        lines["wells"] = places if np.ptp(field.values) > SHALLOWEST else "none: the landscape is flat"
         for start, top, to, height in found[:MOST_BARRIERS]:
-            where = f"barrier {_place(estimate, start)} to {_place(estimate, to)}"
-            size = f"{_with_error(*height[:2])} kT, at {_place(estimate, top)}"
+            where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
+            size = f"{_with_error(*height[:2])} kT, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
         time, error, doubt = own.relaxation_time()
         lines["slowest relaxation"] = f"{_with_error(time, error)} {estimate.data.get('time_unit', '')}".strip()
@@ -80,7 +85,7 @@ def passages_between_wells(estimate: Estimate, series: Series | None) -> list[di
             entry = described(
                 Passage(state(start), state(to)), sde, positional(names), estimate.critical_value(), series
             )
-            found.append(entry | {"start": _place(estimate, start), "to": _place(estimate, to)})
+            found.append(entry | {"start": place(estimate, start), "to": place(estimate, to)})
     return found
 
 

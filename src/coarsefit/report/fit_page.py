@@ -19,6 +19,7 @@ from coarsefit.report.answers import PASSAGE_HEAD, passage_rows, passages_betwee
 from coarsefit.report.comparison import compare
 from coarsefit.report.equations import form
 from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
+from coarsefit.report.input_plots import inputs_figure
 from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
@@ -33,8 +34,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     record = series if estimate.data["layout"] == "series" and estimate.is_uniform else None
     asked, drawn = estimate.asked(), len(estimate.sde.variables) <= 2
     passages = estimate.passages or passages_between_wells(asked, record)
-    has_classical = estimate.order == 1 and not estimate.per_track
-    compared = estimate.method != "classical" and not estimate.sde.features.splines and has_classical
+    has_classical = estimate.order == 1 and not estimate.per_track and not estimate.sde.features.splines
+    compared = estimate.method != "classical" and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
     shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
@@ -51,6 +52,7 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         has_classical=has_classical,
         inertial=estimate.order == 2,
         conditions="" if estimate.is_uniform else summary.conditions(estimate),
+        inputs=_inline(inputs_figure(asked)) if asked.sde.held else None,
         tracks=_inline(tracks_figure(estimate)) if estimate.by_track or estimate.per_track else None,
         shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,

@@ -9,7 +9,7 @@ from coarsefit.estimation.holding import TRACK
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
-from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
+from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows, rounded
 from coarsefit.report.equations import equations, form
 
 MOST_TRACKS = 12
@@ -128,7 +128,11 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
 
 def conditions(estimate: Estimate) -> str:
     """What the landscape and the passages hold for, where that changes over the record."""
-    held = [f"{name} = {value:.6g}" for name, value in estimate.sde.held.items()]
+    ranges = estimate.sde.inputs
+    held = [
+        f"{name} = {estimate.at.get(name, rounded(value, np.ptp(ranges[name]) / 1000)):.12g}"
+        for name, value in estimate.sde.held.items()
+    ]
     track = f"track {estimate.at[TRACK]}" if TRACK in estimate.at else "the average track"
     chosen = estimate.at.keys() >= {*estimate.sde.held, *[TRACK] * bool(estimate.per_track)}
     return ", ".join(held + [track] * bool(estimate.per_track)) + "; choose with --at" * (not chosen)

@@ -1,5 +1,6 @@
 """Splines in the equations that named terms use, for fits with inertia, inputs or coefficients per track."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,8 @@ from coarsefit.model.basis.spline import Axis, axes_for
 
 # By the number of a spline's variables. Every B-spline is integrated along the whole record, so they must be few.
 MOST_INTERVALS = {1: 24, 2: 7}
-# A B-spline is taken to have this many of the sample's points more, or an empty one would count as noiseless.
+# A spline's bend is taken to show at this many more of the sample's points, or an empty B-spline would count as
+# noiseless. Its height must not be: a variable that follows a steep trend would then count for little.
 FEWEST_POINTS = 0.5
 
 
@@ -34,6 +36,16 @@ def knots_for(series: Series, basis: Basis) -> tuple[Axis, ...]:
         bounds, circle = np.array([[values.min()], [values.max()]]), {0: circles[a]} if a in circles else {}
         axes += axes_for(points[a, None], bounds, len(values), circle, at_most=most)
     return tuple(axes)
+
+
+def _bends(axes: list[Axis]) -> Array:
+    """Rows of length 1 that vanish on the coefficients of a straight line along any axis."""
+    size, rows = math.prod(map(len, axes)), []
+    every = np.eye(size).reshape(size, *map(len, axes))
+    for a, axis in enumerate(axes, 1):
+        slopes = np.diff(np.moveaxis(every, a, -1)) / np.diff(axis.centres)
+        rows += list(np.diff(slopes).reshape(size, -1).T)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 @dataclass
@@ -52,9 +64,10 @@ class Penalised(Equations):
             design, space = self._design(self.sample.values, c), self._spaces[len(c)]
             free = space.free[space.places[c]]
             self._broad[c] = Block([], features, design, self.options, further=free[:, free.any(axis=0)])
-            own = [np.eye(len(features))[features.of_spline(own.variables)] for own in self.basis.splines.get(c, ())]
-            if own:
-                floored = np.vstack([design, np.vstack(own) * np.sqrt(FEWEST_POINTS / len(design))])
+            if splines := [spline.variables for spline in self.basis.splines.get(c, ())]:
+                own = [np.eye(len(features))[features.of_spline(variables)] for variables in splines]
+                bends = block_diag(*(_bends([features.axes[a] for a in variables]) for variables in splines))
+                floored = np.vstack([design, bends @ np.vstack(own) * np.sqrt(FEWEST_POINTS / len(design))])
                 self.blocks[c] = Block(terms, features, floored, self.options, further=np.vstack(own).T)
             self._shares[c] = float(((design @ self.blocks[c].to_features) ** 2).sum())
 
