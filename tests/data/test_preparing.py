@@ -111,3 +111,24 @@ def test_degrees_become_metres_on_the_ellipsoid_across_the_date_line():
 def test_bad_preparation_names_its_cause(options, message):
     with pytest.raises(InputError, match=message):
         series(FRAME, **options)
+
+
+def test_on_a_map_x_is_the_longitude_wherever_it_stands():
+    table = pd.DataFrame({"y": 60 + X / 100, "x": 10 + X[::-1] / 100})
+    assert series(table, dt=1, lon_lat=True).notes["map_centre"] == pytest.approx([10, 60], abs=0.01)
+
+
+def test_a_date_is_not_taken_for_a_sum_where_the_times_are_numbers():
+    with pytest.raises(InputError, match="2020-03-01 is a date"):
+        series(FRAME, columns="price", since="2020-03-01")
+
+
+def test_a_zone_is_said_to_become_utc():
+    stamps = pd.date_range("2020-01-01", periods=600, freq="h", tz="Etc/GMT-9")
+    notes = series(pd.DataFrame({"date": stamps.astype(str), "x": X})).notes
+    assert "UTC" in notes["time_stamps"] and notes["time_origin"].startswith("2019-12-31T15")
+
+
+def test_a_definition_does_not_take_over_the_name_of_another_column():
+    with pytest.raises(InputError, match="--columns y,x"):
+        coarsefit.fit(pd.DataFrame({"x": X, "y": X[::-1]}), "1, x", "1", dt=1, define="y = 2*y")

@@ -90,3 +90,15 @@ def test_a_spline_in_time_takes_a_steep_trend_and_leaves_the_slope():
 def test_a_column_in_the_terms_that_was_not_read_is_named():
     with pytest.raises(InputError, match="--covariates wind"):
         coarsefit.fit(pd.DataFrame({"t": T, "x": T, "wind": WIND}), "x, wind", "1", columns="x")
+
+
+def test_a_drive_with_six_samples_a_cycle_keeps_its_amplitude():
+    push = 3 * np.sin(2 * np.pi * np.arange(600_000) / 120)
+    fit = coarsefit.fit(forced(push, 1 / 120, rate=0.1)[::20], "x, sin(2*pi*t)", "1", dt=1 / 6)
+    assert_near(fit, [-0.1, 3, 1], 0.01)
+
+
+def test_a_covariate_that_changes_at_every_sample_is_warned_of():
+    push = np.random.default_rng(1).normal(0, 3, len(T))
+    table = pd.DataFrame({"t": T, "x": forced(push, DT), "u": push})
+    assert codes(coarsefit.fit(table, "x, u", "1", covariates="u")) == {"coarse-sampling"}

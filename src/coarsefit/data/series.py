@@ -111,7 +111,10 @@ def make_series(
     same_track = np.diff(owner) == 0
     dt, broken, even = _spacing(np.diff(t), same_track, name)
     present = np.isfinite(x).all(axis=1)
+    emptiest = ""
     if not present.all():
+        if columns and len(lacking := (~np.isfinite(x)).sum(axis=0)) > 1:
+            emptiest = f"; {[*columns, *covariates][lacking.argmax()]} is missing in {lacking.max()} rows"
         skipped["missing value"] += int((~present).sum())
         kept = np.flatnonzero(present)
         broken = broken[kept[:-1]] | (np.diff(kept) > 1)
@@ -121,7 +124,7 @@ def make_series(
     if len(t) - len(cuts) < FEWEST_SAMPLES:
         raise InputError(
             f"{name} is too short: it has {len(t)} usable samples in {len(cuts) + 1} piece(s), "
-            f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps"
+            f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps{emptiest}"
         )
     firsts, rows = np.append(0, np.flatnonzero(~same_track) + 1), np.ascontiguousarray(x.T, dtype=float)
     dimension = len(rows) - len(covariates)

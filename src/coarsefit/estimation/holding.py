@@ -24,6 +24,8 @@ def stated_values(given: Any, inputs: Sequence[str], tracks: Sequence[str], data
         raise InputError(f"--at: expected NAME=VALUE, as in t=3, not {given!r}")
     found: dict[str, Any] = {}
     for name, value in ((name.strip(), value) for name, value in pairs):
+        if np.ndim(value):
+            raise InputError(f"{name} takes one value at a time, not a list or an array")
         if name in inputs:
             found[name] = _time(value, data) if name == TIME else parameter_value(value, f"--at {name}")
         elif name == TRACK and tracks:

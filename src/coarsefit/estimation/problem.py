@@ -90,7 +90,11 @@ def _require_read(dataset: Dataset, options: Options) -> None:
     given = {"--drift": options.drift, "--diffusion": options.diffusion, "--known-drift": options.known_drift}
     words = words_in(clause for flag, terms in given.items() if terms is not None for clause in clauses(terms, flag))
     variables = numbered(dataset.dimension * options.order)
-    words -= known_names(variables, dataset.columns, [TIME], options.order).keys() | RESERVED | FAMILIES.keys()
+    known = set(known_names(variables, dataset.columns, [TIME], options.order))
+    if options.define and not options.columns:
+        # The user has not chosen the variables, and so means the table's own x.
+        known &= {*own_names(dataset.columns), TIME}
+    words -= known | RESERVED | FAMILIES.keys()
     if unread := [column for column in dataset.facts.get("ignored_columns", ()) if words & set(own_names([column]))]:
         columns = shlex.quote(",".join([*dataset.columns, *unread]))
         raise InputError(

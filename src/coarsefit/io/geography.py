@@ -12,12 +12,16 @@ RADIUS, FLATTENING = 6_378_137.0, 1 / 298.257223563
 # There, lengths across the direction from the centre are 2.6% too long.
 FARTHEST = 2_500_000
 _NAMES = (r"(?<![a-z])(lon|long|lng|longitude)(?![a-z])", r"(?<![a-z])(lat|latitude)(?![a-z])")
+_AXES = (r"(?<![a-z])x(?![a-z])", r"(?<![a-z])y(?![a-z])")
 
 
 def named_coordinates(titles: Sequence[str]) -> list[int]:
     """The positions of the longitude and the latitude, if one title says each."""
-    found = [[i for i, title in enumerate(titles) if re.search(name, title.lower())] for name in _NAMES]
-    return [own[0] for own in found] if all(len(own) == 1 for own in found) else []
+    for names in (_NAMES, _AXES):
+        found = [[i for i, title in enumerate(titles) if re.search(name, title.lower())] for name in names]
+        if all(len(own) == 1 for own in found):
+            return [own[0] for own in found]
+    return []
 
 
 def in_metres(degrees: Array, name: str) -> tuple[Array, list[float]]:

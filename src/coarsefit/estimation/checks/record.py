@@ -7,9 +7,10 @@ import numpy as np
 from coarsefit.arrays import thinned
 from coarsefit.data.angles import wrapping_paths, wraps
 from coarsefit.data.dataset import Dataset
-from coarsefit.data.variogram import glitches, squared_increments, window_starts
+from coarsefit.data.variogram import SAMPLE_POINTS, glitches, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import shown_names
 
 # Above this share of the change between samples, white scatter is worth a warning.
@@ -19,6 +20,7 @@ FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
 MANY_TRACKS = 10
 # A velocity is rough if its blur is this share of its variance, and changes f by this share.
 BLURRED_SHARE, BLURRED_CHANGE = 0.15, 0.2
+FELT = 0.1
 FEWEST_COMPARED, COMPARED_PATHS, TESTED_VALUES = 8, 100, 1_000_000
 SHARED_CORRELATION, SHARED_ERRORS = 0.5, 8
 
@@ -108,6 +110,23 @@ def rough_velocities(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]
             )
             yield Diagnostic("white-noise" if made.added[a] > made.lost[a] else "coarse-sampling", message)
             return
+
+
+def quick_inputs(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Between samples a covariate is taken to be straight, and a function of time to be a parabola."""
+    series, sde, first = dataset.series(), outcome.sde, dataset.dimension
+    index = window_starts(series, 1, SAMPLE_POINTS)
+    for a, name in enumerate(series.inputs, first):
+        now, moved, still = (series.arguments[:, index] for _ in range(3))
+        moved[a], still[a] = series.arguments[a, index + 1], np.random.default_rng(0).permutation(now[a])
+        step, whole = (np.nansum((sde.drift(x) - sde.drift(now)) ** 2) for x in (moved, still))
+        forgotten = step / whole if whole > 2 * FELT**2 * np.nansum(sde.drift(now) ** 2) else 0
+        if ((forgotten / 3) ** 2 if name == TIME else forgotten / 2) > FELT:
+            message = (
+                f"The terms in {name} change too much from one sample to the next. What they do in between is unseen, "
+                "so their coefficients come out too large. Sample several times more often."
+            )
+            yield Diagnostic("coarse-sampling", message)
 
 
 def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

@@ -23,6 +23,7 @@ CHECKS = [
     (coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
     (coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
     (search.coarse_sampling, AUTO, SERIES + STARTS),
+    (record.quick_inputs, AUTO, SERIES),
     (search.few_starts, AUTO, STARTS),
     (record.short_record, AUTO, SERIES),
     (record.white_noise, AUTO, SERIES),

@@ -20,7 +20,7 @@ from coarsefit.data.variogram import (
 from coarsefit.data.velocities import envelope_lag
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.solution import Window
-from coarsefit.model.basis.basis import Basis, Circle
+from coarsefit.model.basis.basis import TIME, Basis, Circle
 from coarsefit.model.basis.features import Features, column_norms
 
 CLUSTERS = (16, 128)
@@ -46,6 +46,9 @@ class Record:
         )
         # By this variance the samples are wider than the variables; smoothing makes velocities narrower.
         self.blur = self.noise**2 - (np.append(0 * made.lost, made.lost) if made else 0)
+        if TIME in series.inputs:
+            # The trapezoid rule errs on a function of time as noise of this variance would.
+            self.blur = np.append(self.blur, self.step**2 / 6)
         self.shortest = made.support if made else 0  # of the gaps, in samples
         # Measurement noise carries samples beyond where the variable itself has been.
         margin = np.pad(np.sqrt(2 * np.log(len(series.t))) * self.noise, (0, len(series.inputs)))

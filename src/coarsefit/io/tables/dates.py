@@ -36,6 +36,11 @@ def may_be_minutes(table: Table, column: int) -> bool:
     return bool(re.fullmatch(r"\d+:\d\d", str(table.frame[column].dropna().iloc[0]).strip()))
 
 
+def has_offset(table: Table, column: int) -> bool:
+    """Whether the stamps are in a zone other than UTC."""
+    return bool(re.search(r":\d\d[.\d]* ?[-+](?!00:?00)\d\d(:?\d\d)?$", str(table.frame[column].dropna().iloc[0])))
+
+
 def read_dates(table: Table, column: int, unused: list[int], step_given: bool) -> tuple[Array, list[int]]:
     """A day and its time count as one, whichever is asked for. Also returns those of the `unused` that took part."""
 

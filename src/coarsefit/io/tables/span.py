@@ -27,6 +27,8 @@ def times_within(t: Array, options: ReadOptions) -> Array:
     sign, inside = -1 if options.time_runs == "down" else 1, np.ones(len(t), bool)
     for flag, given, side in (("--since", options.since, sign), ("--until", options.until, -sign)):
         if given is not None:
+            if re.match(r"\s*\d{4}-\d\d", str(given)):
+                raise InputError(f"{flag}: the times are numbers, and {given} is a date; give a number in their unit")
             end = parameter_value(given, flag)
             inside &= ~(side * (t - end) < -1e-12 * abs(end))
     return inside

@@ -111,6 +111,8 @@ class Table:
     def numbers(self, column: int) -> Array:
         if (kind := self.kind(column)) != "number":
             holds = {"empty": "no values", "date": "dates, not numbers", "text": "text, not numbers"}[kind]
+            truths = self.frame[column].dropna().astype(str).str.lower().isin(["true", "false"])
+            holds += "; write true and false as 1 and 0" * (kind == "text" and bool(truths.all()))
             raise InputError(f"{self.name}: column {self.title(column)} holds {holds}")
         return cells.numbers(self.frame[column], self.decimal, lambda row: self.place(row, column))
 

@@ -12,7 +12,7 @@ from coarsefit.data.series import Track
 from coarsefit.errors import InputError
 from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.tables import cells, span, times
-from coarsefit.io.tables.dates import may_be_minutes, read_dates
+from coarsefit.io.tables.dates import has_offset, may_be_minutes, read_dates
 from coarsefit.io.tables.derived import derive
 from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows, track_labels
 from coarsefit.io.tables.roles import Roles, assign_roles, row_labels
@@ -136,6 +136,8 @@ def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
         if not parts and options.dt is None and may_be_minutes(table, column):
             notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
+        if has_offset(table, column):
+            notes["time_stamps"] = "turned into UTC, which is also what a date without a zone means in a flag"
         t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
         known, wanted = stamps[~np.isnat(stamps)], span.dates_within(stamps, options)
         first, last = (np.datetime_as_string(end, "auto") for end in (known.min(), known.max()))
