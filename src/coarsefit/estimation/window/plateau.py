@@ -121,7 +121,7 @@ def find_plateau(
         and _still_moving(ladder[0], ladder[onset], ladder[onset + 2])
     ):
         onset += 1
-    if onset == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
+    if gaps[onset] == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
         return Plateau(0, 0)
     first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
     wider = min((i for i in rungs[first:] if gaps[i] >= WIDE_MARGIN * gaps[onset]), default=first)
