@@ -12,7 +12,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
-  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study
+  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust
 
 setup: $(READY)
 
@@ -62,7 +62,7 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
-benchmark-rates benchmark-inertia benchmark-landscapes: export OMP_NUM_THREADS := 1
+benchmark-rates benchmark-inertia benchmark-landscapes benchmark-trust: export OMP_NUM_THREADS := 1
 benchmark-inertia: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
@@ -77,5 +77,5 @@ benchmark-rates: benchmarks/.venv-peers/.ready
 benchmark-inertia: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_inertia.py $(ARGS)
 
-benchmark-accuracy benchmark-landscapes benchmark-study: benchmark-%: setup
+benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

@@ -16,13 +16,14 @@ from coarsefit.errors import InputError
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
+from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
 from coarsefit.io.stored.fit_file import load_fit, save_fit
 from coarsefit.model.basis.naming import region_names
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Passage, state
 from coarsefit.model.system import System
-from coarsefit.report.answers import curves, passages_between_wells
+from coarsefit.report.answers import curves
 from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition

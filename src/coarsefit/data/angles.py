@@ -13,12 +13,11 @@ from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import evaluate
+from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
 
 PERIODS = (2 * np.pi, 360.0)
-# Sizes of steps, as shares of a variable's range. Wraps fill the last bin, and hardly any step is in the second.
-STEP_BINS = (0, 0.4, 0.6, 0.75, 1)
-# If this share of the steps is that near to half a period, some have gone the other way round.
-MOST_DOUBTFUL = 0.02
+# If this share of the steps is near to half a period, some have gone the other way round.
+MOST_DOUBTFUL = 2 * NEGLIGIBLE
 TESTED_PATHS, TESTED_SAMPLES = 200, 1_000_000
 
 
@@ -59,7 +58,7 @@ def _turns(series: Series, a: int, period: float) -> Array:
 def require_clear_turns(dataset: Dataset, periods: Mapping[int, float]) -> None:
     for a, period in periods.items() if dataset.kind == "series" else ():
         steps = _turns(dataset.series(), a, period)
-        if (doubtful := np.mean(np.abs(steps - np.round(steps)) > STEP_BINS[1])) > MOST_DOUBTFUL:
+        if (doubtful := np.mean(np.abs(steps - np.round(steps)) > 0.5 - TOLERANCE)) > MOST_DOUBTFUL:
             raise InputError(
                 f"with the period {period:g}, {doubtful:.0%} of the steps are about half a turn, so their direction is "
                 "unknown. Check --periodic against the data's unit, or sample more often"
@@ -105,17 +104,22 @@ def require_unwrapped(paths: Paths) -> None:
 
 
 def wraps(values: Array, piece: Array) -> bool:
-    steps = np.diff(values)
-    steps *= (np.diff(piece) == 0) / np.ptp(values)
-    if not max(steps.max(), -steps.min()) >= 0.9:
+    """Whether the steps across the range are ordinary ones, once its ends are joined."""
+    steps = np.diff(values)[np.diff(piece) == 0] / np.ptp(values)
+    across = steps[np.abs(steps) > 0.5]
+    if not len(across):
         return False
-    _, halfway, _, across = np.histogram(np.minimum(np.abs(steps), 1), STEP_BINS)[0]
-    if halfway > 0.2 * across or across > 0.4 * len(steps):
+    turns = np.exp(2j * np.pi * thinned(steps, TESTED_SAMPLES))
+    sizes, crossing = (np.abs(np.angle(own / turns.mean())) for own in (turns, np.exp(2j * np.pi * across)))
+    usual, joined, wild = sizes.mean(), crossing.mean(), np.mean(sizes > max(2 * FAR * sizes.mean(), np.pi / FAR))
+    # Steps in no direction, as of white noise, would be a quarter of a turn on average.
+    if joined > FAR * usual or joined > np.pi / 2 * (1 - TOLERANCE) or wild > len(across) / len(steps):
         return False
     # A glitch also crosses the range, but at once comes back, and leaves nothing on its way.
     shares = (values - values.min()) / np.ptp(values)
-    in_halves, inside = (np.histogram(shares, edges)[0].min() for edges in ([0, 0.5, 1], [0.02, 0.5, 0.98]))
-    return bool(in_halves > across or inside > 2)
+    margin = usual / (2 * np.pi)
+    in_halves, inside = (np.histogram(shares, edges)[0].min() for edges in ([0, 0.5, 1], [margin, 0.5, 1 - margin]))
+    return bool(in_halves > len(across) or inside > len(across) / FAR)
 
 
 def terms_repeat(basis: Basis, variable: int, period: float) -> bool:

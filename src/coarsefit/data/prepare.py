@@ -8,6 +8,7 @@ import numpy as np
 from coarsefit.data.angles import Unwrapped, unwrap
 from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
 from coarsefit.data.sampling import with_bursts_joined
+from coarsefit.data.screening import screened
 from coarsefit.data.series import Series
 from coarsefit.data.velocities import phase_space
 from coarsefit.model.basis.basis import TIME, Basis
@@ -19,17 +20,21 @@ LONG_PATHS = 5
 
 
 def prepare(
-    dataset: Dataset, basis: Basis, periods: Mapping[int, float], layout: str | None = None, by_shape: bool = False
+    dataset: Dataset, basis: Basis, periods: Mapping[int, float], layout: str | None = None, untuned: bool = False
 ) -> Dataset:
-    """`layout` says whether paths count as series or as an ensemble. Or `by_shape` lets their shape decide."""
-    if layout is None and by_shape and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
+    """`layout` says whether paths count as series or as an ensemble.
+
+    For the `untuned` method their shape decides otherwise, and samples that are no measurements are left out.
+    """
+    if layout is None and untuned and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
         layout = "series"
     if not basis.is_plain:
         layout = "series"
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
-        dataset = _as_series(unwrap(dataset.series(), periods), basis).noting(files=dataset.facts.get("files"))
+        series = unwrap(dataset.series(), periods)
+        dataset = _as_series(screened(series) if untuned else series, basis).noting(files=dataset.facts.get("files"))
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))

@@ -6,13 +6,12 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import LONG_STEP, Series
+from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
-# Bursts are this many, take less than this share of the time, and the path remembers this much from one to the next.
-FEWEST_BURSTS, BUSY_SHARE, REMEMBERED = 20, 0.1, 0.7
-# Steps in short pieces differ from those in long ones if that is past so many standard errors, and this share.
-ERRORS, MATTERS = 4, 0.1
+# Bursts are joined if the path remembers this much from one to the next.
+REMEMBERED = 0.7
 # A sample stands for a moment that it misses by less than this share of the time between the moments.
-ON_TIME = 0.25
+ON_TIME = 1 / FAR
 
 
 def with_bursts_joined(series: Series) -> Series:
@@ -20,14 +19,14 @@ def with_bursts_joined(series: Series) -> Series:
     before = series.edges[1:-1] - 1
     pauses = np.where(series.track[before] == series.track[before + 1], series.t[before + 1] - series.t[before], np.inf)
     long = pauses[np.isfinite(pauses) & ~series.short_holes]
-    if len(long) < FEWEST_BURSTS:
+    if len(long) < FEWEST:
         return series
     joined = pauses <= LONG_STEP * np.median(long)
     busy, across = _steps(series).sum(), before[joined & ~series.short_holes]
     means = np.add.reduceat(series.x, series.track_edges[:-1], axis=1) / np.diff(series.track_edges)
     ends = np.array([series.x[:, at] - means[:, series.track[at]] for at in (across, across + 1)])
     remembered = 2 * ends.prod(axis=0).sum(axis=1) > REMEMBERED * (ends**2).sum(axis=(0, 2))
-    if busy > BUSY_SHARE * (busy + pauses[joined].sum()) or not remembered.all():
+    if busy > TOLERANCE * (busy + pauses[joined].sum()) or not remembered.all():
         return series
     whole = replace(series, edges=series.edges[np.r_[True, ~joined, True]], short_holes=series.short_holes[~joined])
     return replace(
@@ -46,7 +45,7 @@ def prevailing_step(series: Series) -> float:
     if series.notes.get("even_steps", True):
         return series.dt
     steps = _steps(series)
-    return float(found if (found := steps @ steps / steps.sum()) > 3 * series.dt else series.dt)
+    return float(found if (found := steps @ steps / steps.sum()) > FAR * series.dt else series.dt)
 
 
 def samples_after(series: Series, index: Array, lags: Array) -> Array:
@@ -66,7 +65,7 @@ def length_matters(series: Series) -> bool:
     """Whether the shorter pieces move otherwise than the longer, as quick molecules soon leave the focus."""
     counts = np.diff(series.edges) - 1
     short = counts < np.quantile(counts, 0.5, weights=counts, method="inverted_cdf")
-    if min((short & (counts > 0)).sum(), (~short).sum()) < FEWEST_BURSTS:
+    if min((short & (counts > 0)).sum(), (~short).sum()) < FEWEST:
         return False
     squares = np.diff(series.x, append=0) ** 2 * (np.diff(series.piece, append=-1) == 0)
     totals = np.add.reduceat(squares, series.edges[:-1], axis=1)
@@ -76,5 +75,5 @@ def length_matters(series: Series) -> bool:
         for m, own in zip(means, (short, ~short))
     ]
     return bool(
-        (np.ptp(means, axis=0) > np.maximum(ERRORS * np.sqrt(sum(variances)), MATTERS * means.max(axis=0))).any()
+        (np.ptp(means, axis=0) > np.maximum(ERRORS * np.sqrt(sum(variances)), TOLERANCE * means.max(axis=0))).any()
     )

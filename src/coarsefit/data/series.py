@@ -39,6 +39,14 @@ class Smoothing(NamedTuple):
     lost: Array  # the variance of the true velocity within the kernel
 
 
+class Removed(NamedTuple):
+    """Stretches of samples that were left out."""
+
+    share: float
+    times: Array  # at which each begins
+    tracks: list[str]  # of each, if there are several
+
+
 @dataclass(frozen=True)
 class Series:
     t: Array
@@ -53,6 +61,7 @@ class Series:
     inputs: dict[str, Array] = field(default_factory=dict)  # what terms may use besides the variables
     notes: dict[str, Any] = field(default_factory=dict)
     smoothing: Smoothing | None = None
+    removed: dict[str, Removed] = field(default_factory=dict)  # by the reason
 
     @property
     def tracks(self) -> int:

@@ -10,12 +10,10 @@ from coarsefit.data.series import Series
 from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.spline import Axis, axes_for
+from coarsefit.policy import ERRORS, FEWEST, TOLERANCE
 
 SAMPLE_POINTS = 20_000
 MAX_PAIRS = 1_000_000
-NOISE_SIGNIFICANCE = 4
-LEAST_MEMORY = 0.1
-GLITCH_STEPS = 10
 
 
 def window_starts(series: Series, lag: int, most: int = MAX_PAIRS) -> Array:
@@ -34,13 +32,13 @@ def measurement_noise(series: Series) -> Array:
     The mean squared increment, continued to lag zero by a parabola, is twice the noise's variance.
     """
     index = window_starts(series, 3)
-    if len(index) < 30:
+    if len(index) < 2 * FEWEST:
         return np.zeros(len(series.x))
     intercepts = sum(weight * squared_increments(series, index, lag) for lag, weight in ((1, 3), (2, -3), (3, 1))) / 2
     variance = np.mean(intercepts, axis=1)
     # Neighbouring terms are negatively correlated, so this error is on the safe side.
     error = np.std(intercepts, axis=1) / np.sqrt(len(index))
-    return np.sqrt(np.where(variance > NOISE_SIGNIFICANCE * error, variance, 0))
+    return np.sqrt(np.where(variance > ERRORS * error, variance, 0))
 
 
 def resolution(series: Series) -> Array:
@@ -66,34 +64,39 @@ def on_circles(x: Array, periods: Mapping[int, float]) -> Array:
 
 def autocorrelation(series: Series, lag: int, periods: Mapping[int, float]) -> Array | None:
     index = window_starts(series, lag, 5 * SAMPLE_POINTS)
-    if len(index) < 10:
+    if len(index) < FEWEST:
         return None
     first, second = (on_circles(series.x[:, at], periods) for at in (index, index + lag))
     spread = first.var(axis=1) + second.var(axis=1)
     return 1 - (second - first).var(axis=1) / np.where(spread > 0, spread, 1)
 
 
-def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -> float:
-    """Samples until the quickest variable's autocorrelation has fallen by a factor e.
+def relaxation_lags(series: Series, periods: Mapping[int, float] | None = None) -> Array:
+    """Samples until each variable's autocorrelation has fallen by a factor e.
 
     The fall is counted from lag 1, since measurement noise lowers all later lags alike.
     """
     first = autocorrelation(series, 1, periods or {})
-    if first is None or first.min() < 4 / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)):
-        return 0.0
+    if first is None:
+        return np.zeros(len(series.x))
+    found = np.where(first < ERRORS / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)), 0, np.inf)
     for lag in ladder(len(series.t) // 2)[1:]:
-        later = autocorrelation(series, lag, periods or {})
-        if later is None:
+        if np.isfinite(found).all() or (later := autocorrelation(series, lag, periods or {})) is None:
             break
-        if (ratio := (later / first).min()) < 1 / np.e:
-            return float((lag - 1) / -np.log(max(ratio, 0.05)))
-    return np.inf
+        fallen = np.isinf(found) & (later < first / np.e)
+        found[fallen] = (lag - 1) / -np.log(np.maximum(later[fallen] / first[fallen], np.exp(-ERRORS)))
+    return found
+
+
+def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -> float:
+    """That of the quickest variable."""
+    return float(relaxation_lags(series, periods).min())
 
 
 def settling_lag(series: Series) -> float:
     """As `relaxation_lag`, from increments alone: about its own mean a short track seems to forget too soon."""
     for lag in ladder(len(series.t) // 8):
-        if len(index := window_starts(series, 4 * lag, 5 * SAMPLE_POINTS)) < 30:
+        if len(index := window_starts(series, 4 * lag, 5 * SAMPLE_POINTS)) < 2 * FEWEST:
             break
         early, late = np.diff([squared_increments(series, index, k * lag).mean(axis=1) for k in (1, 2, 4)], axis=0)
         # If the correlation at this lag is c, then the ratio is c + c².
@@ -120,25 +123,27 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
     drift = np.linalg.lstsq(terms / scales, change(fitted))[0] / scales[:, None]
     for gap in [0, *ladder(longest)]:
         index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
-        if len(index) < 30:
+        if len(index) < 2 * FEWEST:
             break
         first, second = (change(at) - design(at) @ drift for at in (index, index + gap + 1))
         correlation = np.abs((first / column_norms(first) * second / column_norms(second)).sum(axis=0)).max()
-        # The first lag decides whether there is any memory; after that, less evidence will do.
-        if correlation < max((2 if gap else NOISE_SIGNIFICANCE) / np.sqrt(len(index)), LEAST_MEMORY):
+        # A needless gap costs only precision, so two standard errors will do. g is off by twice the correlation.
+        if correlation < max(2 / np.sqrt(len(index)), TOLERANCE / 2):
             break
     return gap
 
 
-def glitches(series: Series) -> Array:
-    """Samples that leap far beyond any ordinary step, and straight back."""
-    found = []
-    for values in series.x:
-        steps = np.diff(values) * (np.diff(series.piece) == 0)
-        ordinary = np.quantile(np.abs(steps[:: max(len(steps) // MAX_PAIRS, 1)]), 0.98)
-        out = np.flatnonzero(np.abs(steps[:-1]) > GLITCH_STEPS * ordinary) if ordinary else np.zeros(0, int)
-        found.append(out[np.abs(steps[out] + steps[out + 1]) < 0.3 * np.abs(steps[out])] + 1)
-    return np.unique(np.concatenate(found))
+def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Array]:
+    """From each of the lags 1, 2, 4, ... to its double, with standard errors. A diffusion has 1/2.
+
+    Second differences hardly feel the drift.
+    """
+    lags, x, squares = 2 ** np.arange(int(np.log2(longest)) + 2), series.x[a], []
+    for lag in lags.tolist():
+        first = window_starts(series, 2 * lag, 10 * SAMPLE_POINTS)
+        squares.append(np.sum((x[first] - 2 * x[first + lag] + x[first + 2 * lag]) ** 2) / np.float64(len(first)))
+    independent = np.minimum(len(series.t) * series.share_in_windows(2 * lags[-1]) / lags[:-1], len(first))
+    return np.diff(np.log2(squares)) / 2, np.sqrt(4 / 3 / independent)
 
 
 def holes_are_continuous(series: Series) -> bool:

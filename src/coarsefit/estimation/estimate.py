@@ -8,6 +8,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.occupancy import reached, visited
+from coarsefit.data.screening import GLITCH, HELD
 from coarsefit.errors import InputError
 from coarsefit.estimation.checks.registry import warnings_of
 from coarsefit.estimation.core.solution import Noisy, Solution, joined
@@ -19,7 +20,7 @@ from coarsefit.estimation.methods.qvp import qvp
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import described, in_variables
 from coarsefit.estimation.per_track import ByTrack
-from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.estimation.result import AFTER_SELECTION, Estimate, Rung
 from coarsefit.estimation.tracks.coefficients import by_track, per_track
 from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.naming import region_names
@@ -68,7 +69,7 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         dof=outcome.dof,
         ladder=list(map(rung, outcome.ladder if every_window else ())),
         settings=_settings(outcome, options),
-        data={**dataset.facts, **outcome.counts},
+        data={**dataset.facts, **outcome.counts, "steps_used": _share_used(dataset, outcome, options)},
         warnings=[],
         passages=[],
         plateau=_plateau(outcome) if outcome.search else [],
@@ -80,7 +81,19 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     wanted = (in_variables(one, basis.variables, basis.order) for one in passages(options.passage))
     record = series if found.is_uniform else None
     outcome.passages = [described(one, asked.sde, known, found.critical_value(), record) for one in wanted]
-    return replace(found, passages=outcome.passages, warnings=warnings_of(options, dataset, outcome))
+    found = replace(found, passages=outcome.passages)
+    return replace(found, warnings=warnings_of(options, dataset, outcome, found))
+
+
+def _share_used(dataset: Dataset, outcome: Outcome, options: Options) -> float:
+    """Of the steps between the samples that were given, missing ones too."""
+    if dataset.kind != "series":
+        return outcome.share_of_time / options.subsample
+    series, facts, (gap, t) = dataset.series(), dataset.facts, outcome.solution.window
+    steps = np.diff((outcome.record.series if outcome.search else series).edges) - 1
+    reach = 1 if "short_pieces_counted" in outcome.settings else round((gap + t) / series.dt)
+    lost = sum(facts.get("skipped", {}).get(reason, 0) for reason in ("missing value", HELD, GLITCH))
+    return float((steps[steps >= reach] // options.subsample).sum() / (facts["samples"] + lost - facts["tracks"]))
 
 
 def _by_track(outcome: Outcome, values: Array) -> ByTrack:
@@ -121,7 +134,11 @@ def _settings(outcome: Outcome, options: Options) -> dict[str, Any]:
         condition = max(each.condition for each in found)
         settings[f"{name}_rank"] = sum(each.rank for each in found)
         settings[f"{name}_condition"] = condition if np.isfinite(condition) else None
-    stated = {"known_drift": [term.text for term in basis.known_drift], "default_basis": list(basis.defaulted)}
+    stated: dict[str, Any] = {
+        "known_drift": [term.text for term in basis.known_drift],
+        "default_basis": list(basis.defaulted),
+    }
     stated["found_noiseless"] = [basis.variables[a] for a in sorted(basis.found_noiseless)]
+    stated["intervals"] = AFTER_SELECTION * options.select
     stated |= {name: getattr(options, name) for name in ("truncate", "tikhonov")}
     return settings | {key: value for key, value in stated.items() if value}

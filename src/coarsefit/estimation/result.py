@@ -23,6 +23,7 @@ from coarsefit.sde.fitted import Clock, FittedSDE
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
+AFTER_SELECTION = "they take the chosen terms as given, and do not allow for the selection"
 # Settings that list terms or variables.
 _SPELT = ("known_drift", "selected_from", "found_noiseless")
 

@@ -9,14 +9,15 @@ import coarsefit
 from coarsefit.data.dataset import SeriesData
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
+from coarsefit.estimation.comparison import compare
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
 from coarsefit.report import summary
-from coarsefit.report.answers import PASSAGE_HEAD, passage_rows, passages_between_wells
-from coarsefit.report.comparison import compare
+from coarsefit.report.answers import PASSAGE_HEAD, passage_rows
 from coarsefit.report.equations import form
 from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
 from coarsefit.report.input_plots import inputs_figure

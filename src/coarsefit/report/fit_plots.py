@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
+from coarsefit.estimation.comparison import Comparison, segment_autocorrelation
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import Component, function_name, own_names, shown_names
-from coarsefit.report.comparison import Comparison, segment_autocorrelation
 from coarsefit.report.style import BAND, grid, house_style, plain
 
 MOST_PANELS = 24

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.wells import place
 from coarsefit.model.basis.naming import function_name
-from coarsefit.report.answers import place
 from coarsefit.report.fit_plots import MOST_PANELS, label
 from coarsefit.report.style import BAND, grid, house_style, plain
 

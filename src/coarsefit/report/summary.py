@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from coarsefit.estimation.holding import TRACK
-from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.result import AFTER_SELECTION, Estimate
+from coarsefit.estimation.wells import rounded
 from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
-from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows, rounded
+from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
 from coarsefit.report.equations import equations, form
 
 MOST_TRACKS = 12
@@ -34,6 +35,8 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
     if "lone_samples" in data:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
+    if "steps_used" in data:
+        lines["used"] = f"{data['steps_used']:.0%} of the steps"
     if "prepared" in data:
         lines["prepared"] = "; ".join(data["prepared"])
     if "bursts" in data:
@@ -77,6 +80,10 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     if estimate.per_track:
         lines["per track"] = ", ".join(dict.fromkeys(estimate.terms[j][1] for j in estimate.per_track.rows))
         lines["per track"] += "; each track is taken to be in equilibrium" * settings.get("steady_tracks", False)
+    if "gaps" in settings:
+        lines["own gaps"] = ", ".join(
+            f"{name}: {gap:.6g}" for name, gap in zip(estimate.sde.variables, settings["gaps"])
+        )
     if "short_pieces_counted" in settings:
         lines["short tracks"] = "they move otherwise than the long ones, and count by their steps"
     if "kept_positive" in settings:
@@ -88,6 +95,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
         lines["terms"] += ", or need none with --model-free" * (len(estimate.sde.variables) <= 2 and not axes)
     if "selected_from" in settings:
         lines["selected from"] = ", ".join(settings["selected_from"])
+        lines["intervals"] = AFTER_SELECTION
     if "measurement_noise" in settings:
         lines["white noise"] = (
             "standard deviation " + ", ".join(f"{s:.3g}" for s in settings["measurement_noise"]) + ", allowed for"

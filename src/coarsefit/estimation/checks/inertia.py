@@ -1,7 +1,7 @@
 """Whether a record that no first-order equation describes has inertia."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,10 @@ from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
 from coarsefit.estimation.checks.search import coarse_sampling
 from coarsefit.estimation.methods.auto import auto
+from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.slow.changes import MOMENTUM
 from coarsefit.estimation.window.plateau import noise_shows
 from coarsefit.io.options import ReadOptions, statements
 from coarsefit.model.basis.basis import MAX_POSITIONS, Basis
@@ -21,7 +24,17 @@ from coarsefit.model.basis.make import Setting, make_basis
 from coarsefit.model.basis.naming import velocity_names
 
 
-def second_order_advice(dataset: Dataset, basis: Basis, options: Options) -> str:
+def inertia(dataset: Dataset, outcome: Outcome, options: Options) -> Iterator[Diagnostic]:
+    doubtful = outcome.change.how == MOMENTUM if outcome.change else not outcome.searched.separated
+    if doubtful and (command := _second_order_command(dataset, outcome.basis, options)):
+        message = (
+            "The estimates keep changing as the gap grows, so no first-order equation describes these data. A "
+            f"second-order one does find a plateau, so the motion has inertia: {command}"
+        )
+        yield Diagnostic("no-plateau", message)
+
+
+def _second_order_command(dataset: Dataset, basis: Basis, options: Options) -> str:
     """Empty unless the same terms, with a friction, find a plateau at order 2."""
     if dataset.kind != "series" or basis.order == 2 or len(basis.variables) > MAX_POSITIONS or basis.noiseless:
         return ""
@@ -40,7 +53,7 @@ def second_order_advice(dataset: Dataset, basis: Basis, options: Options) -> str
     search = outcome.searched
     if (
         not search.separated
-        or search.trend
+        or outcome.change
         or len(search.ladder) < 3
         or not noise_shows(outcome.solution)
         or any(coarse_sampling(moving, outcome))
@@ -51,7 +64,7 @@ def second_order_advice(dataset: Dataset, basis: Basis, options: Options) -> str
     words = ["coarsefit", "fit", *dataset.facts.get("files", ["FILE"])]
     for name, value in ((name, value) for name, value in asked.items() if value is not None):
         words += [flag(name)] if value is True else _assigned(flag(name), _as_text(name, value))
-    return f"A second-order equation does find a plateau, so the motion has inertia: {shlex.join(words)}"
+    return shlex.join(words)
 
 
 def _with_friction(basis: Basis) -> str:

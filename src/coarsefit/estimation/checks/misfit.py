@@ -13,25 +13,26 @@ from coarsefit.estimation.window.plateau import natural_sizes, significant
 from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.naming import Component, function_name, shown_names
 from coarsefit.model.basis.spline import INTERVALS
-
-# A misfit counts if it is past this chance level, and this share of f or of √g (so twice that of g).
-MISFIT_TEST = (0.01, 0.075)
-# Where the chosen gap is past the first share of the slow time, the misfit is also tested at the second.
-LATE_SHARE, EARLY_SHARE = 0.15, 0.1
+from coarsefit.policy import ALARM, FAR, MARGIN, TOLERANCE
 
 
 def _misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
     basis, search = outcome.basis, choice.search
     shares = _clear(outcome.solution.misfit, outcome.solution, choice)
     duration = min(search.source.relaxation_time, search.ladder[-1].window.t)
-    early = [rung.window for rung in search.ladder if rung.window.gap <= EARLY_SHARE * duration]
+    early = [rung.window for rung in search.ladder if rung.window.gap <= TOLERANCE * duration]
     # Wrong terms make the estimates drift until the paths have mixed, and by then the misfit no longer shows.
-    if not shares and choice.solution.window.gap > LATE_SHARE * duration and len(early) > 1:
+    if not shares and len(early) > 1 and choice.solution.window.gap > early[-1].gap:
         shares = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
     # Noise that comes through fast variables shows only past a gap, which a noiseless variable had no say in.
     elif basis.noiseless and early and early[-1].gap > choice.solution.window.gap:
         later = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
         shares |= {(a, a): later[a, a] for a in basis.noiseless if (a, a) in later}
+    # So close to the fast variables, only a gross misfit counts.
+    soonest = next((rung.window for rung in search.ladder if rung.window.gap >= MARGIN * search.source.least_gap), None)
+    if not shares and search.source.trusts_no_gap and soonest and soonest.gap < choice.solution.window.gap:
+        found = _clear((solution := choice.probed(soonest)).misfit, solution, choice)
+        shares = {c: share for c, share in found.items() if len(c) == 1 and share > FAR * TOLERANCE}
     return shares
 
 
@@ -60,15 +61,12 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def _remedy(basis: Basis, component: Component) -> str:
     if any(len(spline.variables) == len(basis.variables) for spline in basis.splines.get(component, ())):
-        return "It has finer detail than the spline's knots, or a variable is missing. Narrow the range of the data."
+        return "It has finer detail than the spline's knots, or a variable is missing."
     known = "Check --known-drift, add" if len(component) == 1 and basis.known_drift else "Add"
     free = " Or let --model-free find f and g with no terms at all." * (len(basis.variables) in INTERVALS)
     if basis.splines:
         free = f" Or add spline({', '.join(basis.variables)}) to them."
-    return (
-        f"{known} terms to --{PART_NAMES[len(component)]} (a constant or higher powers, say, with --select), or narrow "
-        f"the range of the data.{free}"
-    )
+    return f"{known} terms to --{PART_NAMES[len(component)]}, such as a constant or higher powers.{free}"
 
 
 def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -85,13 +83,16 @@ def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def _clear(misses: Mapping[Component, Noisy], solution: Solution, choice: Choice) -> dict[Component, float]:
-    """The misses that are past both chance and what matters, as shares of their functions."""
-    (level, tolerance), sizes, shares = MISFIT_TEST, natural_sizes(solution, choice.spread), {}
+    """The misses that are past both chance and what matters, as shares of their functions.
+
+    What matters is a share of f or of √g, and so twice that of g.
+    """
+    sizes, shares = natural_sizes(solution, choice.spread), {}
     for component, (miss, influence) in misses.items():
         excess = np.sqrt(max(miss @ miss - (influence**2).sum(), 0))
         # Beside a noiseless variable's own entry of g, its others have nothing to add.
         implied = len(set(component)) > 1 and not solution.noiseless.isdisjoint(component)
-        matters = not implied and excess > len(component) * tolerance * sizes[component] > 0
-        if matters and significant(miss, influence, level / len(sizes), choice.search.source.dof):
+        matters = not implied and excess > len(component) * TOLERANCE * sizes[component] > 0
+        if matters and significant(miss, influence, ALARM / len(sizes), choice.search.source.dof):
             shares[component] = excess / sizes[component]
     return shares

@@ -11,29 +11,32 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.sampling import samples_after
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import on_circles, relaxation_lag, resolution, window_starts
+from coarsefit.data.variogram import on_circles, relaxation_lag, relaxation_lags, resolution, window_starts
+from coarsefit.estimation.comparison import compare
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.passages import is_cut_short
-from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.result import Diagnostic, Estimate
+from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.model.basis.naming import shown_names
 from coarsefit.model.states import passage_name
+from coarsefit.policy import ALARM, ERRORS, FAR, FEWEST, TOLERANCE
 from coarsefit.sde.generator import Generator
 from coarsefit.sde.landscape import passage_time
 from coarsefit.sde.quantity import Undefined
 
-# A difference counts if it is past this chance level, and past what matters: in the share of the time that is spent
-# on one side of any value, in the autocorrelation, and in the logarithm of a passage time.
-LEVEL = 1e-4
-SHARE, CORRELATION, TIME = 0.05, 0.08, 0.2
 NODES = {1: 300, 2: 40}
 PAIRS, LEVELS = 20_000, 12
-BLOCKS, LAGS_IN_BLOCK = (10, 50), 4
-# Past this, a grid's own blurring would show as a difference.
-MOST_PECLET = 1
+MOST_BLOCKS = 50
 
 
-def mismatch(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    found = [text for entry in outcome.passages for text in _in_passage(entry, outcome, dataset.series())]
+def mismatch(dataset: Dataset, outcome: Outcome, estimate: Estimate) -> Iterator[Diagnostic]:
+    series = dataset.series()
+    # The report shows these if no others were asked for.
+    between = not outcome.passages and estimate.is_uniform and dataset.dimension in NODES
+    passages = passages_between_wells(estimate, series) if between else outcome.passages
+    found = [text for entry in passages for text in _in_passage(entry, outcome, series)]
+    if _pushes_outwards(outcome, series) and (escaped := compare(estimate, series).escaped):
+        found.append(f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range")
     if dataset.dimension in NODES and outcome.basis.is_plain:
         with suppress(Undefined):
             found += _in_statistics(dataset.series(), outcome, shown_names(outcome.basis.variables, dataset.columns))
@@ -44,6 +47,18 @@ def mismatch(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             f"to be trusted. {advice}, or look for a hidden slow variable or a change over time."
         )
         yield Diagnostic("model-mismatch", message)
+
+
+def _pushes_outwards(outcome: Outcome, series: Series) -> bool:
+    """Whether a record that keeps returning has a drift that clearly leads further out, a range beyond it."""
+    sde, middle = outcome.sde, np.median(outcome.arguments, axis=1)
+    for a in {*range(len(series.x))} - outcome.basis.noiseless - sde.periods.keys():
+        x = np.column_stack([middle, middle])
+        x[a] = sde.bounds[:, a] + np.ptp(sde.bounds[:, a]) * np.array([-1, 1])
+        drift, error = sde.evaluate((a,), x)
+        if (drift * [-1, 1] > ERRORS * error).any():
+            return bool(relaxation_lags(series, sde.periods)[a] < len(series.t) / FEWEST / series.tracks)
+    return False
 
 
 def undefined_passages(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -64,16 +79,16 @@ def _in_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iter
     if not seen or not times[0] or is_cut_short(seen):
         return
     if len(outcome.points) == 1:
-        # A record reaches a target late between samples, and early through its noise.
-        slack = 0.6 * _blur(outcome, series.dt)[0] + 3 * outcome.settings.get("measurement_noise", [0])[0]
+        # A record reaches a target late between samples (by Siegmund's 0.58 steps), and early through its noise.
+        slack = 0.6 * _blur(outcome, series.dt)[0] + ERRORS * outcome.settings.get("measurement_noise", [0])[0]
         slack += resolution(series)[0]
-        to = np.array(entry["to"])
+        start, to = float(entry["start"]), np.array(entry["to"], float)
         for shift in (-slack, slack):
             with suppress(Undefined):
-                moved = to + shift * np.sign(to - entry["start"])
-                times.append(float(passage_time(outcome.sde, {}, entry["start"], moved).value))
+                moved = to + shift * np.sign(to - start)
+                times.append(float(passage_time(outcome.sde, {}, start, moved).value))
     miss = abs(np.log(np.clip(seen["value"], min(times), max(times)) / seen["value"]))
-    if miss > max(TIME, -stdtrit(seen["events"], 10 * LEVEL / 2) * seen["stderr"] / seen["value"]):
+    if miss > max(2 * TOLERANCE, -stdtrit(seen["events"], ALARM / 2) * seen["stderr"] / seen["value"]):
         yield f"the passage {passage_name(entry)} takes {times[0]:.3g}, and {seen['value']:.3g} in the record"
 
 
@@ -84,14 +99,15 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
     """
     sde, lengths, gap = outcome.sde, np.diff(series.edges), max(round(outcome.solution.window.gap / series.dt), 1)
     typical = np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf")
-    lag = int(min(relaxation_lag(series, sde.periods), typical / 2 - gap, len(series.t) / BLOCKS[0] / LAGS_IN_BLOCK))
+    lag = int(min(relaxation_lag(series, sde.periods), typical / 2 - gap, len(series.t) / FEWEST / FAR))
     grid = Generator(sde, sde.bounds, NODES[len(names)])
     noisy = [a for a in range(len(names)) if a not in outcome.basis.noiseless]
-    if lag < 2 or grid.peclet[noisy].max() > MOST_PECLET:
+    # Where the drift across a cell outweighs the noise, the grid's own blurring would show as a difference.
+    if lag < 2 or grid.peclet[noisy].max() > 1:
         return
     index = samples_after(series, window_starts(series, gap + lag, PAIRS), np.array([0, gap, gap + lag]))
     index = index[grid.reading(series.x[:, index[:, 1]]).sum(axis=1) > 0]
-    if (blocks := int(min(len(series.t) / lag / LAGS_IN_BLOCK, BLOCKS[1], len(index) / 10))) < BLOCKS[0]:
+    if (blocks := int(min(len(series.t) / lag / FAR, MOST_BLOCKS, len(index) / FEWEST))) < FEWEST:
         return
     earlier, now, later = (series.x[:, own] for own in index.T)
     noise, blur = np.broadcast_to(outcome.settings.get("measurement_noise", 0), len(names)), _blur(outcome, series.dt)
@@ -106,7 +122,7 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
 
     def clear(misses: Array, matters: float) -> float:
         means = np.array([part.mean(axis=0) for part in np.array_split(misses, blocks)])
-        chance = -stdtrit(blocks - 1, LEVEL / 2) * means.std(axis=0, ddof=1) / np.sqrt(blocks)
+        chance = -stdtrit(blocks - 1, ALARM / LEVELS / 2) * means.std(axis=0, ddof=1) / np.sqrt(blocks)
         return float(np.max(np.abs(means.mean(axis=0)) * (np.abs(means.mean(axis=0)) > np.maximum(chance, matters))))
 
     time = float(np.diff(series.t[index[:, 1:]]).mean())
@@ -116,7 +132,7 @@ def _in_statistics(series: Series, outcome: Outcome, names: list[str]) -> Iterat
     for a, (name, forecast) in enumerate(zip(names, forecasts)):
         misses, past = observed(later, a, widths[a]) - forecast, observed(earlier, a, 1)[:, :2]
         past -= past.mean(axis=0)
-        if found := clear(misses[:, 2:], SHARE):
+        if found := clear(misses[:, 2:], TOLERANCE / 2):
             yield f"it misplaces {found:.0%} of the density of {name}"
-        if found := clear((past * misses[:, :2]).sum(axis=1) / past.var(axis=0).sum(), CORRELATION):
+        if found := clear((past * misses[:, :2]).sum(axis=1) / past.var(axis=0).sum(), TOLERANCE):
             yield f"the autocorrelation of {name} at lag {time:.3g} is off by {found:.2f}"

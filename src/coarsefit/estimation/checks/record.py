@@ -5,39 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from coarsefit.arrays import thinned
-from coarsefit.data.angles import wrapping_paths, wraps
 from coarsefit.data.dataset import Dataset
-from coarsefit.data.variogram import SAMPLE_POINTS, glitches, squared_increments, window_starts
+from coarsefit.data.variogram import SAMPLE_POINTS, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import shown_names
+from coarsefit.policy import ERRORS, FEWEST, MINOR, TOLERANCE
 
-# Above this share of the change between samples, white scatter is worth a warning.
-NOISE_SHARE = 0.5
-# A free random walk seems to relax this many times, or shows a drift with this χ², less than once in a hundred.
-FEWEST_RELAXATIONS, CLEAR_DRIFT = 25, 30
-MANY_TRACKS = 10
-# A velocity is rough if its blur is this share of its variance, and changes f by this share.
-BLURRED_SHARE, BLURRED_CHANGE = 0.15, 0.2
-FELT = 0.1
-FEWEST_COMPARED, COMPARED_PATHS, TESTED_VALUES = 8, 100, 1_000_000
-SHARED_CORRELATION, SHARED_ERRORS = 0.5, 8
-
-
-def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    if dataset.simulated:
-        return
-    if dataset.kind == "series":
-        found = [a for a, values in enumerate(dataset.series().x) if wraps(values, dataset.series().piece)]
-    else:
-        found = wrapping_paths(dataset.ensembles()[0])
-    for name in (shown_names(outcome.basis.variables, dataset.columns)[a] for a in found):
-        message = (
-            f"{name} jumps between the ends of its range, as an angle or a position in a periodic box does, and "
-            f"each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
-        )
-        yield Diagnostic("wrapped", message)
+# A free random walk seems to relax this many times, or shows a drift with this χ², about once in a hundred.
+FEWEST_RELAXATIONS = 25
+COMPARED_PATHS, TESTED_VALUES = 100, 1_000_000
 
 
 def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -45,13 +23,13 @@ def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     first = dataset.ensembles()[0]
     starts, paths, *rest = first.shape
     count = min(paths, COMPARED_PATHS, TESTED_VALUES // rest[0])
-    if dataset.simulated or starts < 2 or count < FEWEST_COMPARED:
+    if dataset.simulated or starts < 2 or count < FEWEST / 2:
         return
     begins = (start * paths for start in (starts // 2 - 1, starts // 2))
     steps = (np.diff(first.read(n, n + count, np.empty((count, *rest))), axis=1) for n in begins)
     one, other = ((own - own.mean(axis=0)).reshape(count, -1) for own in steps)
     alike = (one * other).sum(axis=1) / np.linalg.norm(one, axis=1) / np.linalg.norm(other, axis=1)
-    if alike.mean() > max(SHARED_CORRELATION, SHARED_ERRORS * alike.std() / np.sqrt(count)):
+    if alike.mean() > max(1 / 2, 2 * ERRORS * alike.std() / np.sqrt(count)):
         message = (
             "Paths of different starts have the same noise, as when every job is given one seed. The error bars are "
             "then too small. Give each start a seed of its own."
@@ -64,15 +42,16 @@ def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     series, sde = dataset.series(), outcome.sde
     points, duration = outcome.arguments, len(series.t) * series.dt
     for a, name in enumerate(
-        shown_names(sde.variables, dataset.columns) if series.tracks < MANY_TRACKS and not outcome.levels_differ else ()
+        shown_names(sde.variables, dataset.columns) if series.tracks < FEWEST and not outcome.levels_differ else ()
     ):
         drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
-        varies = sde.deviations[a,][:, 1:].any()
+        # --select may have dropped a restoring force for want of evidence.
+        varies = sde.deviations[a,][:, 1:].any() or "selected_from" in outcome.settings
         relaxations = duration * noise / (2 * outcome.record.own_variances[a])
-        if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < CLEAR_DRIFT * noise:
+        if varies and relaxations < FEWEST_RELAXATIONS and duration * np.mean(drift**2) < FEWEST_RELAXATIONS * noise:
             message = (
                 f"The record is short: {name} crosses its range only about {max(relaxations, 1):.0f} time(s). Free "
-                "diffusion would look much the same, so the drift's restoring force is overstated and its error bars "
+                "diffusion would look much the same, so a restoring force is overstated or missed, and its error bars "
                 "are too small. Record for longer, or add tracks."
             )
             yield Diagnostic("short-record", message)
@@ -84,7 +63,7 @@ def white_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if series.smoothing:
         return
     steps = squared_increments(series, window_starts(series, 1), 1).mean(axis=1) if noise.any() else 1
-    if (share := np.max(2 * noise**2 / steps)) > NOISE_SHARE:
+    if (share := np.max(2 * noise**2 / steps)) > 1 / 2:
         message = (
             f"{min(share, 1):.0%} of the change between samples is scatter without memory. If it is measurement "
             "noise, the fit allows for it. If it is real motion that is faster than the sampling, the fit "
@@ -99,10 +78,10 @@ def rough_velocities(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]
     if made is None:
         return
     x, shares = thinned(outcome.arguments), (made.added + made.lost) / outcome.points[half:].var(axis=1)
-    for a in (a for a in range(half) if shares[a] > BLURRED_SHARE):
+    for a in (a for a in range(half) if shares[a] > TOLERANCE):
         shift = np.eye(len(x))[half + a, :, None] * np.sqrt(made.added[a] + made.lost[a])
         here, up, down = (outcome.sde.drift(x + sign * shift)[half:] for sign in (0, 1, -1))
-        if np.nanstd((up + down) / 2 - here) > BLURRED_CHANGE * np.nanstd(here):
+        if np.nanstd((up + down) / 2 - here) > MINOR * np.nanstd(here):
             cause = "Measurement noise" if made.added[a] > made.lost[a] else "The time between samples"
             message = (
                 f"{cause} blurs the velocity by {np.sqrt(min(shares[a], 1)):.0%} of its spread. Terms that are not "
@@ -120,20 +99,10 @@ def quick_inputs(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         now, moved, still = (series.arguments[:, index] for _ in range(3))
         moved[a], still[a] = series.arguments[a, index + 1], np.random.default_rng(0).permutation(now[a])
         step, whole = (np.nansum((sde.drift(x) - sde.drift(now)) ** 2) for x in (moved, still))
-        forgotten = step / whole if whole > 2 * FELT**2 * np.nansum(sde.drift(now) ** 2) else 0
-        if ((forgotten / 3) ** 2 if name == TIME else forgotten / 2) > FELT:
+        forgotten = step / whole if whole > 2 * TOLERANCE**2 * np.nansum(sde.drift(now) ** 2) else 0
+        if ((forgotten / 3) ** 2 if name == TIME else forgotten / 2) > TOLERANCE:
             message = (
                 f"The terms in {name} change too much from one sample to the next. What they do in between is unseen, "
                 "so their coefficients come out too large. Sample several times more often."
             )
             yield Diagnostic("coarse-sampling", message)
-
-
-def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    series = dataset.series()
-    if len(spikes := glitches(series)):
-        message = (
-            f"{len(spikes)} single sample(s) leap far out and straight back, the first at time "
-            f"{series.t[spikes[0]]:.6g} of its track. Mark glitches as missing; they distort every term."
-        )
-        yield Diagnostic("outliers", message)

@@ -1,43 +1,63 @@
-"""Every check, in the order of its warnings."""
+"""Every check, with causes before what follows from them."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
 
 from coarsefit.data.dataset import Dataset
-from coarsefit.estimation.checks import coefficients, misfit, mismatch, record, search, timing, tracks
-from coarsefit.estimation.checks.inertia import second_order_advice
+from coarsefit.estimation.checks import coefficients, misfit, mismatch, record, samples, search, slower, timing, tracks
+from coarsefit.estimation.checks.inertia import inertia
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.result import Diagnostic, Estimate
 
 AUTO, ANY_METHOD = ("auto",), ("auto", "paper", "classical")
 SERIES, PATHS, STARTS = ("series",), ("series", "ensemble"), ("ensemble", "moments")
 
-# A check, and the methods and the kinds of data that it applies to.
-CHECKS = [
-    (record.wrapped, ANY_METHOD, PATHS),
-    (record.shared_noise, ANY_METHOD, ("ensemble",)),
-    (coefficients.motionless, ANY_METHOD, SERIES + STARTS),
-    (search.window, AUTO, SERIES + STARTS),
-    (tracks.tracks_differ, AUTO, SERIES),
-    (misfit.poor_fit, AUTO, SERIES + STARTS),
-    (misfit.wrongly_shared, AUTO, SERIES + STARTS),
-    (timing.out_of_step, AUTO, SERIES + STARTS),
-    (coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
-    (coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
-    (search.coarse_sampling, AUTO, SERIES + STARTS),
-    (record.quick_inputs, AUTO, SERIES),
-    (search.few_starts, AUTO, STARTS),
-    (record.short_record, AUTO, SERIES),
-    (record.white_noise, AUTO, SERIES),
-    (record.rough_velocities, AUTO, SERIES),
-    (record.outliers, AUTO, SERIES),
-    (mismatch.mismatch, ANY_METHOD, SERIES),
-    (mismatch.undefined_passages, ANY_METHOD, SERIES + STARTS),
-]
+# What any wrong model leads to, and what a wrong record does besides.
+OF_MODEL = {"no-plateau", "model-mismatch", "negative-diffusion", "short-record", "timing"}
+OF_RECORD = OF_MODEL | {"poor-fit", "trend", "long-memory", "white-noise", "coarse-sampling", "tracks-differ"}
 
 
-def warnings_of(options: Options, dataset: Dataset, outcome: Outcome) -> list[Diagnostic]:
-    checks = [check for check, methods, kinds in CHECKS if options.method in methods and dataset.kind in kinds]
-    found = [warning for check in checks for warning in check(dataset, outcome)]
-    for k, (code, message) in enumerate(found):
-        if code == "no-plateau" and (advice := second_order_advice(dataset, outcome.basis, options)):
-            found[k] = Diagnostic(code, f"{message} {advice}")
+class Check(NamedTuple):
+    run: Callable[[Dataset, Outcome], Iterable[Diagnostic]]
+    methods: tuple[str, ...]
+    kinds: tuple[str, ...]  # of data
+    explains: Iterable[str] = ()  # the codes that later checks would only give because of this
+
+
+def warnings_of(options: Options, dataset: Dataset, outcome: Outcome, estimate: Estimate) -> list[Diagnostic]:
+    checks = [
+        Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers"}),
+        Check(samples.held_values, AUTO, SERIES, {"walls"}),
+        Check(samples.outliers, AUTO, SERIES),
+        Check(samples.frozen_starts, AUTO, STARTS, OF_RECORD),
+        Check(record.shared_noise, ANY_METHOD, ("ensemble",)),
+        Check(coefficients.motionless, ANY_METHOD, SERIES + STARTS),
+        Check(samples.hard_ends, AUTO, SERIES, OF_RECORD | {"jumps"}),
+        Check(record.quick_inputs, AUTO, SERIES, OF_RECORD),
+        Check(partial(inertia, options=options), AUTO, SERIES, OF_RECORD),
+        Check(slower.long_memory, AUTO, SERIES, OF_RECORD),
+        Check(tracks.tracks_differ, AUTO, SERIES, OF_MODEL | {"poor-fit", "trend", "jumps"}),
+        Check(slower.trend, AUTO, SERIES, OF_MODEL | {"poor-fit"}),
+        Check(samples.jumps, AUTO, SERIES, OF_MODEL | {"poor-fit"}),
+        Check(search.coarse_sampling, AUTO, SERIES + STARTS, OF_MODEL | {"poor-fit", "white-noise"}),
+        Check(misfit.poor_fit, AUTO, SERIES + STARTS, OF_MODEL),
+        Check(misfit.wrongly_shared, AUTO, SERIES + STARTS, OF_MODEL),
+        Check(search.window, AUTO, SERIES + STARTS, OF_MODEL),
+        Check(timing.out_of_step, AUTO, SERIES + STARTS),
+        Check(coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
+        Check(search.few_starts, AUTO, STARTS),
+        Check(record.short_record, AUTO, SERIES, OF_MODEL),
+        Check(coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
+        Check(record.white_noise, AUTO, SERIES),
+        Check(record.rough_velocities, AUTO, SERIES),
+        Check(partial(mismatch.mismatch, estimate=estimate), ANY_METHOD, SERIES),
+        Check(mismatch.undefined_passages, ANY_METHOD, SERIES + STARTS),
+    ]
+    found, explained = list[Diagnostic](), set[str]()
+    for check in (check for check in checks if options.method in check.methods and dataset.kind in check.kinds):
+        own = [warning for warning in check.run(dataset, outcome) if warning.code not in explained]
+        found += own
+        explained.update(check.explains if own else ())
     return found

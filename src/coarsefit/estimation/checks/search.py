@@ -9,26 +9,23 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.sampling import prevailing_step
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
-from coarsefit.estimation.window.choice import LEAST_STRENGTH
+from coarsefit.estimation.slow.changes import MOMENTUM
+from coarsefit.policy import TOLERANCE
 
-# The sampling is too coarse where the dynamics relax in fewer samples than this.
-FEWEST_SAMPLES = 2
 CURVED_SHARE = 0.7
+
+
+def is_separated(outcome: Outcome) -> bool:
+    return outcome.searched.separated and not (outcome.change and outcome.change.how == MOMENTUM)
 
 
 def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     search = outcome.searched
-    if search.trend:
-        message = (
-            "The estimates are steady at short gaps, and those are reported; at long gaps g falls to nothing. "
-            "Something slower, such as a drifting baseline, is in the data and biases f. Remove the trend."
-        )
-        yield Diagnostic("trend", message)
-    elif not search.separated:
+    if not is_separated(outcome):
         message = (
             "The estimates keep changing as the gap grows, until the slow dynamics or the data run out. The time "
             "scales are not separated, so no SDE describes these data and the numbers depend on the window. Record "
-            "for longer, add the missing variable (such as a velocity), or check that the terms are rich enough."
+            "for longer, or add the missing variable."
         )
         if dataset.dimension > outcome.basis.order:
             message += " If one variable is much quicker than the others, leave it out with --columns."
@@ -39,12 +36,6 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "would go unseen. Gaps in time and missing values also cut a track. Use runs of 10 samples or more."
         )
         yield Diagnostic("short-tracks", message)
-    if outcome.choice and outcome.choice.solution.strength < LEAST_STRENGTH:
-        message = (
-            "Some combination of the terms barely shows in these data, so the error bars may be too small. "
-            "Use fewer terms, --select, more data, or a wider range of the variables."
-        )
-        yield Diagnostic("ill-conditioned", message)
 
 
 def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -53,12 +44,12 @@ def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     jacobian = outcome.sde.jacobian(thinned(points))
     diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
     # The trapezoid rule follows a straight drift much further than a curved one. A rotation shows in the eigenvalues.
-    curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [0.1, 0.9], axis=0), axis=0)
+    curved = CURVED_SHARE * np.ptp(np.quantile(diagonal, [TOLERANCE, 1 - TOLERANCE], axis=0), axis=0)
     turning = np.abs(np.linalg.eigvals(jacobian[:: max(len(jacobian) // 100, 1)])).max(axis=1)
     slopes = [*np.median(np.abs(diagonal), axis=0), *curved, np.median(turning)]
     step = prevailing_step(dataset.series()) if dataset.kind == "series" else source.step
     samples = min(source.relaxation_time, 1 / max(*slopes, 1e-300)) / step
-    if samples < FEWEST_SAMPLES:
+    if samples < 2:
         message = (
             f"The sampling is too coarse: the motion relaxes or turns within about {max(samples, 1):.2g} sample(s), so "
             "what happens between samples is unseen and the estimates are biased. Sample several times more often."

@@ -13,11 +13,7 @@ from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.naming import function_name, respelt, shown_names
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import number
-
-# A coefficient is in doubt if the offset moves it by this many standard errors, and by this share.
-ERRORS, MATTERS = 2, 0.1
-# An offset counts if it is this many standard errors from zero.
-CLEAR = 4
+from coarsefit.policy import ERRORS, TOLERANCE
 
 
 def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -29,7 +25,7 @@ def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         for b in (b for b in range(len(here)) if b not in basis.noiseless):
             block, *_, (values, influence) = outcome.solution.parts[b,]
             shifts = np.abs(block.to_terms @ np.linalg.lstsq(sde.features.at(x).T @ block.to_features, changes[b])[0])
-            doubts = shifts / np.maximum(ERRORS * np.linalg.norm(influence, axis=0), MATTERS * np.abs(values))
+            doubts = shifts / np.maximum(2 * np.linalg.norm(influence, axis=0), TOLERANCE * np.abs(values))
             if doubts.max(initial=0) > 1:
                 term, shift = respelt(block.terms[doubts.argmax()].text, names, basis.inputs), shifts[doubts.argmax()]
                 message = (
@@ -63,6 +59,6 @@ def _offsets(outcome: Outcome, x: Array) -> dict[int, float]:
         (offset,), influence = joined(solution.parts[e].coefficients for e in own).mapped(
             weights[None] / (weights @ expected[a])
         )
-        if abs(offset) > CLEAR * np.linalg.norm(influence):
+        if abs(offset) > ERRORS * np.linalg.norm(influence):
             found[a] = float(offset)
     return found

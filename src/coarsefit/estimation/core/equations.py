@@ -9,7 +9,7 @@ A `Source` supplies the windows. Arrays end in [cluster, row]; clusters are inde
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,9 +23,7 @@ from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
-
-# Weights come from a pilot estimate of g, which is not trusted below this share of a typical value.
-FLOOR = 0.2
+from coarsefit.policy import MINOR
 
 
 class States(NamedTuple):
@@ -68,6 +66,9 @@ class Source(Protocol):
     def centre(self, scores: Array) -> Array:
         """Leave only the sampling noise of scores [cluster, equation]."""
 
+    def unshrunk(self, scores: Array, leverages: Array) -> Array:
+        """A cluster that pulls the fit its way shows too little of its own noise; give that back."""
+
 
 class Rates(NamedTuple):
     """A pilot's diagonal of g, as coefficients [variable, feature], and floors under it."""
@@ -78,7 +79,7 @@ class Rates(NamedTuple):
 
     def rate(self, states: States, a: int) -> tuple[Array, Array]:
         """The pilot's g for one variable, and the floor under it."""
-        floor = self.floors[a] if states.typical_rate is None else FLOOR * states.typical_rate[a]
+        floor = self.floors[a] if states.typical_rate is None else MINOR * states.typical_rate[a]
         return np.maximum(np.tensordot(self.coefficients[a], states.values, 1), floor), floor
 
     def weights(self, states: States, component: Component) -> Array:
@@ -102,6 +103,8 @@ class Equations:
     basis: Basis
     rates: Rates | None
     options: Options
+    settled: dict[int, Window] = field(default_factory=dict)  # the windows of quicker variables
+    aside: frozenset[int] = frozenset()  # the variables that have no say in the window
 
     def __post_init__(self) -> None:
         self.sample = self.source.sample()
@@ -121,13 +124,13 @@ class Equations:
     def pilot_rates(self, solution: Solution) -> Rates:
         coefficients = np.array([solution.function((a, a)) for a in range(len(self._known))])
         rates = np.abs(np.tensordot(coefficients, self.sample.values, 1)).reshape(len(coefficients), -1)
-        floors = FLOOR * np.median(rates, axis=1)
+        floors = MINOR * np.median(rates, axis=1)
         # A variable without noise gives no scale for its weights; any constant will do.
         return Rates(coefficients, np.where(floors > 0, floors, 1))
 
     def solve(self, window: Window, probes: Probes | None = None, share: bool = False) -> Solution:
         """Windows are compared without `share`: a coefficient that is wrongly shared would leave no plateau."""
-        solution = Solution(window, self._known, self.basis.noiseless)
+        solution = Solution(window, self._known, self.basis.noiseless, self.aside)
         self.solve_part(solution, None, probes, share)
         self.solve_part(solution, solution.residual(), probes, share)
         return solution
@@ -149,7 +152,11 @@ class Equations:
         """Each function's sums, less the drift that is known, and the error that the drift's carries into them."""
         order, tables = 1 if residual is None else 2, {}
         tests = {c: self._tests(c, probes) for c in self.blocks if len(c) == order}
-        found = self._sums(solution, residual, {c: own for c, own in tests.items() if own.size}, probes)
+        windows = {c: max(self.settled.get(a, solution.window) for a in c) for c, own in tests.items() if own.size}
+        found: dict[Component, Sums] = {}
+        for window in set(windows.values()):
+            within = {c: tests[c] for c in windows if windows[c] == window}
+            found |= self._sums(replace(solution, window=window), residual, within, probes)
         nothing = Sums(np.zeros((self.source.clusters, 0, len(self.source.features) + 1)), np.zeros(0))
         for component in tests:
             table, products = found.get(component, nothing)
@@ -201,11 +208,12 @@ class Equations:
         values = inverse @ observed.sum(axis=0)[:rank]
         misses = observed - responses @ values
         scores = padded(self.source.centre(misses), len(carried)) + carried
-        influence = scores[:, :rank] @ inverse.T
+        influence = self.source.unshrunk(scores[:, :rank], responses[:, :rank] @ inverse) @ inverse.T
         solution.parts[component] = solved(block, Noisy(values, influence))
         solution.misfit[component] = Noisy(misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T)
         strength = strength_of(response[:rank] + np.diag(block.penalty), responses[:, :rank], self.source)
-        solution.strength = min(solution.strength, strength)
+        if self.aside.isdisjoint(component):
+            solution.strength = min(solution.strength, strength)
 
 
 def strength_of(response: Array, by_cluster: Array, source: Source) -> float:

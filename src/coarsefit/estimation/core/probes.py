@@ -6,10 +6,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.policy import TOLERANCE
 
 MAX_PROBES = 70
-# A probe that the basis and earlier probes explain up to this share adds nothing.
-NEW_SHARE = 0.15
 
 
 class Probes:
@@ -42,7 +41,7 @@ class Probes:
             column = design @ probe
             overlap = found.T @ column
             rest = column - found @ overlap
-            if (size := np.linalg.norm(rest)) > NEW_SHARE * np.linalg.norm(column):
+            if (size := np.linalg.norm(rest)) > TOLERANCE * np.linalg.norm(column):
                 tests = np.column_stack([tests, (probe - tests @ overlap) / size])
                 found = np.column_stack([found, rest / size])
         return tests

@@ -58,6 +58,7 @@ class Solution:
     window: Window
     known: Array  # the part of the drift that was given, as [component, feature]
     noiseless: frozenset[int] = frozenset()
+    aside: frozenset[int] = frozenset()  # the variables that have other windows than this one
     parts: dict[Component, Solved] = field(default_factory=dict)
     # How far the test functions' weakest response stands above its own noise.
     strength: float = np.inf
@@ -71,8 +72,8 @@ class Solution:
         return joined(part.coefficients for part in self.parts.values())
 
     def noisy_parts(self) -> dict[Component, Solved]:
-        """The others hardly vary between samples of data, and what varies in them is the quadrature's error."""
-        return {component: part for component, part in self.parts.items() if self.noiseless.isdisjoint(component)}
+        """Those that decide the window. What varies in a noiseless variable's is only the quadrature's error."""
+        return {c: part for c, part in self.parts.items() if (self.noiseless | self.aside).isdisjoint(c)}
 
     def conditioning(self, order: int) -> list[Conditioning]:
         """Of each group of functions that share coefficients, and of each other function."""
@@ -97,6 +98,12 @@ class Solution:
 
 def centre_clusters(scores: Array) -> Array:
     return (scores - scores.mean(axis=0)) * np.sqrt(len(scores) / (len(scores) - 1))
+
+
+def jackknifed(scores: Array, leverages: Array) -> Array:
+    """As if each cluster had been left out of the fit. `centre_clusters` has allowed for their mean leverage."""
+    left = np.eye(scores.shape[1]) - leverages + leverages.mean(axis=0)
+    return np.vstack([np.linalg.solve(left, scores[: len(left), :, None])[..., 0], scores[len(left) :]])
 
 
 def centre_within_starts(scores: Array, counts: Array) -> Array:

@@ -9,8 +9,7 @@ from coarsefit.estimation.core.block import RANK_TOLERANCE, Conditioning, span
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, joined, solved
 from coarsefit.model.basis.basis import Group, Places
 from coarsefit.model.basis.features import Features, column_norms
-
-FOLDS = 16
+from coarsefit.policy import FEWEST as FOLDS
 
 
 def impose(

@@ -1,6 +1,8 @@
 """The estimator that needs no tuning: weights, a gap and a window chosen from the data alone."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
 from coarsefit.estimation.methods.smooth import angle_series, smooth_ensemble, smooth_series
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.slow.changes import MOMENTUM, NOISE, WANDERS, change_in
 from coarsefit.estimation.smooth.penalised import Penalised, PenalisedTracks, knots_for
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.estimation.sources.record import Record
@@ -20,10 +23,9 @@ from coarsefit.estimation.sources.series import SeriesSource
 from coarsefit.estimation.tracks.differences import ONE, Differences
 from coarsefit.estimation.tracks.equations import TrackEquations, is_steady
 from coarsefit.estimation.window.choice import AutoSource, choose
-from coarsefit.estimation.window.plateau import NEAR
+from coarsefit.estimation.window.plateau import noise_shows
 from coarsefit.model.basis.basis import Basis
-
-SELECTION_ROUNDS = 3
+from coarsefit.policy import FAR, MARGIN
 
 
 def auto(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
@@ -34,11 +36,11 @@ def auto(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
         smooth_ensemble(moments, basis, options) if basis.splines else _search(EnsembleSource(moments), basis, options)
     )
     outcome.counts["samples"] = moments.samples_until(outcome.solution.window.t)
-    return outcome
+    return replace(outcome, share_of_time=outcome.solution.window.t / float(moments.t[-1]))
 
 
 def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
-    def fitted(series: Series) -> Outcome:
+    def fitted(series: Series, options: Options = options) -> Outcome:
         if basis.splines and basis.is_plain:
             return smooth_series(series, basis, options)
         if basis.splines:
@@ -58,12 +60,30 @@ def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
         # crosses smoothly is only a longer step.
         outcome = fitted(series.bridged())
         outcome.settings["holes_bridged"] = int(series.short_holes.sum())
+    if not basis.per_track and not outcome.levels_differ:
+        outcome = _with_change(outcome, options, partial(fitted, outcome.record.series))
     if made := series.smoothing:
         outcome.settings |= {"order": 2, "velocity_block": made.block}
         outcome.settings |= {"measurement_noise": made.noise.tolist()} if made.noise.any() else {}
     elif isinstance(source := outcome.searched.source, Record) and source.noise.any():
         outcome.settings["measurement_noise"] = source.noise.tolist()
     return outcome
+
+
+def _with_change(outcome: Outcome, options: Options, fitted: Callable[[Options], Outcome]) -> Outcome:
+    """Beside something slower the dynamics themselves look like a fast variable, and would send the gap past them."""
+    record, gap = outcome.record, round(outcome.solution.window.gap / outcome.record.step)
+    short = max(round(MARGIN * record.least_gap / record.step), record.shortest)
+    at = partial(change_in, record, outcome.basis, outcome.features, outcome.solution)
+    found = at(short) if short < gap and options.gap is None else None
+    # If it wanders at random and has a plateau of its own, it is the slow variable.
+    astray = not outcome.searched.separated or not noise_shows(outcome.solution)
+    if not found or found.what == NOISE or found.how == MOMENTUM or found.how == WANDERS and not astray:
+        return replace(outcome, change=at(gap))
+    again = fitted(replace(options, gap=short * record.step))
+    return replace(
+        again, settings=outcome.settings | again.settings | {"chosen": outcome.settings["chosen"]}, change=found
+    )
 
 
 def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
@@ -94,9 +114,7 @@ def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
     if not levels_differ(again.solution):
         return outcome
     settings = outcome.settings | again.solution.window._asdict()
-    return replace(
-        again, settings=settings, search=again.searched._replace(separated=True, trend=False), levels_differ=True
-    )
+    return replace(again, settings=settings, search=again.searched._replace(separated=True), levels_differ=True)
 
 
 def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
@@ -107,18 +125,26 @@ def _search(source: AutoSource, basis: Basis, options: Options) -> Outcome:
     positions = full.sample.positions.reshape(len(basis.arguments), -1)
     spread = np.maximum(positions.std(axis=1), 1e-3 * np.ptp(source.bounds, axis=0))
     choice = choose(source, full, spread)
-    longest = max(NEAR * choice.solution.window.gap, source.step)
-    for _ in range(SELECTION_ROUNDS * options.select):
+    longest = max(FAR * choice.solution.window.gap, source.step)
+    for _ in range(FAR * options.select):
         # The window and the terms each depend on the other. But too few terms push the gap far out, where
         # the data support fewer still.
         if choice.solution.window.gap > longest:
             break
-        kept = select_terms(full.solve(choice.solution.window), basis, source.features, source.dof, spread)
+        kept = select_terms(
+            replace(choice.equations, basis=basis).solve(choice.solution.window),
+            basis,
+            source.features,
+            source.dof,
+            positions,
+        )
         if kept == choice.equations.basis:
             break
         choice = choose(source, replace(full, basis=kept), spread)
     solution, chosen = choice.probed(choice.solution.window), [n for n in ("gap", "t") if getattr(options, n) is None]
     settings = solution.window._asdict() | {"chosen": chosen, "weights": options.weights}
+    if settled := choice.equations.settled:
+        settings["gaps"] = [settled.get(a, solution.window).gap for a in range(len(basis.variables))]
     if isinstance(full, TrackEquations):
         settings["steady_tracks"] = full.steady
     if options.select:

@@ -11,6 +11,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.moments import Moments
 from coarsefit.estimation.core.positive import make_positive, places
 from coarsefit.estimation.core.solution import Solution, joined
+from coarsefit.estimation.slow.changes import Change
 from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.window.choice import Choice, Search
 from coarsefit.model.basis.basis import Basis
@@ -31,11 +32,13 @@ class Outcome:
     settings: dict[str, Any]
     ladder: Iterable[Solution] = ()
     counts: dict[str, int] = field(default_factory=dict)  # of the data that were used
+    share_of_time: float = 1.0  # of an ensemble's paths, that was used
     search: Search | None = None
     choice: Choice | None = None  # only where terms were fitted one function at a time
     unexplained: dict[Component, float] = field(default_factory=dict)  # otherwise, each function's clear misfit
     moments: Moments | None = None  # of an ensemble that was fitted with splines
     passages: list[dict[str, Any]] = field(default_factory=list)
+    change: Change | None = None  # over time, that the terms miss
     levels_differ: bool = False  # between tracks, so that the window was chosen as if each had its own
 
     @property

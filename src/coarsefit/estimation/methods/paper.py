@@ -27,7 +27,9 @@ def paper(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     t = solution.window.t
     ladder = (_solve(moments, basis, index, options) for index in range(len(moments.t)))
     found = (basis, moments.features, solution, moments.dof, moments.bounds, moments.starts.T)
-    return Outcome(*found, {"t": t, "rule": moments.rule}, ladder, {"samples": moments.samples_until(t)})
+    return Outcome(
+        *found, {"t": t, "rule": moments.rule}, ladder, {"samples": moments.samples_until(t)}, t / float(moments.t[-1])
+    )
 
 
 def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solution:

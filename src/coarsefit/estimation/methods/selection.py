@@ -1,8 +1,13 @@
-"""Keep the terms that the data support."""
+"""Keep the terms that the data support.
 
+Which powers a polynomial has depends on where the origin is, and only its highest ones do not. So those are chosen
+first. Lower ones are tested only in variables whose origin is near the data, where their absence means something.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -14,21 +19,21 @@ from coarsefit.model.basis.basis import Basis, Group
 from coarsefit.model.basis.expansion import expand
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import Component
+from coarsefit.policy import ERRORS, FAR, TOLERANCE
 
-# A term must lower χ² by this much: 3.5 standard errors.
-PENALTY = 12.25
-# It must also change the function by this share. A system at finite ε is never exactly its limit,
-# and enough data would otherwise find every term significant.
-MATTERS = 0.03
-NEAR_TIE = 6
 MOST_FOR_ALL_SUBSETS = 10
 
+Subset = frozenset[int]
 
-def select_terms(solution: Solution, basis: Basis, features: Features, dof: int, spread: Array) -> Basis:
-    """A shared coefficient stays or goes in all its places."""
-    sizes, kept = natural_sizes(solution, spread), set[tuple[Component, int]]()
+
+def select_terms(solution: Solution, basis: Basis, features: Features, dof: int, points: Array) -> Basis:
+    """A shared coefficient stays or goes in all its places. points[argument, point] stand for the data."""
+    low, high = np.quantile(points, [0, 1], axis=1)
+    sizes = natural_sizes(solution, np.maximum(points.std(axis=1), 1e-3 * (high - low)))
+    far, kept = np.abs(low + high) / 2 > (high - low) * (1 - 1 / FAR), set[tuple[Component, int]]()
     for group in basis.groups(1) + basis.groups(2):
-        kept.update(*(group.coefficients[j] for j in _best_subset(basis, group, solution, features, sizes, dof)))
+        chosen = _best_subset(basis, group, solution, _costs(group, solution, features, sizes, dof), far)
+        kept.update(*(group.coefficients[j] for j in chosen))
     terms = {
         component: [term for index, term in enumerate(terms) if (component, index) in kept]
         if len(component) == 1 or basis.noiseless.isdisjoint(component)
@@ -38,49 +43,68 @@ def select_terms(solution: Solution, basis: Basis, features: Features, dof: int,
     return replace(basis, terms=terms)
 
 
-def _best_subset(
-    basis: Basis, group: Group, solution: Solution, features: Features, sizes: dict[Component, float], dof: int
-) -> tuple[int, ...]:
-    joint, everything = Joint(solution, group, features), tuple(range(len(group.coefficients)))
-    # A variable that has noise keeps at least one term of its g.
-    noisy = {c for c in group.components if c[1:] == c[:1] and solution.parts[c].block.terms}
-    # Far from the origin a drift's constant only says where the origin is, and a square must not stand in for it.
-    free_constant = len(group.components[0]) == 1 and any(features.centre)
-
-    own = {j for j, ((c, index), *_) in enumerate(group.coefficients) if index in basis.own_terms(c)}
-
-    def allowed(subset: tuple[int, ...]) -> bool:
-        return own <= set(subset) and noisy <= {component for j in subset for component, _ in group.coefficients[j]}
-
-    if not len(joint.found.values):
-        return everything[: len(noisy)]
-    floors = [np.full(solution.parts[c].block.rank, (MATTERS * sizes[c]) ** 2 / PENALTY) for c in group.components]
+def _costs(
+    group: Group, solution: Solution, features: Features, sizes: dict[Component, float], dof: int
+) -> Callable[[Subset], float]:
+    """A subset's χ², and a price for each term."""
+    joint = Joint(solution, group, features)
+    # A system at finite ε is never exactly its limit, and enough data would find every term significant.
+    floors = [
+        np.full(solution.parts[c].block.rank, (TOLERANCE / FAR * sizes[c] / ERRORS) ** 2) for c in group.components
+    ]
     whiten = whitening(joint.found.influence, dof, np.concatenate(floors))
     target = whiten @ joint.found.values
 
     @cache
-    def cost(subset: tuple[int, ...]) -> float:
-        columns = whiten @ joint.spanned([group.coefficients[j] for j in subset])[0]
+    def cost(subset: Subset) -> float:
+        columns = whiten @ joint.spanned([group.coefficients[j] for j in sorted(subset)])[0]
         columns /= column_norms(columns)
-        miss = target - columns @ np.linalg.lstsq(columns, target)[0]
+        miss = target - columns @ np.linalg.lstsq(columns, target)[0] if len(target) else target
         # Among subsets that the data cannot tell apart, prefer the terms that were listed first.
-        return float(miss @ miss + PENALTY * len(subset) + 1e-6 * sum(subset))
+        return float(miss @ miss + ERRORS**2 * len(subset) + 1e-6 * sum(subset))
 
-    if len(everything) <= MOST_FOR_ALL_SUBSETS:
-        subsets = [subset for count in range(len(everything) + 1) for subset in combinations(everything, count)]
+    return cost
+
+
+def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[[Subset], float], far: Array) -> Subset:
+    # A variable that has noise keeps at least one term of its g.
+    noisy = {c for c in group.components if c[1:] == c[:1] and solution.parts[c].block.terms}
+    needed = {j for j, ((c, index), *_) in enumerate(group.coefficients) if index in basis.own_terms(c)}
+
+    def allowed(subset: Subset, below: list[Subset]) -> bool:
+        has_noise = noisy <= {component for j in subset for component, _ in group.coefficients[j]}
+        return has_noise and needed <= subset and all(below[j] <= subset for j in subset)
+
+    def descent(subset: Subset, below: list[Subset]) -> list[Subset]:
+        smaller = [own for j in subset if allowed(own := subset - {j}, below)]
+        return [subset, *descent(min(smaller, key=cost), below)] if smaller else [subset]
+
+    offered, lower = frozenset(range(len(group.coefficients))), _lower_powers(basis, group, np.ones(len(far), bool))
+    if any(lower):
+        # One lower power may come free with the next, as the constant does that says where a well is.
+        path = descent(offered, lower)
+        offered = min(path, key=lambda subset: cost(subset) - ERRORS**2 * any(lower[j] for j in subset))
+        needed |= {j for j in offered if lower[j] and not any(j in lower[k] for k in offered)}
+    below = _lower_powers(basis, group, far)
+    if len(offered) <= MOST_FOR_ALL_SUBSETS:
+        subsets = [frozenset(own) for count in range(len(offered) + 1) for own in combinations(offered, count)]
     else:
-        subsets = [everything]
-        while subsets[-1] and (smaller := list(filter(allowed, combinations(subsets[-1], len(subsets[-1]) - 1)))):
-            subsets.append(min(smaller, key=cost))
-        kept = min(subsets, key=cost)
-        subsets += [tuple(sorted({*kept, new} - {old})) for old in kept for new in everything if new not in kept]
-    subsets = list(filter(allowed, subsets))
-    best = min(subsets, key=cost)
-    # About a far centre x and x² are nearly the same function. Between such near ties, take the lower powers.
-    terms = [solution.parts[component].block.terms[index] for (component, index), *_ in group.coefficients]
-    degrees = [max(map(sum, expand(term.node, features.centre) or [(2,)])) for term in terms]
-    rivals = [subset for subset in subsets if len(subset) == len(best)]
-    if free_constant and 0 in degrees:
-        rivals += [tuple(sorted({*subset, degrees.index(0)})) for subset in rivals]
-    ties = [subset for subset in rivals if cost(subset) - PENALTY * (len(subset) - len(best)) <= cost(best) + NEAR_TIE]
-    return min(ties, key=lambda subset: (sum(degrees[j] for j in subset), len(subset), cost(subset)))
+        kept = min(subsets := descent(offered, below), key=cost)
+        subsets += [kept - {old} | {new} for old in kept for new in offered - kept]
+    return min((subset for subset in subsets if allowed(subset, below)), key=cost)
+
+
+def _lower_powers(basis: Basis, group: Group, moved: Array) -> list[Subset]:
+    """For each term, those that a new origin of the `moved` arguments would add to it, if all of them are offered."""
+    owners, powers = [], []
+    for (component, index), *shared in group.coefficients:
+        found = expand(basis.terms[component][index].node, [0] * len(moved)) or {}
+        owners.append(component)
+        powers.append(next(iter(found)) if len(found) == 1 and not shared else None)
+    number = {key: j for j, key in enumerate(zip(owners, powers))}
+
+    def lower(component: Component, own: tuple[int, ...]) -> Subset:
+        wanted = {(component, less) for less in product(*(range(p * (not m), p + 1) for p, m in zip(own, moved)))}
+        return frozenset(number[key] for key in wanted - {(component, own)} if wanted <= number.keys())
+
+    return [frozenset() if own is None else lower(component, own) for component, own in zip(owners, powers)]

@@ -17,14 +17,10 @@ from coarsefit.estimation.smooth.fitter import Anchored, Fitter
 from coarsefit.estimation.smooth.onto import onto_terms
 from coarsefit.estimation.smooth.series import AnchoredSeries
 from coarsefit.estimation.smooth.sets import Pilot
-from coarsefit.estimation.window.choice import LEAST_STRENGTH, searched
+from coarsefit.estimation.window.choice import searched
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.spline import Spline
-
-# In steep wells the plateau begins where the equations weaken, so the ladder goes on for this many rungs.
-WEAK_RUNGS = 2
-# Fast variables may last this share of the time in which a well relaxes.
-SLOWEST_FAST = 0.25
+from coarsefit.policy import ERRORS, FAR
 
 
 def smooth_series(series: Series, basis: Basis, options: Options) -> Outcome:
@@ -55,7 +51,8 @@ def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
         solution, pilot = fitter.outline(window, pilots)
         ladder.append(solution)
         pilots.append(pilot)
-        if len(ladder) > 2 and not any(rung.strength >= LEAST_STRENGTH for rung in ladder[-WEAK_RUNGS:]):
+        # In steep wells the plateau begins where the equations weaken, so the ladder goes on for two rungs.
+        if len(ladder) > 2 and not any(rung.strength >= ERRORS for rung in ladder[-2:]):
             break
     search, windows = searched(source, ladder, fitter.spread, basis), [rung.window for rung in ladder]
     window = windows[search.chosen] if options.gap is None else source.window(options.gap, options.t)
@@ -64,8 +61,8 @@ def _search(source: Anchored, basis: Basis, options: Options) -> Outcome:
     solution, unexplained = fitter.fit(window, pilots[:reached], fast_time)
     # Hops between wells make a record slow to relax, however quick the wells are beside the fast variables.
     if (
-        fast_time * fitter.well_rate(pilots[reached - 1]) > SLOWEST_FAST
-        or not ladder[search.onset].strength >= LEAST_STRENGTH
+        fast_time * fitter.well_rate(pilots[reached - 1]) > 1 / FAR
+        or not ladder[search.onset].strength >= ERRORS
         and search.onset > 1
     ):
         search = search._replace(separated=False)

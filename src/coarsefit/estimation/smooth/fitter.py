@@ -14,9 +14,9 @@ from coarsefit.estimation.smooth.series import AnchoredSeries
 from coarsefit.estimation.smooth.sets import Functions, Pilot
 from coarsefit.estimation.smooth.solve import System, scores_of
 from coarsefit.estimation.smooth.space import Natural, Space, broad_features
-from coarsefit.estimation.window.choice import LEAST_STRENGTH
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import Component
+from coarsefit.policy import ERRORS
 from coarsefit.sde.fitted import FittedSDE
 
 # In an outline g may vary by this share of its typical size, and by this multiple of a pilot's departure from that.
@@ -95,7 +95,7 @@ class Fitter:
                         / abs(self._mean @ function.values)
                     )
                     weakness = self._source.weakness(window, well_rate, error)
-                    solution.strength = min(solution.strength, LEAST_STRENGTH / max(weakness, LEAST_STRENGTH * error))
+                    solution.strength = min(solution.strength, ERRORS / max(weakness, ERRORS * error))
         return solution, pilot
 
     def well_rate(self, pilot: Pilot) -> float:

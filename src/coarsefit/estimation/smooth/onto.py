@@ -11,14 +11,13 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.smooth.solve import MISFIT_SHARE
 from coarsefit.estimation.smooth.space import Space
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import Component
+from coarsefit.policy import ERRORS, TOLERANCE
 
 POINTS = 720
-MISFIT_ERRORS = 3.5
 
 
 def onto_terms(
@@ -66,7 +65,7 @@ def onto_terms(
         miss = (old.values - new.values) * mass
         size = miss @ (old.values - new.values)
         share = np.sqrt(size / (mass @ old.values**2))
-        if share > len(component) * MISFIT_SHARE and size > MISFIT_ERRORS * np.linalg.norm(
+        if share > len(component) * TOLERANCE and size > ERRORS * np.linalg.norm(
             (old.influence - new.influence) @ miss
         ):
             shares[component] = float(share)

@@ -9,9 +9,7 @@ from coarsefit.estimation.core.solution import Noisy
 from coarsefit.estimation.smooth.sets import Functions, Set
 from coarsefit.estimation.smooth.space import Natural, Space
 from coarsefit.model.basis.naming import Component
-
-# A misfit counts if its χ² is this many standard deviations high, and is this share of f or of √g.
-MISFIT_ERRORS, MISFIT_SHARE = 6, 0.075
+from coarsefit.policy import ERRORS, TOLERANCE
 
 
 class Part:
@@ -39,7 +37,7 @@ class Part:
             signal = np.sum([own for c, own in pieces.items() if len(c) == len(one.about)], axis=0)
             # Directions that the data hardly reach have less noise than the weights assume.
             chance = np.sum((one.scores(functions) @ whiten.T) ** 2)
-            if (excess := miss @ miss - chance) > MISFIT_ERRORS * np.sqrt(2 * max(chance, len(miss))):
+            if (excess := miss @ miss - chance) > 2 * ERRORS * np.sqrt(2 * max(chance, len(miss))):
                 yield one.about, float(np.sqrt(excess / max(signal @ signal, excess)))
 
     def whitened(self, scores: list[Array]) -> Array:
@@ -99,7 +97,7 @@ class System:
 
     def unexplained(self, functions: Functions) -> dict[Component, float]:
         found = (misfit for part in self.parts for misfit in part.misfits(functions))
-        return {c: share for c, share in found if share > len(c) * MISFIT_SHARE and len(set(c)) == 1}
+        return {c: share for c, share in found if share > len(c) * TOLERANCE and len(set(c)) == 1}
 
 
 def scores_of(sets: list[list[Set]], functions: Functions) -> list[list[Array]]:

@@ -9,11 +9,12 @@ from coarsefit.data.moments import Moments
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.equations import Rates, Rows, States
 from coarsefit.estimation.core.solution import Window, centre_within_starts
+from coarsefit.policy import FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
 LONGEST_GAP = 0.7  # as a share of the final time
 RUNG_RATIO = 1.3
-# Starts' variances must scatter this many times more than by chance before weights follow them, within this range.
-EXCESS_DOUBT, EXCESS_RANGE = 2, (0.5, 10)
+# Weights follow the starts' own variances within this range.
+EXCESS_RANGE = (1 / 2, 1 / TOLERANCE)
 
 
 class EnsembleSource:
@@ -25,8 +26,6 @@ class EnsembleSource:
     # Paths give many more short windows than a test of the first can vouch for.
     trusts_no_gap = False
     least_gap = 0.0
-    # The gap may be this share of the time in which paths forget their start.
-    separation = 0.5
 
     def __init__(self, moments: Moments) -> None:
         if len(moments.counts) < 2:
@@ -35,6 +34,7 @@ class EnsembleSource:
         self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
         self.step, (starts, batches) = moments.step, moments.mean.shape[:2]
         self.clusters, self.dof = starts * batches, moments.dof
+        self.starts = moments.starts
         self._times = np.append(0.0, moments.t)
         dimension = moments.dimension
         self._changes = self._by_row(np.diff(moments.mean, axis=2, prepend=0))
@@ -69,8 +69,15 @@ class EnsembleSource:
         rate = (raw - others[..., axes] ** 2) / moments.t[:, None]
         # A start that never moves, or a lone other path, shows no spread; it must not get all the weight.
         least = 1e-6 * (raw / moments.t[:, None]).mean(axis=(0, 1, 2))
-        few = moments.counts.sum() - moments.counts.max() < 8
+        few = moments.counts.sum() - moments.counts.max() < FEWEST / 2
         return self._by_row(np.maximum(rate, rate.mean(axis=(0, 1)) + least if few else least))
+
+    @property
+    def frozen(self) -> Array:
+        """For each start, whether its paths stay together."""
+        assert self._states.typical_rate is not None
+        rates = self._states.typical_rate[..., -1].reshape(self._moments.dimension, len(self.starts), -1).mean(axis=2)
+        return (rates < NEGLIGIBLE**2 * rates.mean(axis=1, keepdims=True)).all(axis=0)
 
     def sample(self) -> States:
         return self._states
@@ -88,10 +95,17 @@ class EnsembleSource:
     def centre(self, scores: Array) -> Array:
         return centre_within_starts(scores, self._moments.counts)
 
+    def unshrunk(self, scores: Array, leverages: Array) -> Array:
+        """The batches of a start are alike, so `centre` has done this."""
+        return scores
+
     def pilot(self) -> tuple[Rates, list[Window]]:
+        """Until g is known, a start that hardly spreads counts no more than a typical one."""
         dimension, times = self._moments.dimension, self._times
-        window = Window(float(times[times <= times[-1] / 10][-1]), float(times[-1]))
-        return Rates(np.zeros((dimension, len(self.features))), np.ones(dimension)), [window, window]
+        assert self._states.typical_rate is not None
+        typical = np.eye(len(self.features))[0] * self._states.typical_rate.mean(axis=(1, 2))[:, None]
+        window = Window(float(times[times <= TOLERANCE * times[-1]][-1]), float(times[-1]))
+        return Rates(MINOR * typical, np.ones(dimension)), [window, window]
 
     def excess(self, rates: Rates, window: Window, residual: Array) -> Array:
         """Each start's variance over the pilot's, from its other batches, and shrunk to 1 as far as chance explains it.
@@ -105,7 +119,7 @@ class EnsembleSource:
             ratios = (seen / expected).reshape(-1, len(counts))
             overall = np.average(ratios, axis=1, weights=counts)
             chance = ((ratios - overall[:, None]) ** 2 @ counts).mean() / (len(counts) - 1) / counts.sum()
-            real = max(overall.var() - EXCESS_DOUBT * chance, 0)
+            real = max(overall.var() - 2 * chance, 0)
             own = self._of_others(ratios[..., None, None]).ravel() / overall.mean()
             found.append(np.clip(1 + (own - 1) * real / (real + chance), *EXCESS_RANGE) if real else np.ones(len(own)))
         return np.array(found)[..., None]
@@ -130,6 +144,11 @@ class EnsembleSource:
     def shorter_windows(self, window: Window) -> list[Window]:
         ends = {float(self._times[self._times <= window.t * share * (1 + 1e-9)][-1]) for share in (0.25, 0.5)}
         return [Window(window.gap, end) for end in sorted(ends) if end > 3 * window.gap]
+
+    @property
+    def longest_gap(self) -> float:
+        """At which a plateau may begin."""
+        return 2 * MINOR * self.relaxation_time
 
     @property
     def relaxation_time(self) -> float:

@@ -11,7 +11,7 @@ from coarsefit.data.increments import SERIES_SAMPLES, Sums
 from coarsefit.data.variogram import SAMPLE_POINTS
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.equations import Rows, States
-from coarsefit.estimation.core.solution import Window, centre_clusters
+from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
@@ -20,7 +20,7 @@ FEWEST_INCREMENTS = 4
 
 
 class IncrementSource:
-    centre = staticmethod(centre_clusters)
+    centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)
 
     def __init__(self, dataset: Dataset, basis: Basis, lag: int) -> None:
         self._increments, lengths = partial(dataset.increments, lag), -(-dataset.lengths() // lag)
@@ -65,7 +65,7 @@ class IncrementSource:
 class SummedSource:
     """Unweighted equations are linear in the test functions, so a cluster's sums serve as one row for each feature."""
 
-    centre = staticmethod(centre_clusters)
+    centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)
 
     def __init__(self, sums: Sums) -> None:
         self.features, self._table, self.step = sums.features, np.moveaxis(sums.table, 2, 0), sums.step

@@ -13,7 +13,7 @@ from coarsefit.data.variogram import (
     SAMPLE_POINTS,
     measurement_noise,
     memory_lag,
-    relaxation_lag,
+    relaxation_lags,
     settling_lag,
     window_starts,
 )
@@ -22,18 +22,16 @@ from coarsefit.errors import InputError
 from coarsefit.estimation.core.solution import Window
 from coarsefit.model.basis.basis import TIME, Basis, Circle
 from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.policy import FAR, FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
-CLUSTERS = (16, 128)
+CLUSTERS = (FEWEST, 128)
 # Windows overlap, so a cluster must be many gaps long for its neighbours to be independent of it.
 GAPS_IN_CLUSTER = 10
-# The ladder ends where so few windows fit between the breaks.
-USABLE_SHARE = 0.1
 
 
 class Record:
     trusts_no_gap = True
-    separation = 0.25
-    longest_memory = 16  # in samples, that is looked for
+    longest_memory = FEWEST  # in samples, that is looked for
     dof: int
 
     def __init__(self, series: Series, basis: Basis, circles: Mapping[int, Circle] | None = None) -> None:
@@ -55,24 +53,39 @@ class Record:
         margin = np.minimum(margin, np.ptp(self.bounds, axis=0) / 4)
         self.visited = self.bounds + [margin, -margin]
         periods = {a: circle.period for a, circle in (circles or {}).items()}
-        if made:
-            self.relaxation_lag = envelope_lag(own_motion, self.shortest)
+        if made or basis.per_track:
+            common = envelope_lag(own_motion, self.shortest) if made else settling_lag(own_motion)
+            self.relaxation_lags = np.full(len(series.x), common)
         else:
-            self.relaxation_lag = settling_lag(own_motion) if basis.per_track else relaxation_lag(own_motion, periods)
-        self.relaxation_time = self.relaxation_lag * self.step
-        longest = min(self.relaxation_lag, len(series.t) / CLUSTERS[0] / GAPS_IN_CLUSTER)
-        gaps = (g for g in ladder(int(max(longest, 3, 2 * self.shortest + 1))) if g > self.shortest)
-        self.gaps = [self.shortest] + [g for g in gaps if series.share_in_windows(3 * g) >= USABLE_SHARE]
+            self.relaxation_lags = relaxation_lags(own_motion, periods)
+        self.relaxation_lag = float(self.relaxation_lags.min())
+        self.gaps = self._gaps(self.relaxation_lag)
         self._typical = np.unique(np.linspace(0, len(series.t) - 1, SAMPLE_POINTS).astype(int))
         self.own_variances = own_motion.x[:, self._typical].var(axis=1)
         self._noiseless = basis.noiseless
+        # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
+        self._deciding = [a for a in range(len(series.x)) if a not in basis.noiseless]
+
+    def _gaps(self, relaxation_lag: float) -> list[int]:
+        """In samples. They end where few windows fit between the breaks."""
+        longest = min(relaxation_lag, len(self.series.t) / FEWEST / GAPS_IN_CLUSTER)
+        gaps = (g for g in ladder(int(max(longest, 3, 2 * self.shortest + 1))) if g > self.shortest)
+        return [self.shortest] + [g for g in gaps if self.series.share_in_windows(3 * g) >= TOLERANCE]
+
+    @property
+    def relaxation_time(self) -> float:
+        return self.relaxation_lag * self.step
+
+    @property
+    def longest_gap(self) -> float:
+        """At which a plateau may begin."""
+        return MINOR * self.relaxation_time
 
     @cached_property
     def least_gap(self) -> float:
-        # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
-        noisy = [a for a in range(len(self.noise)) if a not in self._noiseless]
         unseen = bool(self.noise[list(self._noiseless)].any()) and not self.shortest
-        return max(memory_lag(self.series, self._drift_features(), noisy, self.longest_memory), unseen) * self.step
+        memory = memory_lag(self.series, self._drift_features(), self._deciding, self.longest_memory)
+        return max(memory, unseen) * self.step
 
     def _drift_features(self) -> Features:
         """Those that a plain least-squares drift may use."""
@@ -81,9 +94,7 @@ class Record:
     def window(self, gap: float, t: float | None) -> Window:
         samples = max(round(gap / self.step), bool(gap), self.shortest)
         length = max(2 * samples if t is None else round(t / self.step), 1, 2 * self.shortest)
-        if self.series.share_in_windows(samples + length) < USABLE_SHARE / 10 or 4 * (samples + length) > len(
-            self.series.t
-        ):
+        if self.series.share_in_windows(samples + length) < NEGLIGIBLE or FAR * (samples + length) > len(self.series.t):
             raise InputError(
                 f"the data are too short for a gap of {samples} samples and a window of {length}; lower --gap or --t"
             )

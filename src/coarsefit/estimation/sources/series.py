@@ -1,7 +1,9 @@
 """Series as estimating equations: a row for each window, tested against the state a gap earlier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -9,10 +11,11 @@ from coarsefit.arrays import Array
 from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
 from coarsefit.estimation.core.equations import Rates, Rows, States
-from coarsefit.estimation.core.solution import Window, centre_clusters
+from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed
 from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.features import Features
+from coarsefit.policy import FAR, FEWEST
 
 CHUNK_VALUES = 100_000
 
@@ -38,11 +41,30 @@ def seen_at(series: Series, index: Array, gap: int) -> Array:
 class SeriesSource(Record):
     def __init__(self, series: Series, basis: Basis, gap: float | None = None, t: float | None = None) -> None:
         super().__init__(series, basis)
-        reach = max(self.gaps[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
-        self.clusters = int(np.clip(len(series.t) / reach / GAPS_IN_CLUSTER, *CLUSTERS))
+        self.sight: dict[int, int] = {}  # the longest gap, in samples, across which each quicker variable is seen
+        self.scales = self._scales() if basis.order == 1 and not (basis.noiseless or basis.per_track) else []
+        slowest = self._gaps(self.relaxation_lags[list(self.scales[-1])].min()) if self.scales else self.gaps
+        reach = max(slowest[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
+        self.clusters = int(np.clip(2 * len(series.t) / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.dof = self.clusters - 1
         self.counts_short_pieces = not self.shortest and not basis.per_track and length_matters(series)
         self._running = self._running_integrals(basis)
+
+    def _scales(self) -> list[frozenset[int]]:
+        """The variables in groups that relax far apart, from the quickest on."""
+        lags = np.minimum(self.relaxation_lags, len(self.series.t) / FEWEST / GAPS_IN_CLUSTER)
+        order = np.argsort(lags)
+        apart = np.flatnonzero(lags[order[1:]] > FAR * np.maximum(lags[order[:-1]], 1)) + 1
+        return [frozenset(group.tolist()) for group in np.split(order, apart)]
+
+    def focused(self, group: frozenset[int], settled: Mapping[int, Window]) -> Self:
+        """For choosing this group's window, once those of the quicker variables are settled."""
+        own = copy(self)
+        vars(own).pop("least_gap", None)
+        own.relaxation_lag, own._deciding = float(self.relaxation_lags[list(group)].min()), sorted(group)
+        own.gaps = self._gaps(own.relaxation_lag)
+        own.sight = {a: round(max(gap / self.step, self.relaxation_lags[a] / FAR)) for a, (gap, _) in settled.items()}
+        return own
 
     def _running_integrals(self, basis: Basis) -> Array:
         """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""
@@ -60,6 +82,8 @@ class SeriesSource(Record):
 
     def _states(self, index: Array, count: Array, gap: int = 0) -> States:
         positions = seen_at(self.series, index, gap)
+        for a, longest in self.sight.items():
+            positions[a] = self.series.x[a].take(index + max(gap - longest, 0))
         return States(self.features.at(positions), positions, count, np.ones(1))
 
     @property
@@ -117,7 +141,7 @@ class SeriesSource(Record):
     def _vector(self, index: Array) -> Array:
         return np.concatenate([self.series.x.take(index, axis=1), self._running.take(index, axis=1)])
 
-    centre = staticmethod(centre_clusters)
+    centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)
 
     def pilot(self) -> tuple[Rates | None, list[Window]]:
         return None, [self.window(0, None)]

@@ -8,23 +8,23 @@ from scipy.special import chdtri
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.estimation.core.solution import Window, centre_clusters
-from coarsefit.estimation.sources.record import CLUSTERS, Record
+from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
 from coarsefit.estimation.tracks.own import Own
 from coarsefit.estimation.tracks.squares import near_products, squares, stride_of
 from coarsefit.estimation.tracks.steps import Steps, over
-from coarsefit.estimation.window.plateau import MINOR, significant
+from coarsefit.estimation.window.plateau import significant
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import number
+from coarsefit.policy import ALARM, MINOR, TOLERANCE
 
 ONE = Term("1", number(1))
-# A difference counts if it is past this chance level, and this share of f or of g.
-LEVEL, MATTERS = 1e-3, {1: 0.3, 2: 0.2}
+# Tracks may scatter by this share of f or of g.
+MATTERS = 2 * TOLERANCE
 # At most so many values are looked at, from the beginnings of the tracks.
 MOST_VALUES, FEWEST_IN_TRACK = 2_000_000, 200
-ROWS_IN_CLUSTER = 10
 
 
 class Differences:
@@ -63,7 +63,7 @@ class Differences:
 
     def in_level(self) -> bool:
         """Whether each track is drawn to a level of its own more strongly than the common drift says."""
-        steps, clusters = self._steps, int(min(len(self._steps.index) // self._length // ROWS_IN_CLUSTER, CLUSTERS[1]))
+        steps, clusters = self._steps, int(min(len(self._steps.index) // self._length // GAPS_IN_CLUSTER, CLUSTERS[1]))
         if clusters < CLUSTERS[0] or self._basis.per_track:
             return False
         level = Own(steps, self._features, [ONE])
@@ -73,8 +73,8 @@ class Differences:
             scores = tests * level.less_future(self._misses(a)[None]) / steps.integrals[0].sum()
             scores = np.array([part.sum(axis=1) for part in np.array_split(scores, clusters, axis=1)])
             found, size = scores.sum(axis=0), self._size(a, level, level.tests_within(steps.positions[a, None]))
-            matters = np.abs(found).max() > MATTERS[1] * size
-            if matters and significant(found, centre_clusters(scores), LEVEL / len(self._noisy), clusters - 1):
+            matters = np.abs(found).max() > MATTERS * size
+            if matters and significant(found, centre_clusters(scores), ALARM / len(self._noisy), clusters - 1):
                 return True
         return False
 
@@ -93,7 +93,7 @@ class Differences:
                 )
                 size = self._size(a, own, own.tests_within(steps.positions[a, None]))
                 shares += [self._scatter(steps.at(first), row) / size for row in tests[:, first] * misses]
-        return max(shares) * (max(shares) > MATTERS[1])
+        return max(shares) * (max(shares) > MATTERS)
 
     def in_diffusion(self) -> float:
         """As `in_drift`, for g."""
@@ -106,7 +106,7 @@ class Differences:
                 whole = (self._length - self._length // 2) * self._steps.integrals[0].mean()
                 tied = np.sqrt(2) * (whole / rows.integrals[0].mean() - 1) * bool(self._own[a].terms)
                 shares.append(self._scatter(rows, (observed - expected) / expected.mean()) - tied)
-        return max(shares) * (max(shares) > MATTERS[2])
+        return max(shares) * (max(shares) > MATTERS)
 
     def _scatter(self, rows: Steps, scores: Array) -> float:
         """The standard deviation of the tracks' mean scores, from pairs of rows too far apart to share any noise."""
@@ -118,5 +118,5 @@ class Differences:
             return 0.0
         # Among alike tracks, the squared totals are a χ² with this many degrees of freedom.
         freedom = variances.sum() ** 2 / (variances @ variances)
-        clear = freedom * (1 + far.sum() / variances.sum()) > chdtri(freedom, LEVEL / len(self._tests) ** 2)
+        clear = freedom * (1 + far.sum() / variances.sum()) > chdtri(freedom, ALARM / len(self._tests) ** 2)
         return float(np.sqrt(far.sum() / pairs.sum())) if clear else 0.0

@@ -22,9 +22,7 @@ from coarsefit.estimation.tracks.steady import backwards, steady_rows
 from coarsefit.estimation.tracks.steps import Steps
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.expressions import literal
-
-# Equilibrium is assumed unless it fails a test at this level, and only if it leaves less than this share of the error.
-ASYMMETRY_LEVEL, GAIN = 0.02, 0.75
+from coarsefit.policy import CLEAR_GAIN, LEVEL
 
 
 @dataclass
@@ -168,13 +166,13 @@ def is_steady(equations: TrackEquations) -> bool:
         forwards, back = equations.both_ways(window, c, block.to_features)
         differences = ((forwards - back) @ block_diag(block.to_features, 1)).reshape(source.clusters, -1)
         mean, errors = differences.sum(axis=0), np.linalg.norm(source.centre(differences), axis=0)
-        critical = -stdtrit(source.dof, ASYMMETRY_LEVEL / 2 / len(owners) / block.rank**2)
+        critical = -stdtrit(source.dof, LEVEL / len(owners) / block.rank**2)
         if (np.abs(mean) > critical * errors + 1e-9 * errors.max()).any():
             return False
     loose, steady = (replace(equations, steady=steady).solve(window) for steady in (False, True))
     for c in owners:
         common = np.delete(np.arange(len(basis.terms[c])), basis.own_terms(c))
         errors = [np.linalg.norm(own.parts[c].coefficients.influence[:, common], axis=0) for own in (loose, steady)]
-        if (errors[1] < GAIN * errors[0]).any():
+        if (errors[1] < np.exp(-CLEAR_GAIN / 2) * errors[0]).any():
             return True
     return False

@@ -10,9 +10,10 @@ from coarsefit.estimation.core.block import span
 from coarsefit.estimation.tracks.steps import Steps, over
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.terms import Term
+from coarsefit.policy import TOLERANCE
 
 # A group's terms must follow what was seen of them by this share, and differ by more than rounding.
-WEAKEST, ROUNDING = 0.05, 1e-13
+WEAKEST, ROUNDING = TOLERANCE / 2, 1e-13
 # Makes a sum over too few steps invertible. Such a step then has no weight.
 RIDGE = 1e-7
 

@@ -1,5 +1,6 @@
 """The window that `auto` uses, chosen from a ladder of them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from coarsefit.arrays import Array
@@ -9,12 +10,9 @@ from coarsefit.estimation.core.solution import Solution, Window
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.sources.series import SeriesSource
-from coarsefit.estimation.window.plateau import MARGIN, Plateau, find_plateau, imprecision, noise_shows
+from coarsefit.estimation.window.plateau import find_plateau, imprecision, significant
 from coarsefit.model.basis.basis import Basis
-
-# Once the test functions respond less than this above their noise, estimates and error bars both fail.
-LEAST_STRENGTH = 3
-FEWEST_RUNGS_BEFORE_TREND = 6
+from coarsefit.policy import CLEAR_GAIN, ERRORS, LEVEL
 
 AutoSource = EnsembleSource | SeriesSource
 
@@ -27,7 +25,6 @@ class Search(NamedTuple):
     onset: int
     chosen: int
     separated: bool
-    trend: bool
 
 
 class Choice(NamedTuple):
@@ -43,41 +40,65 @@ class Choice(NamedTuple):
 
 
 def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:
+    """Variables on different time scales get their windows in turn, from the quickest on."""
+    options = equations.options
+    if not isinstance(source, SeriesSource) or len(source.scales) < 2 or (options.gap, options.t) != (None, None):
+        return _common(source, equations, spread)
+    settled, separated = dict[int, Window](), True
+    for group in source.scales:
+        own = source.focused(group, settled)
+        aside = frozenset(range(len(source.series.x))) - group
+        choice = _common(own, replace(equations, source=own, settled=dict(settled), aside=aside), spread)
+        separated &= choice.search.separated and not any(_entangled(choice, a, b) for a in group for b in settled)
+        settled |= dict.fromkeys(group, choice.solution.window)
+    return choice._replace(search=choice.search._replace(separated=separated))
+
+
+def _entangled(choice: Choice, slow: int, quick: int) -> bool:
+    """The slow variable's equation sees the quick one within its own gap. That is safe unless it drives that one."""
+    solution, source, x = choice.solution, choice.equations.source, choice.equations.sample.positions
+    assert isinstance(source, SeriesSource)
+
+    def depends(a: int, b: int) -> bool:
+        moved = x.copy()
+        moved[b] += choice.spread[b]
+        rise = (source.features.at(moved) - source.features.at(x)).reshape(len(source.features), -1).mean(axis=1)
+        values, influence = solution.parts[a,].function.mapped(rise[None])
+        return significant(values + solution.known[a] @ rise, influence, LEVEL, source.dof)
+
+    shared = significant(*solution.parts[min(slow, quick), max(slow, quick)].coefficients, LEVEL, source.dof)
+    within = solution.window.gap > source.sight[quick] * source.step
+    return within and depends(slow, quick) and (shared or depends(quick, slow))
+
+
+def _common(source: AutoSource, equations: Equations, spread: Array) -> Choice:
     options = equations.options
     ladder: list[Solution] = []
     for window in source.ladder(options.t):
         solution = equations.solve(window)
-        if len(ladder) > 2 and solution.strength < LEAST_STRENGTH:
+        # Once the test functions' response is lost in its noise, estimates and error bars both fail.
+        if len(ladder) > 2 and solution.strength < ERRORS:
             break
         ladder.append(solution)
     search = searched(source, ladder, spread, equations.basis)
     fixed = options.gap is not None
     solution = equations.solve(source.window(options.gap or 0, options.t)) if fixed else ladder[search.chosen]
     if options.t is None:
-        # More times always help a right model with right weights; stop early only for a clear gain.
+        # More times always help a right model with right weights; stop early only for a gain.
         shorter = [equations.solve(window) for window in source.shorter_windows(solution.window)]
         best = min(shorter, key=imprecision, default=solution)
-        solution = best if imprecision(best) < imprecision(solution) - 0.2 else solution
+        solution = best if imprecision(best) < imprecision(solution) - CLEAR_GAIN / 2 else solution
     return Choice(equations, search, solution, spread)
 
 
 def searched(source: Record | EnsembleSource, ladder: list[Solution], spread: Array, basis: Basis) -> Search:
-    def plateau_in(rungs: list[Solution]) -> Plateau | None:
-        # A long gap blurs a curve's detail, which the broad shapes that are compared do not show.
-        return find_plateau(rungs, source.dof, spread, source.trusts_no_gap, source.least_gap, wide=not basis.axes)
-
-    plateau, trend = plateau_in(ladder), False
+    # A long gap blurs a curve's detail, which the broad shapes that are compared do not show.
+    plateau = find_plateau(ladder, source.dof, spread, source.trusts_no_gap, source.least_gap, wide=not basis.axes)
     chosen = plateau.chosen if plateau else max(len(ladder) - 3, len(ladder) // 2)
-    if not noise_shows(ladder[chosen]):
-        # Over long times a drifting baseline looks like motion without noise. The longest earlier plateau is the SDE.
-        earlier = [(end - p.onset, p.chosen) for end in range(1, chosen) if (p := plateau_in(ladder[:end]))]
-        rungs, early = max(earlier, default=(0, 0))
-        if trend := rungs >= FEWEST_RUNGS_BEFORE_TREND and noise_shows(ladder[early]):
-            chosen = early
     if basis.found_noiseless and len(ladder) > 1:
         # Their g is still fitted, and without a gap it would be that of any faint measurement noise.
         chosen = max(chosen, 1)
-    longest = max(source.separation * source.relaxation_time, 2 * source.step)
+    longest = max(source.longest_gap, 2 * source.step)
     blind = source.shortest * source.step if isinstance(source, Record) else 0
-    separated = plateau is not None and MARGIN * (ladder[plateau.onset].window.gap - blind) <= longest
-    return Search(source, ladder, plateau.onset if plateau else chosen, chosen, separated, trend)
+    separated = plateau is not None and ladder[plateau.onset].window.gap - blind < longest
+    return Search(source, ladder, plateau.onset if plateau else chosen, chosen, separated)

@@ -8,30 +8,7 @@ from scipy.special import stdtrit
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Solution
 from coarsefit.model.basis.naming import Component
-
-# Against gaps up to NEAR times as long, a change counts if it is past this chance level and this
-# share of the function's size. Against all longer gaps, only a gross change counts.
-NEAR = 4
-NEAR_TEST = (0.01, 0.01)
-FAR_TEST = (1e-5, 0.1)
-# A bias just too small to detect is still as large as the error bar. Transients decay
-# exponentially, so a somewhat longer gap removes it.
-MARGIN = 1.3
-# A wider margin is taken where it adds less than this to the mean log variance.
-WIDE_MARGIN, CHEAP = 1.7, 0.4
-# An error bar is itself divided by the test functions' response, which may be this many of its errors low.
-RESPONSE_ERRORS = 3
-# A plateau must be seen to last this long.
-SHORTEST_PLATEAU = 1.9
-NOISE_ERRORS = 3
-# A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau. Once g is known
-# to depend on the gap, and which way, a one-sided test at 5% is evidence enough that it still does.
-STILL_RISING = 1.645
-# A change below this share of g costs less than a longer gap would.
-SHOULDER = 0.05
-# A drift of g / (2 spread) would confine the data to their spread.
-# So a drift below this share of g / spread is a minor one, and so is a g below this share of f × spread.
-MINOR = 0.2
+from coarsefit.policy import CLEAR_GAIN, ERRORS, FAR, LEVEL, MARGIN, MINOR, NEGLIGIBLE, TOLERANCE
 
 
 class Plateau(NamedTuple):
@@ -69,20 +46,23 @@ def imprecision(solution: Solution) -> float:
 def noise_shows(solution: Solution) -> bool:
     """Whether every noisy variable's g stands clear of zero."""
     diagonal = [part for component, part in solution.noisy_parts().items() if component[1:] == component[:1]]
-    return all(
-        (part.values @ part.values) > NOISE_ERRORS * np.linalg.norm(part.influence @ part.values) for part in diagonal
-    )
+    return all((part.values @ part.values) > ERRORS * np.linalg.norm(part.influence @ part.values) for part in diagonal)
 
 
 def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
-    """Whether some variable's g goes on changing as it has since the first rung."""
+    """Whether some variable's g goes on changing as it has since the first rung.
+
+    A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau. Once g is known
+    to depend on the gap, and which way, half the usual evidence will do.
+    """
     for component, part in now.noisy_parts().items():
         if component[1:] == component[:1]:
             direction, other = part.values - first.parts[component].values, later.parts[component]
             direction = direction / (np.linalg.norm(direction) or 1)
             noise = np.linalg.norm((other.influence - part.influence) @ direction)
-            least = max(STILL_RISING * noise, SHOULDER * np.linalg.norm(part.values))
-            if (other.values - part.values) @ direction > least:
+            if 2 * (other.values - part.values) @ direction > max(
+                ERRORS * noise, TOLERANCE * np.linalg.norm(part.values)
+            ):
                 return True
     return False
 
@@ -90,43 +70,38 @@ def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
 def find_plateau(
     ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float, wide: bool = True
 ) -> Plateau | None:
-    gaps = [solution.window.gap for solution in ladder]
-    sizes = [natural_sizes(solution, spread) for solution in ladder]
+    """Without `wide` the margin is a single rung."""
+    gaps, rungs = np.array([solution.window.gap for solution in ladder]), range(len(ladder))
 
-    def changes(first: int, later: range, level: float, tolerance: float) -> bool:
+    def changes(first: int, tolerance: float = NEGLIGIBLE) -> bool:
+        """Against the gaps up to FAR times as long. At the ladder's foot that is too few."""
+        later, sizes = rungs[first + 1 : first + 1 + FAR], natural_sizes(ladder[first], spread)
         for second in later:
-            doubt = 1 + RESPONSE_ERRORS / max(ladder[second].strength, 1)
+            # An error bar is itself divided by the test functions' response, which may be low by chance.
+            doubt = 1 + ERRORS / max(ladder[second].strength, 1)
             for component, part in ladder[first].noisy_parts().items():
                 other = ladder[second].parts[component]
                 change = part.values - other.values
-                if np.linalg.norm(change) > tolerance * sizes[first][component] and significant(
-                    change / doubt, part.influence - other.influence, level / len(later) / len(sizes[first]), dof
+                if np.linalg.norm(change) > tolerance * sizes[component] and significant(
+                    change / doubt, part.influence - other.influence, LEVEL / len(later) / len(sizes), dof
                 ):
                     return True
         return False
 
-    def near(rung: int) -> range:
-        return range(rung + 1, min(max(int(np.searchsorted(gaps, NEAR * gaps[rung], "right")), rung + 4), len(gaps)))
+    def reach(rung: int) -> Array:
+        """How far each gap is past this one, in margins."""
+        return np.log(np.maximum(gaps, 1e-300) / (gaps[rung] or gaps[:2].max() / MARGIN or 1)) / np.log(MARGIN)
 
-    rungs = range(len(ladder))
-    lowest = 1 + max((i for i in rungs if changes(i, rungs[i + 1 :], *FAR_TEST)), default=-1)
-    steady = [i for i in rungs[lowest:] if gaps[i] >= least_gap and not changes(i, near(i), *NEAR_TEST)]
-    if not steady or steady[0] and gaps[-1] < SHORTEST_PLATEAU * gaps[steady[0]]:
+    steady = [i for i in rungs if gaps[i] >= least_gap and not changes(i)]
+    if not steady or steady[0] and reach(steady[0])[-1] < 1 - TOLERANCE:
         return None
     onset = steady[0]
-    while (
-        trust_no_gap
-        and onset
-        and onset + 2 < len(ladder)
-        and _still_moving(ladder[0], ladder[onset], ladder[onset + 2])
-    ):
+    while trust_no_gap and 0 < onset < len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[onset + 2]):
         onset += 1
-    if gaps[onset] == 0 and trust_no_gap and not changes(0, near(0), NEAR_TEST[0], 0):
+    if gaps[onset] == 0 and trust_no_gap and not changes(0, 0):
         return Plateau(0, 0)
-    first = min((i for i in rungs[onset + 1 :] if gaps[i] >= MARGIN * gaps[onset]), default=onset)
-    wider = min((i for i in rungs[first:] if gaps[i] >= WIDE_MARGIN * gaps[onset]), default=first)
-    first = wider if wide and imprecision(ladder[wider]) < imprecision(ladder[first]) + CHEAP else first
-    # Under measurement noise a longer window is also the more precise. Ask for a clear gain,
-    # since long gaps' error bars are themselves noisy.
-    best = min([first, *(i for i in steady if i > first)], key=lambda i: imprecision(ladder[i]) + 0.1 * (i - first))
-    return Plateau(onset, best)
+    # Long gaps' error bars are themselves noisy, so a rung away from the margin must be clearly more precise. Under
+    # measurement noise a longer one is.
+    costs = [imprecision(rung) for rung in ladder] + 2 * CLEAR_GAIN * np.abs(reach(onset) - (1 if wide else 1 / 2))
+    usable = [i for i in rungs[onset + 1 :] if ladder[i].strength >= ERRORS or ladder[onset].strength < ERRORS]
+    return Plateau(onset, min(usable, key=costs.__getitem__, default=onset))

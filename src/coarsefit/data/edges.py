@@ -1,0 +1,41 @@
+"""Ends of a variable's range that the data press against, where a diffusion's density would thin out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from coarsefit.data.series import Series
+from coarsefit.data.variogram import resolution
+from coarsefit.policy import FAR, FEWEST, NEGLIGIBLE, TOLERANCE
+
+
+class Edge(NamedTuple):
+    value: float
+    resting: float  # the share of the samples that are exactly there; 0 at a wall that turns them back
+
+
+def hard_edges(series: Series, a: int) -> Iterator[Edge]:
+    # Tracks may all be released at one end.
+    inside = np.diff(series.piece) == 0
+    values, steps = series.x[a, 1:][inside], np.diff(series.x[a])[inside]
+    if len(values) <= 2 * FAR * FEWEST:
+        return
+    for value in (values.min(), values.max()):
+        depths = np.abs(values - value)
+        resting, moving = int((depths == 0).sum()), np.flatnonzero(depths)
+        if len(moving) <= FAR * FEWEST:
+            continue
+        nearest = moving[np.argpartition(depths[moving], FAR * FEWEST)[: FAR * FEWEST]]
+        near, step = np.sort(depths[nearest]), np.sqrt(np.mean(steps[nearest] ** 2))
+        # Where the noise dies out, the equation itself keeps the data from going further.
+        if step < np.abs(steps).mean() * np.sqrt(np.pi / 2) / 2:
+            continue
+        if resting > max(FAR * (depths == near[0]).sum(), NEGLIGIBLE * len(values)):
+            yield Edge(float(value), resting / len(values))
+            continue
+        depth = near[FEWEST] + resolution(series)[a]
+        # A wall pushes with g/2 times the density there. This is its share in the pull towards the middle.
+        push = FEWEST / len(values) / depth * depths.mean()
+        if depth < min(step, near[-1]) / 2 and push > TOLERANCE:
+            yield Edge(float(value), 0.0)

@@ -1,0 +1,135 @@
+"""Samples and steps that no diffusion makes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from coarsefit.arrays import Array, thinned
+from coarsefit.data.angles import wrapping_paths, wraps
+from coarsefit.data.dataset import Dataset
+from coarsefit.data.edges import hard_edges
+from coarsefit.data.leaps import leaps
+from coarsefit.data.screening import GLITCH, HELD
+from coarsefit.data.series import Series
+from coarsefit.data.variogram import MAX_PAIRS, window_starts
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.sources.ensemble import EnsembleSource
+from coarsefit.model.basis.naming import shown_names
+from coarsefit.policy import NEGLIGIBLE, TOLERANCE
+
+MOST_LISTED = 5
+
+
+def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if dataset.simulated:
+        return
+    if dataset.kind == "series":
+        found = [a for a, values in enumerate(dataset.series().x) if wraps(values, dataset.series().piece)]
+    else:
+        found = wrapping_paths(dataset.ensembles()[0])
+    for a in (a for a in found if a < dataset.dimension // outcome.basis.order):
+        name, width = shown_names(outcome.basis.variables, dataset.columns)[a], np.ptp(outcome.bounds[:, a])
+        message = (
+            f"{name} jumps between the ends of its range, {width:.4g} apart, as an angle or a position in a periodic "
+            f"box does, and each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
+        )
+        yield Diagnostic("wrapped", message)
+
+
+def _listed(times: Array, tracks: Sequence[str]) -> str:
+    shown = [
+        f"{time:.10g}" + (f" in track {tracks[k]}" if tracks else "") for k, time in enumerate(times[:MOST_LISTED])
+    ]
+    return f"time {', '.join(shown)}" + f" and {len(times) - len(shown):,} more" * (len(times) > len(shown))
+
+
+def held_values(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if (removed := dataset.series().removed.get(HELD)) and removed.share > NEGLIGIBLE:
+        message = (
+            f"{removed.share:.0%} of the samples repeat one value or lie on a smooth line, from "
+            f"{_listed(removed.times, removed.tracks)}. They count as missing, like filled dropouts. "
+            "If the system really stops there, as an extinct population does, the fit is that of the time before."
+        )
+        yield Diagnostic("held-values", message)
+
+
+def frozen_starts(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    source = outcome.searched.source
+    assert isinstance(source, EnsembleSource)
+    g = np.abs(np.trace(outcome.sde.diffusion(source.starts.T), axis1=1, axis2=2))
+    for start in source.starts[source.frozen & (g > TOLERANCE * g.mean())][:1]:
+        message = (
+            f"The paths from {', '.join(f'{x:.6g}' for x in start)} have no noise, and the terms cannot describe that. "
+            "If the system stops there, as an extinct population does, use terms of g that vanish there. If that run "
+            "failed, leave it out."
+        )
+        yield Diagnostic("poor-fit", message)
+
+
+def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if removed := dataset.series().removed.get(GLITCH):
+        message = (
+            f"{len(removed.times):,} glitch(es) leap far out and soon come back, at "
+            f"{_listed(removed.times, removed.tracks)}. They would distort every term, and so count as missing. "
+            "If they are real events, the fit describes only the time between them."
+        )
+        yield Diagnostic("outliers", message)
+
+
+def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    basis, series = outcome.basis, dataset.series()
+    for a, name in enumerate(shown_names(basis.variables, dataset.columns)[: dataset.dimension // basis.order]):
+        edges = [] if name in dataset.facts.get("unwrapped", ()) else list(hard_edges(series, a))
+        if resting := [edge for edge in edges if edge.resting]:
+            places = " and ".join(f"{edge.value:.6g} in {edge.resting:.0%}" for edge in resting)
+            message = (
+                f"{name} is exactly {places} of the samples, as at the limit of a sensor. Motion beyond that is "
+                "unseen, so g is too small and f is distorted. Record with a wider range. If the value stands for "
+                "missing data, pass it to --missing."
+            )
+            yield Diagnostic("clipped", message)
+        elif edges and not basis.splines:
+            cut = any(step.startswith("where") for step in dataset.facts.get("prepared", ()))
+            message = (
+                f"{name} ends abruptly at {' and '.join(f'{edge.value:.4g}' for edge in edges)}, as at a reflecting "
+                "wall. The terms take the wall's push for a force that acts everywhere. "
+                + "If --where made this edge, leave that condition out. Otherwise use" * cut
+                + "Use" * (not cut)
+                + " --model-free, which keeps the push at the wall."
+            )
+            yield Diagnostic("walls", message)
+
+
+def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    series, basis = dataset.series(), outcome.basis
+    names = shown_names(basis.variables, dataset.columns)
+    for a in (a for a in range(dataset.dimension) if a not in basis.noiseless):
+        if not len(found := leaps(series, a).jumps):
+            continue
+        steps = np.diff(series.x[a]) * (np.diff(series.piece) == 0)
+        duration = np.diff(series.t) @ (np.diff(series.piece) == 0)
+        in_jumps = steps[found] @ steps[found] / duration
+        continuous = _continuous_rate(series, outcome, a, found)
+        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE:
+            found = found[np.argsort(-np.abs(steps[found]))]
+            tracks = [series.labels[k] for k in series.track[found[:MOST_LISTED]]] * (series.tracks > 1)
+            message = (
+                f"{names[a]} has jumps or heavy tails: about {share:.0%} of g is in {len(found):,} step(s) far larger "
+                f"than their neighbours, and {continuous:.2g} is continuous. The largest are at "
+                f"{_listed(series.own_time()[found], tracks)}. The fitted g counts both, so its densities and rates "
+                "are not the system's. If the jumps are artefacts, cut the record at them."
+            )
+            yield Diagnostic("jumps", message)
+
+
+def _continuous_rate(series: Series, outcome: Outcome, a: int, jumping: Array) -> float:
+    """The mean g of the other steps. As in the fit, the first half of a window is taken off."""
+    window, samples = outcome.solution.window, min(len(series.t), MAX_PAIRS)
+    drift = outcome.sde.drift(series.arguments[:, : samples - 1])[a] * np.diff(series.t[:samples])
+    steps = np.nan_to_num(np.diff(series.x[a, :samples]) - drift)
+    steps[jumping[jumping < samples - 1]] = 0
+    path, length = np.append(0, np.cumsum(steps)), round(window.t / series.dt)
+    first = thinned((first := window_starts(series, length))[first + length < samples], MAX_PAIRS)
+    half, whole = (np.sum((path[first + lag] - path[first]) ** 2) for lag in (length // 2, length))
+    return max(float((whole - half) / (series.t[first + length] - series.t[first + length // 2]).sum()), 0)

@@ -1,0 +1,61 @@
+"""Records in which more than the present state decides what happens next."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coarsefit.data.dataset import Dataset
+from coarsefit.data.variogram import hurst_exponents
+from coarsefit.estimation.methods.outcome import Outcome
+from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.slow.changes import CYCLE, LEVEL, LINE, MOMENTUM, NOISE, STEP, STIFFNESS, WANDERS
+from coarsefit.model.basis.naming import shown_names
+from coarsefit.policy import ERRORS, FAR, TOLERANCE
+
+_SUBJECTS = {LEVEL: "The level of {}", STIFFNESS: "The restoring force on {}", NOISE: "The noise of {}"}
+_APART = "Fit the stretches apart, with --since and --until."
+
+
+def trend(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if not (change := outcome.change) or change.how == MOMENTUM:
+        return
+    name = shown_names(outcome.basis.variables, dataset.columns)[change.variable]
+    flag, time = "--diffusion" if change.what == NOISE else "--drift", change.time
+    harm = "The fit is a compromise." if change.what != LEVEL else "That makes the fitted restoring force too weak."
+    how, advice = {
+        LINE: (
+            "drifts along the record",
+            f"Add {f'{name}*t' if change.what == STIFFNESS else 't or spline(t)'} to {flag}.",
+        ),
+        STEP: (f"changes near time {time:.6g}", _APART),
+        CYCLE: (
+            f"swings with a period of about {time:.4g}",
+            f"Add sin(2*pi*t/P) and cos(2*pi*t/P) to {flag}, with the exact period as P.",
+        ),
+        WANDERS: (
+            "wanders slowly, as under a drifting baseline or a hidden slow variable",
+            f"Record what moves it and list that in --covariates, or add spline(t) to {flag}.",
+        ),
+    }[change.how]
+    yield Diagnostic("trend", f"{_SUBJECTS[change.what].format(name)} {how}. {harm} {advice}")
+
+
+def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Under fast variables and measurement noise the exponent would come back to 1/2 at longer lags."""
+    series, record = dataset.series(), outcome.record
+    for a, name in enumerate(shown_names(outcome.basis.variables, dataset.columns)):
+        lag = record.relaxation_lags[a]
+        if outcome.basis.order == 2 or a in outcome.basis.noiseless or not record.least_gap or lag < 2 * FAR:
+            continue
+        found, errors = hurst_exponents(series, a, max(min(lag / 2, np.sqrt(len(series.t))) / FAR, FAR))
+        hurst = np.average(found, weights=errors**-2)
+        steady = (np.abs(found - hurst) < np.maximum(abs(hurst - 1 / 2) / FAR, ERRORS * errors)).all()
+        lasting = (found[-1] - 1 / 2) * np.sign(hurst - 1 / 2) > max(ERRORS * errors[-1], TOLERANCE + errors[-1])
+        if steady and lasting and TOLERANCE < hurst < 1 - TOLERANCE:
+            message = (
+                f"{name} has long memory: its moves {'persist' if hurst > 1 / 2 else 'turn back'} alike over short and "
+                f"long times, as in fractional Brownian motion with a Hurst exponent of {hurst:.2f}. No SDE describes "
+                "that, and f and g hold only at the scale of the window. Use a model of anomalous diffusion."
+            )
+            yield Diagnostic("long-memory", message)
+            return

@@ -1,0 +1,1 @@
+"""What changes more slowly than the fitted dynamics."""

@@ -1,0 +1,116 @@
+"""A trend, a cycle, a change of regime or a hidden slow variable: whichever best explains what a fit leaves."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from coarsefit.arrays import Array
+from coarsefit.estimation.core.probes import Probes
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.slow.residuals import Residuals, Steps
+from coarsefit.estimation.sources.record import Record
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
+from coarsefit.policy import ALARM, FAR, FEWEST, TOLERANCE
+
+# What changes, and how. The past's pull is a `level` that wanders, and its push is `momentum`.
+LEVEL, STIFFNESS, NOISE = "level", "stiffness", "noise"
+LINE, STEP, CYCLE, WANDERS, MOMENTUM, TERMS = "line", "step", "cycle", "wanders", "momentum", "terms"
+
+
+class Change(NamedTuple):
+    variable: int
+    what: str
+    how: str
+    time: float  # of a step, or a cycle's period, or how far back the past counts
+    evidence: float  # χ² beyond chance
+    matters: bool
+
+
+class _Guess(NamedTuple):
+    what: str
+    how: str
+    functions: Array
+    time: float = np.nan
+    tries: float = 1  # among how many it was the best
+
+
+def change_in(record: Record, basis: Basis, features: Features, solution: Solution, gap: int) -> Change | None:
+    """None also if further terms in the state would explain more. The `gap` is in samples."""
+    steps = Steps(record, features, solution, gap)
+    if len(steps.first) < FAR * FEWEST:
+        return None
+    noisy, found = [a for a in range(len(basis.variables)) if a not in basis.noiseless], list[Change]()
+    others = Probes(steps.seen[: len(basis.variables)], 0).at(steps.seen[: len(basis.variables)])
+
+    def best(a: int, residuals: Residuals, guesses: Iterator[_Guess], size: float) -> Change:
+        judged = []
+        for what, how, functions, time, tries in (_Guess(LEVEL, TERMS, others), *guesses):
+            chi_square, coefficients = residuals.evidence(functions)
+            how = MOMENTUM if (what, how) == (LEVEL, WANDERS) and coefficients[0] < 0 else how
+            share = chi_square / (chi_square + size)
+            # A moving level biases the restoring force by its share of the variance, of which the past shows half.
+            matters = (2 * share if what == LEVEL else np.sqrt(share)) > TOLERANCE
+            beyond = chi_square - chdtri(len(functions), ALARM / tries / len(noisy))
+            judged.append(Change(a, what, how, time, beyond, bool(matters and beyond > 0 and how != TERMS)))
+        return max(judged, key=lambda change: change.evidence)
+
+    for a in noisy:
+        drift, size = steps.of_drift(a)
+        noise = steps.of_noise(a, drift)
+        found.append(best(a, drift, _of_drift(steps, drift, steps.seen[a] - steps.seen[a].mean(), record), size))
+        found.append(best(a, noise, _of_noise(steps, noise, record), len(steps.first) / noise.values.var() / 4))
+    return max((change for change in found if change.matters), key=lambda change: change.evidence, default=None)
+
+
+def _of_drift(steps: Steps, residuals: Residuals, x: Array, record: Record) -> Iterator[_Guess]:
+    yield from _in_time(steps, residuals, LEVEL, record)
+    yield _Guess(STIFFNESS, LINE, (steps.times - steps.times.mean()) * x[None])
+    yield _step(steps, residuals, STIFFNESS, x)
+    for lag in _lags(steps, record):
+        yield _Guess(LEVEL, WANDERS, _recent(x, lag / steps.spacing)[None] - x, lag * record.step, FAR)
+
+
+def _of_noise(steps: Steps, residuals: Residuals, record: Record) -> Iterator[_Guess]:
+    yield from _in_time(steps, residuals, NOISE, record)
+    # A step shares measurement noise and fast variables with the two before it.
+    earlier = np.append([0, 0, 0], residuals.values[:-3])
+    for lag in _lags(steps, record):
+        yield _Guess(NOISE, WANDERS, _recent(earlier, max(lag / steps.spacing, FEWEST))[None], lag * record.step, FAR)
+
+
+def _in_time(steps: Steps, residuals: Residuals, what: str, record: Record) -> Iterator[_Guess]:
+    yield _Guess(what, LINE, np.array([steps.times - steps.times.mean()]))
+    yield _step(steps, residuals, what, np.ones(len(steps.times)))
+    since, rows = steps.times - steps.times.min(), len(steps.times)
+    spacing = max(steps.spacing * record.step, since.max() / (FAR * rows))
+    gridded = np.bincount(np.round(since / spacing).astype(int), residuals.values * residuals.weights)
+    size = 2 ** int(np.log2(FAR * len(gridded)) + 1)
+    period = size * spacing / (1 + np.abs(np.fft.rfft(gridded, size))[1:].argmax())
+    # Less than one turn is a bent line.
+    how, phase = CYCLE if period < since.max() else LINE, 2 * np.pi * since / period
+    yield _Guess(what, how, np.array([np.sin(phase), np.cos(phase)]), period, len(gridded))
+
+
+def _step(steps: Steps, residuals: Residuals, what: str, factor: Array) -> _Guess:
+    order = np.argsort(steps.times, kind="stable")
+    own, rows = (factor * residuals.weights)[order], len(order)
+    total = np.cumsum(own * residuals.values[order])
+    variance = np.cumsum(own**2) - (np.cumsum(own[:, None] * residuals.tests[order], axis=0) ** 2).sum(axis=1)
+    inner = slice(max(rows // FEWEST, FEWEST), -max(rows // FEWEST, FEWEST))
+    time = steps.times[order][inner][np.nan_to_num(total**2 / variance, posinf=0)[inner].argmax()]
+    return _Guess(what, STEP, factor * (steps.times > time)[None], float(time), FAR * FEWEST)
+
+
+def _lags(steps: Steps, record: Record) -> Array:
+    """In samples."""
+    lags = steps.spacing * FAR ** np.arange(1.0, FEWEST)
+    return lags[lags < len(record.series.t) / FAR]
+
+
+def _recent(values: Array, rows: float) -> Array:
+    """The mean of those up to each row, fading over so many rows."""
+    size, weights = 2 ** int(np.log2(len(values)) + 2), np.exp(-np.arange(len(values)) / rows)
+    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size))[: len(values)] / np.cumsum(weights)

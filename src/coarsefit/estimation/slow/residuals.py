@@ -1,0 +1,80 @@
+"""What a fit leaves of one variable's steps, and whether anything known before a step predicts it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.sources.record import Record
+from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.policy import FAR, MINOR
+
+MOST_ROWS = 50_000
+# A function of which the fit's own terms leave less than this is one of them.
+ROUNDING = 1e-6
+
+
+class Residuals(NamedTuple):
+    """A row for each step, in the order of the record."""
+
+    values: Array  # in units of their noise
+    weights: Array  # by which a function's value becomes its part in `values`
+    tests: Array  # [row, term]
+    regressors: Array  # [row, term], orthonormal to the tests
+
+    @classmethod
+    def of(cls, values: Array, weights: Array, tests: Array, regressors: Array) -> "Residuals":
+        """With the terms fitted anew, since the fit may have been led astray by what is looked for."""
+        tests, regressors = (np.nan_to_num(own.T * weights[:, None], posinf=0, neginf=0) for own in (tests, regressors))
+        tests, sizes, _ = np.linalg.svd(tests / column_norms(tests), full_matrices=False)
+        tests, regressors = tests[:, sizes > ROUNDING], regressors / column_norms(regressors)
+        regressors = regressors @ np.linalg.pinv(tests.T @ regressors)
+        return cls(values - regressors @ (tests.T @ values), weights, tests, regressors)
+
+    def evidence(self, functions: Array) -> tuple[float, Array]:
+        """The χ² of functions[function, row], and their coefficients. Neither assumes equal or normal noise."""
+        own = functions.T * self.weights[:, None]
+        norms = column_norms(own)
+        rest = (own - self.tests @ (self.regressors.T @ own)) / norms
+        rest *= np.linalg.norm(rest, axis=0) > ROUNDING
+        scores, total = rest * self.values[:, None], rest.T @ self.values
+        # Fast variables tie neighbouring steps together.
+        tied = 1 + 2 * max(self.values[1:] @ self.values[:-1] / (self.values @ self.values), 0)
+        chi_square = total @ np.linalg.pinv(scores.T @ scores, ROUNDING**2) @ total / tied
+        return float(chi_square), np.linalg.pinv(rest.T @ rest, ROUNDING**2) @ total / norms
+
+
+class Steps:
+    """Of a series, one after another, each as long as the gap before it."""
+
+    def __init__(self, record: Record, features: Features, solution: Solution, gap: int) -> None:
+        series, samples = record.series, len(record.series.t)
+        self.span = span = max(gap, int(min(samples / MOST_ROWS, record.relaxation_lag / FAR**2)), 1)
+        self.spacing = max(span, samples // MOST_ROWS)
+        first = np.arange(gap, samples - span, self.spacing)
+        self.first = first = first[series.piece[first - gap] == series.piece[first + span]]
+        self.times, self.durations = series.own_time()[first], series.t[first + span] - series.t[first]
+        self.seen, self.change = series.arguments[:, first - gap], series.x[:, first + span] - series.x[:, first]
+        self._solution, self._before = solution, features.at(self.seen)
+        self._during = (features.at(series.arguments[:, first]) + features.at(series.arguments[:, first + span])) / 2
+
+    def _rate(self, a: int) -> Array:
+        g = np.abs(np.nan_to_num(self._solution.function((a, a)) @ self._before))
+        return np.maximum(g / (np.median(g) or 1), MINOR)
+
+    def of_drift(self, a: int) -> tuple[Residuals, float]:
+        """Also the χ² of the drift itself."""
+        fitted, weights = self._solution.function((a,)), np.sqrt(self.durations / self._rate(a))
+        terms = self._solution.parts[a,].block.to_features.T
+        if len(self._solution.parts[a,].coefficients.values) > len(self._solution.parts[a,].block.terms):
+            terms = np.vstack([terms, fitted])  # for its splines
+        rates, known = self.change[a] / self.durations, np.nan_to_num(self._solution.known[a] @ self._during)
+        found = Residuals.of((rates - known) * weights, weights, terms @ self._before, terms @ self._during)
+        return found, float(np.sum((rates * weights - found.values) ** 2) / np.mean(found.values**2))
+
+    def of_noise(self, a: int, drift: Residuals) -> Residuals:
+        """The steps' sizes over their mean, which change half as much as g does. Squares would have too long a tail."""
+        terms = self._solution.parts[a, a].block.to_features.T @ self._before / self._rate(a)
+        terms = np.vstack([terms, self.durations ** np.array([[-0.5], [0], [1]])])
+        return Residuals.of(np.abs(drift.values) / np.abs(drift.values).mean(), np.ones(len(self.first)), terms, terms)
