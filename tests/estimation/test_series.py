@@ -99,15 +99,12 @@ def test_a_record_too_short_for_its_fast_scale_is_never_silently_wrong(multiscal
         assert codes(fit) or abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1]
 
 
-def test_glitches_are_reported_and_stepped_over():
+def test_glitches_are_reported_and_left_out():
     x = ou_series(100_000)
     x[5000::20_000] = 30
     fit = coarsefit.fit(x, "x", "1", dt=0.01)
-    assert (
-        "outliers" in codes(fit)
-        and fit.to_dict()["settings"]["gap"] > 0
-        and abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1] < 1
-    )
+    assert codes(fit) == {"outliers"} and "time 50, 250, 450, 650, 850" in fit.warnings[0].message
+    assert_near(fit, [-1, 1])
 
 
 def test_select_takes_the_lowest_powers_that_fit_far_from_the_origin():

@@ -34,7 +34,8 @@ def prepare(
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
         series = unwrap(dataset.series(), periods)
-        dataset = _as_series(screened(series) if untuned else series, basis).noting(files=dataset.facts.get("files"))
+        given = {"files": dataset.facts.get("files"), "samples": len(series.t), "tracks": series.tracks}
+        dataset = _as_series(screened(series) if untuned else series, basis).noting(**given)
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))

@@ -112,7 +112,10 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
     """
 
     def design(index: Array) -> Array:
-        return (features.at(series.arguments[:, index]) * (series.t[index + 1] - series.t[index])).T
+        halfway = np.vstack(
+            [series.x[:, index], *((own[index] + own[index + 1]) / 2 for own in series.inputs.values())]
+        )
+        return (features.at(halfway) * (series.t[index + 1] - series.t[index])).T
 
     def change(index: Array) -> Array:
         return (series.x[:, index + 1] - series.x[:, index])[variables].T
@@ -127,8 +130,8 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
             break
         first, second = (change(at) - design(at) @ drift for at in (index, index + gap + 1))
         correlation = np.abs((first / column_norms(first) * second / column_norms(second)).sum(axis=0)).max()
-        # A needless gap costs only precision, so two standard errors will do. g is off by twice the correlation.
-        if correlation < max(2 / np.sqrt(len(index)), TOLERANCE / 2):
+        # The first lag decides whether there is any memory; after that, less evidence will do.
+        if correlation < max((2 if gap else ERRORS) / np.sqrt(len(index)), TOLERANCE):
             break
     return gap
 

@@ -8,7 +8,6 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.occupancy import reached, visited
-from coarsefit.data.screening import GLITCH, HELD
 from coarsefit.errors import InputError
 from coarsefit.estimation.checks.registry import warnings_of
 from coarsefit.estimation.core.solution import Noisy, Solution, joined
@@ -92,7 +91,7 @@ def _share_used(dataset: Dataset, outcome: Outcome, options: Options) -> float:
     series, facts, (gap, t) = dataset.series(), dataset.facts, outcome.solution.window
     steps = np.diff((outcome.record.series if outcome.search else series).edges) - 1
     reach = 1 if "short_pieces_counted" in outcome.settings else round((gap + t) / series.dt)
-    lost = sum(facts.get("skipped", {}).get(reason, 0) for reason in ("missing value", HELD, GLITCH))
+    lost = facts.get("skipped", {}).get("missing value", 0)
     return float((steps[steps >= reach] // options.subsample).sum() / (facts["samples"] + lost - facts["tracks"]))
 
 

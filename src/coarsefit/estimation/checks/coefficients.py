@@ -39,6 +39,8 @@ def ill_conditioned(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     points = outcome.arguments
+    if any(len(component) == 1 for component in outcome.unexplained):
+        return  # what a wrong drift leaves over distorts g
     if len(points) == 1:
         low, high = outcome.search.source.visited if outcome.search else outcome.bounds
         points = np.linspace(low, high, 2001).T

@@ -16,7 +16,8 @@ from coarsefit.model.basis.spline import INTERVALS
 from coarsefit.policy import ALARM, FAR, MARGIN, TOLERANCE
 
 
-def _misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
+def misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
+    """The share of each function that is clearly left unexplained."""
     basis, search = outcome.basis, choice.search
     shares = _clear(outcome.solution.misfit, outcome.solution, choice)
     duration = min(search.source.relaxation_time, search.ladder[-1].window.t)
@@ -37,8 +38,9 @@ def _misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
 
 
 def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """The drift's comes first."""
     basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
-    shares = _misfits(outcome, outcome.choice) if outcome.choice else outcome.unexplained
+    shares = outcome.unexplained
     absent = [component for component in shares if len(component) == 2 and not basis.has(component)]
     for order, part in PART_NAMES.items():
         if worst := max(

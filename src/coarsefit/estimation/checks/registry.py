@@ -14,9 +14,10 @@ from coarsefit.estimation.result import Diagnostic, Estimate
 AUTO, ANY_METHOD = ("auto",), ("auto", "paper", "classical")
 SERIES, PATHS, STARTS = ("series",), ("series", "ensemble"), ("ensemble", "moments")
 
-# What any wrong model leads to, and what a wrong record does besides.
-OF_MODEL = {"no-plateau", "model-mismatch", "negative-diffusion", "short-record", "timing"}
-OF_RECORD = OF_MODEL | {"poor-fit", "trend", "long-memory", "white-noise", "coarse-sampling", "tracks-differ"}
+# What follows from wrong terms, from any other wrong model, and from a record that no SDE makes.
+OF_TERMS = {"no-plateau", "short-record", "timing"}
+OF_MODEL = OF_TERMS | {"poor-fit", "model-mismatch", "negative-diffusion", "ill-conditioned"}
+OF_RECORD = OF_MODEL | {"trend", "long-memory", "white-noise", "coarse-sampling", "tracks-differ"}
 
 
 class Check(NamedTuple):
@@ -27,6 +28,8 @@ class Check(NamedTuple):
 
 
 def warnings_of(options: Options, dataset: Dataset, outcome: Outcome, estimate: Estimate) -> list[Diagnostic]:
+    if outcome.choice:
+        outcome.unexplained = misfit.misfits(outcome, outcome.choice)
     checks = [
         Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers"}),
         Check(samples.held_values, AUTO, SERIES, {"walls"}),
@@ -34,20 +37,22 @@ def warnings_of(options: Options, dataset: Dataset, outcome: Outcome, estimate: 
         Check(samples.frozen_starts, AUTO, STARTS, OF_RECORD),
         Check(record.shared_noise, ANY_METHOD, ("ensemble",)),
         Check(coefficients.motionless, ANY_METHOD, SERIES + STARTS),
-        Check(samples.hard_ends, AUTO, SERIES, OF_RECORD | {"jumps"}),
+        Check(samples.hard_ends, AUTO, SERIES, OF_MODEL | {"trend", "long-memory", "tracks-differ", "jumps"}),
         Check(record.quick_inputs, AUTO, SERIES, OF_RECORD),
         Check(partial(inertia, options=options), AUTO, SERIES, OF_RECORD),
         Check(slower.long_memory, AUTO, SERIES, OF_RECORD),
-        Check(tracks.tracks_differ, AUTO, SERIES, OF_MODEL | {"poor-fit", "trend", "jumps"}),
-        Check(slower.trend, AUTO, SERIES, OF_MODEL | {"poor-fit"}),
-        Check(samples.jumps, AUTO, SERIES, OF_MODEL | {"poor-fit"}),
-        Check(search.coarse_sampling, AUTO, SERIES + STARTS, OF_MODEL | {"poor-fit", "white-noise"}),
-        Check(misfit.poor_fit, AUTO, SERIES + STARTS, OF_MODEL),
-        Check(misfit.wrongly_shared, AUTO, SERIES + STARTS, OF_MODEL),
+        Check(tracks.levels_differ, AUTO, SERIES, OF_RECORD),
+        Check(tracks.tracks_differ, AUTO, SERIES, {"poor-fit", "model-mismatch", "trend", "jumps"}),
+        Check(slower.trend, AUTO, SERIES, OF_MODEL),
+        Check(samples.jumps, AUTO, SERIES, OF_MODEL),
+        Check(search.coarse_sampling, AUTO, SERIES + STARTS, OF_MODEL | {"white-noise"}),
+        Check(misfit.poor_fit, AUTO, SERIES + STARTS, OF_TERMS),
+        Check(misfit.wrongly_shared, AUTO, SERIES + STARTS, OF_TERMS),
         Check(search.window, AUTO, SERIES + STARTS, OF_MODEL),
         Check(timing.out_of_step, AUTO, SERIES + STARTS),
-        Check(coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS),
-        Check(search.few_starts, AUTO, STARTS),
+        Check(coefficients.ill_conditioned, ANY_METHOD, SERIES + STARTS, {"ill-conditioned"}),
+        Check(search.few_starts, AUTO, STARTS, {"ill-conditioned"}),
+        Check(search.weak_tests, AUTO, SERIES + STARTS),
         Check(record.short_record, AUTO, SERIES, OF_MODEL),
         Check(coefficients.negative_diffusion, ANY_METHOD, SERIES + STARTS),
         Check(record.white_noise, AUTO, SERIES),

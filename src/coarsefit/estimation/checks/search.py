@@ -10,7 +10,7 @@ from coarsefit.data.sampling import prevailing_step
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.slow.changes import MOMENTUM
-from coarsefit.policy import TOLERANCE
+from coarsefit.policy import ERRORS, TOLERANCE
 
 CURVED_SHARE = 0.7
 
@@ -36,6 +36,22 @@ def window(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "would go unseen. Gaps in time and missing values also cut a track. Use runs of 10 samples or more."
         )
         yield Diagnostic("short-tracks", message)
+
+
+def weak_tests(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """Without a gap a term that shows in few samples only has a wide error bar. Past one its error bar can fail."""
+    first = outcome.searched.ladder[0]
+    if (
+        outcome.choice
+        and outcome.choice.solution.strength < ERRORS
+        and (first.window.gap or first.strength > 2 * ERRORS)
+    ):
+        message = (
+            "Some combination of the terms is forgotten within the gap, so the error bars may be too small. Use fewer "
+            "terms, more data, or a wider range of the variables."
+        )
+        message += " Or the motion has no inertia: leave out --order 2." * (outcome.basis.order == 2)
+        yield Diagnostic("ill-conditioned", message)
 
 
 def coarse_sampling(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:

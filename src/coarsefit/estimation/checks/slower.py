@@ -48,7 +48,7 @@ def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         if outcome.basis.order == 2 or a in outcome.basis.noiseless or not record.least_gap or lag < 2 * FAR:
             continue
         found, errors = hurst_exponents(series, a, max(min(lag / 2, np.sqrt(len(series.t))) / FAR, FAR))
-        hurst = np.average(found, weights=errors**-2)
+        hurst = found @ errors**-2 / np.sum(errors**-2)
         steady = (np.abs(found - hurst) < np.maximum(abs(hurst - 1 / 2) / FAR, ERRORS * errors)).all()
         lasting = (found[-1] - 1 / 2) * np.sign(hurst - 1 / 2) > max(ERRORS * errors[-1], TOLERANCE + errors[-1])
         if steady and lasting and TOLERANCE < hurst < 1 - TOLERANCE:

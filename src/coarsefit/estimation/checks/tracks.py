@@ -9,18 +9,25 @@ from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.tracks.differences import Differences
 
 
-def tracks_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    series, basis, sde = dataset.series(), outcome.basis, outcome.sde
-    if series.tracks < 2:
-        return
-    differences = Differences(outcome.record, basis, sde.features, sde.functions, outcome.solution.window)
-    found = []
-    if outcome.levels_differ or differences.in_level():
-        found.append(
+def _differences(outcome: Outcome) -> Differences:
+    sde = outcome.sde
+    return Differences(outcome.record, outcome.basis, sde.features, sde.functions, outcome.solution.window)
+
+
+def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if dataset.series().tracks > 1 and (outcome.levels_differ or _differences(outcome).in_level()):
+        message = (
             "Each track keeps to a level of its own, so the common drift is too weak. Give each its own with "
             "--per-track 1, and 1 among the terms of --drift."
         )
-    elif share := differences.in_drift():
+        yield Diagnostic("tracks-differ", message)
+
+
+def tracks_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if (series := dataset.series()).tracks < 2:
+        return
+    differences, found = _differences(outcome), []
+    if share := differences.in_drift():
         found.append(
             f"f differs between the tracks by {_amount(share)}, and the fit is a compromise. Name the terms that "
             "differ with --per-track, or see each track's fit with --by-track FILE.csv."

@@ -35,7 +35,7 @@ class Outcome:
     share_of_time: float = 1.0  # of an ensemble's paths, that was used
     search: Search | None = None
     choice: Choice | None = None  # only where terms were fitted one function at a time
-    unexplained: dict[Component, float] = field(default_factory=dict)  # otherwise, each function's clear misfit
+    unexplained: dict[Component, float] = field(default_factory=dict)  # each function's clear misfit
     moments: Moments | None = None  # of an ensemble that was fitted with splines
     passages: list[dict[str, Any]] = field(default_factory=list)
     change: Change | None = None  # over time, that the terms miss

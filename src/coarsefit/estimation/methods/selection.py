@@ -81,9 +81,9 @@ def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[
 
     offered, lower = frozenset(range(len(group.coefficients))), _lower_powers(basis, group, np.ones(len(far), bool))
     if any(lower):
-        # One lower power may come free with the next, as the constant does that says where a well is.
+        # The constant comes free, since it may only say where a well is.
         path = descent(offered, lower)
-        offered = min(path, key=lambda subset: cost(subset) - ERRORS**2 * any(lower[j] for j in subset))
+        offered = min(path, key=lambda subset: cost(subset) - ERRORS**2 * bool(subset))
         needed |= {j for j in offered if lower[j] and not any(j in lower[k] for k in offered)}
     below = _lower_powers(basis, group, far)
     if len(offered) <= MOST_FOR_ALL_SUBSETS:

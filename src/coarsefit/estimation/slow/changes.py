@@ -43,19 +43,31 @@ def change_in(record: Record, basis: Basis, features: Features, solution: Soluti
     if len(steps.first) < FAR * FEWEST:
         return None
     noisy, found = [a for a in range(len(basis.variables)) if a not in basis.noiseless], list[Change]()
-    others = Probes(steps.seen[: len(basis.variables)], 0).at(steps.seen[: len(basis.variables)])
+    state = steps.seen[: len(basis.variables)]
+
+    def judged(a: int, residuals: Residuals, guess: _Guess, size: float) -> Change:
+        chi_square, coefficients = residuals.evidence(guess.functions)
+        how = MOMENTUM if guess[:2] == (LEVEL, WANDERS) and coefficients[0] < 0 else guess.how
+        share = chi_square / (chi_square + size)
+        # A moving level biases the restoring force by its share of the variance, of which the past shows half.
+        matters = (2 * share if guess.what == LEVEL else np.sqrt(share)) > TOLERANCE
+        beyond = chi_square - chdtri(len(guess.functions), ALARM / guess.tries / len(noisy))
+        return Change(a, guess.what, how, guess.time, beyond, bool(matters and beyond > 0))
 
     def best(a: int, residuals: Residuals, guesses: Iterator[_Guess], size: float) -> Change:
-        judged = []
-        for what, how, functions, time, tries in (_Guess(LEVEL, TERMS, others), *guesses):
-            chi_square, coefficients = residuals.evidence(functions)
-            how = MOMENTUM if (what, how) == (LEVEL, WANDERS) and coefficients[0] < 0 else how
-            share = chi_square / (chi_square + size)
-            # A moving level biases the restoring force by its share of the variance, of which the past shows half.
-            matters = (2 * share if what == LEVEL else np.sqrt(share)) > TOLERANCE
-            beyond = chi_square - chdtri(len(functions), ALARM / tries / len(noisy))
-            judged.append(Change(a, what, how, time, beyond, bool(matters and beyond > 0 and how != TERMS)))
-        return max(judged, key=lambda change: change.evidence)
+        tried = ((judged(a, residuals, guess, size), guess) for guess in guesses)
+        change, guess = max(tried, key=lambda pair: pair[0].evidence)
+        # Hops between wells that the terms miss would pass for a changing level.
+        for degree in (0, FEWEST // 2) if change.matters else ():
+            others = Probes(state, degree).at(state)
+            rival = judged(a, residuals, _Guess(LEVEL, TERMS, others), size)
+            if rival.evidence > change.evidence or (
+                guess.how == WANDERS
+                and rival.evidence > 0
+                and not judged(a, residuals.beside(others), guess, size).matters
+            ):
+                return change._replace(matters=False)
+        return change
 
     for a in noisy:
         drift, size = steps.of_drift(a)

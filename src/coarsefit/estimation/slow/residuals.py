@@ -32,6 +32,11 @@ class Residuals(NamedTuple):
         regressors = regressors @ np.linalg.pinv(tests.T @ regressors)
         return cls(values - regressors @ (tests.T @ values), weights, tests, regressors)
 
+    def beside(self, functions: Array) -> "Residuals":
+        """With these as further terms."""
+        tests, regressors = (np.vstack([own.T / self.weights, functions]) for own in (self.tests, self.regressors))
+        return self.of(self.values, self.weights, tests, regressors)
+
     def evidence(self, functions: Array) -> tuple[float, Array]:
         """The χ² of functions[function, row], and their coefficients. Neither assumes equal or normal noise."""
         own = functions.T * self.weights[:, None]

@@ -67,6 +67,17 @@ def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
     return False
 
 
+def _hints_at_memory(first: Solution, second: Solution) -> bool:
+    """A short record cannot prove a bias in g that matters. A needless gap costs only precision, so a hint will do."""
+    for component, part in first.noisy_parts().items():
+        if component[1:] == component[:1]:
+            other, shape = second.parts[component], part.values / (part.values @ part.values)
+            noise = np.linalg.norm((other.influence - part.influence) @ shape)
+            if abs((other.values - part.values) @ shape) > max(2 * noise, TOLERANCE):
+                return True
+    return False
+
+
 def find_plateau(
     ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float, wide: bool = True
 ) -> Plateau | None:
@@ -98,10 +109,10 @@ def find_plateau(
     onset = steady[0]
     while trust_no_gap and 0 < onset < len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[onset + 2]):
         onset += 1
-    if gaps[onset] == 0 and trust_no_gap and not changes(0, 0):
+    if gaps[onset] == 0 and trust_no_gap and not changes(0, 0) and not _hints_at_memory(ladder[0], ladder[:2][-1]):
         return Plateau(0, 0)
     # Long gaps' error bars are themselves noisy, so a rung away from the margin must be clearly more precise. Under
     # measurement noise a longer one is.
     costs = [imprecision(rung) for rung in ladder] + 2 * CLEAR_GAIN * np.abs(reach(onset) - (1 if wide else 1 / 2))
-    usable = [i for i in rungs[onset + 1 :] if ladder[i].strength >= ERRORS or ladder[onset].strength < ERRORS]
+    usable = [i for i in rungs[onset + 1 :] if ladder[i].strength >= ERRORS]
     return Plateau(onset, min(usable, key=costs.__getitem__, default=onset))
