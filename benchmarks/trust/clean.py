@@ -52,6 +52,11 @@ CLEAN = {
     "a long transient": Situation(lambda r, n: ou(r, n) + 50 * np.exp(-DT * np.arange(n))),
     "a hidden fast variable": Situation(lambda r, n: coloured(r, n, 0.025, DT)),
     "measurement noise": Situation(lambda r, n: r.normal(ou(r, n), 0.1)),
+    "two wells, measurement noise": Situation(
+        lambda r, n: r.normal(simulated(r, n, scalar("x - x^3", "1"), [1]), 0.12),
+        [(1, -1, 1)],
+        options={"drift": "x, x^3"},
+    ),
     "rounded values": Situation(lambda r, n: ou(r, n).round(1)),
     "counts": Situation(counted, [(20, -1, 40)]),
     "missing values": Situation(lambda r, n: np.where(in_runs(r, n, 0.2, 10), np.nan, ou(r, n))),

@@ -23,10 +23,12 @@ class Leaps(NamedTuple):
 
 def leaps(series: Series, a: int) -> Leaps:
     """All are taken to be of the kind that holds most of their squares, since some jumps cancel by chance."""
+    even = series.notes.get("even_steps", True) and not series.short_holes.any()
+    series = series.bridged() if series.short_holes.any() else series
     values, inside = series.x[a], np.diff(series.piece) == 0
     steps, critical = np.diff(values) * inside, -ndtri(LEVEL / 2 / len(values))
     sizes = _beside_usual(steps, series.track[:-1])
-    if not series.notes.get("even_steps", True):
+    if not even:
         # Measurement noise makes short steps large for their length, and motion makes long ones large.
         rates = steps / np.sqrt(np.where(inside, np.diff(series.t), 1))
         sizes = np.minimum(sizes, _beside_usual(rates, series.track[:-1]))
@@ -40,6 +42,10 @@ def leaps(series: Series, a: int) -> Leaps:
     back = (sizes[ends] > ERRORS) & (np.abs(values[ends + 1] - values[alone, None]) < smaller / 2)
     back &= series.piece[ends] == series.piece[alone, None]
     glitches = np.column_stack([alone, ends[np.arange(len(alone)), back.argmax(axis=1)]])[back.any(axis=1)] + 1
+    # A piece's first or last sample has no second step to show it up.
+    outer = np.union1d(np.intersect1d(alone, series.edges), np.intersect1d(alone + 2, series.edges) - 1)
+    outer = np.setdiff1d(outer, np.concatenate([glitches[:, 0] - 1, glitches[:, 1]]))
+    glitches = np.vstack([glitches, outer[:, None] + [0, 1]])
     wrong = within(glitches, len(values))
     if (steps[alone] ** 2) @ np.where(wrong[alone] | wrong[alone + 1], 1, -1) > 0:
         return Leaps(glitches, alone[:0])

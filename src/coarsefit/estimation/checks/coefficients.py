@@ -9,6 +9,7 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.basis import PART_NAMES
 from coarsefit.model.basis.naming import shown_names
+from coarsefit.policy import NEGLIGIBLE
 
 WORST_CONDITION = 1e5
 
@@ -54,7 +55,7 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
     size = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
     size[size == 0] = 1
     lowest = np.linalg.eigvalsh(g / np.outer(size, size))[:, 0]
-    if lowest.min(initial=0) > -1e-9:
+    if lowest.min(initial=0) > -NEGLIGIBLE:
         return
     place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, points[:, lowest.argmin()]))
     message = (

@@ -28,19 +28,19 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         found = [a for a, values in enumerate(dataset.series().x) if wraps(values, dataset.series().piece)]
     else:
         found = wrapping_paths(dataset.ensembles()[0])
-    for a in (a for a in found if a < dataset.dimension // outcome.basis.order):
-        name, width = shown_names(outcome.basis.variables, dataset.columns)[a], np.ptp(outcome.bounds[:, a])
+    if found := [a for a in found if a < dataset.dimension // outcome.basis.order]:
+        names = [shown_names(outcome.basis.variables, dataset.columns)[a] for a in found]
+        periods = ",".join(f"{name}={np.ptp(outcome.bounds[:, a]):.3g}" for name, a in zip(names, found))
         message = (
-            f"{name} jumps between the ends of its range, {width:.4g} apart, as an angle or a position in a periodic "
-            f"box does, and each jump counts as motion. Give its exact period, as in --periodic {name}=2*pi."
+            f"{' and '.join(names)} jump{'s' * (len(names) == 1)} from one end of the range to the other, as an angle "
+            "or a position in a periodic box does, and each jump counts as motion. Give the exact period, which is "
+            f"about that in --periodic {periods}."
         )
         yield Diagnostic("wrapped", message)
 
 
 def _listed(times: Array, tracks: Sequence[str]) -> str:
-    shown = [
-        f"{time:.10g}" + (f" in track {tracks[k]}" if tracks else "") for k, time in enumerate(times[:MOST_LISTED])
-    ]
+    shown = [f"{time:.8g}" + (f" in track {tracks[k]}" if tracks else "") for k, time in enumerate(times[:MOST_LISTED])]
     return f"time {', '.join(shown)}" + f" and {len(times) - len(shown):,} more" * (len(times) > len(shown))
 
 

@@ -19,6 +19,8 @@ from coarsefit.model.basis.basis import Basis, Group
 from coarsefit.model.basis.expansion import expand
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import Component
+from coarsefit.model.basis.terms import Term
+from coarsefit.model.expressions import symbol
 from coarsefit.policy import ERRORS, FAR, TOLERANCE
 
 MOST_FOR_ALL_SUBSETS = 10
@@ -81,9 +83,10 @@ def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[
 
     offered, lower = frozenset(range(len(group.coefficients))), _lower_powers(basis, group, np.ones(len(far), bool))
     if any(lower):
-        # The constant comes free, since it may only say where a well is.
-        path = descent(offered, lower)
-        offered = min(path, key=lambda subset: cost(subset) - ERRORS**2 * bool(subset))
+        # The constant comes free, since it may only say where a well is. A variable's pull on itself is half price,
+        # since free diffusion is a claim too.
+        pulls = {j for j, ((c, index), *_) in enumerate(group.coefficients) if _is_own(basis.terms[c][index], c)}
+        offered = min(descent(offered, lower), key=lambda s: cost(s) - ERRORS**2 * (bool(s) + len(s & pulls) / 2))
         needed |= {j for j in offered if lower[j] and not any(j in lower[k] for k in offered)}
     below = _lower_powers(basis, group, far)
     if len(offered) <= MOST_FOR_ALL_SUBSETS:
@@ -92,6 +95,10 @@ def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[
         kept = min(subsets := descent(offered, below), key=cost)
         subsets += [kept - {old} | {new} for old in kept for new in offered - kept]
     return min((subset for subset in subsets if allowed(subset, below)), key=cost)
+
+
+def _is_own(term: Term, component: Component) -> bool:
+    return len(component) == 1 and term.node == symbol(f"x{component[0] + 1}")
 
 
 def _lower_powers(basis: Basis, group: Group, moved: Array) -> list[Subset]:
