@@ -69,9 +69,9 @@ def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         lag = min(record.relaxation_lags[a], 1 / slopes[a])
         if outcome.basis.order == 2 or a in outcome.basis.noiseless or not record.least_gap or lag < 2 * FAR:
             continue
-        found, errors = hurst_exponents(series, a, max(min(lag / 2, np.sqrt(len(series.t))) / FAR, FAR))
+        found, errors = hurst_exponents(series, a, max(min(lag, np.sqrt(len(series.t))) / 2 / FAR, FAR))
         hurst = found @ errors**-2 / np.sum(errors**-2)
-        steady = (np.abs(found - hurst) < np.maximum(abs(hurst - 1 / 2) / FAR, ERRORS * errors)).all()
+        steady = (np.abs(found - hurst) < np.maximum(abs(hurst - 1 / 2) / 2, ERRORS * errors)).all()
         expected = _under_noise(found, slopes[a]) if hurst < 1 / 2 else 1 / 2
         lasting = (found[-1] - expected) * np.sign(hurst - 1 / 2) > max(ERRORS * errors[-1], TOLERANCE)
         if steady and lasting and TOLERANCE < hurst < 1 - TOLERANCE:
