@@ -76,7 +76,7 @@ def test_a_first_order_fit_gives_the_command_that_works(tmp_path):
 
 
 def test_motion_without_inertia_is_warned_of():
-    assert codes(coarsefit.fit(ou_series(20_000, 0.05), "x, v", "1", dt=0.05, order=2)) - {"white-noise"}
+    assert "leave out --order 2" in coarsefit.fit(ou_series(20_000, 0.05), "x, v", "1", dt=0.05, order=2).warnings[0][1]
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_a_drifting_baseline_is_reported_and_does_not_erase_g():
 def test_a_record_too_short_for_its_fast_scale_is_never_silently_wrong(multiscale):
     for record in multiscale[:24_000:2].reshape(-1, 300):
         fit = coarsefit.fit(record, "x", "1", dt=0.01)
-        assert codes(fit) or abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1]
+        assert codes(fit) & {"short-record", "no-plateau"} or abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1]
 
 
 def test_glitches_are_reported_and_left_out():

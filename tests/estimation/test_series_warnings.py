@@ -16,7 +16,7 @@ def test_free_diffusion_is_not_silently_called_confined():
     runs, misled = 60, 0
     for walk in np.random.default_rng(0).normal(size=(runs, 2000)).cumsum(axis=1):
         fit = coarsefit.fit(walk, "1, x", "1", dt=1)
-        misled += not codes(fit) and np.sign(fit.conf_int()[1]).prod() > 0
+        misled += "short-record" not in codes(fit) and np.sign(fit.conf_int()[1]).prod() > 0
     assert misled / runs < 0.05 + SIGMAS * np.sqrt(0.05 * 0.95 / runs)
     assert not codes(coarsefit.fit(walk, "1", "1", dt=1))
     assert not codes(coarsefit.fit(ou_series(20_000), "1, x", "1", dt=0.01))

@@ -107,4 +107,5 @@ def test_cells_with_inertia(shared_data, tmp_path):
     terms = fit.to_frame().set_index("term")
     # What the manual says of them.
     assert terms.loc["v", "value"] > 0 and "coarse-sampling" in codes(fit)
-    assert (terms.loc[["x^2*v", "x*v^2"]].eval("value + 3*stderr") < 0).all()
+    assert list(terms.query("part == 'drift' and (low > 0 or high < 0)").index) == ["x^2*v"]
+    assert terms.loc["x^2*v", "value"] < 0

@@ -62,7 +62,7 @@ class Record:
         self.gaps = self._gaps(self.relaxation_lag)
         self._typical = np.unique(np.linspace(0, len(series.t) - 1, SAMPLE_POINTS).astype(int))
         self.own_variances = own_motion.x[:, self._typical].var(axis=1)
-        self._noiseless = basis.noiseless
+        self._noiseless, self._circular = basis.noiseless, bool(basis.circles)
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
         self._deciding = [a for a in range(len(series.x)) if a not in basis.noiseless]
 
@@ -76,10 +76,15 @@ class Record:
     def relaxation_time(self) -> float:
         return self.relaxation_lag * self.step
 
-    @property
+    @cached_property
     def longest_gap(self) -> float:
-        """At which a plateau may begin."""
-        return MINOR * self.relaxation_time
+        """At which a plateau may begin. Where one variable follows another, it is their difference that is quick."""
+        x, lag = self.series.x[self._deciding], self.relaxation_lag
+        if len(x) > 1 and not self.shortest and not self._circular:
+            scales = x[:, self._typical].std(axis=1)
+            axes = np.linalg.eigh(np.nan_to_num(np.corrcoef(x[:, self._typical])))[1]
+            lag = min(lag, *relaxation_lags(replace(self.series, x=(axes.T / scales) @ x)))
+        return MINOR * lag * self.step
 
     @cached_property
     def least_gap(self) -> float:

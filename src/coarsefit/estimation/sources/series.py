@@ -60,7 +60,8 @@ class SeriesSource(Record):
     def focused(self, group: frozenset[int], settled: Mapping[int, Window]) -> Self:
         """For choosing this group's window, once those of the quicker variables are settled."""
         own = copy(self)
-        vars(own).pop("least_gap", None)
+        for name in ("least_gap", "longest_gap"):
+            vars(own).pop(name, None)
         own.relaxation_lag, own._deciding = float(self.relaxation_lags[list(group)].min()), sorted(group)
         own.gaps = self._gaps(own.relaxation_lag)
         own.sight = {a: round(max(gap / self.step, self.relaxation_lags[a] / FAR)) for a, (gap, _) in settled.items()}
