@@ -81,7 +81,7 @@ def _hints_at_memory(first: Solution, second: Solution) -> bool:
 def find_plateau(
     ladder: list[Solution], dof: int, spread: Array, trust_no_gap: bool, least_gap: float, wide: bool = True
 ) -> Plateau | None:
-    """Without `wide` the margin is a single rung."""
+    """Without `wide` the margin is a single rung, however weak."""
     gaps, rungs = np.array([solution.window.gap for solution in ladder]), range(len(ladder))
 
     def changes(first: int, tolerance: float = NEGLIGIBLE) -> bool:
@@ -114,5 +114,5 @@ def find_plateau(
     # Long gaps' error bars are themselves noisy, so a rung away from the margin must be clearly more precise. Under
     # measurement noise a longer one is.
     costs = [imprecision(rung) for rung in ladder] + 2 * CLEAR_GAIN * np.abs(reach(onset) - (1 if wide else 1 / 2))
-    usable = [i for i in rungs[onset + 1 :] if ladder[i].strength >= ERRORS]
+    usable = [i for i in rungs[onset + 1 :] if ladder[i].strength >= ERRORS or not wide]
     return Plateau(onset, min(usable, key=costs.__getitem__, default=onset))
