@@ -8,7 +8,7 @@ import pytest
 from clean import coloured, two_scales
 from faulty import fractional, logistic
 from helpers import SIGMAS, assert_near, codes, ou_series
-from records import in_runs, ou, relaxing
+from records import bursts, in_runs, ou, ou_step, relaxing
 
 import coarsefit
 
@@ -121,6 +121,18 @@ def test_a_limit_and_a_wall_are_told_apart_and_placed():
     assert "exactly 0.8 in" in only(fitted(X.clip(None, 0.8)), "clipped")
     assert number("abruptly at #", only(fitted(2 + np.abs(X)), "walls")) == pytest.approx(2, abs=0.01)
     assert "--where" in only(fitted(pd.DataFrame({"x": X}), where="x < 0.6"), "walls")
+
+
+def test_paths_of_an_ensemble_that_stand_still():
+    x = bursts(np.random.default_rng(0), 20_000, np.linspace(-2, 2, 11), ou_step)
+    x[:, :30] = x[:, :30, :1]
+    assert "--layout series" in only(fitted(x, dt=0.01), "held-values")
+    assert_near(fitted(x, "x", dt=0.01, layout="series"), [-1, 1])
+
+
+@pytest.mark.parametrize("step", [0.05, 0.2, 0.3])
+def test_wraps_however_often(step):
+    assert "--periodic x=1" in only(fitted(np.random.default_rng(0).normal(0, step, N).cumsum() % 1, "0"), "wrapped")
 
 
 def test_long_memory_is_given_its_exponent():

@@ -13,7 +13,7 @@ from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import evaluate
-from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ERRORS, FAR, MINOR, NEGLIGIBLE, TOLERANCE
 
 PERIODS = (2 * np.pi, 360.0)
 # If this share of the steps is near to half a period, some have gone the other way round.
@@ -112,8 +112,10 @@ def wraps(values: Array, piece: Array) -> bool:
     turns = np.exp(2j * np.pi * thinned(steps, TESTED_SAMPLES))
     sizes, crossing = (np.abs(np.angle(own / turns.mean())) for own in (turns, np.exp(2j * np.pi * across)))
     usual, joined, wild = sizes.mean(), crossing.mean(), np.mean(sizes > max(2 * FAR * sizes.mean(), np.pi / FAR))
-    # Steps in no direction, as of white noise, would be a quarter of a turn on average.
-    if joined > FAR * usual or joined > np.pi / 2 * (1 - TOLERANCE) or wild > len(across) / len(steps):
+    # Those of white noise would be a third of a turn, give or take an eighth, and in no direction.
+    longest = 2 * np.pi * max(MINOR, 1 / 3 - ERRORS / 8 / np.sqrt(len(across)))
+    directed = abs(turns.mean()) > ERRORS / np.sqrt(len(turns))
+    if joined > min(FAR * usual, longest) or wild > len(across) / len(steps) or not directed:
         return False
     # A glitch also crosses the range, but at once comes back, and leaves nothing on its way.
     shares = (values - values.min()) / np.ptp(values)

@@ -21,7 +21,7 @@ def made_up(series: Series) -> Array:
         for order in ORDERS:
             firsts, ends = _smooth_runs(values, series.piece, order, quantum)
             # Data that rest at their highest or lowest value, and leave it again, are clipped and not made up.
-            level, last = values[firsts + 1], np.isin(ends + order, series.track_edges)
+            level, last = values[(firsts + ends + order) // 2], np.isin(ends + order, series.track_edges)
             kept = ~np.isin(level, np.intersect1d(level[~last], [values.min(), values.max()]))
             # Both ends of an interpolation are true samples, and the first of a hold.
             marks = np.bincount(firsts[kept] + 1, minlength=len(values) + 1)

@@ -18,7 +18,7 @@ class Leaps(NamedTuple):
     """Of one variable. A step has the number of the sample at which it begins."""
 
     glitches: Array  # [glitch, the first wrong sample or the next right one]
-    jumps: Array
+    jumps: Array  # also a few ordinary steps, which hold about a hundredth of g
 
 
 def leaps(series: Series, a: int) -> Leaps:
@@ -32,11 +32,7 @@ def leaps(series: Series, a: int) -> Leaps:
         # Measurement noise makes short steps large for their length, and motion makes long ones large.
         rates = steps / np.sqrt(np.where(inside, np.diff(series.t), 1))
         sizes = np.minimum(sizes, _beside_usual(rates, series.track[:-1]))
-    large = np.flatnonzero(sizes > critical)
-    # Where g itself is large, the neighbours are large too.
-    around = sizes.take(large[:, None] + np.arange(-FAR, FAR + 1), mode="clip")
-    ordinary = (around > 0) & (around <= critical)
-    alone = large[sizes[large] ** 2 * ordinary.sum(axis=1) >= critical**2 * (around**2 * ordinary).sum(axis=1)]
+    alone = _standing_out(sizes, critical)
     ends = np.minimum(alone[:, None] + np.arange(1, LONGEST_GLITCH + 1), len(steps) - 1)
     smaller = np.minimum(np.abs(steps[alone, None]), np.abs(steps[ends]))
     back = (sizes[ends] > ERRORS) & (np.abs(values[ends + 1] - values[alone, None]) < smaller / 2)
@@ -49,7 +45,15 @@ def leaps(series: Series, a: int) -> Leaps:
     wrong = within(glitches, len(values))
     if (steps[alone] ** 2) @ np.where(wrong[alone] | wrong[alone + 1], 1, -1) > 0:
         return Leaps(glitches, alone[:0])
-    return Leaps(glitches[:0], alone)
+    return Leaps(glitches[:0], _standing_out(sizes, ERRORS))
+
+
+def _standing_out(sizes: Array, critical: float) -> Array:
+    """Also from their neighbours, which are large too where g itself is."""
+    large = np.flatnonzero(sizes > critical)
+    around = sizes.take(large[:, None] + np.arange(-FAR, FAR + 1), mode="clip")
+    ordinary = (around > 0) & (around <= critical)
+    return large[sizes[large] ** 2 * ordinary.sum(axis=1) >= critical**2 * (around**2 * ordinary).sum(axis=1)]
 
 
 def within(stretches: Array, samples: int) -> Array:

@@ -8,6 +8,7 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.core.solution import Noisy, Solution
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.slow.changes import NOISE, TERMS
 from coarsefit.estimation.window.choice import Choice
 from coarsefit.estimation.window.plateau import natural_sizes, significant
 from coarsefit.model.basis.basis import PART_NAMES, Basis
@@ -52,6 +53,13 @@ def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
                 f"unexplained. {_remedy(basis, worst)}"
             )
             yield Diagnostic("poor-fit", message)
+    if not shares and (change := outcome.change) and change.how == TERMS:
+        component = (change.variable,) * (1 + (change.what == NOISE))
+        message = (
+            f"What the fit leaves depends on the state, so {function_name(names, component)} lacks terms, unless the "
+            f"system changed for a while. {_remedy(basis, component)}"
+        )
+        yield Diagnostic("poor-fit", message)
     for component in absent:
         pair = [names[a] for a in dict.fromkeys(component)]
         seen = f"{pair[0]} has noise" if len(pair) == 1 else f"the noises of {' and '.join(pair)} are related"

@@ -7,6 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.angles import wrapping_paths, wraps
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.dropouts import made_up
 from coarsefit.data.edges import hard_edges
 from coarsefit.data.leaps import leaps
 from coarsefit.data.screening import GLITCH, HELD
@@ -16,7 +17,7 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.model.basis.naming import shown_names
-from coarsefit.policy import NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ERRORS, NEGLIGIBLE, TOLERANCE
 
 MOST_LISTED = 5
 
@@ -67,6 +68,19 @@ def frozen_starts(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         yield Diagnostic("poor-fit", message)
 
 
+def stopped_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """An ensemble is fitted from its moments, so these cannot be left out."""
+    if dataset.simulated or not (series := dataset.glimpse()):
+        return
+    g = np.abs(np.trace(outcome.sde.diffusion(thinned(series.x, MAX_PAIRS // 10)), axis1=1, axis2=2))
+    if (share := np.mean(thinned(made_up(series), MAX_PAIRS // 10) & (g > TOLERANCE * g.mean()))) > NEGLIGIBLE:
+        message = (
+            f"In about {share:.0%} of the samples a path stands still or has been filled in, which makes f and g too "
+            "small. Leave those paths out, or pass --layout series, under which such samples count as missing."
+        )
+        yield Diagnostic("held-values", message)
+
+
 def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if removed := dataset.series().removed.get(GLITCH):
         message = (
@@ -89,14 +103,17 @@ def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
                 "missing data, pass it to --missing."
             )
             yield Diagnostic("clipped", message)
-        elif edges and not basis.splines:
-            cut = any(step.startswith("where") for step in dataset.facts.get("prepared", ()))
+        elif edges:
+            reach = 2 * np.sqrt(np.mean(np.diff(series.x[a])[np.diff(series.piece) == 0] ** 2))
             message = (
-                f"{name} ends abruptly at {' and '.join(f'{edge.value:.4g}' for edge in edges)}, as at a reflecting "
-                "wall. The terms take the wall's push for a force that acts everywhere. "
-                + "If --where made this edge, leave that condition out. Otherwise use" * cut
-                + "Use" * (not cut)
-                + " --model-free, which keeps the push at the wall."
+                f"{name} ends abruptly at {' and '.join(f'{e.value:.4g}' for e in edges)}, as at a reflecting wall. "
+            )
+            if any(step.startswith("where") for step in dataset.facts.get("prepared", ())):
+                message += "If --where made this edge, leave that condition out. "
+            message += (
+                f"Within about {reach:.2g} of it f and g are distorted. Sample more often to narrow that."
+                if basis.splines
+                else "The terms take its push for a force that acts everywhere. --model-free keeps that near the wall."
             )
             yield Diagnostic("walls", message)
 
@@ -111,7 +128,9 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         duration = np.diff(series.t) @ (np.diff(series.piece) == 0)
         in_jumps = steps[found] @ steps[found] / duration
         continuous = _continuous_rate(series, outcome, a, found)
-        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE:
+        # A rare leap across the whole record's width is little of g, but the way back from it is much of f.
+        across = np.abs(steps[found]).max() > 2 * max(series.x[a].std(), ERRORS * steps.std())
+        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across:
             found = found[np.argsort(-np.abs(steps[found]))]
             tracks = [series.labels[k] for k in series.track[found[:MOST_LISTED]]] * (series.tracks > 1)
             message = (

@@ -15,7 +15,7 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
 from coarsefit.estimation.methods.smooth import angle_series, smooth_ensemble, smooth_series
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.slow.changes import MOMENTUM, NOISE, WANDERS, change_in
+from coarsefit.estimation.slow.changes import MOMENTUM, NOISE, TERMS, WANDERS, change_in
 from coarsefit.estimation.smooth.penalised import Penalised, PenalisedTracks, knots_for
 from coarsefit.estimation.sources.ensemble import EnsembleSource
 from coarsefit.estimation.sources.record import Record
@@ -78,7 +78,7 @@ def _with_change(outcome: Outcome, options: Options, fitted: Callable[[Options],
     found = at(short) if short < gap and options.gap is None else None
     # If it wanders at random and has a plateau of its own, it is the slow variable.
     astray = not outcome.searched.separated or not noise_shows(outcome.solution)
-    if not found or found.what == NOISE or found.how == MOMENTUM or found.how == WANDERS and not astray:
+    if not found or found.what == NOISE or found.how in (MOMENTUM, TERMS) or found.how == WANDERS and not astray:
         return replace(outcome, change=at(gap))
     again = fitted(replace(options, gap=short * record.step))
     return replace(

@@ -38,7 +38,7 @@ class _Guess(NamedTuple):
 
 
 def change_in(record: Record, basis: Basis, features: Features, solution: Solution, gap: int) -> Change | None:
-    """None also if further terms in the state would explain more. The `gap` is in samples."""
+    """The `gap` is in samples."""
     steps = Steps(record, features, solution, gap)
     if len(steps.first) < FAR * FEWEST:
         return None
@@ -60,13 +60,13 @@ def change_in(record: Record, basis: Basis, features: Features, solution: Soluti
         # Hops between wells that the terms miss would pass for a changing level.
         for degree in (0, FEWEST // 2) if change.matters else ():
             others = Probes(state, degree).at(state)
-            rival = judged(a, residuals, _Guess(LEVEL, TERMS, others), size)
+            rival = judged(a, residuals, _Guess(NOISE if guess.what == NOISE else LEVEL, TERMS, others), size)
             if rival.evidence > change.evidence or (
                 guess.how == WANDERS
                 and rival.evidence > 0
                 and not judged(a, residuals.beside(others), guess, size).matters
             ):
-                return change._replace(matters=False)
+                return rival
         return change
 
     for a in noisy:
