@@ -62,6 +62,9 @@ CLEAN = {
     "missing values": Situation(lambda r, n: np.where(in_runs(r, n, 0.2, 10), np.nan, ou(r, n))),
     "uneven steps": Situation(uneven, options={"dt": None}),
     "short tracks": Situation(lambda r, n: list(ou(r, (n // 25, 25)))),
+    "tracks released from one point": Situation(
+        lambda r, n: list(ou(r, (n // 100, 100)) + 30 * np.exp(-DT * np.arange(100)))
+    ),
     "a rotation": Situation(rotating, [(-1, 2, -2, -1, 1, 0, 1)], options={"drift": "x, y"}),
     "two time scales": Situation(two_scales, [(-1, 0, 0, -20, 1, 0, 1)], options={"drift": "x, y", "dt": DT / 4}),
     "inertia, with `--order 2`": Situation(

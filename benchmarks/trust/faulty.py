@@ -82,6 +82,9 @@ FAULTY = {
     "tracks with their own levels": Situation(
         lambda r, n: list(ou(r, (5, n // 5)) + r.normal(0, 2, (5, 1))), [], "tracks-differ"
     ),
+    "short tracks with their own levels": Situation(
+        lambda r, n: list(ou(r, (n // 30, 30)) + r.normal(0, 2, (n // 30, 1))), causes="tracks-differ"
+    ),
     "tracks with their own noise": Situation(
         lambda r, n: list(ou(r, (10, n // 10)) * np.geomspace(0.5, 2, 10)[:, None]), [], "tracks-differ"
     ),

@@ -18,11 +18,13 @@ def made_up(series: Series) -> Array:
     found = np.zeros(len(series.t), bool)
     for values in series.x:
         quantum = np.diff(np.unique(thinned(values, SAMPLE_POINTS))).min(initial=np.ptp(values))
+        lowest, highest = (own.reduceat(values, series.track_edges[:-1]) for own in (np.minimum, np.maximum))
         for order in ORDERS:
             firsts, ends = _smooth_runs(values, series.piece, order, quantum)
             # Data that rest at their highest or lowest value, and leave it again, are clipped and not made up.
             level, last = values[(firsts + ends + order) // 2], np.isin(ends + order, series.track_edges)
-            kept = ~np.isin(level, np.intersect1d(level[~last], [values.min(), values.max()]))
+            extreme = (level == lowest[series.track[firsts]]) | (level == highest[series.track[firsts]])
+            kept = ~np.isin(level, level[extreme & ~last])
             # Both ends of an interpolation are true samples, and the first of a hold.
             marks = np.bincount(firsts[kept] + 1, minlength=len(values) + 1)
             marks -= np.bincount(ends[kept] + max(order - 1, 1), minlength=len(values) + 1)

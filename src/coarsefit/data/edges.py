@@ -21,15 +21,22 @@ def hard_edges(series: Series, a: int) -> Iterator[Edge]:
     values, steps = series.x[a, 1:][inside], np.diff(series.x[a])[inside]
     if len(values) <= 2 * FAR * FEWEST:
         return
-    for value in (values.min(), values.max()):
+    track = series.track[1:][inside]
+    for value, extreme in ((values.min(), np.minimum), (values.max(), np.maximum)):
+        # Each track may have been shifted after it was clipped.
+        own = values == extreme.reduceat(series.x[a], series.track_edges[:-1])[track]
+        still = [np.mean(steps[among] == 0) if among.any() else 0 for among in (own, ~own)]
+        if series.tracks > 1 and still[0] > FAR * still[1] and still[0] * own.mean() > NEGLIGIBLE:
+            yield Edge(float(np.median(values[own])), float(own.mean()))
+            continue
         depths = np.abs(values - value)
         resting, moving = int((depths == 0).sum()), np.flatnonzero(depths)
         if len(moving) <= FAR * FEWEST:
             continue
         nearest = moving[np.argpartition(depths[moving], FAR * FEWEST)[: FAR * FEWEST]]
-        near, step = np.sort(depths[nearest]), np.sqrt(np.mean(steps[nearest] ** 2))
+        near, step = np.sort(depths[nearest]), steps[nearest].std()
         # Where the noise dies out, the equation itself keeps the data from going further.
-        if step < np.abs(steps).mean() * np.sqrt(np.pi / 2) / 2:
+        if step < np.abs(steps).mean() / 2:
             continue
         if resting > max(FAR * (depths == near[0]).sum(), NEGLIGIBLE * len(values)):
             yield Edge(float(value), resting / len(values))

@@ -45,7 +45,12 @@ def leaps(series: Series, a: int) -> Leaps:
     wrong = within(glitches, len(values))
     if (steps[alone] ** 2) @ np.where(wrong[alone] | wrong[alone + 1], 1, -1) > 0:
         return Leaps(glitches, alone[:0])
-    return Leaps(glitches[:0], _standing_out(sizes, ERRORS))
+    # Under quick growth all the steps of a stretch are large.
+    jumps = _standing_out(sizes, ERRORS)
+    around = np.clip(jumps[:, None] + np.arange(-FAR, FAR + 1), 0, len(steps) - 1)
+    within_piece = inside[around] & (series.piece[around] == series.piece[jumps, None])
+    alike = within_piece & (2 * np.abs(steps[around]) > np.abs(steps[jumps, None]))
+    return Leaps(glitches[:0], jumps[2 * alike.sum(axis=1) <= within_piece.sum(axis=1)])
 
 
 def _standing_out(sizes: Array, critical: float) -> Array:

@@ -129,7 +129,9 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         in_jumps = steps[found] @ steps[found] / duration
         continuous = _continuous_rate(series, outcome, a, found)
         # A rare leap across the whole record's width is little of g, but the way back from it is much of f.
-        across = np.abs(steps[found]).max() > 2 * max(series.x[a].std(), ERRORS * steps.std())
+        g = np.abs(outcome.sde.diffusion(series.arguments[:, found])[:, a, a])
+        ordinary = np.maximum(np.sqrt(g * series.dt), steps.std())
+        across = (np.abs(steps[found]) > 2 * np.maximum(series.x[a].std(), ERRORS * ordinary)).any()
         if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across:
             found = found[np.argsort(-np.abs(steps[found]))]
             tracks = [series.labels[k] for k in series.track[found[:MOST_LISTED]]] * (series.tracks > 1)

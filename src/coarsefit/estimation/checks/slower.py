@@ -9,7 +9,7 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.variogram import SAMPLE_POINTS, hurst_exponents, squared_increments, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
-from coarsefit.estimation.slow.changes import CYCLE, LEVEL, LINE, MOMENTUM, NOISE, STEP, STIFFNESS, TERMS, WANDERS
+from coarsefit.estimation.slow.changes import CYCLE, LEVEL, LINE, MOMENTUM, NOISE, OWN, STEP, STIFFNESS, TERMS, WANDERS
 from coarsefit.model.basis.naming import shown_names
 from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
@@ -20,7 +20,7 @@ _APART = "Fit the stretches apart, with --since and --until."
 def trend(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if not (change := outcome.change):
         yield from _two_scales(dataset, outcome)
-    if not change or change.how in (MOMENTUM, TERMS):
+    if not change or change.how in (MOMENTUM, OWN, TERMS):
         return
     name = shown_names(outcome.basis.variables, dataset.columns)[change.variable]
     flag, time = "--diffusion" if change.what == NOISE else "--drift", change.time

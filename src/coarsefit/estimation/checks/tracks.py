@@ -2,20 +2,38 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.sampling import length_matters
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
+from coarsefit.estimation.slow.changes import CYCLE, LINE, OWN, STEP
 from coarsefit.estimation.tracks.differences import Differences
+from coarsefit.policy import MARGIN
 
 
 def _differences(outcome: Outcome) -> Differences:
-    sde = outcome.sde
-    return Differences(outcome.record, outcome.basis, sde.features, sde.functions, outcome.solution.window)
+    """Differences that have spoilt the fit have also sent the gap to where they no longer show."""
+    record, solution = outcome.record, outcome.solution
+    if outcome.choice and (outcome.unexplained or outcome.change or not outcome.searched.separated):
+        later = (rung for rung in outcome.searched.ladder if rung.window.gap >= MARGIN * record.least_gap)
+        solution = min(solution, next(later, outcome.searched.ladder[0]), key=lambda own: own.window.gap)
+    functions = {c: solution.function(c) for c in solution.parts}
+    return Differences(record, outcome.basis, outcome.features, functions, solution.window)
+
+
+def _move_together(dataset: Dataset, outcome: Outcome) -> bool:
+    """Whether tracks that are recorded side by side share a change over time."""
+    series = dataset.series()
+    side_by_side = len(series.t) * series.dt > 2 * np.ptp(series.own_time())
+    return bool(side_by_side and outcome.change and outcome.change.how in (LINE, STEP, CYCLE))
 
 
 def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    if dataset.series().tracks > 1 and (outcome.levels_differ or _differences(outcome).in_level()):
+    if dataset.series().tracks < 2 or _move_together(dataset, outcome):
+        return
+    if outcome.levels_differ or outcome.change and outcome.change.how == OWN or _differences(outcome).in_level():
         message = (
             "Each track keeps to a level of its own, so the common drift is too weak. Give each its own with "
             "--per-track 1, and 1 among the terms of --drift."
@@ -24,7 +42,7 @@ def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def tracks_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    if (series := dataset.series()).tracks < 2:
+    if (series := dataset.series()).tracks < 2 or _move_together(dataset, outcome):
         return
     differences, found = _differences(outcome), []
     if share := differences.in_drift():

@@ -60,7 +60,7 @@ def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
         # crosses smoothly is only a longer step.
         outcome = fitted(series.bridged())
         outcome.settings["holes_bridged"] = int(series.short_holes.sum())
-    if not basis.per_track and not outcome.levels_differ:
+    if not basis.per_track:
         outcome = _with_change(outcome, options, partial(fitted, outcome.record.series))
     if made := series.smoothing:
         outcome.settings |= {"order": 2, "velocity_block": made.block}
@@ -76,14 +76,16 @@ def _with_change(outcome: Outcome, options: Options, fitted: Callable[[Options],
     short = max(round(MARGIN * record.least_gap / record.step), record.shortest)
     at = partial(change_in, record, outcome.basis, outcome.features, outcome.solution)
     found = at(short) if short < gap and options.gap is None else None
-    # If it wanders at random and has a plateau of its own, it is the slow variable.
+    # If it wanders at random, and has a plateau of its own past what the record remembers, it is the slow variable.
     astray = not outcome.searched.separated or not noise_shows(outcome.solution)
+    astray |= found is not None and found.time > MARGIN * outcome.solution.window.gap
+    if found and found.how == TERMS and not record.least_gap:
+        return replace(outcome, change=found)
     if not found or found.what == NOISE or found.how in (MOMENTUM, TERMS) or found.how == WANDERS and not astray:
         return replace(outcome, change=at(gap))
     again = fitted(replace(options, gap=short * record.step))
-    return replace(
-        again, settings=outcome.settings | again.settings | {"chosen": outcome.settings["chosen"]}, change=found
-    )
+    settings = outcome.settings | again.settings | {"chosen": outcome.settings["chosen"]}
+    return replace(again, settings=settings, change=found, levels_differ=outcome.levels_differ)
 
 
 def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
@@ -96,12 +98,9 @@ def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
         functions = {c: solution.function(c) for c in solution.parts}
         return Differences(source, basis, source.features, functions, solution.window).in_level()
 
-    if (
-        source.series.tracks < 2
-        or options.gap is not None
-        or gap <= ladder[0].window.gap
-        or not levels_differ(ladder[0])
-    ):
+    if source.series.tracks < 2 or options.gap is not None or gap <= ladder[0].window.gap or basis.per_track:
+        return outcome
+    if not levels_differ(ladder[0]):
         return outcome
     # A pull to each track's own level looks like a fast variable, and would send the gap past it.
     driven = [c for c in basis.terms if len(c) == 1 and c[0] not in basis.noiseless]

@@ -6,7 +6,7 @@ first. Lower ones are tested only in variables whose origin is near the data, wh
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, product
 
 import numpy as np
@@ -26,6 +26,7 @@ from coarsefit.policy import ERRORS, FAR, TOLERANCE
 MOST_FOR_ALL_SUBSETS = 10
 
 Subset = frozenset[int]
+Cost = Callable[[Subset], float]
 
 
 def select_terms(solution: Solution, basis: Basis, features: Features, dof: int, points: Array) -> Basis:
@@ -34,7 +35,8 @@ def select_terms(solution: Solution, basis: Basis, features: Features, dof: int,
     sizes = natural_sizes(solution, np.maximum(points.std(axis=1), 1e-3 * (high - low)))
     far, kept = np.abs(low + high) / 2 > (high - low) * (1 - 1 / FAR), set[tuple[Component, int]]()
     for group in basis.groups(1) + basis.groups(2):
-        chosen = _best_subset(basis, group, solution, _costs(group, solution, features, sizes, dof), far)
+        costs = partial(_costs, group, solution, features, sizes, dof)
+        chosen = _best_subset(basis, group, solution, costs(ERRORS, TOLERANCE / FAR), costs(2, TOLERANCE), far)
         kept.update(*(group.coefficients[j] for j in chosen))
     terms = {
         component: [term for index, term in enumerate(terms) if (component, index) in kept]
@@ -46,14 +48,18 @@ def select_terms(solution: Solution, basis: Basis, features: Features, dof: int,
 
 
 def _costs(
-    group: Group, solution: Solution, features: Features, sizes: dict[Component, float], dof: int
-) -> Callable[[Subset], float]:
-    """A subset's χ², and a price for each term."""
+    group: Group,
+    solution: Solution,
+    features: Features,
+    sizes: dict[Component, float],
+    dof: int,
+    errors: float,
+    share: float,
+) -> Cost:
+    """A subset's χ², and for each term a price of so many standard errors and this share of its function."""
     joint = Joint(solution, group, features)
     # A system at finite ε is never exactly its limit, and enough data would find every term significant.
-    floors = [
-        np.full(solution.parts[c].block.rank, (TOLERANCE / FAR * sizes[c] / ERRORS) ** 2) for c in group.components
-    ]
+    floors = [np.full(solution.parts[c].block.rank, (share * sizes[c] / errors) ** 2) for c in group.components]
     whiten = whitening(joint.found.influence, dof, np.concatenate(floors))
     target = whiten @ joint.found.values
 
@@ -63,12 +69,12 @@ def _costs(
         columns /= column_norms(columns)
         miss = target - columns @ np.linalg.lstsq(columns, target)[0] if len(target) else target
         # Among subsets that the data cannot tell apart, prefer the terms that were listed first.
-        return float(miss @ miss + ERRORS**2 * len(subset) + 1e-6 * sum(subset))
+        return float(miss @ miss + errors**2 * len(subset) + 1e-6 * sum(subset))
 
     return cost
 
 
-def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[[Subset], float], far: Array) -> Subset:
+def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Cost, cautious: Cost, far: Array) -> Subset:
     # A variable that has noise keeps at least one term of its g.
     noisy = {c for c in group.components if c[1:] == c[:1] and solution.parts[c].block.terms}
     needed = {j for j, ((c, index), *_) in enumerate(group.coefficients) if index in basis.own_terms(c)}
@@ -94,7 +100,9 @@ def _best_subset(basis: Basis, group: Group, solution: Solution, cost: Callable[
     else:
         kept = min(subsets := descent(offered, below), key=cost)
         subsets += [kept - {old} | {new} for old in kept for new in offered - kept]
-    return min((subset for subset in subsets if allowed(subset, below)), key=cost)
+    # A lower power stays if there is a hint of it and it would matter, since a wrong zero would move the wells.
+    safe = (own for own in [*subsets, offered] if not any(lower) or cautious(own) <= cautious(offered))
+    return min((subset for subset in safe if allowed(subset, below)), key=cost)
 
 
 def _is_own(term: Term, component: Component) -> bool:

@@ -17,7 +17,9 @@ from coarsefit.policy import ALARM, FAR, FEWEST, TOLERANCE
 
 # What changes, and how. The past's pull is a `level` that wanders, and its push is `momentum`.
 LEVEL, STIFFNESS, NOISE = "level", "stiffness", "noise"
-LINE, STEP, CYCLE, WANDERS, MOMENTUM, TERMS = "line", "step", "cycle", "wanders", "momentum", "terms"
+LINE, STEP, CYCLE, WANDERS, MOMENTUM = "line", "step", "cycle", "wanders", "momentum"
+# No change over time: each track has its own level, or terms in the state are missing.
+OWN, TERMS = "own", "terms"
 
 
 class Change(NamedTuple):
@@ -47,7 +49,7 @@ def change_in(record: Record, basis: Basis, features: Features, solution: Soluti
 
     def judged(a: int, residuals: Residuals, guess: _Guess, size: float) -> Change:
         chi_square, coefficients = residuals.evidence(guess.functions)
-        how = MOMENTUM if guess[:2] == (LEVEL, WANDERS) and coefficients[0] < 0 else guess.how
+        how = MOMENTUM if guess.what == LEVEL and guess.how in (WANDERS, OWN) and coefficients[0] < 0 else guess.how
         share = chi_square / (chi_square + size)
         # A moving level biases the restoring force by its share of the variance, of which the past shows half.
         matters = (2 * share if guess.what == LEVEL else np.sqrt(share)) > TOLERANCE
@@ -62,7 +64,7 @@ def change_in(record: Record, basis: Basis, features: Features, solution: Soluti
             others = Probes(state, degree).at(state)
             rival = judged(a, residuals, _Guess(NOISE if guess.what == NOISE else LEVEL, TERMS, others), size)
             if rival.evidence > change.evidence or (
-                guess.how == WANDERS
+                guess.how in (WANDERS, OWN)
                 and rival.evidence > 0
                 and not judged(a, residuals.beside(others), guess, size).matters
             ):
@@ -82,7 +84,8 @@ def _of_drift(steps: Steps, residuals: Residuals, x: Array, record: Record) -> I
     yield _Guess(STIFFNESS, LINE, (steps.times - steps.times.mean()) * x[None])
     yield _step(steps, residuals, STIFFNESS, x)
     for lag in _lags(steps, record):
-        yield _Guess(LEVEL, WANDERS, _recent(x, lag / steps.spacing)[None] - x, lag * record.step, FAR)
+        how = OWN if record.series.tracks > 1 and FAR * lag > len(record.series.t) / record.series.tracks else WANDERS
+        yield _Guess(LEVEL, how, _recent(steps, x, lag)[None] - x, lag * record.step, FAR)
 
 
 def _of_noise(steps: Steps, residuals: Residuals, record: Record) -> Iterator[_Guess]:
@@ -90,7 +93,9 @@ def _of_noise(steps: Steps, residuals: Residuals, record: Record) -> Iterator[_G
     # A step shares measurement noise and fast variables with the two before it.
     earlier = np.append([0, 0, 0], residuals.values[:-3])
     for lag in _lags(steps, record):
-        yield _Guess(NOISE, WANDERS, _recent(earlier, max(lag / steps.spacing, FEWEST))[None], lag * record.step, FAR)
+        yield _Guess(
+            NOISE, WANDERS, _recent(steps, earlier, max(lag, FEWEST * steps.spacing))[None], lag * record.step, FAR
+        )
 
 
 def _in_time(steps: Steps, residuals: Residuals, what: str, record: Record) -> Iterator[_Guess]:
@@ -119,10 +124,12 @@ def _step(steps: Steps, residuals: Residuals, what: str, factor: Array) -> _Gues
 def _lags(steps: Steps, record: Record) -> Array:
     """In samples."""
     lags = steps.spacing * FAR ** np.arange(1.0, FEWEST)
-    return lags[lags < len(record.series.t) / FAR]
+    return lags[lags < min(len(record.series.t) / FAR, FAR * np.diff(record.series.track_edges).max())]
 
 
-def _recent(values: Array, rows: float) -> Array:
-    """The mean of those up to each row, fading over so many rows."""
-    size, weights = 2 ** int(np.log2(len(values)) + 2), np.exp(-np.arange(len(values)) / rows)
-    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size))[: len(values)] / np.cumsum(weights)
+def _recent(steps: Steps, values: Array, lag: float) -> Array:
+    """The mean of those of its own track up to each row, fading over so many samples."""
+    index, size = np.arange(len(values)), 2 ** int(np.log2(len(values)) + 2)
+    weights, age = np.exp(-index * steps.spacing / lag), index - np.searchsorted(steps.track, steps.track)
+    total = np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size))[: len(values)]
+    return (total - np.append(0, total)[index - age] * weights[age] * weights[1]) / np.cumsum(weights)[age]

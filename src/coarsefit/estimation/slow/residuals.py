@@ -60,6 +60,7 @@ class Steps:
         first = np.arange(gap, samples - span, self.spacing)
         self.first = first = first[series.piece[first - gap] == series.piece[first + span]]
         self.times, self.durations = series.own_time()[first], series.t[first + span] - series.t[first]
+        self.track = series.track[first]
         self.seen, self.change = series.arguments[:, first - gap], series.x[:, first + span] - series.x[:, first]
         self._solution, self._before = solution, features.at(self.seen)
         self._during = (features.at(series.arguments[:, first]) + features.at(series.arguments[:, first + span])) / 2
@@ -81,5 +82,6 @@ class Steps:
     def of_noise(self, a: int, drift: Residuals) -> Residuals:
         """The steps' sizes over their mean, which change half as much as g does. Squares would have too long a tail."""
         terms = self._solution.parts[a, a].block.to_features.T @ self._before / self._rate(a)
-        terms = np.vstack([terms, self.durations ** np.array([[-0.5], [0], [1]])])
+        expected = np.sqrt(np.abs(self._solution.function((a, a)) @ self._before) / self._rate(a))
+        terms = np.vstack([terms, expected, self.durations ** np.array([[-0.5], [0], [1]])])
         return Residuals.of(np.abs(drift.values) / np.abs(drift.values).mean(), np.ones(len(self.first)), terms, terms)

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Solution
 from coarsefit.model.basis.naming import Component
-from coarsefit.policy import CLEAR_GAIN, ERRORS, FAR, LEVEL, MARGIN, MINOR, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ALARM, CLEAR_GAIN, ERRORS, FAR, LEVEL, MARGIN, MINOR, NEGLIGIBLE, TOLERANCE
 
 
 class Plateau(NamedTuple):
@@ -49,11 +49,11 @@ def noise_shows(solution: Solution) -> bool:
     return all((part.values @ part.values) > ERRORS * np.linalg.norm(part.influence @ part.values) for part in diagonal)
 
 
-def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
+def _still_moving(first: Solution, now: Solution, later: Solution, hint: bool = False) -> bool:
     """Whether some variable's g goes on changing as it has since the first rung.
 
     A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau. Once g is known
-    to depend on the gap, and which way, half the usual evidence will do.
+    to depend on the gap, and which way, half the usual evidence will do. With `hint`, any will.
     """
     for component, part in now.noisy_parts().items():
         if component[1:] == component[:1]:
@@ -61,7 +61,7 @@ def _still_moving(first: Solution, now: Solution, later: Solution) -> bool:
             direction = direction / (np.linalg.norm(direction) or 1)
             noise = np.linalg.norm((other.influence - part.influence) @ direction)
             if 2 * (other.values - part.values) @ direction > max(
-                ERRORS * noise, TOLERANCE * np.linalg.norm(part.values)
+                ERRORS * noise * (not hint), TOLERANCE * np.linalg.norm(part.values)
             ):
                 return True
     return False
@@ -84,9 +84,8 @@ def find_plateau(
     """Without `wide` the margin is a single rung, however weak."""
     gaps, rungs = np.array([solution.window.gap for solution in ladder]), range(len(ladder))
 
-    def changes(first: int, tolerance: float = NEGLIGIBLE) -> bool:
-        """Against the gaps up to FAR times as long. At the ladder's foot that is too few."""
-        later, sizes = rungs[first + 1 : first + 1 + FAR], natural_sizes(ladder[first], spread)
+    def changes(first: int, tolerance: float = NEGLIGIBLE, level: float = LEVEL, ahead: int = FAR) -> bool:
+        later, sizes = rungs[first + 1 : first + 1 + ahead], natural_sizes(ladder[first], spread)
         for second in later:
             # An error bar is itself divided by the test functions' response, which may be low by chance.
             doubt = 1 + ERRORS / max(ladder[second].strength, 1)
@@ -94,7 +93,7 @@ def find_plateau(
                 other = ladder[second].parts[component]
                 change = part.values - other.values
                 if np.linalg.norm(change) > tolerance * sizes[component] and significant(
-                    change / doubt, part.influence - other.influence, LEVEL / len(later) / len(sizes), dof
+                    change / doubt, part.influence - other.influence, level / len(later) / len(sizes), dof
                 ):
                     return True
         return False
@@ -103,12 +102,16 @@ def find_plateau(
         """How far each gap is past this one, in margins."""
         return np.log(np.maximum(gaps, 1e-300) / (gaps[rung] or gaps[:2].max() / MARGIN or 1)) / np.log(MARGIN)
 
-    steady = [i for i in rungs if gaps[i] >= least_gap and not changes(i)]
+    # A slow slide shows only against far rungs. Their error bars are poor, so it must be gross.
+    lowest = 1 + max((i for i in rungs if changes(i, TOLERANCE, LEVEL * ALARM, len(ladder))), default=-1)
+    steady = [i for i in rungs[lowest:] if gaps[i] >= least_gap and not changes(i)]
     if not steady or steady[0] and reach(steady[0])[-1] < 1 - TOLERANCE:
         return None
     onset = steady[0]
     while trust_no_gap and 0 < onset < len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[onset + 2]):
         onset += 1
+        if onset == len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[-1], hint=True):
+            return None
     if gaps[onset] == 0 and trust_no_gap and not changes(0, 0) and not _hints_at_memory(ladder[0], ladder[:2][-1]):
         return Plateau(0, 0)
     # Long gaps' error bars are themselves noisy, so a rung away from the margin must be clearly more precise. Under
