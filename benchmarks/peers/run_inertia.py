@@ -41,14 +41,16 @@ def measure(case: tuple[str, str], seeds: range, presets: list[str], strides: li
         "of the worst coefficient": f"{np.mean(covered, axis=0).min():.0%}",
         "its false alarms": str(warned),
         **{f"SFI, {preset}": f"{rms[preset, strides[0]]:.1%}" for preset in presets},
-        "SFI's best preset and subsampling": f"{np.nanmin([rms[key] for key in product(presets, strides)]):.1%}",
+        "SFI's best preset and subsampling": f"{np.nanmin([np.inf, *(rms[k] for k in product(presets, strides))]):.1%}",
     }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--presets", nargs="+", choices=[*PRESETS, "parametric"], default=PRESETS)
+    parser.add_argument(
+        "--presets", nargs="*", choices=[*PRESETS, "parametric"], default=PRESETS, help="none skips SFI"
+    )
     parser.add_argument("--strides", nargs="+", type=int, default=STRIDES, help="SFI is given every n-th sample")
     asked = parser.parse_args()
     job = partial(measure, seeds=range(1, asked.seeds + 1), presets=asked.presets, strides=asked.strides)
@@ -58,4 +60,7 @@ if __name__ == "__main__":
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     source = f"Measured by `make benchmark-inertia`, over {asked.seeds} seeds."
     head = ["", *map(", ".join, CASES)]
-    publish("accuracy.md", "inertia", head, rows, source, whole=asked == parser.parse_args([]))
+    ours_alone, peers = ([row for row in rows if row[0].startswith("SFI") == wanted] for wanted in (False, True))
+    publish("accuracy.md", "inertia", head, ours_alone, source, whole=asked.seeds == parser.get_default("seeds"))
+    if asked.presets:
+        publish("accuracy.md", "inertia_peers", head, peers, source, whole=asked == parser.parse_args([]))

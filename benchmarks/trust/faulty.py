@@ -52,6 +52,15 @@ def frozen(random: Random, samples: int) -> Array:
     return x
 
 
+# At 1,000 samples these are often as likely under a true SDE, as docs/trust.md explains.
+UNTOLD = {
+    "slow swings",
+    "a wandering baseline",
+    "a change of stiffness",
+    "short tracks with their own levels",
+    "long memory",
+    "subdiffusion",
+}
 FAULTY = {
     "a steep trend": Situation(lambda r, n: ou(r, n) + np.linspace(-50, 50, n), causes="trend"),
     "a gentle trend": Situation(lambda r, n: ou(r, n) + np.linspace(-1.5, 1.5, n), causes="trend"),

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 from clean import CLEAN
-from faulty import FAULTY
+from faulty import FAULTY, UNTOLD
 from manual import publish
 from verdicts import SITUATIONS, VERDICTS, Judged, judge
 
@@ -41,8 +41,12 @@ if __name__ == "__main__":
             print(f"{name}, {length}:", ", ".join(f"{codes or 'silent'} ({count})" for codes, count in odd.items()))
     groups = {"**all clean**": CLEAN, "**all faulty**": FAULTY, "**all**": SITUATIONS}
     rows = [
-        row(label, among(group)) for label, group in ({name: [name] for name in names} | groups).items() if among(group)
+        row(label, among(group))
+        for label, group in ({name + " †" * (name in UNTOLD): [name] for name in names} | groups).items()
+        if among(group)
     ]
     rows += [row(f"all, {length:,} samples", among(names, [length])) for length in asked.lengths]
+    told = [run for (name, length, _), run in found.items() if name not in UNTOLD or length > LENGTHS[0]]
+    rows += [row("all but those with † at 1,000 samples", told)] if told else []
     source = f"Measured by `make benchmark-trust`, over {asked.seeds} seeds at each length."
     publish("trust.md", "trust", ["data", *VERDICTS, "covered"], rows, source, whole=asked == parser.parse_args([]))

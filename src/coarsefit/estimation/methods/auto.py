@@ -165,4 +165,6 @@ def _rates(source: AutoSource, basis: Basis, options: Options) -> Rates:
         solution = pilot.solve(window)
         rates = pilot.pilot_rates(solution)
     assert rates
+    if isinstance(source, EnsembleSource):
+        source.settle_freedom(solution)
     return rates._replace(excess=source.excess(rates, window, solution.residual()))

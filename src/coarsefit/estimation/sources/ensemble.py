@@ -8,7 +8,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.moments import Moments
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.equations import Rates, Rows, States
-from coarsefit.estimation.core.solution import Window, centre_within_starts
+from coarsefit.estimation.core.solution import Solution, Window, centre_within_starts
 from coarsefit.policy import FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
 LONGEST_GAP = 0.7  # as a share of the final time
@@ -123,6 +123,15 @@ class EnsembleSource:
             own = self._of_others(ratios[..., None, None]).ravel() / overall.mean()
             found.append(np.clip(1 + (own - 1) * real / (real + chance), *EXCESS_RANGE) if real else np.ones(len(own)))
         return np.array(found)[..., None]
+
+    def settle_freedom(self, solution: Solution) -> None:
+        """An error that comes mostly from a few starts is known only as well as theirs (Satterthwaite's rule)."""
+        batches, noisy = len(self._moments.counts), solution.noisy_parts().values()
+        influence = np.hstack([np.zeros((self.clusters, 0)), *(part.influence[: self.clusters] for part in noisy)])
+        by_start = (influence.reshape(len(self.starts), batches, influence.shape[1]) ** 2).sum(axis=1)
+        shares = by_start / by_start.sum(axis=0)
+        freedom = np.nanmin((batches + 1) / (shares**2).sum(axis=0) - 2, initial=self._moments.dof)
+        self.dof = max(round(freedom), batches - 1)
 
     def window(self, gap: float, t: float | None) -> Window:
         end = self._end(t)
