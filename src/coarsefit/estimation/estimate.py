@@ -1,5 +1,6 @@
 """The one way from prepared data to an estimate, for the command, the study and `plan` alike."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,9 @@ from coarsefit.estimation.tracks.coefficients import by_track, per_track
 from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.naming import region_names
 from coarsefit.model.states import passages
+from coarsefit.sde.landscape import landscape
 from coarsefit.sde.noise import noiseless_variables
+from coarsefit.sde.quantity import Undefined
 
 METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
 
@@ -81,6 +84,10 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     record = series if found.is_uniform else None
     outcome.passages = [described(one, asked.sde, known, found.critical_value(), record) for one in wanted]
     found = replace(found, passages=outcome.passages)
+    if series and len(basis.variables) <= 2:
+        with suppress(Undefined):
+            middle = np.median(outcome.points, axis=1, keepdims=True)
+            found.settings.update({"caution": doubt} if (doubt := landscape(asked.sde).density(middle).doubt) else {})
     return replace(found, warnings=warnings_of(options, dataset, outcome, found))
 
 

@@ -150,12 +150,13 @@ def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
     """What the terminal, the fit's page and the study's report all show."""
     shown = estimate.shown()
     landscape = landscape_lines(estimate.asked()) if with_landscape else {}
+    caution = {"caution": estimate.settings["caution"]} if "caution" in estimate.settings and not landscape else {}
     return {
         "equations": equations(estimate.asked().shown()),
         "rows": coefficient_rows(shown),
         "landscape": landscape if estimate.is_uniform or not landscape else {"for": conditions(estimate)} | landscape,
         "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
-        "facts": data_lines(estimate) | method_lines(shown),
+        "facts": data_lines(estimate) | method_lines(shown) | caution,
         "warnings": shown.warnings,
     }
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
+from coarsefit.policy import ERRORS
 from coarsefit.sde.fitted import FittedSDE
 
-ERRORS = 3
 # Of the g that would move a variable across its spread as quickly as its drift does.
 NEGLIGIBLE = 0.03
 

@@ -132,7 +132,7 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         g = np.abs(outcome.sde.diffusion(series.arguments[:, found])[:, a, a])
         ordinary = np.maximum(np.sqrt(g * series.dt), steps.std())
         across = (np.abs(steps[found]) > 2 * np.maximum(series.x[a].std(), ERRORS * ordinary)).any()
-        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across:
+        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across and not outcome.change:
             found = found[np.argsort(-np.abs(steps[found]))]
             tracks = [series.labels[k] for k in series.track[found[:MOST_LISTED]]] * (series.tracks > 1)
             message = (

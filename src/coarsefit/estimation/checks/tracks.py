@@ -13,10 +13,10 @@ from coarsefit.estimation.tracks.differences import Differences
 from coarsefit.policy import MARGIN
 
 
-def _differences(outcome: Outcome) -> Differences:
+def _differences(outcome: Outcome, soon: bool = True) -> Differences:
     """Differences that have spoilt the fit have also sent the gap to where they no longer show."""
     record, solution = outcome.record, outcome.solution
-    if outcome.choice and (outcome.unexplained or outcome.change or not outcome.searched.separated):
+    if soon and outcome.choice and (outcome.unexplained or outcome.change or not outcome.searched.separated):
         later = (rung for rung in outcome.searched.ladder if rung.window.gap >= MARGIN * record.least_gap)
         solution = min(solution, next(later, outcome.searched.ladder[0]), key=lambda own: own.window.gap)
     functions = {c: solution.function(c) for c in solution.parts}
@@ -33,7 +33,12 @@ def _move_together(dataset: Dataset, outcome: Outcome) -> bool:
 def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if dataset.series().tracks < 2 or _move_together(dataset, outcome):
         return
-    if outcome.levels_differ or outcome.change and outcome.change.how == OWN or _differences(outcome).in_level():
+    if (
+        outcome.levels_differ
+        or outcome.change
+        and outcome.change.how == OWN
+        or _differences(outcome, soon=False).in_level()
+    ):
         message = (
             "Each track keeps to a level of its own, so the common drift is too weak. Give each its own with "
             "--per-track 1, and 1 among the terms of --drift."

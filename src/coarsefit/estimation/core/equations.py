@@ -23,7 +23,7 @@ from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
-from coarsefit.policy import MINOR
+from coarsefit.policy import ERRORS, MINOR, TOLERANCE
 
 
 class States(NamedTuple):
@@ -212,6 +212,9 @@ class Equations:
         solution.parts[component] = solved(block, Noisy(values, influence))
         solution.misfit[component] = Noisy(misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T)
         strength = strength_of(response[:rank] + np.diag(block.penalty), responses[:, :rank], self.source)
+        if self.basis.inputs and rank:
+            # A cycle can cancel over a window without any noise to show it. The response is a correlation.
+            strength = min(strength, ERRORS / TOLERANCE * np.linalg.svd(response[:rank], compute_uv=False)[-1])
         if self.aside.isdisjoint(component):
             solution.strength = min(solution.strength, strength)
 

@@ -49,15 +49,16 @@ def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:
         own = source.focused(group, settled)
         aside = frozenset(range(len(source.series.x))) - group
         choice = _common(own, replace(equations, source=own, settled=dict(settled), aside=aside), spread)
-        separated &= choice.search.separated and not any(_entangled(choice, a, b) for a in group for b in settled)
+        separated &= choice.search.separated
         settled |= dict.fromkeys(group, choice.solution.window)
+        if any(_entangled(choice, slow, quick) for slow in aside - settled.keys() for quick in group):
+            return _common(source, equations, spread)
     return choice._replace(search=choice.search._replace(separated=separated))
 
 
 def _entangled(choice: Choice, slow: int, quick: int) -> bool:
-    """The slow variable's equation sees the quick one within its own gap. That is safe unless it drives that one."""
+    """The slow equation would see the quick variable within its gap. That is safe unless each drives the other."""
     solution, source, x = choice.solution, choice.equations.source, choice.equations.sample.positions
-    assert isinstance(source, SeriesSource)
 
     def depends(a: int, b: int) -> bool:
         moved = x.copy()
@@ -67,8 +68,7 @@ def _entangled(choice: Choice, slow: int, quick: int) -> bool:
         return significant(values + solution.known[a] @ rise, influence, LEVEL, source.dof)
 
     shared = significant(*solution.parts[min(slow, quick), max(slow, quick)].coefficients, LEVEL, source.dof)
-    within = solution.window.gap > source.sight[quick] * source.step
-    return within and depends(slow, quick) and (shared or depends(quick, slow))
+    return depends(slow, quick) and (shared or depends(quick, slow))
 
 
 def _common(source: AutoSource, equations: Equations, spread: Array) -> Choice:
