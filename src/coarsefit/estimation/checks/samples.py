@@ -130,7 +130,7 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         continuous = _continuous_rate(series, outcome, a, found)
         # A rare leap across the whole record's width is little of g, but the way back from it is much of f.
         g = np.abs(outcome.sde.diffusion(series.arguments[:, found])[:, a, a])
-        ordinary = np.maximum(np.sqrt(g * series.dt), steps.std())
+        ordinary = np.maximum(np.sqrt(g * np.diff(series.t)[found]), steps.std())
         across = (np.abs(steps[found]) > 2 * np.maximum(series.x[a].std(), ERRORS * ordinary)).any()
         if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across and not outcome.change:
             found = found[np.argsort(-np.abs(steps[found]))]
