@@ -9,6 +9,7 @@ from clean import coloured, two_scales
 from faulty import fractional, logistic
 from helpers import SIGMAS, assert_near, codes, ou_series
 from records import bursts, in_runs, ou, ou_step, relaxing
+from scipy.signal import lfilter
 
 import coarsefit
 
@@ -133,6 +134,12 @@ def test_paths_of_an_ensemble_that_stand_still():
 @pytest.mark.parametrize("step", [0.05, 0.2, 0.3])
 def test_wraps_however_often(step):
     assert "--periodic x=1" in only(fitted(np.random.default_rng(0).normal(0, step, N).cumsum() % 1, "0"), "wrapped")
+
+
+def test_a_detector_that_lags_in_part_is_no_long_memory():
+    fine = ou_series(1_600_000, 0.005)
+    seen = 0.4 * fine + 0.6 * lfilter([0.1], [1, -0.9], fine)
+    assert not codes(fitted(seen[::8], "x", dt=0.04))
 
 
 def test_long_memory_is_given_its_exponent():

@@ -31,8 +31,8 @@ MOST_BLOCKS = 50
 
 def mismatch(dataset: Dataset, outcome: Outcome, estimate: Estimate) -> Iterator[Diagnostic]:
     series = dataset.series()
-    # The report shows these if no others were asked for.
-    between = not outcome.passages and estimate.is_uniform and dataset.dimension in NODES
+    # The report shows these if no others were asked for. In a plane its wells are too rough a target for a test.
+    between = not outcome.passages and estimate.is_uniform and dataset.dimension == 1
     passages = passages_between_wells(estimate, series) if between else outcome.passages
     found = [text for entry in passages for text in _in_passage(entry, outcome, series)]
     if _pushes_outwards(outcome, series) and (escaped := compare(estimate, series).escaped):

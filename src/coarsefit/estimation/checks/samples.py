@@ -33,7 +33,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         names = [shown_names(outcome.basis.variables, dataset.columns)[a] for a in found]
         periods = ",".join(f"{name}={np.ptp(outcome.bounds[:, a]):.3g}" for name, a in zip(names, found))
         message = (
-            f"{' and '.join(names)} jump{'s' * (len(names) == 1)} from one end of the range to the other, as an angle "
+            f"{', '.join(names)} jump{'s' * (len(names) == 1)} from one end of the range to the other, as an angle "
             "or a position in a periodic box does, and each jump counts as motion. Give the exact period, which is "
             f"about that in --periodic {periods}."
         )

@@ -71,7 +71,9 @@ def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             continue
         found, errors = hurst_exponents(series, a, max(min(lag, np.sqrt(len(series.t))) / 2 / FAR, FAR))
         hurst = found @ errors**-2 / np.sum(errors**-2)
-        steady = (np.abs(found - hurst) < np.maximum(abs(hurst - 1 / 2) / 2, ERRORS * errors)).all()
+        # A plateau speaks for a fast variable, whose exponents may begin to fall only slowly.
+        slack = abs(hurst - 1 / 2) / (FAR if outcome.searched.separated else 2)
+        steady = (np.abs(found - hurst) < np.maximum(slack, ERRORS * errors)).all()
         expected = _under_noise(found, slopes[a]) if hurst < 1 / 2 else 1 / 2
         lasting = (found[-1] - expected) * np.sign(hurst - 1 / 2) > max(ERRORS * errors[-1], TOLERANCE)
         if steady and lasting and TOLERANCE < hurst < 1 - TOLERANCE:

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Solution
 from coarsefit.model.basis.naming import Component
-from coarsefit.policy import ALARM, CLEAR_GAIN, ERRORS, FAR, LEVEL, MARGIN, MINOR, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import CLEAR_GAIN, ERRORS, FAR, LEVEL, MARGIN, MINOR, NEGLIGIBLE, TOLERANCE
 
 
 class Plateau(NamedTuple):
@@ -84,8 +84,9 @@ def find_plateau(
     """Without `wide` the margin is a single rung, however weak."""
     gaps, rungs = np.array([solution.window.gap for solution in ladder]), range(len(ladder))
 
-    def changes(first: int, tolerance: float = NEGLIGIBLE, level: float = LEVEL, ahead: int = FAR) -> bool:
-        later, sizes = rungs[first + 1 : first + 1 + ahead], natural_sizes(ladder[first], spread)
+    def changes(first: int, tolerance: float = NEGLIGIBLE) -> bool:
+        """Against the next few rungs alone. Far ones have poor error bars, and could veto a good plateau."""
+        later, sizes = rungs[first + 1 : first + 1 + FAR], natural_sizes(ladder[first], spread)
         for second in later:
             # An error bar is itself divided by the test functions' response, which may be low by chance.
             doubt = 1 + ERRORS / max(ladder[second].strength, 1)
@@ -93,7 +94,7 @@ def find_plateau(
                 other = ladder[second].parts[component]
                 change = part.values - other.values
                 if np.linalg.norm(change) > tolerance * sizes[component] and significant(
-                    change / doubt, part.influence - other.influence, level / len(later) / len(sizes), dof
+                    change / doubt, part.influence - other.influence, LEVEL / len(later) / len(sizes), dof
                 ):
                     return True
         return False
@@ -102,9 +103,7 @@ def find_plateau(
         """How far each gap is past this one, in margins."""
         return np.log(np.maximum(gaps, 1e-300) / (gaps[rung] or gaps[:2].max() / MARGIN or 1)) / np.log(MARGIN)
 
-    # A slow slide shows only against far rungs. Their error bars are poor, so it must be gross.
-    lowest = 1 + max((i for i in rungs if changes(i, TOLERANCE, LEVEL * ALARM, len(ladder))), default=-1)
-    steady = [i for i in rungs[lowest:] if gaps[i] >= least_gap and not changes(i)]
+    steady = [i for i in rungs if gaps[i] >= least_gap and not changes(i)]
     if not steady or steady[0] and reach(steady[0])[-1] < 1 - TOLERANCE:
         return None
     onset = steady[0]
