@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from coarsefit.model.expressions import Node, evaluate, names, render
-from coarsefit.model.system import System, brownian_motions, parts
+from coarsefit.model.system import System, parts
 
 
 class Equations:
@@ -12,7 +12,8 @@ class Equations:
 
     def __init__(self, system: System, step: float) -> None:
         variables, self.step = parts(system).slow + parts(system).fast, step
-        self.slow, self.size, self.motions = len(system.variables), len(variables), brownian_motions(system)
+        self.slow, self.size = len(system.variables), len(variables)
+        self.motions = list(dict.fromkeys(motion for variable in variables for motion in variable.noise))
         self._variables, self._parameters = variables, system.parameters
         self.state = ", ".join(f"v{i}" for i in range(self.size))
         self.normals = [f"z{j}" for j in range(len(self.motions))]
@@ -33,7 +34,7 @@ class Equations:
         return [self.text(variable.drift, prefix) for variable in self._variables]
 
     def noises(self) -> list[list[str]]:
-        return [[self.text(v.noise[m]) if m in v.noise else "0.0" for m in self.motions] for v in self._variables]
+        return [[self.text(v.noise[m].size) if m in v.noise else "0.0" for m in self.motions] for v in self._variables]
 
     def lines(self) -> list[str]:
         """Euler-Maruyama with noise, RK4 without."""

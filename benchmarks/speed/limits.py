@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 
 from coarsefit.model.system import System, brownian_motions
-from coarsefit.simulation.codegen import choose_scheme, generate
+from coarsefit.simulation.codegen import generate
+from coarsefit.simulation.schemes import choose_scheme
 from coarsefit.simulation.stepper import CompiledStepper, Lanes
 
 # Multiplications and fused multiply-adds in kernel/elementary.h. Additions often have pipes of their own,
@@ -44,4 +45,4 @@ def rates() -> tuple[float, float]:
 
 def floor(system: System) -> float:
     multiplication, normal = rates()
-    return multiplication * _multiplications(system) + normal * len(brownian_motions(system))
+    return multiplication * _multiplications(system) + normal * brownian_motions(system)

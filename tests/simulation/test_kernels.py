@@ -54,6 +54,10 @@ def test_a_system_with_every_feature_agrees_with_the_twin(isa, sampling, monkeyp
     agrees_with_twin(ASSORTED, 1e-3, paths=32, sampling=sampling)
 
 
+def test_second_order_agrees_with_its_twin_on_every_function():
+    agrees_with_twin(ASSORTED, 1e-3, scheme="second-order")
+
+
 @EVERY_ISA
 def test_vectorised_functions_are_within_a_few_ulp(isa, monkeypatch):
     monkeypatch.setenv("COARSEFIT_ISA", isa)
@@ -92,7 +96,7 @@ def test_bits_do_not_depend_on_threads_blocks_or_other_paths(monkeypatch):
         assert np.array_equal(run(threads=3), reference)
 
 
-@pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("rk4", 4)])
+@pytest.mark.parametrize(("scheme", "order"), [("euler", 1), ("second-order", 2), ("rk4", 4)])
 def test_order_of_convergence_without_noise(scheme, order):
     logistic, exact = System({"slow": {"x": {"drift": "x*(1 - x)"}}}), 1 / (1 + 9 * np.exp(-2))
     ends = [

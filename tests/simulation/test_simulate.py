@@ -9,7 +9,7 @@ from helpers import SIGMAS
 
 import coarsefit
 from coarsefit import InputError, RunError, System
-from coarsefit.simulation.settings import parse_starts
+from coarsefit.simulation.starts import parse_starts
 
 SMALL = {"starts": "-1:1:4", "paths": 40, "t": 0.1, "dt": 0.01}
 

@@ -72,7 +72,11 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--t", type=float, required=True, help="final time")
     add("--dt", type=float, required=True, help="time between stored samples")
     add("--out", required=True, metavar="FILE.h5")
-    add("--scheme", choices=("euler", "rk4"), help="default: euler with noise, rk4 without")
+    add(
+        "--scheme",
+        choices=("euler", "second-order", "rk4"),
+        help="default: the system's own, or else euler with noise, rk4 without",
+    )
     add("--substeps", type=int, default=1, help="integrator steps in each dt (default: 1)")
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
 

@@ -9,7 +9,7 @@ import numpy as np
 from coarsefit.errors import InputError, suggestion
 from coarsefit.io.options import SECONDS
 from coarsefit.model.basis.basis import TIME
-from coarsefit.model.definition import parameter_value
+from coarsefit.model.fields import parameter_value
 
 TRACK = "track"
 

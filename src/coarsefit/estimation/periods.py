@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coarsefit.errors import InputError, positive_number, suggestion
-from coarsefit.model.definition import parameter_value
 from coarsefit.model.expressions import Node
+from coarsefit.model.fields import parameter_value
 from coarsefit.model.parser import split_list
 
 

@@ -1,44 +1,50 @@
 """The parts of a system, and the checks that turn a system file's mapping into them."""
 
-import math
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from coarsefit.errors import InputError, check_version, suggestion
-from coarsefit.model.expressions import (
-    DRAWS,
-    FUNCTIONS,
-    RESERVED,
-    THEORY_FUNCTIONS,
-    Node,
-    evaluate,
-    names,
-    number,
-    symbol,
-)
-from coarsefit.model.parser import NAME, parse
+from coarsefit.errors import check_version, one_of
+from coarsefit.model.calculus import ZERO
+from coarsefit.model.expressions import DRAWS, THEORY_FUNCTIONS, Node, free
+from coarsefit.model.fields import Fields
+from coarsefit.model.indices import declared, element_names, reference, shape, size
+from coarsefit.model.parser import MAX_LOOP
+from coarsefit.model.scope import Scope, split_key
 from coarsefit.model.yaml_text import Field
 
-FORMAT = 1
-MAX_VARIABLES = 500
-DYNAMICS = ("parameters", "define", "slow", "fast", "burn_in")
+FORMAT = 2
+MAX_EQUATIONS = 500
+MAX_VARIABLES = 100_000
+SCHEME_NAMES = ("euler", "second-order", "rk4")
+DYNAMICS = ("indices", "parameters", "define", "slow", "fast", "burn_in", "scheme", "max_step")
 _KEYS = ("format", "name", "description", *DYNAMICS, "coarse")
-_MAY_USE = {
-    "burn_in": "burn_in may use parameters alone",
-    "truth": "a true value may use parameters alone",
-    "initial": "an initial value may use parameters and slow variables",
-    "term": "an estimator sees the slow variables alone, so write other values as numbers",
-}
+# Sets the Brownian motions apart, since one may have the name of a variable.
+MOTION = "motion "
+
+
+class Noise(NamedTuple):
+    """size × d(motion), summed over those indices that are not the variable's own."""
+
+    motion: Node
+    size: Node
 
 
 @dataclass(frozen=True)
 class Variable:
+    """One for each value of its indices. One with a `map` has no drift, and jumps to its value `every` so often."""
+
     name: str
-    drift: Node
-    noise: dict[str, Node]
-    initial: Node | None
+    indices: tuple[Node, ...]
+    drift: Node = ZERO
+    noise: dict[str, Noise] = field(default_factory=dict)
+    initial: Node = ZERO
+    map: Node | None = None
+    every: Node = ZERO
+
+    @property
+    def node(self) -> Node:
+        return reference(self.name, self.indices)
 
 
 @dataclass(frozen=True)
@@ -51,134 +57,153 @@ class Coefficient:
     truth: Node | None
 
 
-def parameter_value(value: object, place: str) -> float:
-    """A number, or an expression of numbers such as 2/45."""
-    try:
-        result = float(str(value))
-    except ValueError:
-        result = float(evaluate(parse(str(value), {}, place), {}))
-    if not math.isfinite(result):
-        raise InputError(f"{place}: {value} is not a finite number")
-    return result
-
-
 class Definition:
-    """A checked system mapping. Every error names the origin, the line where known, and the field."""
+    """A checked system mapping."""
 
     def __init__(self, source: Any, origin: str, lines: Mapping[Field, int]) -> None:
-        self._origin, self._lines = origin, lines
-        self._known: dict[str, Node] = {}
-        top = self._mapping(source, (), _KEYS)
-        check_version(top.get("format", FORMAT), FORMAT, self._place(("format",)))
-        self.name = self._text(top.get("name", "system"), ("name",))
-        self.description = self._text(top.get("description") or " ", ("description",)).strip()
-        given = {key: self._mapping(top.get(key), (key,)) for key in ("parameters", "define", "slow", "fast")}
+        self._fields = fields = Fields(origin, lines)
+        top = fields.mapping(source, (), _KEYS)
+        check_version(top.get("format", FORMAT), FORMAT, fields.place(("format",)))
+        self.name = fields.text(top.get("name", "system"), ("name",))
+        self.description = fields.text(top.get("description") or " ", ("description",)).strip()
+        self.scheme: str | None = top.get("scheme")
+        if self.scheme is not None:
+            one_of(fields.text(self.scheme, ("scheme",)), SCHEME_NAMES, fields.place(("scheme",)))
+        given = {key: fields.mapping(top.get(key), (key,)) for key in DYNAMICS[:5]}
         if not given["slow"]:
-            raise InputError(f"{self._place(('slow',))}: a system needs at least one slow variable")
-        if len(given["slow"]) + len(given["fast"]) > MAX_VARIABLES:
-            raise InputError(f"{origin}: more variables than the limit of {MAX_VARIABLES}")
-        for section in ("parameters", "slow", "fast"):
-            for name in given[section]:
-                self._declare((section, name), symbol(name))
-        for name, text in given["define"].items():
-            self._declare(("define", name), self._parse(text, ("define", name), self._known))
-        self.parameters = {
-            name: parameter_value(self._text(value, ("parameters", name)), self._place(("parameters", name)))
-            for name, value in given["parameters"].items()
-        }
-        self._constants = self._made_of(set(self.parameters))
-        self._slow = {name: symbol(name) for name in given["slow"]}
-        self.slow = [self._variable(("slow", name), entry) for name, entry in given["slow"].items()]
-        self.fast = [self._variable(("fast", name), entry) for name, entry in given["fast"].items()]
-        self.burn_in = self._parse(top.get("burn_in", 0), ("burn_in",), self._constants)
+            raise fields.error(("slow",), "a system needs at least one slow variable")
+        if len(given["slow"]) + len(given["fast"]) > MAX_EQUATIONS:
+            raise fields.error((), f"more variables than the limit of {MAX_EQUATIONS}; give them `indices`")
+        self._scope = scope = Scope(fields, given["indices"])
+        self.indices = list(scope.indices.values())
+        self._parameters(given["parameters"])
+        heads = {(part, key): scope.head((part, key)) for part in ("slow", "fast") for key in given[part]}
+        if sum(size(own) for _, own in heads.values()) > MAX_VARIABLES:
+            raise fields.error((), f"more variables than the limit of {MAX_VARIABLES:,}")
+        for place, (name, own) in heads.items():
+            scope.declare(place, name, reference(name, own), own)
+        for key, text in given["define"].items():
+            name, own = scope.head(("define", key))
+            scope.declare(("define", key), name, scope.parse(text, ("define", key), own), own)
+        self._constants = scope.made_of(self.values)
+        self._slow = [name for (part, _), (name, _) in heads.items() if part == "slow"]
+        entries = {place: self._entry(place, given[place[0]][place[1]]) for place in heads}
+        self.motions = self._motions(entries)
+        self.variables = [self._variable(place, entry) for place, entry in entries.items()]
+        self.slow, self.fast = self.variables[: len(self._slow)], self.variables[len(self._slow) :]
+        self.slow_names = [name for one in self.slow for name in element_names(one.name, one.indices)]
+        self.slow_indices = {index for one in self.slow for index in one.indices}
+        self.burn_in = scope.parse(top.get("burn_in", 0), ("burn_in",), (), self._constants)
+        self.max_step = scope.parse(top["max_step"], ("max_step",), (), self._constants) if "max_step" in top else None
         self.coarse = self._coarse(top.get("coarse"))
 
-    def _place(self, field: Field) -> str:
-        line = next((self._lines[field[:n]] for n in range(len(field), 0, -1) if field[:n] in self._lines), 0)
-        return self._origin + (f":{line}" if line else "") + (": " + ".".join(field) if field else "")
+    @property
+    def values(self) -> dict[str, Any]:
+        """Of the parameters, with those that are lists."""
+        return self.parameters | self._tables
 
-    def _mapping(self, value: Any, field: Field, keys: tuple[str, ...] = ()) -> dict[str, Any]:
-        if value in (None, "", "null", "~"):
-            return {}
-        if not isinstance(value, Mapping):
-            raise InputError(f"{self._place(field)}: expected a mapping of the form `key: value`")
-        for key in map(str, value):
-            if keys and key not in keys:
-                if ")" in key:
-                    raise InputError(f"{self._place(field)}: put an expression that has a comma in quotes")
-                raise InputError(
-                    f"{self._place((*field, key))}: unknown key {key!r}{suggestion(key, keys)}\n    {key}\n    ^"
-                )
-        return {str(key): entry for key, entry in value.items()}
+    @property
+    def oldest_format(self) -> int:
+        """That can hold it."""
+        return 2 if self.indices or self.scheme or self.max_step or any(one.map for one in self.fast) else 1
 
-    def _text(self, value: Any, field: Field) -> str:
-        if value is None or value == "":
-            raise InputError(f"{self._place(field)}: a value is required")
-        if isinstance(value, Mapping | list):
-            raise InputError(f"{self._place(field)}: expected one value, not a list or mapping")
-        return str(value)
+    def _parameters(self, given: dict[str, Any]) -> None:
+        self.parameters: dict[str, float] = {}
+        self._tables: dict[str, Any] = {}
+        fields, scope, formulas = self._fields, self._scope, {}
+        for key, value in given.items():
+            place = ("parameters", key)
+            name, own = scope.head(place)
+            if own and not isinstance(value, list):
+                formulas[place] = value
+                continue
+            scope.declare(place, name, reference(name, own), own)
+            (self._tables if own else self.parameters)[name] = fields.table(value, place, shape(own))
+        for place, value in formulas.items():
+            name, own = scope.head(place)
+            scope.declare(place, name, scope.parse(value, place, own), own)
 
-    def _parse(
-        self, value: Any, field: Field, known: Mapping[str, Node], extra: Mapping[str, int] | None = None
-    ) -> Node:
-        functions = {**FUNCTIONS, **(extra or {})}
-        barred = dict.fromkeys(self._known.keys() - known.keys(), _MAY_USE.get(field[-1], ""))
-        return parse(self._text(value, field), known, self._place(field), functions, barred)
+    def _entry(self, place: Field, value: Any) -> dict[str, Any]:
+        keys = ("drift", "noise", *("initial", "map", "every") * (place[0] == "fast"))
+        if place[0] == "slow" and isinstance(value, Mapping) and "map" in value:
+            raise self._fields.error(place, "only a fast variable can follow a map")
+        entry = self._fields.mapping(value, place, keys)
+        if entry.keys() & {"map", "every"} and entry.keys() & {"drift", "noise"}:
+            raise self._fields.error(place, "give either `drift` and `noise`, or `map` and `every`")
+        if isinstance(noise := entry.get("noise"), str | float | int) and noise != "":
+            raise self._fields.error((*place, "noise"), f'name the Brownian motion, as in noise: {{W: "{noise}"}}')
+        return entry | {"noise": self._fields.mapping(noise, (*place, "noise"))}
 
-    def _made_of(self, allowed: set[str]) -> dict[str, Node]:
-        """These names, and the definitions that need no others."""
-        return {name: node for name, node in self._known.items() if names(node) <= allowed}
+    def _split_motion(self, key: str) -> tuple[str, list[str]]:
+        return split_key(key) if self.indices else (key, [])
 
-    def _declare(self, field: Field, node: Node) -> None:
-        name = field[-1]
-        if not re.fullmatch(NAME, name):
-            raise InputError(f"{self._place(field)}: a name is a letter followed by letters, digits or _")
-        if name in self._known:
-            raise InputError(f"{self._place(field)}: the name {name!r} is already in use")
-        if name in RESERVED:
-            raise InputError(f"{self._place(field)}: the name {name!r} is reserved")
-        self._known[name] = node
+    def _motions(self, entries: Mapping[Any, dict[str, Any]]) -> dict[str, tuple[Node, ...]]:
+        """The indices of each, in the order of first mention. Its largest mention with plain indices counts."""
+        mentions: dict[str, list[Field]] = {}
+        for place, entry in entries.items():
+            for key in entry["noise"]:
+                mentions.setdefault(self._split_motion(key)[0], []).append((*place, "noise", key))
+        found = {}
+        for name, places in mentions.items():
+            plain = [p for p in places if self._scope.indices.keys() >= set(self._split_motion(p[-1])[1])]
+            if not plain:
+                raise self._fields.error(places[0], f"write {name} once with plain indices, which give its size")
+            shapes = [self._scope.head(place)[1] if self.indices else () for place in plain]
+            found[MOTION + name] = max(shapes, key=size)
+        if sum(map(size, found.values())) > MAX_VARIABLES:
+            raise self._fields.error((), f"more Brownian motions than the limit of {MAX_VARIABLES:,}")
+        return found
 
-    def _variable(self, field: Field, entry: Any) -> Variable:
-        fast = field[0] == "fast"
-        entry = self._mapping(entry, field, ("drift", "noise", "initial") if fast else ("drift", "noise"))
-        if isinstance(entry.get("noise"), str | float | int) and entry["noise"] != "":
-            raise InputError(
-                f'{self._place((*field, "noise"))}: name the Brownian motion, as in noise: {{W: "{entry["noise"]}"}}'
-            )
-        noise = {
-            motion: self._parse(text, (*field, "noise", motion), self._known)
-            for motion, text in self._mapping(entry.get("noise"), (*field, "noise")).items()
+    def _noise(self, place: Field, text: Any, own: tuple[Node, ...]) -> Noise:
+        name, given = self._split_motion(place[-1])
+        motion = reference(MOTION + name, self.motions[MOTION + name])
+        if given or motion.args:
+            known = self._scope.indices | {name: declared(motion, motion.args)}
+            motion = self._scope.parse(place[-1], place, self.indices, known)
+        if size(loop := free(motion).union(own)) > MAX_LOOP:
+            raise self._fields.error(place, f"this has more values than the limit of {MAX_LOOP:,}")
+        return Noise(motion, self._scope.parse(text, place, loop))
+
+    def _variable(self, place: Field, entry: dict[str, Any]) -> Variable:
+        scope = self._scope
+        name, own = scope.head(place)
+        found: dict[str, Any] = {
+            "noise": {key: self._noise((*place, "noise", key), text, own) for key, text in entry["noise"].items()}
         }
-        drift = self._parse(entry.get("drift"), (*field, "drift"), self._known)
-        initial = number(0) if fast else None
+        if entry.keys() & {"map", "every"}:
+            found["map"] = scope.parse(entry.get("map"), (*place, "map"), own)
+            found["every"] = scope.parse(entry.get("every"), (*place, "every"), (), self._constants)
+        else:
+            found["drift"] = scope.parse(entry.get("drift"), (*place, "drift"), own)
         if "initial" in entry:
-            known = self._made_of({*self.parameters, *self._slow})
-            initial = self._parse(entry["initial"], (*field, "initial"), known, DRAWS)
-        return Variable(field[-1], drift, noise, initial)
+            known = scope.made_of({*self.values, *self._slow})
+            found["initial"] = scope.parse(entry["initial"], (*place, "initial"), own, known, DRAWS)
+        return Variable(name, own, **found)
 
     def _coarse(self, value: Any) -> list[Coefficient]:
         coefficients: list[Coefficient] = []
-        for part, entries in self._mapping(value, ("coarse",), ("drift", "diffusion")).items():
-            for name, entry in self._mapping(entries, ("coarse", part)).items():
-                field = ("coarse", part, name)
-                entry = self._mapping(entry, field, ("term", "component", "truth"))
-                self._parse(entry.get("term"), (*field, "term"), self._slow)
-                component = self._component(entry.get("component"), (*field, "component"))
+        fields, scope = self._fields, self._scope
+        seen = scope.indices | {name: scope.known[name] for name in self._slow}
+        for part, entries in fields.mapping(value, ("coarse",), ("drift", "diffusion")).items():
+            for name, entry in fields.mapping(entries, ("coarse", part)).items():
+                place = ("coarse", part, name)
+                entry = fields.mapping(entry, place, ("term", "component", "truth"))
+                scope.parse(entry.get("term"), (*place, "term"), (), seen)
+                component = self._component(entry.get("component"), (*place, "component"))
                 term, truth = str(entry["term"]).strip(), None
                 if "truth" in entry:
-                    truth = self._parse(entry["truth"], (*field, "truth"), self._constants, THEORY_FUNCTIONS)
+                    truth = scope.parse(entry["truth"], (*place, "truth"), (), self._constants, THEORY_FUNCTIONS)
                 if any(name == c.name or (component, term) == (c.component, c.term) for c in coefficients):
-                    raise InputError(f"{self._place(field)}: this name or term is already in the coarse model")
+                    raise fields.error(place, "this name or term is already in the coarse model")
                 coefficients.append(Coefficient(name, component, term, truth))
         return coefficients
 
-    def _component(self, value: Any, field: Field) -> tuple[int, ...]:
-        slow, count = list(self._slow), 1 if field[1] == "drift" else 2
+    def _component(self, value: Any, place: Field) -> tuple[int, ...]:
+        slow, count = self.slow_names, 1 if place[1] == "drift" else 2
         if value is None and len(slow) == 1:
             return (0,) * count
         given = value if isinstance(value, list) else [value] * count
         if len(given) != count or any(name not in slow for name in given):
             wanted = "one" if count == 1 else "a pair [a, b]"
-            raise InputError(f"{self._place(field)}: expected {wanted} of the slow variables {', '.join(slow)}")
+            raise self._fields.error(place, f"expected {wanted} of the slow variables {', '.join(slow[:10])}")
         return tuple(sorted(slow.index(name) for name in given))

@@ -11,8 +11,8 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import numbered
-from coarsefit.model.definition import parameter_value
 from coarsefit.model.expressions import Node, evaluate
+from coarsefit.model.fields import parameter_value
 from coarsefit.model.parser import parse, split_list
 
 # Of x[variable, point]: positive inside, and zero on the edge.

@@ -9,7 +9,10 @@ from typing import Any
 
 from coarsefit.errors import InputError, suggestion
 from coarsefit.files import PathLike, write
-from coarsefit.model.definition import DYNAMICS, FORMAT, Definition, parameter_value
+from coarsefit.model.definition import DYNAMICS, Definition
+from coarsefit.model.fields import parameter_value
+from coarsefit.model.indices import size
+from coarsefit.model.scope import split_key
 from coarsefit.model.yaml_text import read_yaml
 
 _BUILT_IN = Path(__file__).parent / "systems"
@@ -29,12 +32,21 @@ def system_path(source: PathLike) -> Path:
     return path
 
 
+def _plain(value: Any) -> Any:
+    """As a file would hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        return list(map(_plain, value))
+    return json.loads(json.dumps(value, default=str))
+
+
 class System:
     """Equations and parameter values. `System(mapping)` takes what a system file holds."""
 
     def __init__(self, definition: Mapping[str, Any]) -> None:
-        self._parts = Definition(definition, "system", {})
-        self._source = json.loads(json.dumps(definition, default=str))
+        self._source = _plain(definition)
+        self._parts = Definition(self._source, "system", {})
 
     @classmethod
     def load(cls, source: "PathLike | System | Mapping[str, Any]") -> "System":
@@ -58,23 +70,27 @@ class System:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """Those without indices."""
         return dict(self._parts.parameters)
 
     @property
     def variables(self) -> list[str]:
-        """The slow variables' names."""
-        return [variable.name for variable in self._parts.slow]
+        """The slow variables' names. One with indices gives x[0], x[1] and so on."""
+        return list(self._parts.slow_names)
 
-    def with_parameters(self, values: Mapping[str, float | str]) -> "System":
-        changed = self.parameters
+    def with_parameters(self, values: Mapping[str, Any]) -> "System":
+        """A parameter with indices takes a number, an expression of them, or a list."""
+        changed = _parameter_entries(self)
+        keys = {split_key(key)[0]: key for key in changed}
         for name, value in values.items():
-            if name not in changed:
-                raise InputError(f"{self.name} has no parameter {name!r}{suggestion(name, changed)}")
-            changed[name] = parameter_value(value, f"parameter {name}")
+            if (key := keys.get(name, name)) not in changed:
+                raise InputError(f"{self.name} has no parameter {name!r}{suggestion(name, keys)}")
+            changed[key] = parameter_value(value, f"parameter {name}") if key in self._parts.parameters else value
         return System({**self._source, "parameters": changed})
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "name": self.name} | copy.deepcopy(self._source) | {"format": FORMAT}
+        version = {"format": self._parts.oldest_format}
+        return version | {"name": self.name} | copy.deepcopy(self._source) | version
 
     def save(self, path: PathLike) -> None:
         import yaml
@@ -82,7 +98,7 @@ class System:
         write(path, yaml.safe_dump(self.to_dict(), sort_keys=False, allow_unicode=True, width=200))
 
     def __repr__(self) -> str:
-        return f"<System {self.name}: {', '.join(self.variables)}; {self.parameters}>"
+        return f"<System {self.name}: {', '.join(self._source['slow'])}; {self.parameters}>"
 
 
 def parts(system: System) -> Definition:
@@ -90,12 +106,16 @@ def parts(system: System) -> Definition:
     return system._parts
 
 
+def _parameter_entries(system: System) -> dict[str, Any]:
+    given = system._source.get("parameters")
+    return (given if isinstance(given, dict) else {}) | system.parameters
+
+
 def dynamics(system: System) -> dict[str, Any]:
     """The part of a system's mapping that decides its trajectories."""
-    source = system.to_dict() | {"parameters": system.parameters}
+    source = system.to_dict() | {"parameters": _parameter_entries(system)}
     return {key: source[key] for key in ("name", *DYNAMICS) if source.get(key)}
 
 
-def brownian_motions(system: System) -> list[str]:
-    variables = parts(system).slow + parts(system).fast
-    return list(dict.fromkeys(motion for variable in variables for motion in variable.noise))
+def brownian_motions(system: System) -> int:
+    return sum(map(size, parts(system).motions.values()))

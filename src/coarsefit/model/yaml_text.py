@@ -57,6 +57,8 @@ def read_yaml(path: Path, mend_spaces: bool = True) -> tuple[Any, dict[Field, in
     except yaml.MarkedYAMLError as error:
         hint = "; indent with spaces" if "\\t" in str(error.problem) else ""
         hint = hint or "; the file has a no-break space" * ("\N{NO-BREAK SPACE}" in text)
+        if error.problem_mark and text[error.problem_mark.index :].startswith("["):
+            hint = hint or '; within { }, put whatever has [ ] in quotes, as in {"W[k]": "2*x[k]"}'
         raise fail(error.problem_mark, f"YAML syntax error: {error.problem}{hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not readable as YAML: {str(error).splitlines()[0]}") from None

@@ -21,7 +21,8 @@ from coarsefit.model.system import System
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator
 from coarsefit.simulation.run import Simulation
-from coarsefit.simulation.settings import Settings, parse_starts
+from coarsefit.simulation.settings import Settings
+from coarsefit.simulation.starts import parse_starts
 
 # A coefficient within this many standard errors of zero has no size to be relative to.
 RESOLVED = 4

@@ -19,7 +19,7 @@ from coarsefit.planning.pilot import Design, Pilot, Pilots
 from coarsefit.planning.plan import Plan
 from coarsefit.simulation.api import Source, thread_count
 from coarsefit.simulation.own.simulator import Simulator, own_simulator, stand_in
-from coarsefit.simulation.settings import parse_starts
+from coarsefit.simulation.starts import parse_starts
 
 FIRST_PATHS = 128
 MOST_PILOT_STEPS = 300_000_000

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from coarsefit.errors import InputError, whole_number
@@ -11,7 +13,9 @@ from coarsefit.model.system import System
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator, own_simulator
 from coarsefit.simulation.run import Simulation
-from coarsefit.simulation.settings import Settings, as_starts
+from coarsefit.simulation.settings import Settings
+from coarsefit.simulation.starts import are_stationary, as_starts
+from coarsefit.simulation.stationary import stationary_starts
 
 MAX_THREADS = 1024
 
@@ -50,7 +54,9 @@ def simulate(
     It is held in memory, or written to the HDF5 file `out` chunk by chunk. With `fused`, nothing is
     stored: `fit` simulates each chunk as it reduces it.
 
-    `scheme` is "euler" or "rk4" (the default without noise); it takes `substeps` steps in each `dt`.
+    `starts` is an array, or "LO:HI:M" for each slow variable, which may end in :chebyshev, :scattered or :stationary.
+    `scheme` is "euler", "second-order" or "rk4" (the default without noise), unless the system states its own. It takes
+    `substeps` steps in each `dt`, or more if the system's `max_step` or its maps need them.
     `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`.
 
     `system` may also be a simulator of your own: a function `burst(start, paths, times, seed, **parameters)`,
@@ -61,8 +67,14 @@ def simulate(
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
     target, own = None if out is None else writable(out), own_simulator(system, parameters, timeout)
     runner: Any = own or System.load(cast(Any, system)).with_parameters(parameters or {})
-    settings = Settings(as_starts(starts, runner.variables), paths, t, dt, seed, scheme, substeps, sampling)
-    simulation = (OwnSimulation if own else Simulation)(runner, settings, thread_count(threads, own))
+    points = as_starts(starts, runner.variables, None if own else runner.parameters)
+    settings = Settings(points, paths, t, dt, seed, scheme, substeps, sampling)
+    make: Any = partial(OwnSimulation if own else Simulation, runner, threads=thread_count(threads, own))
+    if are_stationary(starts):
+        if own:
+            raise InputError("stationary starts need a system file; give your simulator points from a long run of it")
+        settings = replace(settings, starts=stationary_starts(make, settings))
+    simulation = make(settings)
     if target:
         from coarsefit.io.stored.trajectory_file import TrajectoryFile
 

@@ -2,76 +2,80 @@
 
 from dataclasses import dataclass
 
-from coarsefit.errors import InputError, one_of
-from coarsefit.model.definition import Variable
+from coarsefit.model.calculus import ONE, if_above, minus, over, plus
 from coarsefit.model.expressions import Node, number, symbol
+from coarsefit.model.indices import size
 from coarsefit.model.system import System, brownian_motions, parts
-from coarsefit.simulation.lowering import ONE, Product, Program
+from coarsefit.simulation.c_text import Lookup, Text
+from coarsefit.simulation.equations import clocks, first_rows, indices_of
+from coarsefit.simulation.loops import schedule
+from coarsefit.simulation.lowering import Bound, Program, State
+from coarsefit.simulation.schemes import scheme_named
+from coarsefit.simulation.schemes.scheme import SPARE, Step
+from coarsefit.simulation.values import NORMALS, STATE, Value
 
-SCHEMES = ("euler", "rk4")
 # No user's name can look like these. Burn-in freezes the slow variables by a slow step of zero.
-SLOW_STEP, FAST_STEP = "slow step", "fast step"
-
-_FORMS = {
-    "+": "{} + {}",
-    "-": "{} - {}",
-    "*": "{} * {}",
-    "/": "{} / {}",
-    "neg": "-{}",
-    "sin": "v_sin({}, huge)",
-    "cos": "v_cos({}, huge)",
-}
+SLOW_STEP, FAST_STEP, CLOCK = "slow step", "fast step", "clock "
 
 
 @dataclass(frozen=True)
 class Source:
-    """C text, which holds none of the user's words, and the constants that it is to be given."""
+    """C text, which holds none of the user's words, and the numbers that it is to be given."""
 
     text: str
     constants: list[Node]
-
-
-def choose_scheme(system: System, scheme: str | None) -> str:
-    noisy = bool(brownian_motions(system))
-    if scheme is None:
-        return "euler" if noisy else "rk4"
-    one_of(scheme, SCHEMES, "scheme")
-    if scheme == "rk4" and noisy:
-        raise InputError(f"rk4 is for systems without noise, and {system.name} has noise; use euler")
-    return scheme
+    tables: list[tuple[Node, tuple[Node, ...]]]
+    lookups: list[Lookup]
+    operations: int  # in one step
+    normals: int
 
 
 def generate(system: System, scheme: str) -> Source:
-    slow, motions = parts(system).slow, brownian_motions(system)
-    variables = slow + parts(system).fast
-    steps = [symbol(SLOW_STEP if i < len(slow) else FAST_STEP) for i in range(len(variables))]
-    state = {variable.name: f"x[{i}][b + u]" for i, variable in enumerate(variables)}
-    program = Program()
-    if scheme == "rk4":
-        updated = _rk4(program, variables, steps, state)
-    else:
-        updated = _euler(program, variables, steps, state, motions)
-    vectors, together = _vectors(len(variables), len(program.statements))
+    definition, method = parts(system), scheme_named(scheme)
+    rows = indices_of(definition.variables) | {f"{CLOCK}{n}": () for n in range(len(clocks(system)))}
+    prefixes = ("", SPARE)[: method.sets_of_normals(definition)]
+    draws = {prefix + name: own for prefix in prefixes for name, own in definition.motions.items()}
+    state = _bound(STATE, rows) | _bound(NORMALS, draws)
+    program = Program(definition.indices)
+    lengths = [symbol(SLOW_STEP)] * len(definition.slow) + [symbol(FAST_STEP)] * len(definition.fast)
+    updated = method.lower(Step(program, definition, state, lengths))
+    stepped = state | {name: state[name]._replace(value=value) for name, value in zip(rows, updated)}
+    stepped = _after_maps(program, system, stepped)
+    plan = schedule(program, {state[name].value: stepped[name].value for name in rows})
+    body, statements = Text(plan), [one for loop in plan.loops for one in loop.statements.values()]
+    looped = any(loop.axes for loop in plan.loops)
+    vectors, together = (1, 1) if looped else _vectors(len(rows), len(statements) - len(rows))
     sizes = {
-        "VARIABLES": len(variables),
-        "SLOW": len(slow),
-        "MOTIONS": len(motions),
+        "VARIABLES": sum(map(size, rows.values())),
+        "SLOW": len(system.variables),
+        "MOTIONS": brownian_motions(system),
+        "DRAWS": sum(map(size, draws.values())),
         "CONSTANTS": len(program.constants),
+        "LOOPED": int(looped),
+        "KEPT": plan.scratch,
         "VECTORS": vectors,
         "TOGETHER": together,
-        "HAS_TRIG": int(any(key[0] in ("sin", "cos") for key in program.statements)),
+        "HAS_TRIG": int(any(one.op in ("sin", "cos") for one in statements)),
     }
     lines = [
         *(f'#include "{header}.h"' for header in ("vector", "elementary", "random")),
         *(f"#define {name} {value}" for name, value in sizes.items()),
         "#define EACH UNROLL for (int u = 0; u < TOGETHER; u++)",
-        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vu *angles, int huge, int b) {",
-        *_statements(program),
-        *(f"    EACH x[{i}][b + u] = {value};" for i, value in enumerate(updated)),
+        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vd kept[][VECTORS], const double *tables,",
+        "                 const int32_t *places, vu *angles, int huge, int b) {",
+        *body.lines,
         "}",
         '#include "driver.h"',
     ]
-    return Source("\n".join(lines) + "\n", list(program.constants))
+    operations = sum(size(one.loop) for one in statements)
+    numbers = list(program.constants), list(program.tables), list(body.lookups)
+    return Source("\n".join(lines) + "\n", *numbers, operations, sizes["DRAWS"])
+
+
+def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:
+    return {
+        name: Bound(Value.whole(home, row, indices[name]), indices[name]) for name, row in first_rows(indices).items()
+    }
 
 
 def _vectors(variables: int, statements: int) -> tuple[int, int]:
@@ -84,53 +88,14 @@ def _vectors(variables: int, statements: int) -> tuple[int, int]:
     return (2, 1) if variables > 6 or statements > 150 else (4, 2 if statements > 40 else 4)
 
 
-def _euler(
-    program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str], motions: list[str]
-) -> list[str]:
-    updated = []
-    for variable, step in zip(variables, steps):
-        products = [product.times(Product(coefficient=step)) for product in program.products(variable.drift, state)]
-        for motion, size in variable.noise.items():
-            increment = Product(False, Node("sqrt", (step,)), (f"z[{motions.index(motion)}][b + u]",))
-            products.append(program.single(size, state).times(increment))
-        updated.append(program.add(products, state[variable.name]))
-    return updated
-
-
-def _rk4(program: Program, variables: list[Variable], steps: list[Node], state: dict[str, str]) -> list[str]:
-    """The slopes are summed by plain additions, which many CPUs run beside the multiplications."""
-    stage = state
-    sums: dict[str, Product] = {}
-    for repeats, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, None)):
-        following = {}
-        for variable, step in zip(variables, steps):
-            name, slope = variable.name, program.single(variable.drift, stage)
-            value = program.product(slope.factors or [program.constant(ONE)])
-            slope = slope._replace(factors=(value,)).times(Product(coefficient=step))
-            if reach:
-                following[name] = program.add([slope.times(Product(coefficient=number(reach)))], state[name])
-            value = program.emit("+", value, value) if repeats == 2 else value
-            sums[name] = slope._replace(
-                factors=(program.emit("+", *sums[name].factors, value) if name in sums else value,)
-            )
-        stage = following
-    return [program.add([sums[name].times(Product(coefficient=number(1 / 6)))], value) for name, value in state.items()]
-
-
-def _statements(program: Program) -> list[str]:
-    targets = program.statements
-    lines = [f"    vd {target.replace('[u]', '[TOGETHER]')};" for target in targets.values()]
-    done = set()
-    for (op, *args), target in targets.items():
-        if target in done:
-            continue
-        if op in ("sin", "cos"):
-            lines.append(f"    EACH note_angle(angles, {args[0]});")
-            sine, cosine = targets.get(("sin", *args)), targets.get(("cos", *args))
-            if sine and cosine:
-                done |= {sine, cosine}
-                lines.append(f"    EACH v_sincos({args[0]}, &{sine}, &{cosine}, huge);")
-                continue
-        value = _FORMS[op].format(*args) if op in _FORMS else f"v_{op}({', '.join(args)})"
-        lines.append(f"    EACH {target} = {value};")
-    return lines
+def _after_maps(program: Program, system: System, state: State) -> State:
+    """A clock strikes at the end of the step that is nearest to its time. All maps see the same state."""
+    following = {}
+    for n, every in enumerate(clocks(system)):
+        count, period = plus(symbol(f"{CLOCK}{n}"), ONE), over(every, symbol(FAST_STEP))
+        due = count, plus(period, number(-0.5))
+        following[f"{CLOCK}{n}"] = if_above(*due, plus(count, minus(period)), count)
+        for variable in parts(system).fast:
+            if variable.map and variable.every == every:
+                following[variable.name] = if_above(*due, variable.map, variable.node)
+    return state | {name: state[name]._replace(value=program.value(node, state)) for name, node in following.items()}

@@ -1,27 +1,29 @@
-"""Expression trees to straight-line vector code.
+"""Expression trees to vector code.
 
 Equal subexpressions are computed once. Whatever depends on parameters alone is pulled out of
 sums and products into a table of constants, which Python fills in before each run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from functools import cache, reduce
 from itertools import permutations
 from typing import NamedTuple
 
-from coarsefit.model.expressions import Node, literal, names, number
+from coarsefit.model.calculus import ONE
+from coarsefit.model.expressions import Node, free, literal, names, number
+from coarsefit.model.indices import size
+from coarsefit.simulation.values import COMPUTED, CONSTANT, TABLE, Statement, Value
 
-ONE = number(1)
 MAX_INTEGER_POWER = 64
 MAX_FACTORED_PRODUCTS = 20
 
 
 class Product(NamedTuple):
-    """±coefficient × factors. The coefficient depends on parameters alone; factors are C values."""
+    """±coefficient × factors. The coefficient depends on parameters alone."""
 
     negative: bool = False
     coefficient: Node = ONE
-    factors: tuple[str, ...] = ()
+    factors: tuple[Value, ...] = ()
 
     def times(self, other: "Product") -> "Product":
         both = [node for node in (self.coefficient, other.coefficient) if node != ONE]
@@ -33,30 +35,64 @@ class Product(NamedTuple):
         return Node("neg", (self.coefficient,)) if self.negative else self.coefficient
 
 
+class Bound(NamedTuple):
+    """What a name stands for, at each value of its own indices."""
+
+    value: Value
+    indices: tuple[Node, ...]
+
+
+State = dict[str, Bound]
+
+
 class Program:
     """Statements in the order in which they were first needed, and the constants that they use."""
 
-    def __init__(self) -> None:
+    def __init__(self, indices: Sequence[Node]) -> None:
         self.constants: dict[Node, int] = {}
-        self.statements: dict[tuple[str, ...], str] = {}
-        self._names = cache(names)
+        self.tables: dict[tuple[Node, tuple[Node, ...]], int] = {}
+        self.statements: dict[Statement, Value] = {}
+        self.makers: list[Statement] = []
+        self._names, self._declared = cache(names), [index.name for index in indices]
 
-    def emit(self, op: str, *args: str) -> str:
-        key = (op, *(sorted(args) if op in "+*" else args))
-        return self.statements.setdefault(key, f"v{len(self.statements)}[u]")
+    def emit(self, op: str, *args: Value) -> Value:
+        loop = self._nested(index for arg in args for index in arg.indices)
+        return self._made(Statement(op, tuple(sorted(args)) if op in "+*" else args, loop))
 
-    def constant(self, node: Node) -> str:
-        return f"c[{self.constants.setdefault(node, len(self.constants))}]"
+    def fresh(self, op: str, arg: Value, indices: Iterable[Node]) -> Value:
+        return self._made(Statement(op, (arg,), self._nested(indices)))
 
-    def value(self, node: Node, state: Mapping[str, str]) -> str:
+    def total(self, index: Node, body: Value) -> Value:
+        return self._made(Statement("sum", (body,), self._nested(body.indices | {index}), index))
+
+    def _made(self, statement: Statement) -> Value:
+        if statement not in self.statements:
+            axes = tuple(index for index in statement.loop if index != statement.summed)
+            self.statements[statement] = Value.whole(COMPUTED, len(self.makers), axes)
+            self.makers.append(statement)
+        return self.statements[statement]
+
+    def _nested(self, indices: Iterable[Node]) -> tuple[Node, ...]:
+        """In the order of their declaration, which is usually that of the state in memory."""
+        return tuple(sorted(set(indices), key=lambda one: (self._declared.index(one.name.rstrip("'")), one)))
+
+    def constant(self, node: Node) -> Value:
+        if not (axes := self._nested(free(node))):
+            return Value(CONSTANT, self.constants.setdefault(node, len(self.constants)))
+        return Value.whole(TABLE, self.tables.setdefault((node, axes), sum(size(key[1]) for key in self.tables)), axes)
+
+    def value(self, node: Node, state: State) -> Value:
         return self.add(self.products(node, state))
 
-    def products(self, node: Node, state: Mapping[str, str]) -> list[Product]:
-        """`node` as a sum. `state` gives each variable's C value; other names are parameters."""
+    def products(self, node: Node, state: State) -> list[Product]:
+        """`node` as a sum. `state` gives each variable's value; other names are parameters."""
         if self._names(node).isdisjoint(state):
             return [] if node == number(0) else [Product(coefficient=node)]
         if node.op == "name":
-            return [Product(factors=(state[node.name],))]
+            value, own = state[node.name]
+            return [Product(factors=(value.at(dict(zip(own, node.args))),))]
+        if node.op == "sum":
+            return [Product(factors=(self.total(node.args[0], self.value(node.args[1], state)),))]
         if node.op in ("+", "-", "neg"):
             first = [] if node.op == "neg" else self.products(node.args[0], state)
             sign = Product(negative=node.op != "+")
@@ -72,15 +108,15 @@ class Program:
             return [Product(factors=(self.emit("/", self.emit("sin", *args), self.emit("cos", *args)),))]
         return [Product(factors=(self.emit(node.op, *args),))]
 
-    def single(self, node: Node, state: Mapping[str, str]) -> Product:
+    def single(self, node: Node, state: State) -> Product:
         """`node` as one product."""
         products = self.products(node, state)
         return products[0] if len(products) == 1 else Product(factors=(self.add(products),))
 
-    def product(self, factors: tuple[str, ...] | list[str]) -> str:
+    def product(self, factors: Sequence[Value]) -> Value:
         return reduce(lambda a, b: self.emit("*", a, b), factors)
 
-    def add(self, products: list[Product], total: str | None = None) -> str:
+    def add(self, products: list[Product], total: Value | None = None) -> Value:
         """`total` plus the products, with a fused multiply-add for each."""
         # A sum starts best from a product that needs no arithmetic, and else from its cheapest.
         for product in sorted(
@@ -106,7 +142,7 @@ class Program:
 
     @staticmethod
     def _collect(products: list[Product]) -> list[Product]:
-        alike: dict[tuple[str, ...], Product] = {}
+        alike: dict[tuple[Value, ...], Product] = {}
         for product in products:
             key = tuple(sorted(product.factors))
             if key in alike:
@@ -136,7 +172,7 @@ class Program:
             factors = (self.emit("/", above, self.product(bottom.factors)),)
         return Product(top.negative != bottom.negative, coefficient, factors)
 
-    def _power(self, base: Node, exponent: Node, state: Mapping[str, str]) -> Product:
+    def _power(self, base: Node, exponent: Node, state: State) -> Product:
         power, value = literal(exponent), self.value(base, state)
         if power is None or not (2 * power).is_integer() or abs(power) > MAX_INTEGER_POWER:
             return Product(factors=(self.emit("pow", value, self.value(exponent, state)),))

@@ -1,7 +1,9 @@
 """An ensemble that is simulated as it is read."""
 
+import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,14 @@ from coarsefit.clock import activity
 from coarsefit.errors import BlowUp, InputError
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.expressions import evaluate
+from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, brownian_motions, dynamics, parts
 from coarsefit.simulation import sobol, stability
-from coarsefit.simulation.codegen import choose_scheme
+from coarsefit.simulation.equations import Equations, clocks, indices_of, named_rows
+from coarsefit.simulation.schemes import scheme_named
 from coarsefit.simulation.settings import MAX_SUBSTEPS, Settings
 from coarsefit.simulation.stepper import CompiledStepper, Lanes, Stepper
+from coarsefit.simulation.steps import settled
 from coarsefit.simulation.streams import (
     STREAM_VERSION,
     next_words,
@@ -29,6 +34,7 @@ from coarsefit.simulation.streams import (
 BLOWN_UP = 1e100
 # The paths are a whole number of tiles for every instruction set.
 TRIAL_PATHS, TRIAL_LOOKS, TRIAL_REFINEMENT = 32, 16, 4
+MOST_STATE_VALUES = 2_000_000
 
 
 class Simulation(Ensemble):
@@ -39,17 +45,21 @@ class Simulation(Ensemble):
         threads: int = 1,
         stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
     ) -> None:
-        scheme = choose_scheme(system, settings.scheme)
+        settings = settled(system, settings)
+        scheme = str(settings.scheme)
         stability.require_defined(system, settings.starts)
         self._system, self._settings = system, settings
-        self._motions = len(brownian_motions(system))
+        self._motions = brownian_motions(system)
+        self._rows, self._clocks = Equations(system).rows, len(clocks(system))
         if settings.sampling == "sobol" and not self._motions:
             raise InputError(f"sobol sampling shapes Brownian motions, and {system.name} has none")
-        burn_in = float(evaluate(parts(system).burn_in, system.parameters))
+        if settings.sampling == "sobol" and self._motions > sobol.MAX_MOTIONS:
+            raise InputError(f"sobol sampling takes at most the limit of {sobol.MAX_MOTIONS} Brownian motions")
+        burn_in = float(evaluate(parts(system).burn_in, parts(system).values))
         if not 0 <= burn_in / settings.step <= MAX_SUBSTEPS:
             raise InputError(f"{system.name}: burn_in = {burn_in} must last from 0 to {MAX_SUBSTEPS} steps")
         self._burn_in_steps = math.ceil(burn_in / settings.step - 1e-9) if parts(system).fast else 0
-        self._path_steps = self._burn_in_steps + settings.samples * settings.substeps
+        self._make, self._paired = stepper, False
         self._key = stream_key(settings.seed, settings.stream)
         self._stepper = stepper(system, scheme, settings.step)
         attrs: dict[str, Any] = {
@@ -70,17 +80,37 @@ class Simulation(Ensemble):
         shape = (starts, settings.paths, settings.samples + 1, variables)
         times = np.arange(settings.samples + 1) * float(settings.dt)
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
-        self._require_stable(scheme, stepper)
+        self._require_stable(scheme)
+        if self._clocks:
+            trial = self._initial(np.zeros(TRIAL_PATHS, int), np.arange(TRIAL_PATHS))
+            stability.require_lasting_chaos(system, trial.state)
 
     @property
     def steps(self) -> int:
         """Integrator steps in all, those of the burn-in included."""
         return self.shape[0] * self.shape[1] * self._path_steps
 
+    @property
+    def _path_steps(self) -> int:
+        return self._burn_in_steps + self._settings.samples * self._settings.substeps
+
+    def with_half_step(self) -> tuple["Simulation", "Simulation"]:
+        """At this step and at half of it, on the same Brownian paths."""
+        halved = replace(self._settings, substeps=2 * self._settings.substeps)
+        coarse, fine = copy.copy(self), Simulation(self._system, halved, self.threads, self._make)
+        coarse._paired, fine._burn_in_steps = True, 2 * self._burn_in_steps
+        return coarse, fine
+
     def first_points(self) -> Array:
         return self._settings.starts
 
     def read(self, first: int, last: int, out: Array) -> Array:
+        most = max(MOST_STATE_VALUES // self._rows // TRIAL_PATHS, 1) * TRIAL_PATHS
+        for begin in range(first, last, most):
+            self._fill(begin, min(begin + most, last), out[begin - first :][:most])
+        return out
+
+    def _fill(self, first: int, last: int, out: Array) -> None:
         with activity("preparing paths"):
             settings, tile = self._settings, self._stepper.tile
             # Spare lanes repeat the last path, so they cannot fail where no real path does.
@@ -91,6 +121,7 @@ class Simulation(Ensemble):
             if self._burn_in_steps:
                 self._stepper.burn_in(lanes, self._burn_in_steps)
                 self._check(lanes, start, path, None)
+                lanes.state[self._rows :] = 0
             if settings.sampling == "sobol":
                 edges = sobol.segment_edges(settings.samples)
                 for begin, end, totals in zip(edges, edges[1:], self._totals(index, edges)):
@@ -98,9 +129,8 @@ class Simulation(Ensemble):
             else:
                 self._stepper.advance(lanes, settings.substeps, out[:, 1:])
             self._check(lanes, start, path, out)
-            return out
 
-    def _require_stable(self, scheme: str, make: Callable[[System, str, float], Stepper]) -> None:
+    def _require_stable(self, scheme: str) -> None:
         """An unstable step can carry paths far off without overflowing. Where one is suspect, try a finer one."""
         settings = self._settings
         steps, paths = self._path_steps, np.arange(TRIAL_PATHS)
@@ -115,12 +145,13 @@ class Simulation(Ensemble):
 
         for start in np.unique(np.linspace(0, self.shape[0] - 1, 3).astype(int)):
             state = self._initial(np.full(TRIAL_PATHS, start), paths).state[:, 0]
-            if stability.is_suspect(self._system, scheme, settings.step, steps, state):
+            if stability.is_suspect(self._system, scheme_named(scheme), settings.step, steps, state):
                 coarse = reach(self._stepper, start, 1)
                 # The run itself reports an overflow, with its time.
                 if (coarse < BLOWN_UP).all():
-                    fine = reach(make(self._system, scheme, settings.step / TRIAL_REFINEMENT), start, TRIAL_REFINEMENT)
-                    if (coarse > stability.MAGNIFICATION * fine).any():
+                    finer = self._make(self._system, scheme, settings.step / TRIAL_REFINEMENT)
+                    fine = reach(finer, start, TRIAL_REFINEMENT)
+                    if (coarse > stability.MAGNIFICATION * fine)[: self._rows].any():
                         raise self._blown_up(f"before t = {self.t[-1]:g}", start, 0, "is unstable")
                 return
 
@@ -128,25 +159,30 @@ class Simulation(Ensemble):
         mirrored = path % 2 * (self._settings.sampling == "antithetic")
         generators, signs = seed_generators(self._key, start, path - mirrored), 1.0 - 2 * mirrored
 
+        def one_for_each(argument: Array, rows: Callable[[int], Array]) -> Array:
+            elements = np.shape(argument)[:-1]
+            return rows(math.prod(elements))[: math.prod(elements)].reshape(*elements, -1)
+
         def normal(mean: Array, deviation: Array) -> Array:
-            deviation = np.where(deviation >= 0, deviation, np.nan)
-            return mean + deviation * signs * self._stepper.normals(generators, 1)[0]
+            drawn = one_for_each(mean, lambda count: self._stepper.normals(generators, (count + 1) // 2))
+            return mean + np.where(deviation >= 0, deviation, np.nan) * signs * drawn
 
         def uniform(low: Array, high: Array) -> Array:
-            return low + (high - low) * (0.5 + signs * (unit_interval(next_words(generators)) - 0.5))
+            words = one_for_each(low, lambda count: np.array([next_words(generators) for _ in range(count)]))
+            return low + (high - low) * (0.5 + signs * (unit_interval(words) - 0.5))
 
-        rows = list(self._settings.starts[start].T)
-        values = self._system.parameters | dict(zip(self._system.variables, rows))
-        for variable in parts(self._system).fast:
-            assert variable.initial
-            row = evaluate(variable.initial, values, {"normal": normal, "uniform": uniform})
-            if not np.isfinite(row).all():
+        definition, blocks = parts(self._system), [self._settings.starts[start].T]
+        values = definition.values | named_rows(indices_of(definition.slow), blocks[0])
+        for variable in definition.fast:
+            rows = tabulated(variable.initial, variable.indices, values, {"normal": normal, "uniform": uniform})
+            if not np.isfinite(rows).all():
                 raise InputError(f"{self._system.name}: fast.{variable.name}.initial is not finite")
-            rows.append(np.broadcast_to(row, start.shape))
-        return Lanes(np.array(rows), generators, signs)
+            blocks.append(np.broadcast_to(rows, (len(rows), len(start))))
+        state = np.vstack([*blocks, np.zeros((self._clocks, len(start)))])
+        return Lanes(np.ascontiguousarray(state), generators, signs, self._paired)
 
     def _totals(self, index: Array, edges: Array) -> Array:
-        size, steps = self.group, tuple(edges * self._settings.substeps)
+        size, steps = self.group, tuple(edges * self._settings.substeps << self._paired)
         totals = np.empty((len(edges) - 1, self._motions, len(index)))
         for group in np.unique(index // size):
             entropy = (*map(int, self._key), *divmod(int(group), self._settings.paths // size))

@@ -8,6 +8,8 @@ from coarsefit.arrays import Array
 
 SEGMENTS = 16
 MAX_GROUP = 1024
+# SciPy has direction numbers for 21,201 dimensions.
+MAX_MOTIONS = 21_201 // SEGMENTS
 # With fewer scrambles at a start, intervals cover too rarely.
 MIN_GROUPS = 8
 

@@ -10,7 +10,8 @@ from coarsefit.arrays import Array
 from coarsefit.clock import activity
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import evaluate
-from coarsefit.model.system import System
+from coarsefit.model.indices import shape, tabulated
+from coarsefit.model.system import System, parts
 from coarsefit.simulation.build import load
 from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, generate
 
@@ -22,6 +23,7 @@ class Lanes:
     state: Array
     generators: Array
     signs: Array
+    paired: bool = False  # each step takes the noise of two steps of half its length
 
 
 class Stepper(Protocol):
@@ -41,12 +43,18 @@ class CompiledStepper:
     def __init__(self, system: System, scheme: str, step: float, built: Path | None = None) -> None:
         source = generate(system, scheme)
 
-        def constants(slow_step: float) -> Array:
-            values = system.parameters | {SLOW_STEP: slow_step, FAST_STEP: step}
-            return np.array([evaluate(node, values) for node in source.constants], dtype=float)
+        def constants(slow_step: float) -> tuple[Array, Array]:
+            values = parts(system).values | {SLOW_STEP: slow_step, FAST_STEP: step}
+            tables = [tabulated(node, axes, values).ravel() for node, axes in source.tables]
+            return np.array([evaluate(node, values) for node in source.constants], float), np.hstack([*tables, 0.0])
 
+        lookups = [
+            np.ravel_multi_index([tabulated(one, indices, {})[:, 0].astype(int) for one in places], shape(axes), "wrap")
+            for places, axes, indices in source.lookups
+        ]
+        self._places = np.hstack([*lookups, 0]).astype(np.int32)
         self._running, self._frozen = constants(step), constants(0)
-        if not np.isfinite(self._running).all():
+        if not np.isfinite(np.hstack(self._running)).all():
             raise InputError(
                 f"the equations of {system.name} are not finite at the parameters {system.parameters}; "
                 "look for a division by zero, or the root or logarithm of a negative number"
@@ -57,8 +65,7 @@ class CompiledStepper:
     def normals(self, generators: Array, pairs: int) -> Array:
         count = generators.shape[1]
         assert generators.flags.c_contiguous and count % self.tile == 0
-        room = np.empty(2 * pairs * count + 8)
-        out = room[-room.ctypes.data % 64 // 8 :][: 2 * pairs * count]
+        out = _aligned(2 * pairs * count)
         self._module.normals(generators.ctypes.data, count, out.ctypes.data, pairs)
         return out.reshape(2 * pairs, count)
 
@@ -75,7 +82,7 @@ class CompiledStepper:
         paths: int,
         samples: int,
         substeps: int,
-        constants: Array,
+        constants: tuple[Array, Array],
         totals: Array | None,
         out: Array | None,
     ) -> None:
@@ -83,7 +90,13 @@ class CompiledStepper:
         by_lane = [lanes.state, lanes.generators, lanes.signs, totals]
         assert paths <= count and count % self.tile == 0
         assert all(a is None or (a.flags.c_contiguous and a.shape[-1] == count) for a in by_lane)
-        addresses = [0 if array is None else array.ctypes.data for array in (constants, *by_lane, out)]
+        arrays = _aligned(self._module.workspace_bytes // 8), *constants, self._places, *by_lane, out
+        addresses = [0 if array is None else array.ctypes.data for array in arrays]
         stride = 0 if out is None else out.strides[0] // 8
         with activity("kernel"):
-            self._module.advance(count, paths, samples, substeps, *addresses, stride)
+            self._module.advance(count, paths, samples, substeps, lanes.paired, *addresses, stride)
+
+
+def _aligned(count: int) -> Array:
+    room = np.empty(count + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:count]

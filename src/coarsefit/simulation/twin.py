@@ -6,7 +6,9 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.model.expressions import evaluate
-from coarsefit.model.system import System, brownian_motions, parts
+from coarsefit.model.system import System, brownian_motions
+from coarsefit.simulation.equations import Equations, clocks
+from coarsefit.simulation.schemes import scheme_named
 from coarsefit.simulation.stepper import Lanes
 from coarsefit.simulation.streams import next_words, unit_interval
 
@@ -15,9 +17,8 @@ class TwinStepper:
     tile = 1
 
     def __init__(self, system: System, scheme: str, step: float) -> None:
-        self._scheme, self._step = scheme, step
-        self._parameters, self._motions = system.parameters, brownian_motions(system)
-        self._slow, self._variables = len(system.variables), parts(system).slow + parts(system).fast
+        self._scheme, self._step, self._equations = scheme_named(scheme), step, Equations(system)
+        self._slow, self._motions, self._clocks = len(system.variables), brownian_motions(system), clocks(system)
 
     def normals(self, generators: Array, pairs: int) -> Array:
         rows = []
@@ -33,41 +34,39 @@ class TwinStepper:
         noise = self._noise(lanes, out.shape[1] * substeps, totals)
         for sample in range(out.shape[1]):
             for _ in range(substeps):
-                lanes.state += self._increment(lanes.state, next(noise), self._step)
+                self._take_step(lanes.state, next(noise), self._step)
             out[:, sample] = lanes.state[: self._slow, : len(out)].T
 
     def burn_in(self, lanes: Lanes, steps: int) -> None:
         for normals in self._noise(lanes, steps, None):
-            lanes.state += self._increment(lanes.state, normals, 0)
+            self._take_step(lanes.state, normals, 0)
 
     def _noise(self, lanes: Lanes, steps: int, totals: Array | None) -> Iterator[Array]:
-        waiting = np.empty((0, len(lanes.signs)))
+        drawn = self._drawn(lanes, steps << lanes.paired, totals)
+        return ((first + next(drawn)) / np.sqrt(2) for first in drawn) if lanes.paired else drawn
+
+    def _drawn(self, lanes: Lanes, steps: int, totals: Array | None) -> Iterator[Array]:
+        sets = self._scheme.sets_of_normals(self._equations.parts)
+        waiting, count = np.empty((0, len(lanes.signs))), sets * self._motions
         for left in range(steps, 0, -1):
-            while len(waiting) < len(self._motions):
+            while len(waiting) < count:
                 waiting = np.vstack([waiting, self.normals(lanes.generators, 1) * lanes.signs])
-            normals, waiting = waiting[: len(self._motions)], waiting[len(self._motions) :]
+            normals, waiting = waiting[:count].reshape(sets, self._motions, len(lanes.signs)), waiting[count:]
             if totals is not None:
-                normals = totals / left + np.sqrt(1 - 1 / left) * normals
-                totals = totals - normals
+                normals[0] = totals / left + np.sqrt(1 - 1 / left) * normals[0]
+                totals = totals - normals[0]
             yield normals
 
-    def _values(self, state: Array) -> dict[str, object]:
-        return {**self._parameters, **{variable.name: row for variable, row in zip(self._variables, state)}}
-
-    def _drift(self, state: Array) -> Array:
-        values = self._values(state)
-        return np.array([np.broadcast_to(evaluate(v.drift, values), state.shape[1:]) for v in self._variables])
-
     @np.errstate(all="ignore")
-    def _increment(self, state: Array, normals: Array, slow_step: float) -> Array:
-        h = np.where(np.arange(len(state)) < self._slow, slow_step, self._step)[:, None]
-        k1 = self._drift(state)
-        if self._scheme == "rk4":
-            k2 = self._drift(state + h / 2 * k1)
-            k3 = self._drift(state + h / 2 * k2)
-            return h / 6 * (k1 + 2 * k2 + 2 * k3 + self._drift(state + h * k3))
-        change, values = h * k1, self._values(state)
-        for i, variable in enumerate(self._variables):
-            for motion, size in variable.noise.items():
-                change[i] += evaluate(size, values) * np.sqrt(h[i]) * normals[self._motions.index(motion)]
-        return change
+    def _take_step(self, state: Array, normals: Array, slow_step: float) -> None:
+        equations = self._equations
+        x, counts = np.split(state, [equations.rows])
+        h = np.where(np.arange(len(x)) < self._slow, slow_step, self._step)[:, None]
+        x[:] = stepped = self._scheme.twin(equations, x, h, normals)
+        for count, every in zip(counts, self._clocks):
+            period = evaluate(every, equations.parts.values) / self._step
+            count += 1
+            if count[0] > period - 0.5:
+                count -= period
+                mapped = equations.mapped(stepped, every)
+                x[:] = np.where(mapped == stepped, x, mapped)

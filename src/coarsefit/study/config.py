@@ -134,7 +134,7 @@ class Experiment(_Model):
     """LO:HI:M for each slow variable, or a list of points. By default about 150 points in [-2, 2]."""
     m: Count | None = None
     """Replaces M in each range."""
-    spacing: Literal["even", "chebyshev", "stationary"] = "even"
+    spacing: Literal["even", "chebyshev", "scattered", "stationary"] = "even"
     paths: Count = 500
     """Paths from each start, in each seed."""
     seeds: Annotated[int, Field(ge=1, le=100_000)] = 10
@@ -143,7 +143,7 @@ class Experiment(_Model):
     t: Positive = 1
     dt: Positive = 0.001
     substeps: Count = 1
-    scheme: Literal["euler", "rk4"] | None = None
+    scheme: Literal["euler", "second-order", "rk4"] | None = None
     sampling: Literal["plain", "antithetic", "sobol"] = "plain"
     fused: bool = False
     times: list[Positive] | None = None

@@ -12,6 +12,7 @@ from typing import Any
 from coarsefit.errors import InputError, suggestion
 from coarsefit.files import existing
 from coarsefit.simulation.own.simulator import NEEDED, OFFERED, PLACEHOLDER, Simulator, own_simulator
+from coarsefit.simulation.starts import are_stationary
 from coarsefit.study.config import Experiment, OwnSimulator
 from coarsefit.study.source_code import keywords, user_code
 
@@ -33,7 +34,7 @@ def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: 
     for key in ("substeps", "scheme", "sampling"):
         if getattr(experiment, key) != Experiment.model_fields[key].default:
             raise InputError(f"`{key}` is for a `system`; pass your simulator a parameter instead")
-    if experiment.spacing == "stationary":
+    if experiment.spacing == "stationary" or are_stationary(experiment.starts):
         raise InputError("stationary spacing is for a `system`; list the starts instead")
     if (environment := experiment.simulator.conda or "").endswith((".yaml", ".yml")):
         existing(environment)

@@ -9,7 +9,7 @@ from coarsefit.data.moments import usual_batches
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.expressions import evaluate
-from coarsefit.model.system import brownian_motions, parts
+from coarsefit.model.system import parts
 from coarsefit.simulation.codegen import generate
 from coarsefit.study.runs import Run
 
@@ -63,10 +63,10 @@ def _spline_entries(run: Run) -> int:
 
 def simulating(run: Run) -> Need:
     shape, settings = _shape(run), run.settings
-    burn_in = float(evaluate(parts(run.system).burn_in, run.system.parameters)) / settings.step
+    burn_in = float(evaluate(parts(run.system).burn_in, parts(run.system).values)) / settings.step
     steps = shape[0] * shape[1] * (settings.samples * settings.substeps + max(burn_in, 0))
-    step_ns = STATEMENT_NS * generate(run.system, run.scheme).text.count("EACH")
-    step_ns += NORMAL_NS * len(brownian_motions(run.system))
+    source = generate(run.system, run.scheme)
+    step_ns = STATEMENT_NS * source.operations + NORMAL_NS * source.normals
     values = math.prod(shape)
     return Need(1e-9 * (steps * step_ns + values * WRITE_NS), _chunk_megabytes(run), 8e-6 * values)
 

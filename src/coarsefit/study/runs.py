@@ -18,11 +18,14 @@ from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.terms import has_structure
 from coarsefit.model.coarse import coefficient_names, is_fully_known
+from coarsefit.model.parser import split_list
 from coarsefit.model.system import System, dynamics, parts
-from coarsefit.simulation.codegen import choose_scheme
 from coarsefit.simulation.own.simulator import Simulator, stand_in, typed
-from coarsefit.simulation.settings import Settings, as_starts
+from coarsefit.simulation.schemes import choose_scheme
+from coarsefit.simulation.settings import Settings
 from coarsefit.simulation.stability import require_defined
+from coarsefit.simulation.starts import are_stationary, as_starts
+from coarsefit.simulation.steps import settled
 from coarsefit.study.config import Experiment
 from coarsefit.study.model import experiment_basis, passage_names, periods_of
 from coarsefit.study.own import simulator_of, stated_parameters
@@ -114,11 +117,11 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
     simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"})
     if system:
         numbers = {
-            key: str(value) if isinstance(value, str | list) else float(value)
+            key: value if isinstance(value, str | list) else float(value)
             for key, value in experiment.parameters.items()
         }
         system, own = system.with_parameters(numbers), None
-        starts, values = _starts(experiment, len(system.variables)), system.parameters
+        starts, values = _starts(experiment, len(system.variables), bool(parts(system).slow_indices)), system.parameters
         simulation["scheme"] = choose_scheme(system, experiment.scheme)
     else:
         assert experiment.simulator
@@ -128,7 +131,9 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
         system = stand_in(own, experiment.simulator.coarse, stated_parameters(experiment.simulator)[0])
     sweep = {key: _text(values.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
     simulation["stream"] = f"{name} {sweep_label(sweep)}".strip()
-    settings = Settings(as_starts(starts, system.variables), **simulation)
+    settings = Settings(as_starts(starts, system.variables, None if own else system.parameters), **simulation)
+    if not own:
+        settings = settled(system, settings)
     require_defined(system, settings.starts)
     basis = experiment_basis(experiment, system, settings.starts)
     names, probed = coefficient_names(system, basis), probes(basis, settings.starts)
@@ -154,7 +159,7 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
         simulation=({"simulator": own.described() | {"columns": own.columns}} if own else {"system": dynamics(system)})
         | {
             "starts": starts,
-            "stationary": experiment.spacing == "stationary",
+            "stationary": experiment.spacing == "stationary" or are_stationary(starts),
             "repeats": experiment.repeats or 1,
             "settings": simulation,
         },
@@ -191,18 +196,20 @@ def _folder(sweep: dict[str, str]) -> str:
     return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"
 
 
-def _starts(experiment: Experiment, dimension: int) -> Any:
+def _starts(experiment: Experiment, dimension: int, indexed: bool = False) -> Any:
     starts = experiment.starts
+    if starts is None and (indexed or experiment.spacing == "scattered"):
+        starts = f"-2:2:{USUAL_STARTS}:scattered"
     if starts is None:
         starts = ",".join([f"-2:2:{max(round(USUAL_STARTS ** (1 / dimension)), 2)}"] * dimension)
     if not isinstance(starts, str):
-        if experiment.m or experiment.spacing == "chebyshev":
-            raise InputError("m and chebyshev spacing need starts of the form LO:HI:M")
+        if experiment.m or experiment.spacing in ("chebyshev", "scattered"):
+            raise InputError("m, and chebyshev or scattered spacing, need starts of the form LO:HI:M")
         return starts
-    ranges = [item.strip().split(":") for item in starts.split(",")]
+    ranges = [item.strip().split(":") for item in split_list(starts)]
     for fields in (fields for fields in ranges if len(fields) > 1):
         fields[2:3] = [str(experiment.m)] if experiment.m else fields[2:3]
-        fields[3:] = ["chebyshev"] if experiment.spacing == "chebyshev" else fields[3:]
+        fields[3:] = [experiment.spacing] if experiment.spacing in ("chebyshev", "scattered") else fields[3:]
     return ",".join(map(":".join, ranges))
 
 

@@ -23,7 +23,8 @@ Spec = dict[str, Any]
 
 def equations(run: Run) -> Spec:
     """The dynamics without the parameters' values, which need no compiling."""
-    return dynamics(run.system) | {"parameters": dict.fromkeys(run.system.parameters, 1)}
+    given = dynamics(run.system)
+    return given | {"parameters": given.get("parameters", {}) | dict.fromkeys(run.system.parameters, 1)}
 
 
 def simulator_name(run: Run) -> str:
@@ -198,11 +199,12 @@ def headline(study: Study) -> dict[str, list[str]]:
 def _written_out(run: Run) -> list[str]:
     if run.own:
         return [shlex.join(run.own.command) if run.own.command else run.own.name]
-    system = run.system
     return [
-        f"d{variable.name} = ({render(variable.drift)}) dt"
-        + "".join(f" + ({render(size)}) d{motion}" for motion, size in variable.noise.items())
-        for variable in parts(system).slow + parts(system).fast
+        f"{render(variable.node)} → {render(variable.map)}, every {render(variable.every)}"
+        if variable.map
+        else f"d{render(variable.node)} = ({render(variable.drift)}) dt"
+        + "".join(f" + ({render(noise.size)}) d{motion}" for motion, noise in variable.noise.items())
+        for variable in parts(run.system).variables
     ]
 
 

@@ -18,7 +18,7 @@ def true_values(system: System) -> dict[str, tuple[float, float]]:
     found = {}
     for coefficient in parts(system).coarse:
         if coefficient.truth is not None:
-            value, moved = (_value(coefficient.truth, system.parameters, errors) for errors in (0, 1))
+            value, moved = (_value(coefficient.truth, parts(system).values, errors) for errors in (0, 1))
             if not math.isfinite(value):
                 raise InputError(f"{system.name}: the truth of {coefficient.name} is not finite")
             found[coefficient.name] = value, abs(moved - value)

@@ -10,7 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.series import Track
 from coarsefit.errors import InputError
 from coarsefit.io.options import ReadOptions
-from coarsefit.model.definition import parameter_value
+from coarsefit.model.fields import parameter_value
 
 
 def dates_within(stamps: Array, options: ReadOptions) -> Array:

@@ -12,7 +12,7 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError, positive_number, suggestion
 from coarsefit.io.options import Column
 from coarsefit.io.tables import cells
-from coarsefit.model.definition import parameter_value
+from coarsefit.model.fields import parameter_value
 
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"

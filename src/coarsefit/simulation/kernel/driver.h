@@ -1,18 +1,29 @@
 /* Steps a chunk of paths, a tile of VECTORS * WIDTH at a time.
  *
- * The generated code before this file defines VARIABLES, SLOW, MOTIONS, CONSTANTS, VECTORS,
- * TOGETHER, HAS_TRIG and step().
+ * The generated code before this file defines the sizes and step(). Of the DRAWS normals in a step,
+ * the first MOTIONS are the Brownian motions'.
  */
 
 #define TILE (VECTORS * WIDTH)
 /* Normals and output wait in buffers small enough for the first-level cache. */
-#define NOISE_STEPS (MOTIONS > 16 ? 2 : 2 * (16 / (MOTIONS + !MOTIONS)))
-#define HELD_SAMPLES (SLOW > 4 ? 8 : 32)
+#define NOISE_STEPS (DRAWS > 16 ? 2 : 2 * (16 / (DRAWS + !DRAWS)))
+#define HELD_SAMPLES (SLOW > 64 ? 1 : SLOW > 4 ? 8 : 32)
+
+/* What may be too large for a thread's stack. A system without loops keeps all but `totals` there, and in registers. */
+typedef struct {
+    vd x[VARIABLES][VECTORS], noise[NOISE_STEPS * DRAWS + 1][VECTORS], held[HELD_SAMPLES * SLOW][VECTORS];
+    vd kept[KEPT + 1][VECTORS];
+    double totals[MOTIONS + 1][TILE];
+} workspace;
+#define WORKSPACE_BYTES sizeof(workspace)
 
 /* Arrays are [row][lane], with `lanes` a multiple of TILE; only `paths` lanes are written out. */
 typedef struct {
     ptrdiff_t lanes, paths, samples, substeps;
-    const double *constants;
+    int paired; /* 1: each step takes the noise of two steps of half its length */
+    workspace *room;
+    const double *constants, *tables;
+    const int32_t *places;
     double *state;
     uint64_t *generators;
     const double *signs;
@@ -50,7 +61,7 @@ static void condition_on_totals(vd noise[][VECTORS], int steps, ptrdiff_t left, 
         for (int motion = 0; motion < MOTIONS; motion++)
             for (int u = 0; u < VECTORS; u++) {
                 double *total = totals + motion * lanes + u * WIDTH;
-                vd *z = &noise[k * MOTIONS + motion][u];
+                vd *z = &noise[k * DRAWS + motion][u];
                 *z = v_fma(load(total), share, spread * *z);
                 store(total, load(total) - *z);
             }
@@ -58,14 +69,26 @@ static void condition_on_totals(vd noise[][VECTORS], int steps, ptrdiff_t left, 
 }
 
 static void draw_noise(const chunk *b, ptrdiff_t first, generator *g, vd noise[][VECTORS], int steps, ptrdiff_t left) {
+    int drawn = steps << b->paired;
     for (int u = 0; u < VECTORS; u++)
-        fill_normals(&g[u], load(b->signs + first + u * WIDTH), &noise[0][u], VECTORS, (steps * MOTIONS + 1) / 2);
-    if (b->totals) condition_on_totals(noise, steps, left, b->totals + first, b->lanes);
+        fill_normals(&g[u], load(b->signs + first + u * WIDTH), &noise[0][u], VECTORS, (drawn * DRAWS + 1) / 2);
+    if (b->totals) condition_on_totals(noise, drawn, left << b->paired, b->totals + first, b->lanes);
+    for (int k = 0; b->paired && k < steps; k++)
+        for (int i = 0; i < DRAWS; i++)
+            for (int u = 0; u < VECTORS; u++)
+                noise[k * DRAWS + i][u] = (noise[2 * k * DRAWS + i][u] + noise[(2 * k + 1) * DRAWS + i][u]) * M_SQRT1_2;
 }
 
 /* Returns false, with the tile's state untouched, if it met an angle that needs `huge`. */
 INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
-    vd x[VARIABLES][VECTORS], noise[NOISE_STEPS * MOTIONS + 1][VECTORS], held[HELD_SAMPLES * SLOW][VECTORS];
+#if LOOPED
+    vd(*x)[VECTORS] = b->room->x, (*noise)[VECTORS] = b->room->noise, (*held)[VECTORS] = b->room->held;
+#else
+    vd x[VARIABLES][VECTORS], noise[NOISE_STEPS * DRAWS + 1][VECTORS], held[HELD_SAMPLES * SLOW][VECTORS];
+#endif
+    vd(*kept)[VECTORS] = b->room->kept;
+    const double *tables = b->tables;
+    const int32_t *places = b->places;
     vd constants[CONSTANTS + 1];
     vu angles = {0};
     generator g[VECTORS];
@@ -76,13 +99,14 @@ INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
     }
     double *out = b->out ? b->out + first * b->stride : NULL;
     ptrdiff_t substeps = b->substeps, until_sample = substeps;
-    int rows = 0;
+    int rows = 0, batch = NOISE_STEPS >> b->paired;
     for (ptrdiff_t left = b->samples * substeps; left > 0;) {
-        int steps = left < NOISE_STEPS ? left : NOISE_STEPS;
-        if (MOTIONS) draw_noise(b, first, g, noise, steps, left);
+        int steps = left < batch ? left : batch;
+        if (DRAWS) draw_noise(b, first, g, noise, steps, left);
         left -= steps;
         for (int k = 0; k < steps; k++) {
-            for (int u = 0; u < VECTORS; u += TOGETHER) step(x, constants, noise + k * MOTIONS, &angles, huge, u);
+            for (int u = 0; u < VECTORS; u += TOGETHER)
+                step(x, constants, noise + k * DRAWS, kept, tables, places, &angles, huge, u);
             if (--until_sample) continue;
             until_sample = substeps;
             UNROLL for (int i = 0; i < SLOW; i++)
@@ -107,7 +131,7 @@ INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
 
 static void advance_chunk(const chunk *b) {
     for (ptrdiff_t first = 0; first < b->paths; first += TILE) {
-        double totals[MOTIONS + 1][TILE];
+        double(*totals)[TILE] = b->room->totals;
         for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(totals[i], b->totals + i * b->lanes + first, sizeof *totals);
         if (advance_tile(b, first, 0) || !HAS_TRIG) continue;
         for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(b->totals + i * b->lanes + first, totals[i], sizeof *totals);

@@ -130,6 +130,16 @@ INLINE vd v_tanh(vd x) {
     return flip(expm1 / (expm1 + 2), (vu)x);
 }
 
+/* (exp z - 1 - z) / z^2 */
+INLINE vd v_phi2(vd z) {
+    return choose((vu)(v_abs(z) < splat(M_LN2 / 2)), POLYNOMIAL(z, EXPM1), (v_exp(z) - 1 - z) / (z * z));
+}
+
+INLINE vd v_floor(vd x) {
+    vd size = v_abs(x), nearest = flip(choose((vu)(size < splat(0x1p52)), size + 0x1p52 - 0x1p52, size), (vu)x);
+    return choose((vu)(nearest > x), nearest - 1, nearest);
+}
+
 /* The error grows with the exponent: about |y log x| ulp. */
 INLINE vd v_pow(vd x, vd y) {
     vd size = choose((vu)(y == splat(0)), splat(1), v_exp(y * v_log(v_abs(x))));

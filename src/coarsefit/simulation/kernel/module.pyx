@@ -4,13 +4,19 @@
 Arrays arrive as addresses, because typed memoryviews would triple the time to compile a system.
 """
 
-from libc.stdint cimport uint64_t, uintptr_t
+from libc.stdint cimport int32_t, uint64_t, uintptr_t
 
 cdef extern from "system.h" nogil:
-    enum: TILE
+    enum: TILE, WORKSPACE_BYTES
+    ctypedef struct workspace:
+        pass
     ctypedef struct chunk:
         Py_ssize_t lanes, paths, samples, substeps
+        int paired
+        workspace *room
         const double *constants
+        const double *tables
+        const int32_t *places
         double *state
         uint64_t *generators
         const double *signs
@@ -21,15 +27,18 @@ cdef extern from "system.h" nogil:
     void chunk_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
 
 tile = TILE
+workspace_bytes = WORKSPACE_BYTES
 
 
 def advance(
-    Py_ssize_t lanes, Py_ssize_t paths, Py_ssize_t samples, Py_ssize_t substeps, uintptr_t constants,
-    uintptr_t state, uintptr_t generators, uintptr_t signs, uintptr_t totals, uintptr_t out, Py_ssize_t stride,
+    Py_ssize_t lanes, Py_ssize_t paths, Py_ssize_t samples, Py_ssize_t substeps, int paired, uintptr_t room,
+    uintptr_t constants, uintptr_t tables, uintptr_t places, uintptr_t state, uintptr_t generators, uintptr_t signs,
+    uintptr_t totals, uintptr_t out, Py_ssize_t stride,
 ):
     cdef chunk b = chunk(
-        lanes, paths, samples, substeps, <const double *>constants, <double *>state, <uint64_t *>generators,
-        <const double *>signs, <double *>totals, <double *>out, stride,
+        lanes, paths, samples, substeps, paired, <workspace *>room, <const double *>constants, <const double *>tables,
+        <const int32_t *>places, <double *>state, <uint64_t *>generators, <const double *>signs, <double *>totals,
+        <double *>out, stride,
     )
     with nogil:
         advance_chunk(&b)

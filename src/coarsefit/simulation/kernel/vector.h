@@ -69,6 +69,8 @@ INLINE vd zip_high(vd a, vd b) { return (vd){a[1], b[1]}; }
 INLINE vd v_min(vd a, vd b) { return choose((vu)(a < b) | (vu)(a != a), a, b); }
 INLINE vd v_max(vd a, vd b) { return choose((vu)(a > b) | (vu)(a != a), a, b); }
 
+INLINE vd v_if_above(vd a, vd b, vd yes, vd no) { return choose((vu)(a > b), yes, no); }
+
 INLINE void transpose(vd rows[WIDTH]) {
     UNROLL for (int round = 1; round < WIDTH; round *= 2) {
         vd zipped[WIDTH];

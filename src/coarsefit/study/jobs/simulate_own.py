@@ -7,7 +7,8 @@ import numpy as np
 
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator
-from coarsefit.simulation.settings import Settings, as_starts
+from coarsefit.simulation.settings import Settings
+from coarsefit.simulation.starts import as_starts
 
 
 def simulate_own(
