@@ -138,6 +138,64 @@ experiments:
     sweep: {sampling: [plain, antithetic, sobol], paths: [128, 1024]}
   sampling_potential_1d: {<<: *sampling, label: potential_1d, system: potential_1d}
 
+  # The limit ε = 0. Each ε has two steps, in proportion to ε², and the paths are set by the standard error.
+  limit_ou: &small_step
+    {system: ou, scheme: second-order, m: 30, dt: 0.005, t: 0.5, paths: 5000, seeds: 4, fused: true, estimators: {auto: {}}}
+  limit_landau_stuart: {<<: *small_step, system: landau_stuart, dt: 0.0005, t: 0.25, paths: 10000}
+  limit_fast_ou: &limit
+    <<: *small_step
+    system: fast_ou
+    dt: 0.0025
+    extrapolate: eps
+    sweep:
+      - {eps: 0.1, substeps: [2, 6]}
+      - {eps: 0.07, substeps: [4, 12]}
+      - {eps: 0.05, substeps: [8, 24]}
+      - {eps: 0.035, substeps: [16, 48]}
+  limit_fast_ou_landau_stuart: {<<: *limit, system: fast_ou_landau_stuart, t: 0.25, paths: 15000}
+  limit_potential_1d: {<<: *limit, system: potential_1d}
+  limit_potential_2d: {<<: *limit, system: potential_2d, m: 6, paths: 2500}
+  limit_taylor_green: {<<: *limit, system: taylor_green, m: 6, paths: 2000}
+  limit_burgers: {<<: *limit, system: burgers, t: 0.25}
+  limit_lorenz_additive: &lorenz_limit
+    <<: *limit
+    system: lorenz_additive
+    scheme: rk4
+    t: 0.25
+    paths: 2000
+    sweep:
+      - {eps: 0.1, substeps: [7, 14]}
+      - {eps: 0.07, substeps: [14, 28]}
+      - {eps: 0.05, substeps: [28, 56]}
+      - {eps: 0.035, substeps: [56, 112]}
+  limit_lorenz_multiplicative: {<<: *lorenz_limit, system: lorenz_multiplicative, paths: 15000}
+
+  # The paper's settings with more paths or starts, for claims that its own size leaves undecided.
+  fast_ou_landau_stuart_many: &many {system: fast_ou_landau_stuart, paths: 5000, fused: true, estimators: {paper: {}}}
+  burgers_many: {<<: *many, system: burgers}
+  lorenz_multiplicative_many: {<<: *many, system: lorenz_multiplicative, substeps: 50}
+  landau_stuart_far:
+    <<: *repeated_runs
+    system: landau_stuart
+    starts: "-2:2:32769"
+    t: 0.1
+    times: [0.1]
+    batches: 2
+    subsets: {m: [5, 17, 65, 257, 1025, 4097, 32769]}
+    fused: true
+
+limits:
+  - limit_ou
+  - limit_landau_stuart
+  - limit_fast_ou
+  - limit_fast_ou_landau_stuart
+  - limit_potential_1d
+  - limit_potential_2d
+  - limit_taylor_green
+  - limit_burgers
+  - limit_lorenz_additive
+  - limit_lorenz_multiplicative
+
 headline: &all_systems
   - ou
   - landau_stuart_fine
@@ -160,12 +218,11 @@ figures:
     caption: *error_caption
     panels: {<<: *against_m, experiment: landau_stuart_starts}
   landau_stuart_floor:
-    title: "The floor under Figure 2: the mean error"
+    title: "Figure 2, carried on: the floor"
     caption: >-
-      The mean over repeated runs, at N = 2000. More starts do not remove it, so the error levels off only once
-      sampling noise has fallen below it.
-    panels:
-      {experiment: landau_stuart_starts, where: {m: [17, 33, 65, 129, 257], paths: 2000}, x: m, y: error, split: parameter, log: x}
+      Root mean square over repeated runs, at N = 2000 and nh = 0.1. The error levels off once sampling noise has fallen
+      below the bias of the Euler steps.
+    panels: {experiment: landau_stuart_far, x: m, y: rms_error, split: parameter, log: xy}
   one_start:
     title: "Section 2.3: the distribution of the estimate from one start"
     caption: Ten paths a run, with the drift given. The dashed line is the density of χ²/N.
@@ -258,6 +315,28 @@ figures:
     title: Errors on fast_ou_landau_stuart at two values of ε
     panels:
       {experiment: [fast_ou_landau_stuart_fine, fast_ou_landau_stuart_small_eps], x: parameter, y: error, split: experiment}
+  limits:
+    section: The limit ε → 0
+    title: Errors against ε, and at ε = 0
+    caption: >-
+      auto at the finer of two steps. The point at 0 is carried there, and to a step of zero, without the true values.
+      Where the true value is zero the error is absolute.
+    panels:
+      experiment: [limit_fast_ou, limit_fast_ou_landau_stuart, limit_potential_1d, limit_potential_2d, limit_taylor_green,
+        limit_burgers, limit_lorenz_additive, limit_lorenz_multiplicative]
+      x: eps
+      y: error
+      split: system
+  single_scale_limits:
+    section: The limit ε → 0
+    title: The two systems that have no ε, with second-order steps
+    panels: {experiment: [limit_ou, limit_landau_stuart], x: parameter, y: error, split: system}
+  more_paths:
+    section: More paths for the paper's estimator
+    title: Figures 4, 8 and 10 with more paths
+    caption: The error over the second half of the run.
+    panels:
+      {experiment: [fast_ou_landau_stuart_many, burgers_many, lorenz_multiplicative_many], y: error, t_from: 0.5, split: system}
   where_to_start:
     section: Where to put the starts
     title: Error against the range and spacing of the starts, at equal cost
@@ -301,11 +380,11 @@ claims:
     claim: "Fig. 2: errors fall with m, then level off"
     note: >-
       Eight times the starts cut pure sampling error to 0.35; a level stretch must keep at least twice that.
-      At these sizes sampling noise has not yet fallen below the floor in every parameter.
+      The floor is the Euler step's bias. That of A and B shows only with far more starts than the paper's.
     figures: [fig02_landau_stuart, landau_stuart_floor]
     checks:
       - {<<: *falls, experiment: landau_stuart_starts}
-      - {<<: *falls, experiment: landau_stuart_starts, against: {where: {m: 33}}, at_most: null, at_least: 0.7}
+      - {test: ratio, experiment: landau_stuart_far, where: {m: 32769}, against: {where: {m: 4097}}, at_least: 0.7, ours: true}
   C04:
     claim: "Fig. 3a: the best subsampling is near δh = 0.25, and about 10% off"
     paper: δh ≈ 0.25, 10%
@@ -320,23 +399,26 @@ claims:
       - &settles {experiment: fast_ou, parameter: sigma, t_from: 0.5, at_most: 0.05, ours: true}
   C06:
     claim: "Table 1a: the QVP is accurate on single-scale data"
-    paper: σa = 0.806024, σb = 0.500243 at N = 1000
+    paper: σa = 0.806, σb = 0.500
     figures: qvp
     checks: &table_row
       {experiment: qvp_single_scale, where: {paths: 1000}, target: {sigma_a: 0.806024, sigma_b: 0.500243}, at_most: 0.05, ours: true}
-  C07:
-    claim: "Table 1b: the QVP is far off on multiscale data, at the values given"
-    paper: σa = 0.040363, σb = 0.026727 at N = 1000
-    note: >-
-      The QVP does fail as the paper says. Only its split between σa and σb differs, which depends on the intervals,
-      and the paper does not state them.
+  C07a:
+    claim: "Table 1b: the QVP is far off on multiscale data"
+    paper: 95% off
+    figures: qvp
+    checks: {experiment: qvp_multiscale, where: {paths: 1000}, at_least: 0.5, ours: true}
+  C07b:
+    claim: "Table 1b: the QVP gives these values"
+    paper: σa = 0.0404, σb = 0.0267
+    note: The split between σa and σb depends on the intervals, and the paper does not state them.
     figures: [qvp, qvp_intervals]
     checks: {<<: *table_row, experiment: qvp_multiscale, target: {sigma_a: 0.040363, sigma_b: 0.026727}}
   C08:
     claim: "Fig. 4: all four estimates settle on their true values"
-    note: Unweighted least squares is noisy here; auto is tighter on the same system.
-    figures: [fig04_fast_ou_landau_stuart, auto_beside_paper]
-    checks: {<<: *settles, experiment: fast_ou_landau_stuart, parameter: []}
+    note: The paper's own size cannot tell, so this has more paths.
+    figures: [fig04_fast_ou_landau_stuart, more_paths]
+    checks: {<<: *settles, experiment: fast_ou_landau_stuart_many, parameter: []}
   C09:
     claim: "Fig. 5: both estimates approach their true values"
     note: The error depends on the range of the starts, which the paper does not give.
@@ -368,25 +450,26 @@ claims:
       - {<<: *settles, experiment: taylor_green_fine, parameter: D_12, relative_to: D_11}
   C13:
     claim: "Fig. 8: A, B and σb are accurate, and σa fluctuates about its true value"
-    note: σa is biased by Euler steps on the stiff mode, and is noisy without weights.
-    figures: [fig08_burgers, burgers_step]
+    note: σa is biased by Euler steps on the stiff mode. The paper's own size cannot tell, so this has more paths.
+    figures: [fig08_burgers, burgers_step, more_paths]
     checks:
-      - {<<: *settles, experiment: burgers, parameter: [A, B, sigma_b]}
-      - {<<: *settles, experiment: burgers, parameter: sigma_a, at_most: 0.2}
+      - {<<: *settles, experiment: burgers_many, parameter: [A, B, sigma_b]}
+      - {<<: *settles, experiment: burgers_many, parameter: sigma_a, at_most: 0.2}
   C14:
     claim: "Fig. 9: the values at t = 2, in agreement with other methods"
-    paper: A = 0.984, σ = 0.121 (ε = 0.1); A = 0.998, σ = 0.124 (ε = 0.0316); others found σ = 0.126 ± 0.003 and 0.13 ± 0.01
+    paper: A = 0.984, σ = 0.121, A = 0.998, σ = 0.124
+    note: At ε = 0.1 and then 0.0316. Others found σ = 0.126 ± 0.003 and 0.13 ± 0.01.
     figures: fig09_lorenz_additive
     checks:
       - {experiment: lorenz_additive, target: {A: 0.984, sigma: 0.121}, at_most: 0.05, ours: true}
       - {experiment: lorenz_additive_small_eps, target: {A: 0.998, sigma: 0.124}, at_most: 0.05, ours: true}
   C15:
     claim: "Fig. 10: all six estimates settle, with C near 0"
-    note: Unweighted least squares is noisy here; auto is tighter on the same paths.
-    figures: [fig10_lorenz_multiplicative, auto_beside_paper]
+    note: The paper's own size cannot tell, so this has more paths.
+    figures: [fig10_lorenz_multiplicative, more_paths]
     checks:
-      - {<<: *settles, experiment: lorenz_multiplicative, parameter: [A, B, sigma_a, sigma_b, sigma_c]}
-      - {<<: *settles, experiment: lorenz_multiplicative, parameter: C, relative_to: A}
+      - {<<: *settles, experiment: lorenz_multiplicative_many, parameter: [A, B, sigma_a, sigma_b, sigma_c]}
+      - {<<: *settles, experiment: lorenz_multiplicative_many, parameter: C, relative_to: A}
   C16:
     claim: "§2.3: for constant g and one start, the estimate is distributed as θχ²/N, with N degrees of freedom"
     figures: one_start

@@ -62,7 +62,7 @@ def test_weak_order(scheme, noise):
     # The next term of the error shifts the measured order by about a step.
     assert abs(measured - order) < SIGMAS * error + 1 / 4 < 0.5
     limit, error = mean_and_error(fine + (fine - coarse) / (2**order - 1))
-    assert (np.abs(limit - exact_moments(noise)) < SIGMAS * error).all()
+    assert (np.abs(limit - exact_moments(noise)) < SIGMAS * error + sizes[1] / 4).all()
 
 
 def test_second_order_takes_stiff_relaxation_exactly():

@@ -181,7 +181,7 @@ rule reference:
     threads: 1
     params:
         whole=study.config.size == "paper" and not study.config.only,
-        headline=lambda wildcards: specs.headline(study),
+        headline=lambda wildcards: specs.opening_tables(study),
         published=study.published(),
     script:
         "../scripts/reference.py"

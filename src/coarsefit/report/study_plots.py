@@ -154,7 +154,7 @@ def _category(name: str, key: str) -> str:
     name = name.removeprefix("'")
     if key == "starts" and name.count(":") == 2:
         return plain("[{}, {}]".format(*name.replace("-", "\N{MINUS SIGN}").split(":")))
-    return symbol(name) if key == "parameter" else with_mathematics(name or "none")
+    return symbol(name) if key == "parameter" else with_mathematics(name or "default")
 
 
 def _series(axes: Axes, x: Array, rows: list[Row], style: dict[str, Any], joined: bool) -> None:

@@ -161,6 +161,8 @@ class Experiment(_Model):
     """Parameters or settings with their values, crossed. A list of such mappings is joined."""
     order_in: str | None = None
     """A swept parameter in which to fit the order of the bias, once the swept step's share is taken out."""
+    extrapolate: str | None = None
+    """A swept parameter, such as eps. Estimates are added at its value 0, and at a step of 0 if that is swept too."""
 
     @model_validator(mode="after")
     def _one_source(self) -> "Experiment":
@@ -183,6 +185,8 @@ class Config(Section):
     """The standard errors that a verdict allows for."""
     headline: list[Name] = []
     """The experiments whose errors open the report."""
+    limits: list[Name] = []
+    """The experiments whose distances from their true limits follow those."""
     experiments: dict[Name, Experiment] = {}
     figures: dict[Name, Figure] = {}
     tables: dict[Name, Table] = {}

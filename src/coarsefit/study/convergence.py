@@ -17,7 +17,7 @@ COLUMNS = (
 
 def convergence(frame: pd.DataFrame, key: str) -> pd.DataFrame:
     """At each value of `key`, the relative error is carried along a straight line to a step of zero."""
-    frame = frame[frame["final"] & frame["truth"].notna()]
+    frame = frame[frame["final"] & frame["truth"].notna() & (frame["step"] != 0)]
     error, noise = relative_error(frame)
     frame, rows = frame.assign(x=column(frame, key), error=error, noise=noise), []
     for names, group in frame.groupby(list(COLUMNS[:4]), sort=False):

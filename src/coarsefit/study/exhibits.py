@@ -102,9 +102,8 @@ class Check(Selection):
 
     @model_validator(mode="after")
     def _complete(self) -> "Check":
-        needs = {"error": "at_most", "ratio": "against", "best_subsampling": "near", "chi_square": "at_least"}[
-            self.test
-        ]
+        bound = "at_least" if self.at_least else "at_most"
+        needs = {"error": bound, "ratio": "against", "best_subsampling": "near", "chi_square": "at_least"}[self.test]
         if not getattr(self, needs) or not self.experiment or not (self.at_most or self.at_least):
             raise ValueError(f"a check of kind {self.test} needs experiment, {needs} and a bound")
         return self

@@ -8,6 +8,8 @@ ESTIMATE_COLUMNS = (
     *("system", "experiment", "sweep", "estimator", "parameter", "t", "value", "stderr", "truth", "truth_stderr"),
     *("low", "high", "gap", "final", "m", "paths", "step", "cost", "warnings", "repeat"),
 )
+# Swept keys that change how well a point is computed, and not what it is.
+EFFORT = ("substeps", "dt", "h", "paths", "N", "seeds", "t")
 CURVES = ("f", "g", "D", "free_energy", "density")
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -18,6 +19,7 @@ from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.terms import has_structure
 from coarsefit.model.coarse import coefficient_names, is_fully_known
+from coarsefit.model.fields import parameter_value
 from coarsefit.model.parser import split_list
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.own.simulator import Simulator, stand_in, typed
@@ -30,6 +32,7 @@ from coarsefit.study.config import Experiment
 from coarsefit.study.model import experiment_basis, passage_names, periods_of
 from coarsefit.study.own import simulator_of, stated_parameters
 from coarsefit.study.readout import probes
+from coarsefit.study.rows import EFFORT
 from coarsefit.study.sections import validated
 
 MAX_POINTS = 1000
@@ -61,6 +64,10 @@ class Run:
         pooled = not (self.estimation["repeats"] or self.estimation["variation"] or self.reduction["subsample"])
         return pooled and len(self.system.variables) == 1
 
+    def limit(self, key: str) -> dict[str, str]:
+        """The point that this one approaches as `key` goes to zero."""
+        return {key: "0"} | {name: value for name, value in sorted(self.sweep.items()) if name not in (key, *EFFORT)}
+
     @property
     def has_page(self) -> bool:
         """Whether its fit is a curve, which a table of coefficients cannot show."""
@@ -86,9 +93,25 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
                 raise InputError(f"order_in: sweep {key!r}, and besides it only the step or the number of paths")
             if not runs[0].known:
                 raise InputError("order_in needs true values, in the system's `coarse` section")
+        if experiment.extrapolate:
+            _check_limits(experiment, runs)
     except InputError as error:
         raise InputError(f"config: {place}: {with_config_keys(str(error)).removeprefix('config: ')}") from None
     return runs
+
+
+def _check_limits(experiment: Experiment, runs: list[Run]) -> None:
+    key, values = str(experiment.extrapolate), defaultdict(set)
+    if experiment.subsets or experiment.subsample or experiment.variation:
+        raise InputError("extrapolate does not apply with subsets, subsample or variation")
+    for run in runs:
+        if key not in run.sweep or key in (*SWEPT_SETTINGS, *EFFORT):
+            raise InputError(f"extrapolate: {key!r} must be a parameter that every point of the sweep sets")
+        if parameter_value(run.sweep[key], f"extrapolate: {key}") <= 0:
+            raise InputError(f"extrapolate: the values of {key} must be positive, not {run.sweep[key]}")
+        values[sweep_label(run.limit(key))].add(run.sweep[key])
+    for label in (label for label, own in values.items() if len(own) < 3):
+        raise InputError(f"extrapolate: the limit {label} needs at least 3 values of {key}, since its order is unknown")
 
 
 def _at_point(experiment: Experiment, system: System | None, point: dict[str, Any]) -> Experiment:

@@ -6,12 +6,15 @@ import os
 import re
 import shlex
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from coarsefit.model.expressions import render
+from coarsefit.model.fields import parameter_value
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.simulation.codegen import generate
+from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.study import own
 from coarsefit.study.fingerprints import fingerprint
 from coarsefit.study.runs import Run, sweep_label
@@ -71,8 +74,23 @@ def estimating(study: Study, name: str) -> Spec:
         | {key: getattr(run.settings, key) for key in ("paths", "t", "dt")}
         | {"seeds": run.seeds, "m": len(run.settings.starts), "curves": run.has_curves}
         | {"sweep": sweep_label(run.sweep), "variable": run.system.variables[0]}
+        | ({"towards": _towards(run, key)} if (key := study.experiments[name].extrapolate) else {})
         for point, run in study.runs[name].items()
     }
+
+
+def _towards(run: Run, key: str) -> Spec:
+    power = 1 if run.own else run.settings.step ** SCHEMES[run.scheme].order
+    return {"limit": sweep_label(run.limit(key)), "x": parameter_value(run.sweep[key], key), "power": power}
+
+
+def _with_limits(study: Study, name: str) -> dict[str, Run]:
+    """An experiment's runs and, under its label, a stand-in for each of their limits."""
+    runs = dict(study.runs[name])
+    for run in study.runs[name].values() if (key := study.experiments[name].extrapolate or "") else ():
+        zero = dict.fromkeys(run.system.parameters.keys() & {key.removeprefix("parameters.")}, 0)
+        runs[sweep_label(run.limit(key))] = replace(run, sweep=run.limit(key), system=run.system.with_parameters(zero))
+    return runs
 
 
 def truth(study: Study, name: str) -> Spec:
@@ -82,7 +100,7 @@ def truth(study: Study, name: str) -> Spec:
             "sweep": sweep_label(run.sweep),
             "probes": {key: place for key, place in run.estimation["probes"].items() if key in run.known},
         }
-        for point, run in study.runs[name].items()
+        for point, run in _with_limits(study, name).items()
     }
 
 
@@ -94,7 +112,8 @@ def aggregating(study: Study, name: str) -> Spec:
     return {
         point: {"system": run.system.name, "experiment": name, "sweep": sweep_label(run.sweep)}
         | {"step": run.settings.step, "steps_in_path": run.settings.samples * run.settings.substeps}
-        for point, run in study.runs[name].items()
+        | ({} if point in study.runs[name] else {"step": 0, "steps_in_path": 0})
+        for point, run in _with_limits(study, name).items()
     }
 
 
@@ -157,7 +176,7 @@ def report(study: Study) -> Spec:
     }
     return study.config.model_dump(include={"title", "introduction", "size", "sigmas"}) | {
         "config": study.config.model_dump(exclude_defaults=True),
-        "headline": headline(study),
+        **opening_tables(study),
         "experiments": experiments,
         "figures": figures,
         "claims": {name: claim.figures for name, claim in study.claims.items()},
@@ -182,9 +201,13 @@ def job_names(study: Study) -> Iterator[str]:
     yield from (f"{stage}/{name}" for stage in ("figure_data", "plot") for name in study.figures)
 
 
-def headline(study: Study) -> dict[str, list[str]]:
-    """Each headline experiment's first cells: its system, and the settings that bias its estimates."""
-    chosen = {name: list(study.runs[name].values()) for name in study.config.headline if name in study.runs}
+def opening_tables(study: Study) -> dict[str, dict[str, list[str]]]:
+    return {key: _first_cells(study, getattr(study.config, key)) for key in ("headline", "limits")}
+
+
+def _first_cells(study: Study, names: list[str]) -> dict[str, list[str]]:
+    """Each experiment's system, and the settings that bias its estimates."""
+    chosen = {name: list(study.runs[name].values()) for name in names if name in study.runs}
     systems = [runs[0].system.name for runs in chosen.values()]
     cells = {}
     for (name, runs), system in zip(chosen.items(), systems):
@@ -192,6 +215,9 @@ def headline(study: Study) -> dict[str, list[str]]:
             f"ε = {run.system.parameters['eps']:.3g}" for run in runs if "eps" in run.system.parameters
         )
         shown = [*scales, *dict.fromkeys(f"h = {run.settings.step:.3g}" for run in runs)]
+        if key := study.experiments[name].extrapolate:
+            values = sorted(_towards(run, key)["x"] for run in runs)
+            shown = [f"{'ε' if key == 'eps' else key} = {values[-1]:.3g} to {values[0]:.3g}, carried to 0"]
         cells[name] = [system if systems.count(system) == 1 else name, ", ".join(shown)]
     return cells
 

@@ -33,6 +33,7 @@ class Study:
             raise InputError("config: `fused` writes no trajectories, so `keep_trajectories` cannot be set with it")
         require(config.only, [*config.experiments, *config.data], "only")
         require(config.headline, config.experiments, "headline")
+        require(config.limits, config.experiments, "limits")
         self.experiments = {name: e for name, e in config.experiments.items() if name in (config.only or [name])}
         self.data = {name: entry for name, entry in config.data.items() if name in (config.only or [name])}
         self.own = {name: entry.simulator for name, entry in self.experiments.items() if entry.simulator}
@@ -144,6 +145,8 @@ def _usual_figure(name: str, experiment: Experiment, run: Run) -> Figure:
     elif experiment.order_in:
         panel.x, panel.y, panel.log = experiment.order_in, "bias", "xy"
         caption = "The bias at a step of zero with its fitted order, and the step's own share (open marks)."
+    elif experiment.extrapolate:
+        panel.x, caption = experiment.extrapolate, f"{caption} The point at 0 is extrapolated."
     elif run.sweep:
         same_keys = len({frozenset(grid) for grid in experiment.sweep}) == 1
         panel.x = next(iter(run.sweep)) if same_keys else "sweep"

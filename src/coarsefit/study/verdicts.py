@@ -25,6 +25,12 @@ class Finding(NamedTuple):
     stderr: float
     low: float | None
     high: float | None
+    brief: str  # for the claim's one line
+
+    @property
+    def strain(self) -> float:
+        """Above 1 where a bound is passed."""
+        return max(self.value / self.high if self.high else 0, (self.low or 0) / (self.value or 1e-300))
 
     def verdict(self, sigmas: float) -> str:
         margin = sigmas * self.stderr
@@ -78,7 +84,9 @@ def _error(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
             text = f"{row['parameter']}: needs {row['paths']} paths"
         else:
             text = f"{row['parameter']} = {row['value']:.4g} at t = {row['t']:g}, {size} off"
-        yield Finding(row["parameter"], text, row["error"], row["noise"], check["at_least"], check["at_most"])
+        brief = f"{row['parameter']} = {row['value']:.4g}" if check["target"] and "value" in row else ""
+        brief = text if np.isnan(row["error"]) else brief or f"{row['parameter']} is {size} off"
+        yield Finding(row["parameter"], text, row["error"], row["noise"], check["at_least"], check["at_most"], brief)
 
 
 def _ratio(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
@@ -91,7 +99,8 @@ def _ratio(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
         text = (
             f"{row['parameter']}: error {row['error_below']:.1%} → {row['error']:.1%}, from {_where(check['against'])}"
         )
-        yield Finding(row["parameter"], text, ratio, noise, check["at_least"], check["at_most"])
+        brief = f"{row['parameter']}'s error {row['error_below']:.1%} → {row['error']:.1%}"
+        yield Finding(row["parameter"], text, ratio, noise, check["at_least"], check["at_most"], brief)
 
 
 def _best_subsampling(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
@@ -99,8 +108,8 @@ def _best_subsampling(frame: pd.DataFrame, check: Check, place: str) -> Iterator
         error, noise = relative_error(rows)
         best = error.abs().idxmin()
         text = f"{name}: best at δh = {rows['t'][best]:g}, {_percent(abs(error[best]), noise[best])} off"
-        yield Finding(str(name), text, abs(error[best]), noise[best], check["at_least"], check["at_most"])
-        yield Finding(str(name), text, rows["t"][best], 0, check["near"] / 2, check["near"] * 2)
+        yield Finding(str(name), text, abs(error[best]), noise[best], check["at_least"], check["at_most"], text)
+        yield Finding(str(name), text, rows["t"][best], 0, check["near"] / 2, check["near"] * 2, text)
 
 
 def _chi_square(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
@@ -109,9 +118,8 @@ def _chi_square(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Findi
     for (name, paths), rows in select(frame, check, place).groupby(["parameter", "paths"], sort=False):
         p = kstest(rows["value"] / rows["truth"] * paths, chi2(paths).cdf).pvalue
         text = f"{name}: Kolmogorov-Smirnov p = {p:.2g} over {len(rows)} runs, N = {paths}"
-        yield Finding(
-            str(name), text, p if len(rows) >= FEWEST_FOR_A_DISTRIBUTION else np.nan, 0, check["at_least"], None
-        )
+        value = p if len(rows) >= FEWEST_FOR_A_DISTRIBUTION else np.nan
+        yield Finding(str(name), text, value, 0, check["at_least"], None, f"p = {p:.2g}")
 
 
 def _where(selection: Check) -> str:

@@ -8,7 +8,7 @@ from coarsefit.io.sheet import write_csv
 from coarsefit.study.estimates import read_estimates
 from coarsefit.study.verdicts import VERDICTS, Finding, criterion, findings
 
-COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note")
+COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note", "ours")
 
 
 def judge_claims(experiments: list[str], claims: dict[str, Any], sigmas: float, table: str) -> None:
@@ -18,14 +18,17 @@ def judge_claims(experiments: list[str], claims: dict[str, Any], sigmas: float, 
 
 def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) -> dict[str, Any]:
     def badness(finding: Finding) -> tuple[int, float]:
-        return VERDICTS.index(finding.verdict(sigmas)), finding.value if finding.high else -finding.value
+        return VERDICTS.index(finding.verdict(sigmas)), finding.strain
 
     worst: list[Finding] = []
     for check in claim["checks"]:
         found = findings(frame, check, f"claims.{name}")
         for parameter in dict.fromkeys(finding.parameter for finding in found):
             worst.append(max((finding for finding in found if finding.parameter == parameter), key=badness))
+    # Numbers that the claim gives are each answered; else the finding that decides it stands for all.
+    shown = worst if all(check["target"] for check in claim["checks"]) else [max(worst, key=badness)]
     return claim | {
+        "ours": ", ".join(finding.brief for finding in shown),
         "id": name,
         "measured": "; ".join(dict.fromkeys(finding.text for finding in worst)),
         "verdict": VERDICTS[max(badness(finding)[0] for finding in worst)],

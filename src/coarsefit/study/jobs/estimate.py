@@ -21,6 +21,7 @@ from coarsefit.io.sheet import write_csv
 from coarsefit.io.stored.moments_file import load_moments, load_sums
 from coarsefit.model.basis.basis import Basis, in_spline
 from coarsefit.model.basis.features import Features
+from coarsefit.study.extrapolation import limit_rows
 from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, warning_codes
 
 
@@ -38,6 +39,8 @@ def estimate_experiment(moments: list[str], name: str, runs: dict[str, Row], est
                 points.append(row | {"experiment": name, "sweep": spec["sweep"], "variable": spec["variable"]})
             elif firsts[names[term := row.pop("term")]] == term:
                 rows.append({"point": point, "parameter": names[term], **row})
+    if places := {point: spec["towards"] for point, spec in runs.items() if "towards" in spec}:
+        rows += list(limit_rows(rows, places))
     write(estimates, json.dumps(rows))
     write_csv(curves, CURVE_COLUMNS, points)
 

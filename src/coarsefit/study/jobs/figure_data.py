@@ -20,7 +20,7 @@ from coarsefit.study.estimates import (
     swept_keys,
     telling_apart,
 )
-from coarsefit.study.rows import CURVES
+from coarsefit.study.rows import CURVES, EFFORT
 
 BINS = 20
 COLUMNS = ("panel", "title", "series", "x", "y", "low", "high", "truth", "second", "fitted")
@@ -56,6 +56,8 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         ]
         fit = fit.assign(y=fit["bias"].abs(), second=fit["step_bias"].abs(), fitted=fit["fitted"].abs(), order=order)
         return _with_band(fit.assign(sweep=""), fit["bias_stderr"])
+    if any(panel["x"] in sweep_of(label) for label in frame["sweep"][frame["step"] == 0].unique()):
+        frame = _towards_limits(frame)
     if frame["repeat"].notna().any():
         if panel["y"] == "chi_square":
             return pd.concat(_against_chi_square(runs) for _, runs in frame.groupby(SETTING, sort=False))
@@ -80,6 +82,16 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
         error, noise = relative_error(frame)
         frame = _with_band(frame.assign(y=error, truth=0.0), noise)
     return frame
+
+
+def _towards_limits(frame: pd.DataFrame) -> pd.DataFrame:
+    """The finest step at each value, so that the points and their limit make one curve."""
+
+    def label(text: str) -> str:
+        return "; ".join(f"{name}={value}" for name, value in sorted(sweep_of(text).items()) if name not in EFFORT)
+
+    frame = frame.assign(sweep=frame["sweep"].map(label))
+    return frame[frame["step"] == frame.groupby(["experiment", "sweep"])["step"].transform("min")]
 
 
 def _against_chi_square(runs: pd.DataFrame) -> pd.DataFrame:
@@ -130,6 +142,8 @@ def _rows(points: pd.DataFrame, panel: dict[str, Any]) -> Iterator[dict[str, Any
             varying.insert(0, "parameter")
         for row in group.to_dict("records"):
             yield row | {
+                # A point of the sweep that does not set this key goes by what it does set.
+                "x": ", ".join(sweep_of(row["sweep"]).values()) if row["x"] == "" else row["x"],
                 "title": _label(row, panel["split"]),
                 "series": _label(row, varying + ["order"] * ("order" in row)),
             }

@@ -1,7 +1,8 @@
-"""Copy the results to results/reference/, and bring the README's table up to date."""
+"""Copy the results to results/reference/, and bring the README's tables up to date."""
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 from coarsefit.errors import InputError
 from coarsefit.files import write
@@ -9,7 +10,7 @@ from coarsefit.study import headline
 from coarsefit.study.passages import rewrite
 
 
-def publish_reference(report: str, whole: bool, cells: dict[str, list[str]], published: list[str]) -> None:
+def publish_reference(report: str, whole: bool, cells: dict[str, Any], published: list[str]) -> None:
     if not whole:
         raise InputError("the reference holds the whole study at the paper's size; leave out `size` and `only`")
     results = Path(report).parents[1]
@@ -19,4 +20,5 @@ def publish_reference(report: str, whole: bool, cells: dict[str, list[str]], pub
         write(staging / name, (results / name).read_bytes())
     shutil.rmtree(target, ignore_errors=True)
     staging.rename(target)
-    rewrite(Path("README.md"), "headline", headline.markdown(target, cells))
+    for name, text in headline.passages(target, cells).items():
+        rewrite(Path("README.md"), name, text)

@@ -31,6 +31,7 @@ def write_report(spec: Row, records: list[Row], commit: str, page: str, timings:
         claims=read_csv(results / "tables" / "claims.csv") if spec["claims"] else [],
         verdict_counts=headline.verdict_counts(results) if spec["claims"] else "",
         headline=(headline.HEAD, headline.worst_errors(results, spec["headline"]) if spec["experiments"] else []),
+        limits=(headline.LIMITS_HEAD, headline.distances(results, spec["limits"]) if spec["limits"] else []),
         tables={name: _cells(results / "tables" / f"{name}.md") for name in spec["tables"]},
         sections=_sections(spec, results),
         fits={path: summary.sections(load_fit(results / f"{path}.json", Estimate.from_dict)) for path in spec["pages"]},
