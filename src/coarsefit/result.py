@@ -20,6 +20,7 @@ from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
 from coarsefit.io.stored.fit_file import load_fit, save_fit
 from coarsefit.model.basis.naming import region_names
+from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Passage, state
 from coarsefit.model.system import System
@@ -31,6 +32,7 @@ from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import as_points, committor, landscape, passage_time
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
+from coarsefit.sde.whole import whole_diffusion, whole_drift, with_indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +42,7 @@ class Fit:
     """Made by `coarsefit.fit` or `Fit.load`. Arrays follow the order of `to_frame()`'s rows.
 
     Where f or g depends on time, on covariates or on the track, methods take those as keywords: `fit.f(x, t=3)`.
+    Where the terms refer to other sites, `f` and `g` take whole states.
     """
 
     def __init__(self, estimate: Estimate, problem: Problem | None = None) -> None:
@@ -85,15 +88,24 @@ class Fit:
 
     def f(self, x: Any, **at: Any) -> Array:
         """The drift: elementwise for one variable, and as [..., d] at points [..., d] for several."""
+        if sites := self._coupled(at):
+            return whole_drift(self._estimate.sde, sites, x)
         sde = self._asked(at).sde
         values = sde.drift(as_points(sde, x))
         return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
 
     def g(self, x: Any, **at: Any) -> Array:
         """The diffusion: elementwise for one variable, and as [..., d, d] for several."""
+        if sites := self._coupled(at):
+            return whole_diffusion(self._estimate.sde, sites, x)
         sde = self._asked(self._idle_in_diffusion() | at).sde
         matrix = sde.diffusion(as_points(sde, x))
         return matrix[..., 0, 0][()] if matrix.shape[-1] == 1 else matrix
+
+    def _coupled(self, at: Mapping[str, Any]) -> Sites | None:
+        """The sites, if they depend on each other and no values are held in place of the others'."""
+        sites = self._estimate.sites
+        return sites if sites and sites.inputs and not (at or self._estimate.at) else None
 
     def _idle_in_diffusion(self) -> dict[str, float]:
         """Any value will do for an input that g does not depend on."""
@@ -233,7 +245,8 @@ class Fit:
                 "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
             )
         asked = self._estimate.asked()
-        return System({"name": name} | system_definition(asked.sde, *asked.stated(parameters), asked.clock()))
+        definition = system_definition(asked.sde, *asked.stated(parameters), asked.clock())
+        return System({"name": name} | (with_indices(definition, asked.sites) if asked.sites else definition))
 
     def plot_landscape(self, **at: Any) -> "Figure":
         """The free energy beside the record's histogram, f, D = g/2 and the passage times."""

@@ -13,9 +13,12 @@ from coarsefit.data.moments import Moments
 from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples, reduce
 from coarsefit.data.series import Series, Track, make_series
+from coarsefit.data.sites import by_site
 from coarsefit.data.variogram import knots_of
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.sites import Sites
+from coarsefit.model.system import System
 
 MOST_VALUES_IN_MEMORY = 200_000_000
 GLIMPSED_PATHS, GLIMPSED_VALUES = 400, 20_000_000
@@ -29,6 +32,7 @@ class Dataset:
     simulated: bool = False
     facts: Mapping[str, Any] = field(default_factory=dict)  # their size and origin, and what was done to them
     prepared: bool = False
+    sites: Sites | None = None  # that share one equation
 
     @property
     def columns(self) -> list[str]:
@@ -36,6 +40,11 @@ class Dataset:
 
     def noting(self, **notes: Any) -> Self:
         return replace(self, facts={**self.facts, **{key: note for key, note in notes.items() if note}})
+
+    def of_sites(self, sites: Sites) -> Self:
+        """The variables are then one site's, and the columns' names no longer theirs."""
+        facts = {key: value for key, value in self.facts.items() if key != "columns"} | {"sites": sites.to_dict()}
+        return replace(self, sites=sites, dimension=len(sites.variables), facts=facts)
 
     def series(self) -> Series:
         raise InputError("--layout series needs trajectories, and these files hold only their moments")
@@ -115,9 +124,10 @@ class EnsembleData(Dataset):
         return (found for seed in self._seeds for found in ensemble_increments(seed, lag))
 
     def glimpse(self) -> Series | None:
-        most = min(GLIMPSED_PATHS, GLIMPSED_VALUES // (len(self._seeds[0].t) * self.dimension) + 1)
+        most = min(GLIMPSED_PATHS, GLIMPSED_VALUES // (len(self._seeds[0].t) * self._seeds[0].shape[3]) + 1)
         try:
-            return self._as_series(self._seeds[0].some_paths(most))
+            seen = self._as_series(self._seeds[0].some_paths(most))
+            return by_site(seen, self.sites) if self.sites else seen
         except InputError:
             return None
 
@@ -134,8 +144,10 @@ class MomentsData(Dataset):
     def of(cls, moments: Moments) -> Self:
         equations = moments.experiment.get("definition", {})
         names = equations.get("slow") or moments.experiment.get("simulator", {}).get("variables", ())
-        facts = _ensemble_facts(len(moments.starts), int(moments.counts.sum()), moments.step, names)
-        return cls(moments, dimension=moments.dimension, simulated=bool(equations), facts=facts, prepared=True)
+        names = System(equations).variables if "indices" in equations else names
+        facts = _ensemble_facts(moments.whole_starts, int(moments.counts.sum()), moments.step, names)
+        found = cls(moments, dimension=moments.dimension, simulated=bool(equations), facts=facts, prepared=True)
+        return found.of_sites(moments.sites) if moments.sites else found
 
     def moments(self, basis: Basis, rule: str, times: Sequence[float]) -> Moments:
         if rule not in ("trapezoid", self._moments.rule):

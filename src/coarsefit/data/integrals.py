@@ -31,9 +31,9 @@ class Integrator:
             self._of_sums *= step
             self._of_edges[:, 0] = weights[0] - step
 
-    def vectors(self, chunk: Array) -> tuple[Array, Array]:
-        """v as [entry, time, path], and the paths' bounds."""
-        paths, _, dimension = chunk.shape
+    def vectors(self, chunk: Array, dimension: int) -> tuple[Array, Array]:
+        """v as [entry, time, path], and the paths' bounds. Columns past `dimension` are inputs."""
+        paths = len(chunk)
         x = np.moveaxis(chunk[:, : self._samples[-1] + 1], 2, 0)
         sums = np.empty((len(self._features) - 1, paths, len(self._edges)))
         size = max(1, SLAB_VALUES // x.shape[2])
@@ -43,7 +43,7 @@ class Integrator:
                 np.add.reduceat(weighted, self._edges, axis=1, out=total[first : first + size])
         at_edges = np.ascontiguousarray(chunk.take(self._edges, axis=1).T)
         v = np.empty((dimension + len(self._features), len(self._samples), paths))
-        np.subtract(at_edges[:, 1:], at_edges[:, :1], out=v[:dimension])
+        np.subtract(at_edges[:dimension, 1:], at_edges[:dimension, :1], out=v[:dimension])
         v[dimension] = self._elapsed[:, None]
         for integral, total, ends in zip(v[dimension + 1 :], sums, self._features.varying(at_edges)):
             np.add(self._of_sums @ total.T, self._of_edges @ ends, out=integral)
@@ -61,7 +61,7 @@ class LeveredIntegrator:
         places = (np.tile(np.searchsorted(samples, steps, "right"), 2), np.append(steps, steps + 1))
         self._weights = csr_array((np.tile(halves, 2), places))  # [interval between kept times, sample]
 
-    def vectors(self, chunk: Array) -> tuple[Array, Array]:
+    def vectors(self, chunk: Array, dimension: int) -> tuple[Array, Array]:
         from scipy import sparse
 
         x, found = np.moveaxis(chunk[:, : self._samples[-1] + 1], 2, 0), []

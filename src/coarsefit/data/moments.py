@@ -8,6 +8,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.sites import Sites
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Moments:
     Batches are independent, which gives standard errors. `scatter` sums products of deviations
     from the batch's mean, for the entries `tracked` of v: those that the drift's residual uses.
     With splines, v goes on with ∫ (x - x_0) features for each variable in turn, and only x_t - x_0 is tracked.
+    Where sites share the equation, each start is a run of "starts", one for each site, which are not independent.
     """
 
     kind = "moments"
@@ -38,6 +40,30 @@ class Moments:
         return int(self.starts.shape[1])
 
     @property
+    def sites(self) -> Sites | None:
+        return Sites(**self.experiment["sites"]) if "sites" in self.experiment else None
+
+    @property
+    def site_count(self) -> int:
+        return self.sites.count if self.sites else 1
+
+    @property
+    def whole_starts(self) -> int:
+        return len(self.starts) // self.site_count
+
+    def inputs_in(self, values: Array) -> Array:
+        """[input, ...] of the features' values [feature, ...]."""
+        units = np.eye(len(self.features.centre), dtype=int)[self.dimension :].tolist()
+        rows = values[[self.features.powers.index(tuple(unit)) for unit in units]]
+        return (rows.T + self.features.centre[self.dimension :]).T
+
+    @property
+    def start_arguments(self) -> Array:
+        """[argument, start], with the inputs as they are up to the first kept time."""
+        first = np.average(self.mean[:, :, 0, self.dimension :], axis=1, weights=self.counts).T / self.t[0]
+        return np.vstack([self.starts.T, self.inputs_in(first)])
+
+    @property
     def levered(self) -> bool:
         return bool(self.features.splines)
 
@@ -51,9 +77,11 @@ class Moments:
 
     @property
     def dof(self) -> int:
-        return len(self.starts) * (len(self.counts) - 1)
+        return self.whole_starts * (len(self.counts) - 1)
 
     def take(self, starts: Any = slice(None), batches: Any = slice(None)) -> "Moments":
+        if self.sites:
+            starts = np.arange(len(self.starts)).reshape(self.whole_starts, -1)[starts].ravel()
         return replace(
             self,
             starts=self.starts[starts],

@@ -10,6 +10,7 @@ from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, EnsembleData,
 from coarsefit.data.sampling import with_bursts_joined
 from coarsefit.data.screening import screened
 from coarsefit.data.series import Series
+from coarsefit.data.sites import by_site
 from coarsefit.data.velocities import phase_space
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.naming import shown_names
@@ -28,17 +29,20 @@ def prepare(
     """
     if layout is None and untuned and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
         layout = "series"
-    if not basis.is_plain:
+    if basis.needs_tracks:
         layout = "series"
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
         series = unwrap(dataset.series(), periods)
+        series = by_site(series, basis.sites) if basis.sites else series
         given = {"files": dataset.facts.get("files"), "samples": len(series.t), "tracks": series.tracks}
         dataset = _as_series(screened(series) if untuned else series, basis).noting(**given)
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+    if basis.sites:
+        dataset = dataset.of_sites(basis.sites)
     names = shown_names(basis.variables, dataset.columns)
     return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
 
@@ -64,5 +68,7 @@ def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:
     for x in () if dataset.simulated else (seed.x for seed in seeds):
         if not (("starts" in seeds[0].attrs or (x[:, :, 0] == points[:, None]).all()) and np.isfinite(x).all()):
             return False
-    enough_starts = len(np.unique(points, axis=0)) >= max(3, *map(len, basis.terms.values()))
+    enough_starts = len(np.unique(points, axis=0)) * (basis.sites.count if basis.sites else 1) >= max(
+        3, *map(len, basis.terms.values())
+    )
     return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths

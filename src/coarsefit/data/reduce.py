@@ -42,35 +42,41 @@ def reduce(
     repeats: int = 1,
 ) -> Moments:
     """`repeats` says that the starts are so many copies of one grid, each to be estimated on its own."""
-    count, paths, _, dimension = ensemble.shape
-    starts = ensemble.start_points()
+    (count, paths), dimension, starts = ensemble.shape[:2], len(basis.variables), ensemble.start_points()
     if not np.isfinite(starts).all():
         raise InputError(f"{ensemble.name} has a missing or infinite value at time 0")
     samples = kept_samples(ensemble.t) if samples is None else samples
+    sites, each = basis.sites, basis.sites.count if basis.sites else 1
+    starts = sites.local(starts.T).T.reshape(count * each, -1) if sites else starts
     features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
     in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
     tracked = np.concatenate([np.arange(dimension), dimension + in_drift[: 0 if features.splines else None]])
     entries = dimension + len(features) * (1 + dimension * bool(features.splines))
     groups = paths // ensemble.group
-    batches = min(batches or usual_batches(count // repeats), groups)
+    batches = min(batches or usual_batches(count * each // repeats), groups)
     edges = np.arange(batches + 1) * groups // batches * ensemble.group
     firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
-    if 8 * len(firsts) * len(samples) * (len(tracked) ** 2 + entries) > MAX_MOMENT_BYTES:
+    if 8 * len(firsts) * each * len(samples) * (len(tracked) ** 2 + entries) > MAX_MOMENT_BYTES:
         raise InputError(f"the moments would pass the limit of {MAX_MOMENT_BYTES:,} bytes; use fewer starts or terms")
     integrator = (LeveredIntegrator if features.splines else Integrator)(features, ensemble.t, samples, rule)
 
     def summarise(first: int, chunk: Array) -> tuple[int, Array, Array, Array, Array]:
         with activity("reducing"), np.errstate(all="ignore"):
-            v, bounds = integrator.vectors(chunk)
+            local = (
+                sites.local(np.moveaxis(chunk, 2, 0)).reshape(-1, each * len(chunk), chunk.shape[1]) if sites else None
+            )
+            v, bounds = integrator.vectors(chunk if local is None else np.moveaxis(local, 0, 2), dimension)
             if not np.isfinite(v).all():
                 _refuse(ensemble, first, chunk)
-                features.require_finite(v[dimension:], basis.variables, ensemble.name)
+                features.require_finite(v[dimension:], basis.arguments, ensemble.name)
             cell, beyond = np.searchsorted(firsts, [first + 1, first + len(chunk)])
+            # Each site of each kept time is reduced alike, as if it were another time.
+            v = v.reshape(len(v), len(samples) * each, len(chunk))
             return cell - 1, *_cell_moments(v, np.append(0, firsts[cell:beyond] - first), tracked), bounds
 
     filled = np.zeros(len(firsts), int)
-    mean = np.empty((len(firsts), len(samples), entries))
-    scatter = np.empty((len(firsts), len(samples), len(tracked), len(tracked)))
+    mean = np.empty((len(firsts), len(samples) * each, entries))
+    scatter = np.empty((len(firsts), len(samples) * each, len(tracked), len(tracked)))
     low, high = starts.min(axis=0), starts.max(axis=0)
     for cell, sizes, means, scatters, bounds in map_chunks(ensemble, summarise, "reducing"):
         with activity("reducing"):
@@ -83,18 +89,23 @@ def reduce(
             low, high = np.minimum(low, bounds[0]), np.maximum(high, bounds[1])
     if not np.isfinite(scatter).all():
         raise InputError(f"{ensemble.name}: the terms overflow on these data; rescale them or lower the powers")
+
+    def by_start(cells: Array) -> Array:
+        whole = np.moveaxis(cells.reshape(count, batches, len(samples), each, *cells.shape[2:]), 3, 1)
+        return whole.reshape(count * each, *whole.shape[2:])
+
     return Moments(
         features=features,
         rule=rule,
-        starts=starts,
+        starts=starts[:, :dimension],
         t=ensemble.t[samples] - ensemble.t[0],
         samples=samples,
         counts=np.diff(edges),
-        mean=mean.reshape(count, batches, *mean.shape[1:]),
+        mean=by_start(mean),
         tracked=tracked,
-        scatter=scatter.reshape(count, batches, *scatter.shape[1:]),
+        scatter=by_start(scatter),
         bounds=np.array([low, high]),
-        experiment=ensemble.experiment,
+        experiment=ensemble.experiment | ({"sites": sites.to_dict()} if sites else {}),
         seeds={ensemble.identity(): ensemble.name},
     )
 

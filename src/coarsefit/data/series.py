@@ -62,6 +62,7 @@ class Series:
     notes: dict[str, Any] = field(default_factory=dict)
     smoothing: Smoothing | None = None
     removed: dict[str, Removed] = field(default_factory=dict)  # by the reason
+    sites: int = 1  # the samples are so many stretches, which all run through the same times
 
     @property
     def tracks(self) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 from coarsefit.declared import given, option
 from coarsefit.errors import InputError, flag, positive_number, whole_number
 from coarsefit.io.options import ReadOptions
+from coarsefit.model.basis.sites import MAX_COLUMNS, have_indices
 from coarsefit.model.basis.terms import Terms
 
 _DRIFT = (
@@ -80,6 +81,14 @@ class Options(ReadOptions):
             if self.method not in methods and entry.name in given(self, Options):
                 name = flag("no_" * (entry.default is True) + entry.name)
                 raise InputError(f"{name} applies to --method {' and '.join(methods)}, not to {self.method}")
+
+    @property
+    def terms(self) -> tuple[Terms | None, Terms | None, Terms | None]:
+        return self.drift, self.diffusion, self.known_drift
+
+    @property
+    def most_variables(self) -> int:
+        return MAX_COLUMNS if have_indices(self.terms) else super().most_variables
 
     def outputs(self) -> dict[str, Path]:
         """The files that a fit itself writes."""

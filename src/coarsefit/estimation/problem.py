@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 from coarsefit.data.angles import circles_of, goes_around, require_clear_turns, terms_repeat
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
-from coarsefit.errors import InputError
+from coarsefit.declared import given
+from coarsefit.errors import InputError, flag
 from coarsefit.estimation.holding import stated_values
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import in_variables
 from coarsefit.estimation.periods import stated_periods
+from coarsefit.io.options import ReadOptions
 from coarsefit.io.read import read
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.make import Setting, covariate_names, make_basis
 from coarsefit.model.basis.naming import known_names, numbered, own_names, positional, region_names
+from coarsefit.model.basis.sites import Sites, have_indices, sites_of
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED
 from coarsefit.model.states import check_passage, passages
@@ -29,6 +32,8 @@ class Problem(NamedTuple):
 
 def pose(data: Any, options: Options) -> Problem:
     dataset = read(data, options, options.layout == "ensemble" or options.method == "paper")
+    if sites := _sites(dataset, options):
+        return _of_sites(dataset, sites, options)
     _require_read(dataset, options)
     dimension, columns = dataset.dimension, dataset.columns
     covariates = dataset.facts.get("covariates", ())
@@ -40,9 +45,8 @@ def pose(data: Any, options: Options) -> Problem:
     periods = {a: p for a, name in enumerate(columns) if (p := dataset.facts.get("periods", {}).get(name))} | stated
     circles = circles_of(dataset, periods)
     circling = [a for a, period in periods.items() if goes_around(dataset, a, period)]
-    terms = (options.drift, options.diffusion, options.known_drift)
     setting = Setting(options.order, covariates, options.per_track, cycles)
-    basis = make_basis(dimension, *terms, columns, False, options.model_free, circles, circling, setting)
+    basis = make_basis(dimension, *options.terms, columns, False, options.model_free, circles, circling, setting)
     _require_answerable(dataset, basis, options)
     if basis.splines:
         options.require_fit_for_splines()
@@ -54,6 +58,29 @@ def pose(data: Any, options: Options) -> Problem:
     periods |= {a: circle.period for a, circle in basis.circles.items()}
     layout = "series" if options.by_track is not None else options.layout
     return Problem(prepare(dataset, basis, periods, layout, options.method == "auto"), basis, options)
+
+
+def _sites(dataset: Dataset, options: Options) -> Sites | None:
+    if not (kept := dataset.sites):
+        sites = sites_of(options.terms, dataset.columns, dataset.dimension)
+        if sites and dataset.kind == "moments":
+            raise InputError("these moments were reduced for terms without indices; fit the trajectories")
+        return sites
+    if not have_indices(options.terms):
+        raise InputError(f"these moments were reduced for terms with indices, in {', '.join(kept.variables)}")
+    return kept
+
+
+def _of_sites(dataset: Dataset, sites: Sites, options: Options) -> Problem:
+    for name in given(options, Options) + given(options, ReadOptions):
+        if name in ("periodic", "order", "per_track", "covariates"):
+            raise InputError(f"{flag(name)} does not apply to terms with indices")
+    basis = make_basis(dataset.dimension, *options.terms, model_free=options.model_free, setting=Setting(sites=sites))
+    _require_answerable(dataset, basis, options)
+    if basis.splines:
+        options.require_fit_for_splines()
+    layout = "series" if options.by_track is not None or options.method == "classical" else options.layout
+    return Problem(prepare(dataset, basis, {}, layout, options.method == "auto"), basis, options)
 
 
 def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> None:
@@ -68,7 +95,8 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
     if options.curves is not None and dimension > 2:
         counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
         raise InputError(f"--curves is for one or two variables, and {counted}; choose with --columns")
-    needs = {f"a term in {', '.join(basis.inputs)}": basis.inputs, "--order 2": basis.order == 2}
+    needs = {f"a term in {', '.join(basis.inputs)}": basis.inputs and not basis.sites, "--order 2": basis.order == 2}
+    needs["a spline that sites share"] = bool(basis.sites and basis.splines)
     needs |= {"--per-track": basis.per_track, "--by-track": options.by_track is not None}
     for what in (what for what, asked in needs.items() if asked):
         if dataset.kind == "moments" or options.method == "paper" or options.layout == "ensemble":
@@ -76,10 +104,10 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
                 f"{what} needs whole tracks, and not an ensemble's moments; fit the trajectories with --method auto "
                 "and no --layout"
             )
-        if what.endswith("-track") and dataset.facts["tracks"] < 2:
+        if what.endswith("-track") and dataset.facts["tracks"] < 2 and not basis.sites:
             raise InputError(f"{what} needs several tracks, and the data are one; name the tracks' column with --group")
-    given = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), dataset.facts)
-    if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in given]):
+    held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), dataset.facts)
+    if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in held]):
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
         )
@@ -87,8 +115,8 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
 
 def _require_read(dataset: Dataset, options: Options) -> None:
     """Of a tracker's table only the positions are taken, though the terms may be about a velocity too."""
-    given = {"--drift": options.drift, "--diffusion": options.diffusion, "--known-drift": options.known_drift}
-    words = words_in(clause for flag, terms in given.items() if terms is not None for clause in clauses(terms, flag))
+    stated = zip(("--drift", "--diffusion", "--known-drift"), options.terms)
+    words = words_in(clause for place, terms in stated if terms is not None for clause in clauses(terms, place))
     variables = numbered(dataset.dimension * options.order)
     known = set(known_names(variables, dataset.columns, [TIME], options.order))
     if options.define and not options.columns:

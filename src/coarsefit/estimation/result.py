@@ -16,6 +16,7 @@ from coarsefit.estimation.per_track import ByTrack, PerTrack
 from coarsefit.model.basis.basis import PART_NAMES, TIME, Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component, function_name, known_names, respelt, shown_names
+from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import Node
 from coarsefit.model.parser import parse
@@ -76,6 +77,10 @@ class Estimate:
     @property
     def order(self) -> int:
         return int(self.settings.get("order", 1))
+
+    @property
+    def sites(self) -> Sites | None:
+        return Sites(**self.data["sites"]) if "sites" in self.data else None
 
     @property
     def owners(self) -> list[Component]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from coarsefit.declared import check_choices, option
 from coarsefit.errors import InputError, flag, positive_number
+from coarsefit.model.basis.basis import MAX_DIMENSION
 
 Column = str | int
 Columns = Column | Sequence[Column]
@@ -52,6 +53,10 @@ class ReadOptions:
             if getattr(self, name):
                 raise InputError(f"{flag(name)} does not apply with --tracks-in-rows")
         object.__setattr__(self, "missing", tuple(map(str, listed(self.missing))))
+
+    @property
+    def most_variables(self) -> int:
+        return MAX_DIMENSION
 
 
 def statements(value: Any) -> list[str]:

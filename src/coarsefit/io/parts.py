@@ -27,7 +27,7 @@ def part_of(content: Content, options: ReadOptions, name: str) -> Part:
         return read_rows(list(np.atleast_2d(content).astype(float)), options, name)
     if content.ndim <= 2:
         if content.ndim == 2 and content.shape[1] > 100 and not options.tracks_in_columns:
-            check_dimension(content.shape[1])
+            check_dimension(content.shape[1], options.most_variables)
         return read_tracks(table_of_array(content, name), options)
     if options.dt is None:
         raise InputError(f"{name} has no time step: pass --dt")
@@ -42,7 +42,7 @@ def part_of(content: Content, options: ReadOptions, name: str) -> Part:
 
 def part_among_several(content: Content, options: ReadOptions, name: str, as_ensemble: bool) -> Part:
     """One of several may be the paths of one start: where the user asks for an ensemble, or it can be nothing else."""
-    if set(given(options, ReadOptions)) <= {"dt", "decimal"}:
+    if set(given(options, ReadOptions)) <= {"dt", "decimal"} and options.most_variables == MAX_DIMENSION:
         wide = isinstance(content, Table) and not content.header and content.width > MAX_DIMENSION
         x = np.transpose([content.numbers(c) for c in range(content.width)]) if wide else content  # type: ignore[union-attr]
         if isinstance(x, np.ndarray) and x.ndim == 2 and x.shape[1] > MAX_DIMENSION and options.dt:

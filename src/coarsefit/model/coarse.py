@@ -1,16 +1,20 @@
 """Coarse models: the basis that a system file names."""
 
 from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import PART_NAMES, Basis, Circle
-from coarsefit.model.basis.make import make_basis
+from coarsefit.model.basis.make import Setting, make_basis
 from coarsefit.model.basis.naming import Component, function_name, misleading_names, numbered, positional
+from coarsefit.model.basis.sites import sites_of
 from coarsefit.model.basis.terms import Term, Terms, parse_terms
+from coarsefit.model.definition import Coefficient
 from coarsefit.model.expressions import Node, evaluate, render
+from coarsefit.model.parser import parse
 from coarsefit.model.system import System, parts
 
 
@@ -25,22 +29,33 @@ def study_basis(
     """The terms given; else splines if `model_free`; else those of the system's `coarse` section; else the default."""
     names, stated = system.variables, () if model_free else parts(system).coarse
     given = ("" if drift is None and known_drift is not None and not model_free else drift, diffusion)
-    basis = make_basis(len(names), *given, known_drift, names, True, model_free, circles, circling=circles or ())
-    for component in basis.terms:
-        # A coarse model may have no drift, but it always has noise.
-        if given[len(component) - 1] is None and any(len(c.component) >= len(component) for c in stated):
-            texts = [coefficient.term for coefficient in stated if coefficient.component == component]
-            basis.terms[component] = parse_terms(texts, positional(names), system.name)
+    # A coarse model may have no drift, but it always has noise.
+    filled = [n for n in PART_NAMES if given[n - 1] is None and any(len(c.owners) >= n for c in stated)]
+    used = [c for c in stated if len(c.owners) in filled]
+    sites = sites_of([*given, known_drift, *({c.owners: [c.term]} for c in used)], names, len(names))
+    if sites and circles:
+        raise InputError("periods do not apply to terms with indices")
+    setting = Setting(sites=sites) if sites else None
+    basis = make_basis(len(names), *given, known_drift, names, True, model_free, circles, circles or (), setting)
+    for component in (component for component in basis.terms if len(component) in filled):
+        texts = [c.term for c in used if component_of(c, basis.variables) == component]
+        basis.terms[component] = parse_terms(texts, positional(basis.arguments), system.name)
     return basis
+
+
+def component_of(coefficient: Coefficient, variables: Sequence[str]) -> Component:
+    """Empty if it belongs to other variables."""
+    owners = coefficient.owners
+    return tuple(sorted(map(variables.index, owners))) if set(owners) <= set(variables) else ()
 
 
 def coefficient_names(system: System, basis: Basis) -> list[str]:
     """Of each term's coefficient: its own name, or its name in the `coarse` section, or else one made of both."""
-    names = system.variables
-    stated = {
-        (c.component, parse_terms([c.term], positional(names), system.name)[0].node): c.name
-        for c in parts(system).coarse
-    }
+    names, stated = basis.variables, {}
+    for c in parts(system).coarse:
+        # A term may refer to a neighbour that this basis has no use for.
+        with suppress(InputError):
+            stated[component_of(c, names), parse(c.term, positional(basis.arguments), system.name)] = c.name
     found = []
     for component, terms in basis.terms.items():
         for term in terms:
@@ -48,9 +63,9 @@ def coefficient_names(system: System, basis: Basis) -> list[str]:
             found.append(term.name or usual)
     # A true value is found by its name, so the name must stand for the same term.
     places = {(component, term.node, term.name) for component, terms in basis.terms.items() for term in terms}
-    for (component, node), name in stated.items():
-        if name in basis.names() and (component, node, name) not in places:
-            raise InputError(f"{name} is another term's name in the `coarse` section of {system.name}; rename one")
+    agreeing = {name for place, name in stated.items() if (*place, name) in places}
+    for name in (c.name for c in parts(system).coarse if c.name in basis.names() and c.name not in agreeing):
+        raise InputError(f"{name} is another term's name in the `coarse` section of {system.name}; rename one")
     return found
 
 
@@ -61,8 +76,8 @@ def is_fully_known(system: System) -> bool:
 
 def term_texts(basis: Basis, by_component: Container[str] = ()) -> dict[str, str]:
     """Values of --drift and --diffusion. Unless a part is wanted `by_component`, each term serves them all."""
-    internal = numbered(len(basis.variables))
-    names = internal if misleading_names(basis.variables) else basis.variables
+    internal = numbered(len(basis.arguments))
+    names = internal if misleading_names(basis.variables) else basis.arguments
     spelling, texts = dict(zip(internal, names)), {}
 
     def clause(component: Component) -> str:
@@ -70,7 +85,7 @@ def term_texts(basis: Basis, by_component: Container[str] = ()) -> dict[str, str
         return f"{' '.join(names[a] for a in dict.fromkeys(component))}: {', '.join(terms)}"
 
     for order, part in PART_NAMES.items():
-        if part in by_component:
+        if part in by_component or basis.sites:
             texts[part] = "; ".join(clause(c) for c, terms in basis.terms.items() if terms and len(c) == order) or "0"
         else:
             texts[part] = ", ".join(render(node, spelling) for node in _independent(basis.part(order), internal)) or "0"

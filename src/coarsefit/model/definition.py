@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from coarsefit.errors import check_version, one_of
 from coarsefit.model.calculus import ZERO
-from coarsefit.model.expressions import DRAWS, THEORY_FUNCTIONS, Node, free
+from coarsefit.model.expressions import DRAWS, THEORY_FUNCTIONS, Node, free, render
 from coarsefit.model.fields import Fields
 from coarsefit.model.indices import declared, element_names, reference, shape, size
 from coarsefit.model.parser import MAX_LOOP
@@ -49,10 +49,10 @@ class Variable:
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A named coefficient of the coarse model. `component` has one index in f and two in g."""
+    """A named coefficient of the coarse model. `owners` is one variable in f and two in g, such as x, x[2] or x[k]."""
 
     name: str
-    component: tuple[int, ...]
+    owners: tuple[str, ...]
     term: str
     truth: Node | None
 
@@ -188,22 +188,23 @@ class Definition:
             for name, entry in fields.mapping(entries, ("coarse", part)).items():
                 place = ("coarse", part, name)
                 entry = fields.mapping(entry, place, ("term", "component", "truth"))
-                scope.parse(entry.get("term"), (*place, "term"), (), seen)
-                component = self._component(entry.get("component"), (*place, "component"))
+                owners, own = self._component(entry.get("component"), (*place, "component"))
+                scope.parse(entry.get("term"), (*place, "term"), own, seen)
                 term, truth = str(entry["term"]).strip(), None
                 if "truth" in entry:
                     truth = scope.parse(entry["truth"], (*place, "truth"), (), self._constants, THEORY_FUNCTIONS)
-                if any(name == c.name or (component, term) == (c.component, c.term) for c in coefficients):
+                if any(name == c.name or (owners, term) == (c.owners, c.term) for c in coefficients):
                     raise fields.error(place, "this name or term is already in the coarse model")
-                coefficients.append(Coefficient(name, component, term, truth))
+                coefficients.append(Coefficient(name, owners, term, truth))
         return coefficients
 
-    def _component(self, value: Any, place: Field) -> tuple[int, ...]:
-        slow, count = self.slow_names, 1 if place[1] == "drift" else 2
-        if value is None and len(slow) == 1:
-            return (0,) * count
-        given = value if isinstance(value, list) else [value] * count
+    def _component(self, value: Any, place: Field) -> tuple[tuple[str, ...], tuple[Node, ...]]:
+        """The variables' names, and the indices of the sites that share the coefficient."""
+        heads = {render(one.node).replace(" ", ""): one.indices for one in self.slow}
+        slow, count = list(heads | dict.fromkeys(self.slow_names)), 1 if place[1] == "drift" else 2
+        value = slow[0] if value is None and len(heads) == 1 else value
+        given = [str(name).replace(" ", "") for name in (value if isinstance(value, list) else [value] * count)]
         if len(given) != count or any(name not in slow for name in given):
             wanted = "one" if count == 1 else "a pair [a, b]"
-            raise self._fields.error(place, f"expected {wanted} of the slow variables {', '.join(slow[:10])}")
-        return tuple(sorted(slow.index(name) for name in given))
+            raise self._fields.error(place, f"expected {wanted} of the slow variables {', '.join(heads)}")
+        return tuple(sorted(given, key=slow.index)), heads.get(given[0], ())

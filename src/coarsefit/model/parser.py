@@ -17,6 +17,7 @@ MAX_NODES = 20_000
 MAX_LOOP = 5_000_000
 
 NAME = r"[^\W\d]\w*"
+ELEMENT = rf"{NAME}(?:\[[^\]]*\])?"
 _TOKEN = re.compile(rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})|\*\*|\S")
 _SIGNS = dict(zip([*"+-*/()[],^", "**", *"\N{MINUS SIGN}×·"], [*"+-*/()[],", "**", "**", *"-**"]))
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}

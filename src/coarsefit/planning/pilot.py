@@ -86,7 +86,7 @@ class Pilots:
         seconds = time.perf_counter() - began
         self.steps += simulation.steps
         found = estimate(MomentsData.of(moments), self._basis, Options())
-        return Pilot(design, found, self._scales(found, moments.starts.T), simulation.steps, seconds)
+        return Pilot(design, found, self._scales(found, moments.start_arguments), simulation.steps, seconds)
 
     def _unwrapped(self, simulation: OwnSimulation) -> Paths:
         paths = Unwrapped(simulation.in_memory(), self._periods)

@@ -62,7 +62,7 @@ def equations(estimate: Estimate) -> list[str]:
     for component in estimate.shown_functions():
         text, own = "", summands(estimate, component)
         for value, term in own:
-            bare = re.sub(r"\([^()]*\)", "", term)
+            bare = re.sub(r"\([^()]*\)|\[[^\]]*\]", "", term)
             factor = "" if term == "1" else f"*({term})" if "+" in bare or "-" in bare else f"*{term}"
             text += f" {'-' if value < 0 else '+'} {abs(value):.{digits_for(estimate, own)}g}{factor}"
         smooth = (term.rpartition("[")[0] for owner, term in estimate.terms if owner == component and in_spline(term))

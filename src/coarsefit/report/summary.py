@@ -33,6 +33,8 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     shape = f"{data['starts']} starts x {data['paths']} paths" if "starts" in data else f"{data['tracks']} track(s)"
     pieces = f" in {data['pieces']} unbroken pieces" if data.get("pieces", 0) > data["tracks"] else ""
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
+    if sites := estimate.sites:
+        lines["sites"] = f"{sites.count:,}, which share one equation"
     if "lone_samples" in data:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
     if "steps_used" in data:

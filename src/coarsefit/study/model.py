@@ -34,6 +34,8 @@ def experiment_basis(experiment: Experiment, system: System, starts: Array) -> B
     basis = replace(basis, circles={a: own for a, own in circles.items() if terms_repeat(basis, a, own.period)})
     if not basis.splines:
         return basis
+    if basis.sites:
+        raise InputError("a spline that sites share needs whole tracks; fit it under `data`, or name terms")
     if not (width := np.ptp(starts, axis=0)).all():
         raise InputError("a spline's knots are spread over the starts, so these must differ in every variable")
     bounds = np.array([starts.min(axis=0) - KNOT_MARGIN * width, starts.max(axis=0) + KNOT_MARGIN * width])
@@ -41,8 +43,10 @@ def experiment_basis(experiment: Experiment, system: System, starts: Array) -> B
     return replace(basis, axes=axes_for(starts.T, bounds, len(starts) * experiment.paths, basis.circles))
 
 
-def passage_names(experiment: Experiment, system: System) -> list[str]:
-    dimension, found = len(system.variables), passages(experiment.passage)
+def passage_names(experiment: Experiment, basis: Basis) -> list[str]:
+    dimension, found = len(basis.variables), passages(experiment.passage)
+    if found and basis.inputs:
+        raise InputError(f"a passage needs a closed equation, and these terms depend on {basis.inputs[0]}")
     for passage in found:
-        check_passage(passage, region_names(numbered(dimension), system.variables), dimension)
+        check_passage(passage, region_names(numbered(dimension), basis.variables), dimension)
     return [f"time {passage_name(passage._asdict())}" for passage in found]

@@ -53,6 +53,8 @@ def _moments_megabytes(run: Run) -> float:
     starts, _, _, variables = _shape(run)
     batches = run.reduction["batches"] or usual_batches(len(run.settings.starts))
     times = len(run.reduction["times"] or range(USUAL_TIMES))
+    if sites := Basis.from_dict(run.reduction["basis"]).sites:
+        starts, variables = starts * sites.count, len(sites.variables) + len(sites.inputs)
     return 8e-6 * starts * batches * times * (_spline_entries(run) or (variables + len(run.parameters)) ** 2)
 
 

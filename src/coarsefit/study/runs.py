@@ -36,7 +36,7 @@ from coarsefit.study.rows import EFFORT
 from coarsefit.study.sections import validated
 
 MAX_POINTS = 1000
-USUAL_STARTS = 150
+USUAL_STARTS, USUAL_SITES = 150, 1200
 SWEPT_SETTINGS = ("starts", "m", "spacing", "paths", "seeds", "repeats", "t", "dt", "substeps", "scheme", "sampling")
 _PAPER_NAMES = {"h": "dt", "N": "paths"}
 
@@ -160,7 +160,7 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
     require_defined(system, settings.starts)
     basis = experiment_basis(experiment, system, settings.starts)
     names, probed = coefficient_names(system, basis), probes(basis, settings.starts)
-    timed, coarse = passage_names(experiment, system), parts(system).coarse
+    timed, coarse = passage_names(experiment, basis), parts(system).coarse
     if basis.splines and experiment.estimators == Experiment.model_fields["estimators"].default:
         experiment = experiment.model_copy(update={"estimators": {"auto": experiment.estimators["auto"]}})
     _check(experiment, settings, basis)
@@ -222,7 +222,7 @@ def _folder(sweep: dict[str, str]) -> str:
 def _starts(experiment: Experiment, dimension: int, indexed: bool = False) -> Any:
     starts = experiment.starts
     if starts is None and (indexed or experiment.spacing == "scattered"):
-        starts = f"-2:2:{USUAL_STARTS}:scattered"
+        starts = f"-2:2:{max(min(USUAL_STARTS, USUAL_SITES // dimension), 4)}:scattered"
     if starts is None:
         starts = ",".join([f"-2:2:{max(round(USUAL_STARTS ** (1 / dimension)), 2)}"] * dimension)
     if not isinstance(starts, str):
@@ -257,7 +257,9 @@ def _check(experiment: Experiment, settings: Settings, basis: Basis) -> None:
         if experiment.variation and len(settings.starts) > 1:
             raise InputError("variation needs a single start, such as starts: [0.5]")
         return
-    batch = settings.paths / (experiment.batches or usual_batches(len(settings.starts)))
+    batch = settings.paths / (
+        experiment.batches or usual_batches(len(settings.starts) * (basis.sites.count if basis.sites else 1))
+    )
     for paths in experiment.subsets.paths if experiment.subsets else ():
         if paths != settings.paths and (paths % batch or paths > settings.paths):
             raise InputError(f"subsets.paths: {paths} is not a whole number of the batches of {batch:g} paths")

@@ -7,7 +7,7 @@ import numpy as np
 
 from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import Component, numbered, positional
-from coarsefit.model.coarse import is_fully_known
+from coarsefit.model.coarse import component_of, is_fully_known
 from coarsefit.model.expressions import Node, evaluate, render
 from coarsefit.model.parser import parse
 from coarsefit.model.system import System, parts
@@ -28,7 +28,7 @@ def true_values(system: System) -> dict[str, tuple[float, float]]:
 def true_function(system: System, component: Component, point: Sequence[float]) -> tuple[float, float]:
     """One component of f or entry of g, and its standard error, for a system whose coefficients are all known."""
     truths, at = true_values(system), dict(zip(numbered(len(point)), np.array(point)))
-    own = [coefficient for coefficient in parts(system).coarse if coefficient.component == component]
+    own = [c for c in parts(system).coarse if component_of(c, system.variables) == component]
     terms = (parse(coefficient.term, positional(system.variables), system.name) for coefficient in own)
     pieces = np.reshape([np.multiply(truths[c.name], evaluate(term, at)) for c, term in zip(own, terms)], (-1, 2))
     return float(pieces[:, 0].sum()), float(np.linalg.norm(pieces[:, 1]))
@@ -36,12 +36,12 @@ def true_function(system: System, component: Component, point: Sequence[float]) 
 
 def true_formulas(system: System) -> dict[str, str]:
     """f and g of one slow variable, as expressions of x1, if all their coefficients are known."""
-    if len(system.variables) > 1 or not is_fully_known(system):
+    if len(system.variables) > 1 or parts(system).slow_indices or not is_fully_known(system):
         return {}
     truths, summands = true_values(system), {"f": ["0"], "g": []}
     for coefficient in parts(system).coarse:
         term = render(parse(coefficient.term, positional(system.variables), system.name))
-        summands["fg"[len(coefficient.component) - 1]].append(f"({truths[coefficient.name][0]!r})*({term})")
+        summands["fg"[len(coefficient.owners) - 1]].append(f"({truths[coefficient.name][0]!r})*({term})")
     return {name: " + ".join(texts) for name, texts in summands.items() if texts}
 
 

@@ -106,9 +106,13 @@ def jackknifed(scores: Array, leverages: Array) -> Array:
     return np.vstack([np.linalg.solve(left, scores[: len(left), :, None])[..., 0], scores[len(left) :]])
 
 
-def centre_within_starts(scores: Array, counts: Array) -> Array:
-    """Take each start's own misfit out of scores [start × batch, ...], leaving sampling noise."""
+def centre_within_starts(scores: Array, counts: Array, sites: int = 1) -> Array:
+    """Take each start's own misfit out of scores [start × site × batch, ...], leaving sampling noise."""
     by_start = scores.reshape(len(scores) // len(counts), len(counts), scores.shape[1])
     share = (counts / counts.sum())[:, None]
     centred = (by_start - share * by_start.sum(axis=1, keepdims=True)) / np.sqrt(np.maximum(1 - share, 1e-300))
+    if sites > 1:
+        # The sites of a path are not independent, so the first one's rows take the errors of all.
+        by_site = centred.reshape(len(centred) // sites, sites, *centred.shape[1:])
+        by_site[:, 0], by_site[:, 1:] = by_site.sum(axis=1), 0
     return centred.reshape(scores.shape)

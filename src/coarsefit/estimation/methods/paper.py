@@ -26,7 +26,7 @@ def paper(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     solution = _solve(moments, basis, -1 if options.t is None else moments.time_index(options.t, "t"), options)
     t = solution.window.t
     ladder = (_solve(moments, basis, index, options) for index in range(len(moments.t)))
-    found = (basis, moments.features, solution, moments.dof, moments.bounds, moments.starts.T)
+    found = (basis, moments.features, solution, moments.dof, moments.bounds, moments.start_arguments)
     return Outcome(
         *found, {"t": t, "rule": moments.rule}, ladder, {"samples": moments.samples_until(t)}, t / float(moments.t[-1])
     )
@@ -37,7 +37,7 @@ def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solu
     integrals = moments.mean[:, :, index, dimension:]
     design = share @ integrals
     solution = Solution(Window(0.0, float(moments.t[index])), moments.features.known_drift(basis), basis.noiseless)
-    structure = (moments.features, moments.dof, moments.step, moments.starts.T)
+    structure = (moments.features, moments.dof, moments.step, moments.start_arguments)
 
     def least_squares(block: Block, targets: Array, carried: Array) -> Solved:
         batch_rows, rows = integrals @ block.to_features, design @ block.to_features
@@ -46,7 +46,7 @@ def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solu
         # Noise enters through each row's miss, and through the row itself where the model does not fit.
         scores = rows[:, None] * misses[..., None] + batch_rows * (misses @ share)[:, None, None]
         scores = centre_within_starts(
-            (scores * share[:, None]).reshape(targets.size, -1 if block.rank else 0), moments.counts
+            (scores * share[:, None]).reshape(targets.size, -1 if block.rank else 0), moments.counts, moments.site_count
         )
         return solved(block, Noisy(values, (padded(scores, len(carried)) + carried) / (1 + block.penalty)))
 

@@ -34,16 +34,18 @@ class EnsembleSource:
         self.visited, self.distinct_starts = moments.bounds, len(np.unique(moments.starts, axis=0))
         self.step, (starts, batches) = moments.step, moments.mean.shape[:2]
         self.clusters, self.dof = starts * batches, moments.dof
-        self.starts = moments.starts
+        self.starts = moments.start_arguments.T
         self._times = np.append(0.0, moments.t)
         dimension = moments.dimension
         self._changes = self._by_row(np.diff(moments.mean, axis=2, prepend=0))
         others = self._of_others(moments.mean)
         before, after = (self._by_row(part) for part in (np.insert(others[:, :, :-1], 0, 0, axis=2), others))
         duration = np.broadcast_to(np.diff(self._times), before.shape[1:])
+        values = (after - before)[dimension:] / duration
+        positions = (after + before)[:dimension] / 2 + np.repeat(moments.starts.T, batches, axis=1)[..., None]
         self._states = States(
-            values=(after - before)[dimension:] / duration,
-            positions=(after + before)[:dimension] / 2 + np.repeat(moments.starts.T, batches, axis=1)[..., None],
+            values=values,
+            positions=np.concatenate([positions, moments.inputs_in(values)]),
             paths=np.broadcast_to(np.tile(moments.counts, starts)[:, None], duration.shape),
             duration=duration,
             typical_rate=self._spreading_rate(others),
@@ -93,7 +95,7 @@ class EnsembleSource:
         yield Rows(np.arange(self.clusters), states, changes[dimension:], observed)
 
     def centre(self, scores: Array) -> Array:
-        return centre_within_starts(scores, self._moments.counts)
+        return centre_within_starts(scores, self._moments.counts, self._moments.site_count)
 
     def unshrunk(self, scores: Array, leverages: Array) -> Array:
         """The batches of a start are alike, so `centre` has done this."""
@@ -169,4 +171,5 @@ class EnsembleSource:
         return float(moments.t[together.argmax()]) if together.any() else np.inf
 
     def points(self) -> Array:
-        return np.hstack([self._moments.starts.T, self._states.positions.reshape(self._moments.dimension, -1)[:, ::7]])
+        positions = self._states.positions
+        return np.hstack([self.starts.T, positions.reshape(len(positions), -1)[:, ::7]])

@@ -68,7 +68,7 @@ class Record:
 
     def _gaps(self, relaxation_lag: float) -> list[int]:
         """In samples. They end where few windows fit between the breaks."""
-        longest = min(relaxation_lag, len(self.series.t) / FEWEST / GAPS_IN_CLUSTER)
+        longest = min(relaxation_lag, len(self.series.t) / self.series.sites / FEWEST / GAPS_IN_CLUSTER)
         gaps = (g for g in ladder(int(max(longest, 3, 2 * self.shortest + 1))) if g > self.shortest)
         return [self.shortest] + [g for g in gaps if self.series.share_in_windows(3 * g) >= TOLERANCE]
 

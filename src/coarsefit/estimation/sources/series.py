@@ -11,7 +11,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
 from coarsefit.estimation.core.equations import Rates, Rows, States
-from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed
+from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed, padded
 from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.features import Features
@@ -45,8 +45,8 @@ class SeriesSource(Record):
         self.scales = self._scales() if basis.order == 1 and not (basis.noiseless or basis.per_track) else []
         slowest = self._gaps(self.relaxation_lags[list(self.scales[-1])].min()) if self.scales else self.gaps
         reach = max(slowest[-1], (gap or 0) / self.step, (t or 0) / self.step / 2, 1)
-        self.clusters = int(np.clip(2 * len(series.t) / reach / GAPS_IN_CLUSTER, *CLUSTERS))
-        self.dof = self.clusters - 1
+        stretches = int(np.clip(2 * len(series.t) / series.sites / reach / GAPS_IN_CLUSTER, *CLUSTERS))
+        self.clusters, self.dof = stretches * series.sites, stretches - 1
         self.counts_short_pieces = not self.shortest and not basis.per_track and length_matters(series)
         self._running = self._running_integrals(basis)
 
@@ -142,7 +142,16 @@ class SeriesSource(Record):
     def _vector(self, index: Array) -> Array:
         return np.concatenate([self.series.x.take(index, axis=1), self._running.take(index, axis=1)])
 
-    centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)
+    def _over_sites(self, by_cluster: Array) -> Array:
+        """Sites are not independent, but stretches of time are."""
+        sites = self.series.sites
+        return by_cluster.reshape(sites, len(by_cluster) // sites, *by_cluster.shape[1:]).sum(axis=0)
+
+    def centre(self, scores: Array) -> Array:
+        return padded(centre_clusters(self._over_sites(scores)), len(scores))
+
+    def unshrunk(self, scores: Array, leverages: Array) -> Array:
+        return jackknifed(scores, self._over_sites(leverages))
 
     def pilot(self) -> tuple[Rates | None, list[Window]]:
         return None, [self.window(0, None)]

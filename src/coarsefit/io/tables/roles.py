@@ -46,7 +46,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         flags = "--columns, --time" + ", --covariates" * bool(covariates)
         raise InputError(f"{table.name}: {flags} and --group name the same column twice")
     if not asked and table.width > 100 and not options.tracks_in_columns:
-        check_dimension(table.width)
+        check_dimension(table.width, options.most_variables)
     free = [column for column in range(table.width) if column not in given]
     group = group or [column for column in free if _GROUP.fullmatch(names[column])][:1]
     free = [column for column in free if column not in group]
@@ -73,7 +73,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
     if time is None and (options.time_runs or options.time_unit):
         raise InputError(f"{table.name}: --time-runs and --time-unit need a time column; name it with --time")
-    check_dimension(1 if options.tracks_in_columns else len(variables))
+    check_dimension(1 if options.tracks_in_columns else len(variables), options.most_variables)
     ignored = [column for column in free if column not in variables]
     return Roles(time, counts_steps, group, variables, covariates, ignored)
 

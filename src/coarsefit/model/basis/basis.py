@@ -1,13 +1,14 @@
 """The terms whose coefficients are to be fitted, for each component of f and each entry of g."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import Component, numbered, positional
+from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.spline import Axis, Spline, size
-from coarsefit.model.basis.terms import Term
+from coarsefit.model.basis.terms import SPLINE, Term
 from coarsefit.model.expressions import Node, render
 from coarsefit.model.parser import parse
 
@@ -50,6 +51,7 @@ class Basis:
     cycles: dict[int, Circle] = field(default_factory=dict)  # as `circles`, for the inputs
     order: int = 1  # if 2, the second half of the variables are the velocities of the first
     per_track: frozenset[tuple[Component, Node]] = frozenset()  # the terms whose coefficient is each track's own
+    sites: Sites | None = None  # that share the equation; they name the variables and the inputs
 
     @property
     def arguments(self) -> list[str]:
@@ -58,7 +60,12 @@ class Basis:
     @property
     def is_plain(self) -> bool:
         """Whether one first-order equation in the variables alone holds for all the data."""
-        return not self.inputs and self.order == 1 and not self.per_track
+        return not self.inputs and self.order == 1 and not self.per_track and not self.sites
+
+    @property
+    def needs_tracks(self) -> bool:
+        """Whether an ensemble's moments cannot serve."""
+        return bool(self.splines) if self.sites else not self.is_plain
 
     @property
     def integrated(self) -> range:
@@ -118,12 +125,16 @@ class Basis:
         more = {"splines": list(self.splines.items()), "circles": list(self.circles.items())}
         more["axes"] = list(map(astuple, self.axes))
         stated = {"variables": self.variables, "terms": terms, "known_drift": stored(self.known_drift)}
+        stated |= {"sites": self.sites.to_dict()} if self.sites else {}
         return stated | {key: value for key, value in more.items() if value}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Basis":
+        sites = Sites(**stored["sites"]) if "sites" in stored else None
+        inputs = tuple(sites.inputs if sites else ())
+
         def parsed(entries: list[list[str]]) -> list[Term]:
-            known = positional(numbered(len(stored["variables"])))
+            known = positional(numbered(len(stored["variables"]) + len(inputs)))
             return [Term(text, parse(code, known, text), *name) for text, code, *name in entries]
 
         terms = {tuple(component): parsed(entries) for component, entries in stored["terms"]}
@@ -132,19 +143,19 @@ class Basis:
         }
         circles = {a: Circle(*circle) for a, circle in stored.get("circles", ())}
         axes = tuple(Axis(tuple(knots), periodic) for knots, periodic in stored.get("axes", ()))
-        return cls(
-            stored["variables"], terms, parsed(stored["known_drift"]), splines=splines, circles=circles, axes=axes
-        )
+        found = cls(stored["variables"], terms, parsed(stored["known_drift"]), splines=splines, circles=circles)
+        return replace(found, axes=axes, inputs=inputs, sites=sites)
 
 
 def in_spline(text: str) -> bool:
     """Whether a listed coefficient is one of a spline's."""
-    return text.endswith("]")
+    return text.startswith(SPLINE) and text.rpartition("[")[0].endswith(")")
 
 
-def check_dimension(dimension: int) -> None:
-    if dimension > MAX_DIMENSION:
+def check_dimension(dimension: int, most: int = MAX_DIMENSION) -> None:
+    if dimension > most:
         raise InputError(
-            f"the data have {dimension} variables, past the limit of {MAX_DIMENSION}; choose some with "
-            "--columns, or pass --tracks-in-rows or --tracks-in-columns if those are tracks"
+            f"the data have {dimension} variables, past the limit of {most}; choose some with "
+            "--columns, or pass --tracks-in-rows or --tracks-in-columns if those are tracks. If they are sites with one "
+            'equation, give its terms indices, as in --drift "x[k]: x[k], x[k-1] + x[k+1]"'
         )

@@ -42,6 +42,9 @@ class Features:
         centre = tuple(map(float, np.where(np.abs(middle) > high - low, middle, 0.0)))
         expansions = {term.node: expand(term.node, centre) for term in basis.part(1) + basis.part(2)}
         powers = {(0,) * len(centre)}.union(*(found for found in expansions.values() if found))
+        if basis.sites:
+            # An ensemble's moments show where the inputs are by these alone.
+            powers.update(map(tuple, np.eye(len(centre), dtype=int)[len(basis.variables) :].tolist()))
         others = tuple(node for node, found in expansions.items() if found is None)
         if len(powers) + len(others) > MAX_FEATURES:
             raise InputError(f"the basis expands to more than the limit of {MAX_FEATURES} functions")

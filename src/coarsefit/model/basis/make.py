@@ -16,10 +16,12 @@ from coarsefit.model.basis.naming import (
     known_names,
     numbered,
     own_names,
+    positional,
     result_names,
     velocity_names,
 )
 from coarsefit.model.basis.poly import monomials
+from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.spline import INTERVALS, Spline
 from coarsefit.model.basis.terms import SPLINE, Clause, Term, Terms, clauses, parse_terms, words_in
 from coarsefit.model.expressions import RESERVED, Node, number
@@ -37,6 +39,7 @@ class Setting(NamedTuple):
     covariates: Sequence[str] = ()
     per_track: Terms | None = None
     periods: Mapping[str, float] = MappingProxyType({})  # of time or of covariates, for fourier()
+    sites: Sites | None = None
 
 
 def make_basis(
@@ -58,21 +61,24 @@ def make_basis(
     `columns` are further names for the variables. One that is also another variable's name by position is refused
     where the terms do not show which is meant, unless `prefer_columns` is set.
     """
+    if sites := setting and setting.sites:
+        dimension, columns, prefer_columns = len(sites.variables), sites.variables, True
     check_dimension(dimension)
     given = {"--drift": drift, "--diffusion": diffusion, "--known-drift": known_drift}
     stated = {flag: [] if terms is None else clauses(terms, flag) for flag, terms in given.items()}
     every = [clause for found in stated.values() for clause in found]
     by_component, words = any(clause.variables for clause in every), words_in(every)
-    timed = setting is not None and TIME in words and TIME not in (*columns, *own_names(columns))
+    timed = setting is not None and not sites and TIME in words and TIME not in (*columns, *own_names(columns))
     setting = setting or Setting()
     covariates = covariate_names(setting.covariates)
-    inputs = (*[TIME] * timed, *covariates)
+    inputs = (*[TIME] * timed, *covariates, *(sites.inputs if sites else ()))
     variables = list(columns) if prefer_columns else _variables(dimension, columns, words, by_component, covariates)
     if setting.order == 2:
         variables += _velocities(variables, columns)
     for name in set(variables) & set(inputs):
         raise InputError(f'--covariates: {name} also names a variable; rename it, as in --define "c = {name}"')
     known, integrated = known_names(variables, columns, inputs, setting.order), dimension * (setting.order == 2)
+    known = positional([*variables, *inputs]) if sites else known
     periods = {a: circle.period for a, circle in (circles or {}).items()}
     by_name = {name: periods[a] for name, node in known.items() if (a := _axis(node)) in periods} | dict(
         setting.periods
@@ -99,7 +105,7 @@ def make_basis(
     splines = {component: found for component, own in terms.items() if (found := _splines(own))}
     cycles = {_axis(known[name]): Circle(0, period) for name, period in setting.periods.items() if name in inputs}
     basis = Basis(variables, named, given_drift, tuple(defaulted), splines=splines)
-    basis = replace(basis, inputs=inputs, cycles=cycles, order=setting.order)
+    basis = replace(basis, inputs=inputs, cycles=cycles, order=setting.order, sites=setting.sites)
     _check(basis, known)
     if setting.per_track is None:
         return basis

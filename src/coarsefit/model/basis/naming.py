@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import FUNCTIONS, RESERVED, Node, symbol
-from coarsefit.model.parser import NAME
+from coarsefit.model.parser import ELEMENT, NAME
 
 # (a,) is a component of f, and (a, b) with a <= b an entry of g.
 Component = tuple[int, ...]
@@ -64,7 +64,7 @@ def known_names(
 
     At `order` 2 the second half of the variables are the velocities.
     """
-    exact = {name: node for name, node in positional(columns).items() if re.fullmatch(NAME, name)}
+    exact = {name: node for name, node in positional(columns).items() if re.fullmatch(ELEMENT, name)}
     usable = {name: node for name, node in exact.items() if name not in (*FUNCTIONS, "pi")}
     measured = len(variables) // order
     known = positional(own_names(columns)) | usable | _by_position(measured)
@@ -108,4 +108,4 @@ def respelt(text: str, variables: Sequence[str], inputs: Sequence[str] = ()) -> 
     """A term with these names in place of those by position."""
     spelling = {name: variables[int(node.name[1:]) - 1] for name, node in _by_position(len(variables)).items()}
     spelling |= {name: name for name in (*variables, *inputs)}
-    return re.sub(rf"\b{NAME}", lambda word: spelling.get(word[0], word[0]), text)
+    return re.sub(rf"\b{ELEMENT}", lambda word: spelling.get(word[0], word[0]), text)

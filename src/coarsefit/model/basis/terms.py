@@ -9,7 +9,7 @@ from coarsefit.errors import InputError
 from coarsefit.model.basis.fourier import fourier
 from coarsefit.model.basis.poly import poly
 from coarsefit.model.expressions import Node
-from coarsefit.model.parser import NAME, parse, split_list
+from coarsefit.model.parser import ELEMENT, NAME, parse, split_list
 
 MAX_TERMS = 60
 # A family turns its arguments into the texts of at most so many terms, given the periods of the variables.
@@ -41,11 +41,15 @@ def clauses(terms: Terms, place: str) -> list[Clause]:
             return [Clause((), texts)]
         pieces = filter(str.strip, (terms if isinstance(terms, str) else ";".join(texts)).split(";"))
         pairs = [_pair(piece.strip(), place) for piece in pieces]
-    found = [Clause(tuple(key.replace(",", " ").split()), _texts(own, f"{place}, {key}")) for key, own in pairs]
+    found = [Clause(_keys(key), _texts(own, f"{place}, {key}")) for key, own in pairs]
     for (key, _), clause in zip(pairs, found):
         if not clause.variables or not clause.texts:
             raise InputError(f"{place}: expected VARIABLE: terms at {key + ':'!r}; write 0 for a part that is zero")
     return found
+
+
+def _keys(text: str) -> tuple[str, ...]:
+    return tuple(key.replace(" ", "") for key in re.findall(r"[^\s,\[]+(?: *\[[^\]]*\]?)?", text))
 
 
 def _pair(piece: str, place: str) -> tuple[str, str]:
@@ -125,7 +129,7 @@ def _family(text: str, place: str, periods: Mapping[str, float]) -> list[str]:
 def _spline(text: str, known: Mapping[str, Node], place: str) -> Node | None:
     if not re.search(rf"\b{SPLINE}\s*\(", text):
         return None
-    call = re.fullmatch(rf"{SPLINE}\s*\(\s*({NAME})\s*(?:,\s*({NAME})\s*)?\)", text)
+    call = re.fullmatch(rf"{SPLINE}\s*\(\s*({ELEMENT})\s*(?:,\s*({ELEMENT})\s*)?\)", text)
     if not call or call[1] == call[2]:
         raise InputError(
             f"{place}: {text}: a spline is a term of its own, in one or two variables, as in spline(x) or "

@@ -90,7 +90,7 @@ def _estimates(moments: Moments, basis: Basis, spec: Row, t: float | None, every
         chosen = Rung(found.settings.get("gap", 0.0), found.settings["t"], found.values, found.stderr)
         # A ladder of final times is a result in itself. One of gaps is only the search for the best.
         rungs = [*(rung for rung in found.ladder if rung.t < chosen.t and "gap" not in found.settings), chosen]
-        facts = {"estimator": label, "m": len(moments.starts), "paths": int(moments.counts.sum())}
+        facts = {"estimator": label, "m": moments.whole_starts, "paths": int(moments.counts.sum())}
         for rung in rungs:
             codes = warning_codes(found) if rung is chosen else ""
             facts |= {"t": rung.t, "gap": rung.gap, "final": rung is chosen, "warnings": codes}
