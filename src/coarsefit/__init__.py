@@ -7,19 +7,23 @@ from coarsefit.errors import CoarsefitError, InputError, RunError
 
 __version__ = "0.1.0"
 __all__ = ["CoarsefitError", "Ensemble", "Fit", "InputError", "Plan", "RunError", "System", "fit", "plan", "simulate"]
+__all__ += ["homogenise", "step_bias"]
 
 if TYPE_CHECKING:
     from coarsefit.fitting import fit
     from coarsefit.io.ensemble import Ensemble
     from coarsefit.model.system import System
+    from coarsefit.planning.halving import step_bias
     from coarsefit.planning.plan import Plan
     from coarsefit.planning.search import plan
     from coarsefit.result import Fit
     from coarsefit.simulation.api import simulate
+    from coarsefit.theory.homogenised import homogenise
 
 # Loaded on first use, so that `coarsefit --help` and workflow jobs import only what they need.
 _HOMES = {"Ensemble": "io.ensemble", "Fit": "result", "Plan": "planning.plan", "System": "model.system"}
 _HOMES |= {"fit": "fitting", "plan": "planning.search", "simulate": "simulation.api"}
+_HOMES |= {"homogenise": "theory.homogenised", "step_bias": "planning.halving"}
 
 
 def __getattr__(name: str) -> Any:

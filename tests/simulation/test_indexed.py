@@ -95,6 +95,7 @@ def test_a_map_keeps_its_time_whatever_the_step(dt, substeps):
     # The iterates are uncorrelated, with variance 1/2.
     whole, rest = divmod(40 * dt / 0.01 + 1e-9, 1)
     assert run.attrs["substeps"] == substeps
+    assert abs(run.x[0, :, -1].mean()) < SIGMAS * np.sqrt(0.005 * whole / 20_000)
     assert abs(run.x[0, :, -1].var() / (0.005 * (whole + rest**2)) - 1) < SIGMAS * np.sqrt(2 / 20_000)
 
 

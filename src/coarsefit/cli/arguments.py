@@ -25,6 +25,7 @@ def parse_arguments(words: Sequence[str]) -> Namespace:
         ("simulate", "simulate an ensemble into an HDF5 file", _simulate),
         ("fit", "fit f and g to trajectories or to your own data", _fit),
         ("plan", "propose the cheapest simulation for a wanted error", _plan),
+        ("theory", "compute f and g from a system's fast dynamics, with the slow variables frozen", _theory),
     ):
         add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
     joined: list[str] = []
@@ -50,28 +51,32 @@ def _systems(parser: ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", help="the system to print")
 
 
-def _system(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "system", help="a built-in name, a YAML file, your own FILE.py:FUNCTION or, last and after --, your own command"
-    )
+def _system(parser: ArgumentParser, own: bool = True) -> None:
+    others = ", your own FILE.py:FUNCTION or, last and after --, your own command"
+    parser.add_argument("system", help="a built-in name, a YAML file" + others * own)
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     parser.add_argument("--threads", type=int, help="default: all cores; the result does not depend on it")
-    parser.add_argument(
-        "--timeout", type=float, metavar="SECONDS", help="the longest that one call of your own may take"
-    )
+    if own:
+        parser.add_argument(
+            "--timeout", type=float, metavar="SECONDS", help="the longest that one call of your own may take"
+        )
 
 
 def _simulate(parser: ArgumentParser) -> None:
     _system(parser)
     add = parser.add_argument
     add(
-        "--starts", required=True, metavar="LO:HI:M", help="a range or a value for each slow variable, joined by commas"
+        "--starts",
+        required=True,
+        metavar="LO:HI:M",
+        help="a range or a value for each slow variable, joined by commas; a range may end in :chebyshev, :scattered "
+        "or :stationary",
     )
     add("--paths", type=int, required=True, help="paths from each start")
     add("--t", type=float, required=True, help="final time")
     add("--dt", type=float, required=True, help="time between stored samples")
-    add("--out", required=True, metavar="FILE.h5")
+    add("--out", metavar="FILE.h5", help="needed unless --step-bias is all that you want")
     add(
         "--scheme",
         choices=("euler", "second-order", "rk4"),
@@ -79,6 +84,18 @@ def _simulate(parser: ArgumentParser) -> None:
     )
     add("--substeps", type=int, default=1, help="integrator steps in each dt (default: 1)")
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
+    add(
+        "--step-bias",
+        action="store_true",
+        help="also halve the step on the same noise, and print how far it biases a fit",
+    )
+    _terms(parser, "for --step-bias")
+
+
+def _terms(parser: ArgumentParser, purpose: str = "as for fit") -> None:
+    for part in ("drift", "diffusion"):
+        text = f"{purpose} (default: the system's coarse model)"
+        parser.add_argument(f"--{part}", action=_Terms, metavar="TERMS", help=text)
 
 
 class _Terms(Action):
@@ -127,11 +144,19 @@ def _fit(parser: ArgumentParser) -> None:
 def _plan(parser: ArgumentParser) -> None:
     _system(parser)
     add = parser.add_argument
-    for part in ("drift", "diffusion"):
-        add(f"--{part}", action=_Terms, metavar="TERMS", help="as for fit (default: the system's coarse model)")
+    _terms(parser)
     add("--error", type=float, required=True, help="wanted root-mean-square relative error, such as 0.01")
     add("--starts", metavar="LO:HI", help="the range to cover, for each slow variable (default: -2:2)")
     add("--t", type=float, default=1.0, help="longest final time to consider (default: 1)")
     add("--dt", type=float, help="time between stored samples (default: t/1000)")
     add("--periodic", metavar="PERIOD", help="as for fit")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _theory(parser: ArgumentParser) -> None:
+    _system(parser, own=False)
+    _terms(parser)
+    add = parser.add_argument
+    add("--starts", metavar="LO:HI:M", help="where to freeze the slow variables (default: some points in -2:2)")
+    add("--paths", type=int, help="from each start (default: 200,000 in all)")
     add("--json", action="store_true", help="print one JSON object")

@@ -4,7 +4,7 @@ import io
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import coarsefit
@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     if argv is None:
         interrupt_on_signals()
-    command = {"systems": _systems, "simulate": _simulate, "fit": _fit, "plan": _plan}[vars(arguments).pop("command")]
+    commands = {"systems": _systems, "simulate": _simulate, "fit": _fit, "plan": _plan, "theory": _theory}
+    command = commands[vars(arguments).pop("command")]
     return exit_status(lambda: command(arguments))
 
 
@@ -48,8 +49,19 @@ def _parameters(options: dict[str, Any]) -> dict[str, Any]:
 
 def _simulate(arguments: Namespace) -> None:
     options = vars(arguments)
-    check_outputs([arguments.out], [arguments.system] if isinstance(arguments.system, str) else [])
-    print(repr(coarsefit.simulate(parameters=_parameters(options), **options)).strip("<>"))
+    out, halved, terms = (
+        options.pop("out"),
+        options.pop("step_bias"),
+        {k: options.pop(k) for k in ("drift", "diffusion")},
+    )
+    if not halved and (out is None or any(terms.values())):
+        raise InputError("--out FILE.h5 is required" if out is None else "--drift and --diffusion need --step-bias")
+    check_outputs([out], [arguments.system] if isinstance(arguments.system, str) else [])
+    options["parameters"] = _parameters(options)
+    if halved:
+        print(coarsefit.step_bias(**terms, **options))
+    if out is not None:
+        print(repr(coarsefit.simulate(out=out, **options)).strip("<>"))
 
 
 def _fit(arguments: Namespace) -> None:
@@ -72,7 +84,14 @@ def _fit(arguments: Namespace) -> None:
 
 
 def _plan(arguments: Namespace) -> None:
-    options = vars(arguments)
+    _print_answer(coarsefit.plan, vars(arguments))
+
+
+def _theory(arguments: Namespace) -> None:
+    _print_answer(coarsefit.homogenise, vars(arguments))
+
+
+def _print_answer(function: Callable[..., Any], options: dict[str, Any]) -> None:
     as_json = options.pop("json")
-    plan = coarsefit.plan(parameters=_parameters(options), **options)
-    print(json.dumps(plan.to_dict()) if as_json else plan)
+    answer = function(parameters=_parameters(options), **options)
+    print(json.dumps(answer.to_dict()) if as_json else answer)

@@ -95,7 +95,10 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
     if options.curves is not None and dimension > 2:
         counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
         raise InputError(f"--curves is for one or two variables, and {counted}; choose with --columns")
-    needs = {f"a term in {', '.join(basis.inputs)}": basis.inputs and not basis.sites, "--order 2": basis.order == 2}
+    needs: dict[str, object] = {
+        f"a term in {', '.join(basis.inputs)}": basis.inputs and not basis.sites,
+        "--order 2": basis.order == 2,
+    }
     needs["a spline that sites share"] = bool(basis.sites and basis.splines)
     needs |= {"--per-track": basis.per_track, "--by-track": options.by_track is not None}
     for what in (what for what, asked in needs.items() if asked):

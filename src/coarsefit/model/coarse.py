@@ -32,7 +32,7 @@ def study_basis(
     # A coarse model may have no drift, but it always has noise.
     filled = [n for n in PART_NAMES if given[n - 1] is None and any(len(c.owners) >= n for c in stated)]
     used = [c for c in stated if len(c.owners) in filled]
-    sites = sites_of([*given, known_drift, *({c.owners: [c.term]} for c in used)], names, len(names))
+    sites = sites_of([*given, known_drift, *({" ".join(c.owners): c.term} for c in used)], names, len(names))
     if sites and circles:
         raise InputError("periods do not apply to terms with indices")
     setting = Setting(sites=sites) if sites else None

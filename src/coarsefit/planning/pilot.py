@@ -18,6 +18,7 @@ from coarsefit.estimation.options import Options
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.system import System
+from coarsefit.planning.halving import halve
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator
 from coarsefit.simulation.run import Simulation
@@ -36,6 +37,7 @@ class Design:
     dt: float
     substeps: int = 1
     sampling: str = "plain"
+    scheme: str | None = None
 
     @property
     def step(self) -> float:
@@ -73,7 +75,9 @@ class Pilots:
         self._periods, self._count, self.steps = periods, 0, 0
 
     def simulation(self, design: Design) -> Simulation | OwnSimulation:
-        given: dict[str, Any] = vars(design) | {"starts": parse_starts(design.starts)}
+        own = isinstance(self._system, Simulator)
+        starts = parse_starts(design.starts, self._system.variables, None if own else self._system.parameters)
+        given: dict[str, Any] = vars(design) | {"starts": starts}
         settings = Settings(**given, seed=self._seed, stream=f"pilot {self._count}")
         if isinstance(self._system, Simulator):
             return OwnSimulation(self._system, settings, self._threads)
@@ -87,6 +91,15 @@ class Pilots:
         self.steps += simulation.steps
         found = estimate(MomentsData.of(moments), self._basis, Options())
         return Pilot(design, found, self._scales(found, moments.start_arguments), simulation.steps, seconds)
+
+    def halved(self, design: Design, scales: Array) -> tuple[Array, Array]:
+        """The relative bias of the design's step, and its standard error."""
+        self._count += 1
+        simulation = self.simulation(design)
+        assert isinstance(simulation, Simulation)
+        found = halve(simulation, self._basis)
+        self.steps += 3 * simulation.steps
+        return np.abs(found.bias) / scales, found.stderr / scales
 
     def _unwrapped(self, simulation: OwnSimulation) -> Paths:
         paths = Unwrapped(simulation.in_memory(), self._periods)

@@ -52,6 +52,8 @@ def digits_for(estimate: Estimate, own: Summands) -> int:
 
 def form(estimate: Estimate, root: str) -> str:
     """The kind of equation. `root` writes a square root, as in "sqrt({})"."""
+    if estimate.sites:
+        return f"d{', d'.join(estimate.sde.variables)} = f dt + {root.format('g')} dW, at every site"
     state = "V" if estimate.order == 2 else "X"
     of = ", ".join([*dict.fromkeys(["X", state]), *estimate.sde.held])
     return "dX = V dt,  " * (estimate.order == 2) + f"d{state} = f({of}) dt + {root.format(f'g({of})')} dW"

@@ -12,6 +12,7 @@ from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
 from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
 from coarsefit.report.equations import equations, form
+from coarsefit.text import aligned
 
 MOST_TRACKS = 12
 
@@ -163,11 +164,6 @@ def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
     }
 
 
-def _table(head: list[str], rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(head, *rows)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in ([head, *rows] if rows else [])]
-
-
 def _labelled(facts: dict[str, str]) -> list[str]:
     return [f"{label + ':':<{max(map(len, facts)) + 2}}{text}" for label, text in facts.items()]
 
@@ -176,9 +172,9 @@ def summary(estimate: Estimate) -> str:
     shown = sections(estimate, with_landscape=bool(estimate.sde.features.splines or estimate.passages or estimate.at))
     lines = [form(estimate, "sqrt({})"), *(f"  {line}" for line in shown["equations"])]
     for block in (
-        _table(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
+        aligned(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
         [f"  {line}" for line in _labelled(shown["landscape"])],
-        _table(PASSAGE_HEAD, shown["passages"]),
+        aligned(PASSAGE_HEAD, shown["passages"]),
         _labelled(shown["facts"]),
     ):
         lines += ["", *block] if block else []

@@ -16,6 +16,9 @@ from coarsefit.simulation.values import NORMALS, STATE, Value
 
 # No user's name can look like these. Burn-in freezes the slow variables by a slow step of zero.
 SLOW_STEP, FAST_STEP, CLOCK = "slow step", "fast step", "clock "
+OPERATION_NS, NORMAL_NS = 0.05, 1.0
+# What a function costs, in plain operations.
+_WEIGHTS = dict.fromkeys(("sin", "cos", "exp", "log", "tanh"), 12) | {"pow": 30, "phi2": 30, "/": 6, "sqrt": 8}
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ class Source:
     lookups: list[Lookup]
     operations: int  # in one step
     normals: int
+
+    @property
+    def nanoseconds(self) -> float:
+        """For a path's step, roughly, on a core with AVX-512."""
+        return OPERATION_NS * self.operations + NORMAL_NS * self.normals
 
 
 def generate(system: System, scheme: str) -> Source:
@@ -67,7 +75,7 @@ def generate(system: System, scheme: str) -> Source:
         "}",
         '#include "driver.h"',
     ]
-    operations = sum(size(one.loop) for one in statements)
+    operations = sum(size(one.loop) * _WEIGHTS.get(one.op, 1) for one in statements)
     numbers = list(program.constants), list(program.tables), list(body.lookups)
     return Source("\n".join(lines) + "\n", *numbers, operations, sizes["DRAWS"])
 

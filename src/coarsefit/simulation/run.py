@@ -34,6 +34,8 @@ from coarsefit.simulation.streams import (
 BLOWN_UP = 1e100
 # The paths are a whole number of tiles for every instruction set.
 TRIAL_PATHS, TRIAL_LOOKS, TRIAL_REFINEMENT = 32, 16, 4
+# Uniform draws are multiples of 2^-52, and a map that doubles an angle would bring them all to rest at once.
+OFF_GRID = 1 - math.sqrt(2) * 1e-12
 MOST_STATE_VALUES = 2_000_000
 
 
@@ -82,8 +84,7 @@ class Simulation(Ensemble):
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
         self._require_stable(scheme)
         if self._clocks:
-            trial = self._initial(np.zeros(TRIAL_PATHS, int), np.arange(TRIAL_PATHS))
-            stability.require_lasting_chaos(system, trial.state)
+            stability.require_lasting_chaos(system, self.first_states())
 
     @property
     def steps(self) -> int:
@@ -103,6 +104,11 @@ class Simulation(Ensemble):
 
     def first_points(self) -> Array:
         return self._settings.starts
+
+    def first_states(self) -> Array:
+        """[row, lane] before the burn-in, for a few paths from all over the starts."""
+        starts = np.linspace(0, self.shape[0] - 1, TRIAL_PATHS).astype(int)
+        return self._initial(starts, np.arange(TRIAL_PATHS)).state
 
     def read(self, first: int, last: int, out: Array) -> Array:
         most = max(MOST_STATE_VALUES // self._rows // TRIAL_PATHS, 1) * TRIAL_PATHS
@@ -169,7 +175,7 @@ class Simulation(Ensemble):
 
         def uniform(low: Array, high: Array) -> Array:
             words = one_for_each(low, lambda count: np.array([next_words(generators) for _ in range(count)]))
-            return low + (high - low) * (0.5 + signs * (unit_interval(words) - 0.5))
+            return low + (high - low) * (0.5 + signs * (unit_interval(words) - 0.5) * (OFF_GRID if self._clocks else 1))
 
         definition, blocks = parts(self._system), [self._settings.starts[start].T]
         values = definition.values | named_rows(indices_of(definition.slow), blocks[0])

@@ -8,6 +8,7 @@ from coarsefit.model.expressions import Node, free, names
 from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, parts
 from coarsefit.simulation.equations import Equations, indices_of, named_rows
+from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.simulation.schemes.scheme import Scheme
 
 # A step is suspect if the scheme magnifies some motion this much more over the run than the equations do.
@@ -51,6 +52,12 @@ def is_suspect(system: System, scheme: Scheme, step: float, steps: int, state: A
     factor = 1 + np.cumprod(z[:, None] / np.arange(1, scheme.order + 1), axis=1).sum(axis=1)
     excess = np.log(np.maximum(np.abs(factor), 1)) - np.maximum(z.real, 0)
     return bool(steps * excess.max(initial=0) > np.log(MAGNIFICATION))
+
+
+def fastest_rate(system: System, states: Array) -> float:
+    """Of the drift, at any of the states [row, lane]."""
+    rates = (_explicit_rates(Equations(system), SCHEMES["euler"], state) for state in states.T)
+    return max(float(np.abs(own).max(initial=0)) for own in rates)
 
 
 @np.errstate(all="ignore")

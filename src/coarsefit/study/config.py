@@ -163,6 +163,8 @@ class Experiment(_Model):
     """A swept parameter in which to fit the order of the bias, once the swept step's share is taken out."""
     extrapolate: str | None = None
     """A swept parameter, such as eps. Estimates are added at its value 0, and at a step of 0 if that is swept too."""
+    theory: bool = False
+    """Take the true values that the system does not state from its fast dynamics, as `coarsefit theory` does."""
 
     @model_validator(mode="after")
     def _one_source(self) -> "Experiment":

@@ -15,7 +15,7 @@ from coarsefit.study.runs import Run
 
 # A cluster's core may be this much slower than the one measured.
 SLOWER = 4
-STATEMENT_NS, NORMAL_NS, WRITE_NS, REDUCE_NS = 0.1, 2.5, 8, 2
+WITHOUT_AVX512, WRITE_NS, REDUCE_NS = 2.5, 8, 2
 SPLINE_NS, SPLINE_SECONDS_A_MEGABYTE = 500, 0.5
 FIT_SECONDS, FILE_SECONDS = 0.3, 0.05
 BASE_MB = 400
@@ -67,8 +67,7 @@ def simulating(run: Run) -> Need:
     shape, settings = _shape(run), run.settings
     burn_in = float(evaluate(parts(run.system).burn_in, parts(run.system).values)) / settings.step
     steps = shape[0] * shape[1] * (settings.samples * settings.substeps + max(burn_in, 0))
-    source = generate(run.system, run.scheme)
-    step_ns = STATEMENT_NS * source.operations + NORMAL_NS * source.normals
+    step_ns = WITHOUT_AVX512 * generate(run.system, run.scheme).nanoseconds
     values = math.prod(shape)
     return Need(1e-9 * (steps * step_ns + values * WRITE_NS), _chunk_megabytes(run), 8e-6 * values)
 

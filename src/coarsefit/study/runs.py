@@ -34,6 +34,7 @@ from coarsefit.study.own import simulator_of, stated_parameters
 from coarsefit.study.readout import probes
 from coarsefit.study.rows import EFFORT
 from coarsefit.study.sections import validated
+from coarsefit.theory.homogenised import require_theory
 
 MAX_POINTS = 1000
 USUAL_STARTS, USUAL_SITES = 150, 1200
@@ -164,6 +165,10 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
     if basis.splines and experiment.estimators == Experiment.model_fields["estimators"].default:
         experiment = experiment.model_copy(update={"estimators": {"auto": experiment.estimators["auto"]}})
     _check(experiment, settings, basis)
+    if experiment.theory:
+        if own or experiment.spacing == "stationary" or are_stationary(starts):
+            raise InputError("theory needs a `system`, and starts that are ranges or points")
+        require_theory(system, basis)
     return Run(
         point=_folder(sweep),
         sweep=sweep,
@@ -173,7 +178,9 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
         scheme=simulation.get("scheme", "own"),
         settings=settings,
         parameters=list(dict.fromkeys([*names, *probed, *timed])),
-        known=[c.name for c in coarse if c.truth and c.name in names] + [*probed] * is_fully_known(system),
+        known=names
+        if experiment.theory
+        else [c.name for c in coarse if c.truth and c.name in names] + [*probed] * is_fully_known(system),
         estimators=["qvp"]
         if experiment.variation
         else ["classical"]

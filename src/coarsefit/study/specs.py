@@ -87,7 +87,8 @@ def _towards(run: Run, key: str) -> Spec:
 def _with_limits(study: Study, name: str) -> dict[str, Run]:
     """An experiment's runs and, under its label, a stand-in for each of their limits."""
     runs = dict(study.runs[name])
-    for run in study.runs[name].values() if (key := study.experiments[name].extrapolate or "") else ():
+    key = study.experiments[name].extrapolate or ""
+    for run in sorted(runs.values(), key=lambda run: -_towards(run, key)["x"]) if key else ():
         zero = dict.fromkeys(run.system.parameters.keys() & {key.removeprefix("parameters.")}, 0)
         runs[sweep_label(run.limit(key))] = replace(run, sweep=run.limit(key), system=run.system.with_parameters(zero))
     return runs
@@ -100,7 +101,18 @@ def truth(study: Study, name: str) -> Spec:
             "sweep": sweep_label(run.sweep),
             "probes": {key: place for key, place in run.estimation["probes"].items() if key in run.known},
         }
+        | ({"theory": _for_theory(run)} if study.experiments[name].theory else {})
         for point, run in _with_limits(study, name).items()
+    }
+
+
+def _for_theory(run: Run) -> Spec:
+    """A limit takes the system of its nearest point, since at zero there is none to run."""
+    return {
+        "system": run.simulation["system"],
+        "starts": run.simulation["starts"],
+        "basis": run.reduction["basis"],
+        "names": run.estimation["names"],
     }
 
 

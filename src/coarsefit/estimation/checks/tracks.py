@@ -12,6 +12,11 @@ from coarsefit.estimation.slow.changes import CYCLE, LINE, OWN, STEP
 from coarsefit.estimation.tracks.differences import Differences
 from coarsefit.policy import MARGIN
 
+_OF_SITES = (
+    "The sites or tracks do not all follow this equation. Its terms may lack a neighbour, or a dependence on the index "
+    "itself; --by-track FILE.csv lists each site's fit."
+)
+
 
 def _differences(outcome: Outcome, soon: bool = True) -> Differences:
     """Differences that have spoilt the fit have also sent the gap to where they no longer show."""
@@ -43,7 +48,7 @@ def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "Each track keeps to a level of its own, so the common drift is too weak. Give each its own with "
             "--per-track 1, and 1 among the terms of --drift."
         )
-        yield Diagnostic("tracks-differ", message)
+        yield Diagnostic("tracks-differ", _OF_SITES if dataset.sites else message)
 
 
 def tracks_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -69,7 +74,7 @@ def tracks_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             + "; --by-track FILE.csv lists each track's."
         )
     if found:
-        yield Diagnostic("tracks-differ", " ".join(found))
+        yield Diagnostic("tracks-differ", _OF_SITES if dataset.sites else " ".join(found))
 
 
 def _amount(share: float) -> str:
