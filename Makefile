@@ -12,7 +12,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
-  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust
+  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps
 
 setup: $(READY)
 
@@ -62,11 +62,14 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
-benchmark-rates benchmark-inertia benchmark-landscapes benchmark-trust: export OMP_NUM_THREADS := 1
+benchmark-rates benchmark-inertia benchmark-landscapes benchmark-trust benchmark-steps: export OMP_NUM_THREADS := 1
 benchmark-inertia: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
+
+benchmark-steps: benchmarks/.venv-speed/.ready
+	$(<D)/bin/python benchmarks/speed/steps.py $(ARGS)
 
 benchmark-peers: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run.py $(ARGS)

@@ -58,7 +58,7 @@ class _RK4(diffrax.AbstractERK):
     interpolation_cls = diffrax.ThirdOrderHermitePolynomialInterpolation.from_k
 
 
-def diffrax_solver(equations: Equations, threads: int) -> Runner:
+def diffrax_solver(equations: Equations, threads: int, stochastic: Any = None) -> Callable[..., Any]:
     def field(entries: str) -> Callable[..., Any]:
         lines = ["def made(t, y, args):", f"    {equations.state}, = y", f"    return array({entries})"]
         return function(lines, library(jnp) | {"array": jnp.array})
@@ -69,13 +69,15 @@ def diffrax_solver(equations: Equations, threads: int) -> Runner:
     def path(start: Any, key: Any, samples: int, substeps: int) -> Any:
         terms, solver, steps = drift, _RK4(), samples * substeps
         if equations.motions:
-            motion = diffrax.UnsafeBrownianPath((len(equations.motions),), key)
-            terms, solver = diffrax.MultiTerm(drift, diffrax.ControlTerm(noise, motion)), diffrax.Euler()
+            solver = stochastic or diffrax.Euler()
+            area = diffrax.SpaceTimeLevyArea if isinstance(solver, diffrax.AbstractSRK) else diffrax.BrownianIncrement
+            motion = diffrax.UnsafeBrownianPath((len(equations.motions),), key, area)
+            terms = diffrax.MultiTerm(drift, diffrax.ControlTerm(noise, motion))
         saved = diffrax.SaveAt(steps=substeps, fn=lambda t, y, args: y[: equations.slow])
         options = {"saveat": saved, "adjoint": diffrax.ForwardMode(), "max_steps": steps, "throw": False}
         return diffrax.diffeqsolve(terms, solver, 0, steps * equations.step, equations.step, start, **options).ys
 
     compiled = jax.jit(jax.vmap(path, (1, 0, None, None)), static_argnums=(2, 3))
-    return lambda state, out, substeps: compiled(
-        state, jax.random.split(jax.random.key(0), len(out)), out.shape[1] - 1, substeps
+    return lambda state, out, substeps, seed=0: compiled(
+        state, jax.random.split(jax.random.key(seed), len(out)), out.shape[1] - 1, substeps
     ).block_until_ready()

@@ -5,7 +5,7 @@ parameters:
   eps: 0.1
   n[k]: "k + 2"  # y[k] is the mode sin(n x), and x the mode sin(x)
   rate[k]: "n[k]^4 - n[k]^2"
-  q[k]: "8"
+  q[k]: "4"
   s[k]: "q[k]^2/(2*rate[k])"  # each mode's variance
   up[k]: "min(30 - k, 1)"  # 0 where the next mode is cut off
 define:

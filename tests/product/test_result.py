@@ -60,6 +60,11 @@ def test_files_of_format_1_still_open_whole():
     assert System.load(STORED / "system-1.yaml").parameters == {"A": -0.5, "sigma": 0.5, "eps": 0.1}
 
 
+def test_a_system_of_format_2_keeps_its_paths():
+    ends = coarsefit.simulate(STORED / "system-2.yaml", starts="0.5", paths=1, t=0.1, dt=0.1).x[0, 0, 1]
+    np.testing.assert_allclose(ends, [0.596759587238, 0.501777424989, 0.529880841301], rtol=1e-9)
+
+
 def test_moments_of_format_2_hold_splines():
     fit = coarsefit.fit(STORED / "moments-2.h5", model_free=True)
     band = fit.g_band(0)

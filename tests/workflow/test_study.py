@@ -130,12 +130,18 @@ def test_sweeps_and_systems_that_share_a_name_are_shown_as_they_ran(tmp_path):
         return {"system": system, "m": 5, "paths": 16, "seeds": 2, "t": 0.1, "dt": 0.01, "fused": True, "sweep": sweep}
 
     experiments = {"a": experiment("-x", {"N": [16, 32]}), "b": experiment("-2*x", [{"m": 6}, {"substeps": 2}])}
-    (tmp_path / "config.yaml").write_text(json.dumps({"experiments": experiments, "headline": ["a", "b"]}))
+    experiments["c"] = experiment("-x", {"eps": [0.2, 0.3, 0.4]}) | {"extrapolate": "eps", "theory": True, "seeds": 1}
+    experiments["c"] |= {"system": "fast_ou", "drift": "x", "diffusion": "g = 1", "estimators": {"paper": {}}}
+    config = {"experiments": experiments, "headline": ["a", "b"], "limits": ["c"]}
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
     Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
     page = (tmp_path / "results/report/index.html").read_text()
     assert "dx = (-x) dt" in page and "dx = (-2*x) dt" in page
     first, second = (pd.read_csv(tmp_path / f"results/figures/{name}.csv") for name in "ab")
     assert set(first["x"]) == {32, 64} and set(second["x"]) == {"m=6", "substeps=2"}
+    limits = pd.read_csv(tmp_path / "results/experiments/c.csv").query("sweep == 'eps=0'").set_index("parameter")
+    assert abs(limits["truth"]["g"] - 1) < 4 * limits["truth_stderr"]["g"] and "carried to 0" in page
+    assert set(pd.read_csv(tmp_path / "results/figures/c.csv")["x"]) == {0, 0.2, 0.3, 0.4}
 
 
 def test_a_syntax_error_in_the_config_names_its_line(tmp_path):

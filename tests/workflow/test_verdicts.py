@@ -6,6 +6,7 @@ from scipy.stats import chi2
 from coarsefit.study.config import Claim
 from coarsefit.study.convergence import convergence
 from coarsefit.study.estimates import summarise_repeats
+from coarsefit.study.extrapolation import limit, limit_rows
 from coarsefit.study.jobs.claims import judge
 
 ROW = {"system": "s", "experiment": "e", "sweep": "", "estimator": "paper", "parameter": "A", "t": 1.0, "stderr": 0.001}
@@ -78,3 +79,27 @@ def test_targets_scales_and_lower_bounds_are_all_heeded():
     rows = [{"value": 0.6, "truth": 0.5}, {"parameter": "B", "value": 4, "truth": 4}]
     found = [verdict(rows, parameter="A", relative_to="B", at_most=bound) for bound in (0.03, 0.02)]
     assert found == ["reproduced", "not reproduced"]
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_the_interval_at_the_limit_covers_whatever_the_order(order):
+    x, noise, generator = np.array([0.035, 0.05, 0.07, 0.1]), np.full(4, 0.003), np.random.default_rng(order)
+    found = [limit(x, 1 + 0.05 * (x / 0.1) ** order + noise * generator.normal(size=4), noise) for _ in range(200)]
+    assert np.mean([one.low < 1 < one.high for one in found]) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 200)
+    assert np.median([one.stderr for one in found]) < 0.02
+
+
+def test_a_limit_is_free_of_the_step_or_says_that_it_is_not():
+    def rows(powers, wobble=0):
+        places = {
+            (x, power): {"limit": "eps=0", "x": x, "power": power} for x in (0.1, 0.2, 0.3, 0.4) for power in powers
+        }
+        given = [
+            ROW | {"point": (x, p), "repeat": None, "value": 1 + x**2 + 3 * p + wobble * (x == 0.2), "stderr": 1e-4}
+            for x, p in places
+        ]
+        return next(limit_rows(given, places))
+
+    assert rows([0.01, 0.04])["value"] == pytest.approx(1, abs=1e-4) and not rows([0.01, 0.04])["warnings"]
+    assert rows([0.01])["warnings"] == "step-unchecked"
+    assert "limit-misfit" in (odd := rows([0.01, 0.04], 0.02))["warnings"] and odd["stderr"] > 0.01

@@ -25,7 +25,7 @@ NUDGES = (1 / 256, 1 / 4)
 # The step, as a share of the quickest time scale.
 RESOLUTION = {"second-order": 0.1, "rk4": 0.3}
 # Slopes at two lags are the same if they differ by less than this, or than their noise.
-SETTLED = 0.02
+SETTLED = 0.01
 LAGS, PILOT_SHARE, MOST_LAG_STEPS = 8, 8, 2**17
 
 
@@ -67,7 +67,9 @@ class Frozen:
         lag, idle = steps * self.step, np.zeros_like(self._starts)
         changes = np.diff(self._gathered(steps, LAGS, self._paths, idle, 0), axis=2)
         averaged = changes.mean(axis=(1, 2)) / lag
-        small, large = (self._response(steps, self._pilot_paths, averaged, nudge).var(axis=1).mean() for nudge in NUDGES)
+        small, large = (
+            self._response(steps, self._pilot_paths, averaged, nudge).var(axis=1).mean() for nudge in NUDGES
+        )
         response = self._response(steps, self._paths, averaged, NUDGES[bool(small > FAR * large)])
         return Samples(changes.mean(axis=2) / lag + response, (changes - averaged[:, None, None] * lag) / lag**0.5, lag)
 

@@ -40,6 +40,8 @@ def trend(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             f"Record what moves it and list that in --covariates, or add spline(t) to {flag}.",
         ),
     }[change.how]
+    # Terms with indices take neither time nor covariates.
+    advice = _APART if dataset.sites else advice
     yield Diagnostic("trend", f"{_SUBJECTS[change.what].format(name)} {how}. {harm} {advice}")
 
 

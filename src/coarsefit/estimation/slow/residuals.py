@@ -22,20 +22,21 @@ class Residuals(NamedTuple):
     weights: Array  # by which a function's value becomes its part in `values`
     tests: Array  # [row, term]
     regressors: Array  # [row, term], orthonormal to the tests
+    moments: Array | None = None  # of each row, where sites may share the noise of one
 
     @classmethod
-    def of(cls, values: Array, weights: Array, tests: Array, regressors: Array) -> "Residuals":
+    def of(cls, values: Array, weights: Array, tests: Array, regressors: Array, moments: Array | None) -> "Residuals":
         """With the terms fitted anew, since the fit may have been led astray by what is looked for."""
         tests, regressors = (np.nan_to_num(own.T * weights[:, None], posinf=0, neginf=0) for own in (tests, regressors))
         tests, sizes, _ = np.linalg.svd(tests / column_norms(tests), full_matrices=False)
         tests, regressors = tests[:, sizes > ROUNDING], regressors / column_norms(regressors)
         regressors = regressors @ np.linalg.pinv(tests.T @ regressors)
-        return cls(values - regressors @ (tests.T @ values), weights, tests, regressors)
+        return cls(values - regressors @ (tests.T @ values), weights, tests, regressors, moments)
 
     def beside(self, functions: Array) -> "Residuals":
         """With these as further terms."""
         tests, regressors = (np.vstack([own.T / self.weights, functions]) for own in (self.tests, self.regressors))
-        return self.of(self.values, self.weights, tests, regressors)
+        return self.of(self.values, self.weights, tests, regressors, self.moments)
 
     def evidence(self, functions: Array) -> tuple[float, Array]:
         """The χ² of functions[function, row], and their coefficients. Neither assumes equal or normal noise."""
@@ -44,6 +45,8 @@ class Residuals(NamedTuple):
         rest = (own - self.tests @ (self.regressors.T @ own)) / norms
         rest *= np.linalg.norm(rest, axis=0) > ROUNDING
         scores, total = rest * self.values[:, None], rest.T @ self.values
+        if self.moments is not None:
+            scores = np.transpose([np.bincount(self.moments, column) for column in scores.T])
         # Fast variables tie neighbouring steps together.
         tied = 1 + 2 * max(self.values[1:] @ self.values[:-1] / (self.values @ self.values), 0)
         chi_square = total @ np.linalg.pinv(scores.T @ scores, ROUNDING**2) @ total / tied
@@ -58,8 +61,11 @@ class Steps:
         self.span = span = max(gap, int(min(samples / MOST_ROWS, record.relaxation_lag / FAR**2)), 1)
         self.spacing = max(span, samples // MOST_ROWS)
         first = np.arange(gap, samples - span, self.spacing)
+        if series.sites > 1:
+            first = gap + np.flatnonzero(np.round((series.t - series.t[0])[gap:-span] / series.dt) % self.spacing == 0)
         self.first = first = first[series.piece[first - gap] == series.piece[first + span]]
         self.times, self.durations = series.own_time()[first], series.t[first + span] - series.t[first]
+        self._moments = np.unique(self.times, return_inverse=True)[1] if series.sites > 1 else None
         self.track = series.track[first]
         self.seen, self.change = series.arguments[:, first - gap], series.x[:, first + span] - series.x[:, first]
         self._solution, self._before = solution, features.at(self.seen)
@@ -76,7 +82,9 @@ class Steps:
         if len(self._solution.parts[a,].coefficients.values) > len(self._solution.parts[a,].block.terms):
             terms = np.vstack([terms, fitted])  # for its splines
         rates, known = self.change[a] / self.durations, np.nan_to_num(self._solution.known[a] @ self._during)
-        found = Residuals.of((rates - known) * weights, weights, terms @ self._before, terms @ self._during)
+        found = Residuals.of(
+            (rates - known) * weights, weights, terms @ self._before, terms @ self._during, self._moments
+        )
         return found, float(np.sum((rates * weights - found.values) ** 2) / np.mean(found.values**2))
 
     def of_noise(self, a: int, drift: Residuals) -> Residuals:
@@ -84,4 +92,5 @@ class Steps:
         terms = self._solution.parts[a, a].block.to_features.T @ self._before / self._rate(a)
         expected = np.sqrt(np.abs(self._solution.function((a, a)) @ self._before) / self._rate(a))
         terms = np.vstack([terms, expected, self.durations ** np.array([[-0.5], [0], [1]])])
-        return Residuals.of(np.abs(drift.values) / np.abs(drift.values).mean(), np.ones(len(self.first)), terms, terms)
+        sizes = np.abs(drift.values) / np.abs(drift.values).mean()
+        return Residuals.of(sizes, np.ones(len(self.first)), terms, terms, self._moments)
