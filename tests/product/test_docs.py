@@ -59,6 +59,15 @@ def test_saying_what_you_know(tmp_path):
     assert "friction = -p" in printed and "'f_p_2'" in printed and "warning" not in printed
 
 
+def test_many_variables(tmp_path):
+    printed = follow(ROOT / "docs/many-variables.md", tmp_path)
+    assert re.search(r"- (1\.9|2)[.\d]*\*x\[k\]", printed) and "warning" not in printed
+
+
+def test_the_step_and_the_limit(tmp_path):
+    assert "The bias of euler" in follow(ROOT / "docs/limit.md", tmp_path)
+
+
 def test_inertia_forcing_and_tracks(tmp_path):
     printed = follow(ROOT / "docs/experiments.md", tmp_path)
     assert "f[v]" in printed and "track C" in printed and "warning" not in printed
