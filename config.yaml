@@ -170,18 +170,20 @@ experiments:
       - {eps: 0.035, substeps: [56, 112]}
   limit_lorenz_multiplicative: {<<: *lorenz_limit, system: lorenz_multiplicative, paths: 15000}
 
-  # The paper's settings with more paths or starts, for claims that its own size leaves undecided.
+  # The paper's settings with more paths or starts, for claims that its own size leaves undecided. Seeds
+  # are added until a claim is decided, whichever way.
   fast_ou_landau_stuart_many: &many {system: fast_ou_landau_stuart, paths: 5000, fused: true, estimators: {paper: {}}}
-  burgers_many: {<<: *many, system: burgers}
-  lorenz_multiplicative_many: {<<: *many, system: lorenz_multiplicative, substeps: 50}
+  burgers_many: {<<: *many, system: burgers, seeds: 40}
+  lorenz_multiplicative_many: {<<: *many, system: lorenz_multiplicative, substeps: 50, seeds: 20}
   landau_stuart_far:
     <<: *repeated_runs
     system: landau_stuart
-    starts: "-2:2:32769"
+    starts: "-2:2:16385"
+    seeds: 20
     t: 0.1
     times: [0.1]
     batches: 2
-    subsets: {m: [5, 17, 65, 257, 1025, 4097, 32769]}
+    subsets: {m: [5, 17, 65, 257, 2049, 16385]}
     fused: true
 
 limits:
@@ -384,7 +386,7 @@ claims:
     figures: [fig02_landau_stuart, landau_stuart_floor]
     checks:
       - {<<: *falls, experiment: landau_stuart_starts}
-      - {test: ratio, experiment: landau_stuart_far, where: {m: 32769}, against: {where: {m: 4097}}, at_least: 0.7, ours: true}
+      - {test: ratio, experiment: landau_stuart_far, where: {m: 16385}, against: {where: {m: 2049}}, at_least: 0.7, ours: true}
   C04:
     claim: "Fig. 3a: the best subsampling is near δh = 0.25, and about 10% off"
     paper: δh ≈ 0.25, 10%
