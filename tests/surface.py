@@ -60,7 +60,7 @@ def flags():
         mock.patch.object(sys, "stdout"),
     ):
         main(["systems"])
-    commands = iter(["", "systems", "simulate", "fit", "plan"])
+    commands = iter(["", "systems", "simulate", "fit", "plan", "theory"])
     for action in found:
         if action.dest == "help":
             command = f"coarsefit {next(commands)}".strip()

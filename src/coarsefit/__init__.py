@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from coarsefit.planning.search import plan
     from coarsefit.result import Fit
     from coarsefit.simulation.api import simulate
-    from coarsefit.theory.homogenised import homogenise
+    from coarsefit.theory.api import homogenise
 
 # Loaded on first use, so that `coarsefit --help` and workflow jobs import only what they need.
 _HOMES = {"Ensemble": "io.ensemble", "Fit": "result", "Plan": "planning.plan", "System": "model.system"}
 _HOMES |= {"fit": "fitting", "plan": "planning.search", "simulate": "simulation.api"}
-_HOMES |= {"homogenise": "theory.homogenised", "step_bias": "planning.halving"}
+_HOMES |= {"homogenise": "theory.api", "step_bias": "planning.halving"}
 
 
 def __getattr__(name: str) -> Any:

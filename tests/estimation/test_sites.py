@@ -48,7 +48,8 @@ def test_every_way_to_give_the_sites_gives_one_fit(tmp_path):
     assert_near(expected, TRUTH)
     assert not expected.warnings
     for names in ("x[{}]", "site{}"):
-        pd.DataFrame(record(), columns=map(names.format, range(12))).to_csv(tmp_path / "a.csv", index=False)
+        frame = pd.DataFrame(record(), columns=map(names.format, range(1, 13))).sort_index(axis=1)
+        frame.assign(heat=record()[::-1, 0]).to_csv(tmp_path / "a.csv", index=False)
         found = coarsefit.fit(tmp_path / "a.csv", "1, x[i], x[i - 1]", "1", dt=0.05)
         np.testing.assert_allclose(found.values, expected.values)
 
@@ -61,6 +62,26 @@ def test_a_closure_is_evaluated_saved_and_simulated(tmp_path):
     np.testing.assert_allclose(fit.g(x)[1], g * np.eye(12))
     steps = coarsefit.simulate(fit.to_system(), starts=x[2], paths=4000, t=1, dt=1).x[0, :, 1] - x[2]
     assert (np.abs(steps.mean(axis=0) - fit.f(x[2])) < SIGMAS * np.sqrt(g / 4000)).all()
+
+
+def test_whole_states_keep_the_order_of_the_columns():
+    x = record()[:, :4]
+    frame = pd.DataFrame(
+        np.column_stack([x, np.cumsum(x, axis=0) / 20]), columns=[f"{n}{k}" for n in "vq" for k in range(4)]
+    )
+    frame = frame[[f"{n}{k}" for k in range(4) for n in "qv"]]
+    fit = coarsefit.fit(frame, "v[k]: v[k], v[k-1]", "v[k]: 1", known_drift="q[k]: v[k]", dt=0.05)
+    state = np.arange(8.0)
+    np.testing.assert_allclose(fit.f(state)[::2], state[1::2])
+    np.testing.assert_allclose(np.diag(fit.g(state)), [0, fit.values[-1]] * 4)
+
+
+def test_several_tracks_give_one_row_for_each_site():
+    fit = coarsefit.fit([record(0), record(1)], *TERMS, dt=0.05, by_track=True)
+    assert_near(fit, TRUTH)
+    assert not fit.warnings and len(fit.by_track()) == 12 * 4
+    with pytest.raises(InputError, match="only one site"):
+        coarsefit.fit(list(record().T), *TERMS, dt=0.05)
 
 
 def test_a_coarse_section_names_shared_coefficients_whose_moments_are_stored(tmp_path):

@@ -106,6 +106,12 @@ def test_a_map_that_rounding_stops_is_refused(rule):
     Simulation(chaotic("z/2"), Settings(np.zeros((1, 1)), 2, 1, 0.01), 1, TwinStepper)
 
 
+def test_a_chaotic_map_that_starts_at_rest_is_refused():
+    system = System({"slow": {"x": {"drift": "z"}}, "fast": {"z": {"map": "4*z*(1 - z)", "every": 0.01}}})
+    with pytest.raises(InputError, match="initial"):
+        Simulation(system, Settings(np.zeros((1, 1)), 2, 1, 0.01), 1, TwinStepper)
+
+
 def test_a_file_states_its_scheme_and_largest_step():
     system = System(System.load("ou").to_dict() | {"scheme": "second-order", "max_step": "sigma/150"})
     run = Simulation(system, Settings(np.zeros((1, 1)), 2, 1, 0.01), 1, TwinStepper)
@@ -119,7 +125,7 @@ def test_starts_take_expressions_and_scatter():
     names = [*(f"x[{k}]" for k in range(40)), "s"]
     starts = parse_starts("0:10:10:scattered, 1:2:2", names)
     assert starts.shape == (20, 41) and set(starts[:, 40]) == {1, 2}
-    assert (np.arange(10) + 0.5 == np.sort(starts[:10, :40], axis=0).T).all()
+    assert (np.arange(10) == np.sort(starts[:10, :40] // 1, axis=0).T).all() and len(set(starts[0])) == 41
     assert np.linalg.matrix_rank(parse_starts("-1:1:100:scattered", names)) == 41
     with pytest.raises(InputError, match="scattered"):
         parse_starts("0:1:3, 0", names)
@@ -140,6 +146,8 @@ def test_stationary_starts_follow_the_stationary_law():
         ({"slow": {"x[k]": {"drift": "x[j]"}}}, "sum over it"),
         ({"slow": {"x[j]": {"drift": "sum(k, x[k])"}}}, "wrap around"),
         ({"slow": {"x[k]": {"drift": "x[k/2]"}}}, "whole number"),
+        ({"slow": {"x[k]": {"drift": "x[4]"}}}, "from 0 to 3"),
+        ({"indices": {"k": "N"}}, "as a number"),
         ({"slow": {"x[k]": {"drift": "x[k, k]"}}}, "takes 1 index"),
         ({"slow": {"x[k]": {"drift": "x[x[k]]"}}}, "only indices"),
         ({"slow": {"x[k]": {"drift": "0", "noise": {"W[k+1]": 1}}}}, "plain indices"),

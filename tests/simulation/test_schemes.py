@@ -75,6 +75,15 @@ def test_second_order_takes_stiff_relaxation_exactly():
         assert abs(x.var() / variance - 1) < SIGMAS * np.sqrt(2 / len(x))
 
 
+def test_a_step_that_is_stable_but_passes_over_a_relaxation_is_warned_of(tmp_path):
+    def fit(substeps):
+        sizes = {"starts": "-2:2:5", "paths": 40, "t": 1, "dt": 0.05, "substeps": substeps, "out": tmp_path / "a.h5"}
+        coarsefit.simulate("fast_ou", scheme="second-order", **sizes)
+        return coarsefit.fit(tmp_path / "a.h5", "x", "1")
+
+    assert "about 2.5 times too large" in dict(fit(1).warnings)["long-step"] and not fit(15).warnings
+
+
 def test_every_scheme_has_a_name_and_no_other_name_runs():
     assert tuple(SCHEMES) == SCHEME_NAMES
     with pytest.raises(coarsefit.InputError, match="unknown scheme"):

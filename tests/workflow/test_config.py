@@ -25,7 +25,7 @@ def test_the_committed_schema_is_current():
 def test_the_papers_study_is_whole_and_quick_takes_a_tenth_of_its_seeds():
     config = yaml.safe_load((ROOT / "config.yaml").read_text())
     paper, quick = Study(config), Study(config | {"size": "quick"})
-    assert list(paper.claims) == [f"C{n:02}" for n in range(1, 17)]
+    assert {name[:3] for name in paper.claims} == {f"C{n:02}" for n in range(1, 17)}
     assert [name[:5] for name in paper.figures if name.startswith("fig")] == [f"fig{n:02}" for n in range(1, 11)]
     full, tenth = (study.runs["fast_ou"]["base"] for study in (paper, quick))
     assert (full.seeds * full.settings.paths, tenth.seeds, tenth.simulation) == (5000, 1, full.simulation)

@@ -61,7 +61,9 @@ def _simulate(arguments: Namespace) -> None:
     if halved:
         print(coarsefit.step_bias(**terms, **options))
     if out is not None:
-        print(repr(coarsefit.simulate(out=out, **options)).strip("<>"))
+        print(repr(run := coarsefit.simulate(out=out, **options)).strip("<>"))
+        if "long_step" in run.attrs:
+            print(f"warning [long-step]: {run.attrs['long_step']}", file=sys.stderr)
 
 
 def _fit(arguments: Namespace) -> None:

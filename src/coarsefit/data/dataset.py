@@ -109,7 +109,8 @@ class EnsembleData(Dataset):
     def of(cls, seeds: Sequence[Paths]) -> Self:
         first, paths = seeds[0], sum(seed.shape[1] for seed in seeds)
         facts = _ensemble_facts(first.shape[0], paths, np.diff(first.t).mean(), first.attrs.get("variables", ()))
-        return cls(seeds, dimension=first.shape[3], simulated=first.simulated, facts=facts)
+        found = cls(seeds, dimension=first.shape[3], simulated=first.simulated, facts=facts)
+        return found.noting(long_step=first.experiment.get("long_step"))
 
     def series(self) -> Series:
         return self._as_series(x for s in self._seeds for x in np.asarray(s.x, float).reshape(-1, *s.shape[2:]))
@@ -147,6 +148,7 @@ class MomentsData(Dataset):
         names = System(equations).variables if "indices" in equations else names
         facts = _ensemble_facts(moments.whole_starts, int(moments.counts.sum()), moments.step, names)
         found = cls(moments, dimension=moments.dimension, simulated=bool(equations), facts=facts, prepared=True)
+        found = found.noting(long_step=moments.experiment.get("long_step"))
         return found.of_sites(moments.sites) if moments.sites else found
 
     def moments(self, basis: Basis, rule: str, times: Sequence[float]) -> Moments:

@@ -9,7 +9,10 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.chunks import map_chunks
 
-_EXPERIMENT = ("system", "definition", "simulator", "scheme", "dt", "substeps", "sampling", "stream", "stream_version")
+_EXPERIMENT = (
+    *("system", "definition", "simulator", "scheme", "dt", "substeps", "sampling", "stream", "stream_version"),
+    "long_step",
+)
 
 
 class Paths:

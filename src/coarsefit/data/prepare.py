@@ -36,11 +36,12 @@ def prepare(
     if (layout or dataset.kind) == "series":
         series = unwrap(dataset.series(), periods)
         series = by_site(series, basis.sites) if basis.sites else series
-        given = {"files": dataset.facts.get("files"), "samples": len(series.t), "tracks": series.tracks}
+        given = {key: dataset.facts.get(key) for key in ("files", "long_step")}
+        given |= {"samples": len(series.t), "tracks": series.tracks}
         dataset = _as_series(screened(series) if untuned else series, basis).noting(**given)
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
-        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+        dataset = EnsembleData.of(seeds).noting(**{key: dataset.facts.get(key) for key in ("files", "long_step")})
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
     names = shown_names(basis.variables, dataset.columns)

@@ -7,7 +7,7 @@ from typing import Any
 
 from coarsefit.declared import check_choices, option
 from coarsefit.errors import InputError, flag, positive_number
-from coarsefit.model.basis.basis import MAX_DIMENSION
+from coarsefit.model.basis.naming import MAX_DIMENSION
 
 Column = str | int
 Columns = Column | Sequence[Column]

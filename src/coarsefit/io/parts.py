@@ -10,7 +10,8 @@ from coarsefit.io.ensemble import ArrayEnsemble, Ensemble
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables.table import Table, table_of_array
 from coarsefit.io.tables.tracks import Reading, read_rows, read_tracks
-from coarsefit.model.basis.basis import MAX_DIMENSION, check_dimension
+from coarsefit.model.basis.basis import check_dimension
+from coarsefit.model.basis.naming import MAX_DIMENSION
 
 # Each states its `kind`.
 Part = Reading | Ensemble | Moments

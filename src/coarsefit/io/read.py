@@ -23,7 +23,7 @@ from coarsefit.io.options import SECONDS, ReadOptions, statements
 from coarsefit.io.parts import Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
 from coarsefit.io.tables.tracks import Reading
-from coarsefit.model.basis.basis import MAX_DIMENSION
+from coarsefit.model.basis.naming import MAX_DIMENSION
 
 _TOO_SHORT_FOR_TRACKS = 3
 

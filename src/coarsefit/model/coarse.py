@@ -9,7 +9,7 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import PART_NAMES, Basis, Circle
 from coarsefit.model.basis.make import Setting, make_basis
-from coarsefit.model.basis.naming import Component, function_name, misleading_names, numbered, positional
+from coarsefit.model.basis.naming import MAX_DIMENSION, Component, function_name, misleading_names, numbered, positional
 from coarsefit.model.basis.sites import sites_of
 from coarsefit.model.basis.terms import Term, Terms, parse_terms
 from coarsefit.model.definition import Coefficient
@@ -33,6 +33,11 @@ def study_basis(
     filled = [n for n in PART_NAMES if given[n - 1] is None and any(len(c.owners) >= n for c in stated)]
     used = [c for c in stated if len(c.owners) in filled]
     sites = sites_of([*given, known_drift, *({" ".join(c.owners): c.term} for c in used)], names, len(names))
+    if not sites and len(names) > MAX_DIMENSION:
+        raise InputError(
+            f"{system.name} has {len(names)} slow variables, past the limit of {MAX_DIMENSION} for plain terms. "
+            'Give terms that its sites share, as in --drift "x[k]: x[k], x[k-1] + x[k+1]", or a `coarse` section'
+        )
     if sites and circles:
         raise InputError("periods do not apply to terms with indices")
     setting = Setting(sites=sites) if sites else None

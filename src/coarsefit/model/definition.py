@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from coarsefit.errors import check_version, one_of
+from coarsefit.errors import check_version, suggestion
 from coarsefit.model.calculus import ZERO
 from coarsefit.model.expressions import DRAWS, THEORY_FUNCTIONS, Node, free, render
 from coarsefit.model.fields import Fields
-from coarsefit.model.indices import declared, element_names, reference, shape, size
+from coarsefit.model.indices import declared, element_names, reference, shape, size, split_key
 from coarsefit.model.parser import MAX_LOOP
-from coarsefit.model.scope import Scope, split_key
+from coarsefit.model.scope import Scope
 from coarsefit.model.yaml_text import Field
 
 FORMAT = 2
@@ -67,8 +67,8 @@ class Definition:
         self.name = fields.text(top.get("name", "system"), ("name",))
         self.description = fields.text(top.get("description") or " ", ("description",)).strip()
         self.scheme: str | None = top.get("scheme")
-        if self.scheme is not None:
-            one_of(fields.text(self.scheme, ("scheme",)), SCHEME_NAMES, fields.place(("scheme",)))
+        if self.scheme is not None and (named := fields.text(self.scheme, ("scheme",))) not in SCHEME_NAMES:
+            raise fields.error(("scheme",), f"unknown scheme {named!r}{suggestion(named, SCHEME_NAMES)}")
         given = {key: fields.mapping(top.get(key), (key,)) for key in DYNAMICS[:5]}
         if not given["slow"]:
             raise fields.error(("slow",), "a system needs at least one slow variable")
@@ -114,6 +114,8 @@ class Definition:
         for key, value in given.items():
             place = ("parameters", key)
             name, own = scope.head(place)
+            if isinstance(value, list) and not own:
+                raise fields.error(place, f"expected one value; a list needs an index, as in {name}[k]")
             if own and not isinstance(value, list):
                 formulas[place] = value
                 continue

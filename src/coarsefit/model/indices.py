@@ -1,6 +1,7 @@
 """Indexed expressions: x[k - 1], sum(j, y[k, j]), and an index as a number."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -29,6 +30,12 @@ def size(indices: Iterable[Node]) -> int:
 
 def declared(body: Node, indices: Sequence[Node]) -> Node:
     return Node(ARRAY, (body, *indices)) if indices else body
+
+
+def split_key(key: str) -> tuple[str, list[str]]:
+    """y[k, j] as y, and k and j."""
+    match = re.fullmatch(r"(.*?)\s*\[(.*)\]", key)
+    return (match[1], [place.strip() for place in match[2].split(",")]) if match else (key, [])
 
 
 def element_names(name: str, indices: Sequence[Node]) -> list[str]:

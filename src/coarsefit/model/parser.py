@@ -142,6 +142,8 @@ def _why_no_place(place: Node, axis: Node) -> str:
         return f"this has more values than the limit of {MAX_LOOP:,}"
     values = tabulated(place, sorted(free(place)), {})
     whole = (abs(values) < 2**53).all() and not (values % 1).any()
+    if whole and not free(place) and not -axis.value <= values.item() < axis.value:
+        return f"this place runs from 0 to {axis.value - 1:g}"
     return "" if whole else "an index must be a whole number; round it down with floor()"
 
 

@@ -7,24 +7,17 @@ from typing import Any
 from coarsefit.errors import suggestion
 from coarsefit.model.expressions import RESERVED, SYSTEM_FUNCTIONS, Node, free, names
 from coarsefit.model.fields import Fields
-from coarsefit.model.indices import declared, index, widest_loop
+from coarsefit.model.indices import declared, index, split_key, widest_loop
 from coarsefit.model.parser import MAX_LOOP, NAME, parse
 from coarsefit.model.yaml_text import Field
 
 MAX_INDICES = 6
-_SUBSCRIPTED = re.compile(r"(.*?)\s*\[(.*)\]")
 _MAY_USE = {
     **{key: f"{key} may use parameters alone" for key in ("burn_in", "max_step", "every")},
     "truth": "a true value may use parameters alone",
     "initial": "an initial value may use parameters and slow variables",
     "term": "an estimator sees the slow variables alone, so write other values as numbers",
 }
-
-
-def split_key(key: str) -> tuple[str, list[str]]:
-    """y[k, j] as y, and k and j."""
-    match = _SUBSCRIPTED.fullmatch(key)
-    return (match[1], [place.strip() for place in match[2].split(",")]) if match else (key, [])
 
 
 class Scope:
@@ -34,6 +27,8 @@ class Scope:
         if len(sizes) > MAX_INDICES:
             raise fields.error(("indices",), f"more indices than the limit of {MAX_INDICES}")
         for name, given in sizes.items():
+            if re.search(NAME, text := fields.text(given, ("indices", name))) and not text[0].isdigit():
+                raise fields.error(("indices", name), "a size is compiled in, so write it here as a number")
             length = fields.number(given, ("indices", name))
             if not length.is_integer() or not 1 <= length <= MAX_LOOP:
                 raise fields.error(("indices", name), f"expected a whole number from 1 to {MAX_LOOP:,}, not {given}")

@@ -11,8 +11,7 @@ from coarsefit.errors import InputError, suggestion
 from coarsefit.files import PathLike, write
 from coarsefit.model.definition import DYNAMICS, Definition
 from coarsefit.model.fields import parameter_value
-from coarsefit.model.indices import size
-from coarsefit.model.scope import split_key
+from coarsefit.model.indices import size, split_key
 from coarsefit.model.yaml_text import read_yaml
 
 _BUILT_IN = Path(__file__).parent / "systems"

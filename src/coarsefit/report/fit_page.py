@@ -51,6 +51,7 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         **shown,
         form=form(estimate, "√{}"),
         has_classical=has_classical,
+        has_sites=bool(estimate.sites),
         inertial=estimate.order == 2,
         conditions="" if estimate.is_uniform else summary.conditions(estimate),
         inputs=_inline(inputs_figure(asked)) if asked.sde.held else None,

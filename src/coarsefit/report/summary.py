@@ -36,6 +36,10 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
     if sites := estimate.sites:
         lines["sites"] = f"{sites.count:,}, which share one equation"
+        if named := data.get("site_columns"):
+            lines["sites"] += ": " + ", ".join(
+                named if len(named) <= MOST_TRACKS + 4 else [*named[:MOST_TRACKS], "...", named[-1]]
+            )
     if "lone_samples" in data:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
     if "steps_used" in data:

@@ -9,8 +9,8 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import names
+from coarsefit.model.indices import split_key
 from coarsefit.model.parser import NAME
-from coarsefit.model.scope import split_key
 from coarsefit.sde.fitted import FittedSDE
 
 
@@ -23,15 +23,16 @@ def site_points(sites: Sites, x: Any) -> Array:
 
 
 def whole_drift(sde: FittedSDE, sites: Sites, x: Any) -> Array:
-    """[..., variable and then site]."""
+    """In the order of the data's columns."""
     drift = sde.drift(site_points(sites, x))
-    return np.moveaxis(drift.reshape(-1, *drift.shape[2:]), 0, -1)
+    return np.moveaxis(drift.reshape(-1, *drift.shape[2:]), 0, -1)[..., np.argsort(sites.fitted)]
 
 
 def whole_diffusion(sde: FittedSDE, sites: Sites, x: Any) -> Array:
     """With no entries between sites, which the fit does not measure."""
     blocks = np.einsum("s...ab,st->...asbt", sde.diffusion(site_points(sites, x)), np.eye(sites.count))
-    return blocks.reshape(*blocks.shape[:-4], *[len(sde.variables) * sites.count] * 2)
+    order = np.argsort(sites.fitted)
+    return blocks.reshape(*blocks.shape[:-4], len(order), len(order))[..., order[:, None], order]
 
 
 def with_indices(definition: dict[str, Any], sites: Sites) -> dict[str, Any]:

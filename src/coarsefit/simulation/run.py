@@ -83,8 +83,11 @@ class Simulation(Ensemble):
         times = np.arange(settings.samples + 1) * float(settings.dt)
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
         self._require_stable(scheme)
+        states = self.first_states()
         if self._clocks:
-            stability.require_lasting_chaos(system, self.first_states())
+            stability.require_lasting_chaos(system, states)
+        if caution := stability.unresolved(system, scheme_named(scheme), settings.step, states):
+            self.attrs["long_step"] = self.experiment["long_step"] = caution
 
     @property
     def steps(self) -> int:

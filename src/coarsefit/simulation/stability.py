@@ -1,5 +1,7 @@
 """What a check for overflow misses or misnames: an unstable step, a start outside the domain, a map that dies out."""
 
+import math
+
 import numpy as np
 
 from coarsefit.arrays import Array
@@ -7,6 +9,7 @@ from coarsefit.errors import InputError
 from coarsefit.model.expressions import Node, free, names
 from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, parts
+from coarsefit.policy import TOLERANCE
 from coarsefit.simulation.equations import Equations, indices_of, named_rows
 from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.simulation.schemes.scheme import Scheme
@@ -54,6 +57,24 @@ def is_suspect(system: System, scheme: Scheme, step: float, steps: int, state: A
     return bool(steps * excess.max(initial=0) > np.log(MAGNIFICATION))
 
 
+@np.errstate(all="ignore")
+def unresolved(system: System, scheme: Scheme, step: float, states: Array) -> str:
+    """A scheme that is stable at any step gives no other sign that the step has passed over a relaxation."""
+    equations, variables = Equations(system), parts(system).variables
+    rates = named_rows(equations.indices, equations.each(scheme.exact_rates(equations.parts), states))
+    for variable in variables:
+        # Of indexed modes the slowest matters most.
+        z = step * float(np.median(-rates[variable.name], axis=-1).min())
+        fed = [one.name for one in variables if one is not variable and variable.name in names(one.drift)]
+        if variable.noise and fed and z > 0 and (excess := z / 2 / np.tanh(z / 2)) > 1 + TOLERANCE:
+            return (
+                f"The step {step:g} is {z:.3g} times the relaxation time of {variable.name}. That is stable, but the "
+                f"noise that {variable.name} passes on to {fed[0]} comes out about {excess:.2g} times too large. "
+                f"For 1%, simulate with {math.ceil(3 * z)} times the --substeps."
+            )
+    return ""
+
+
 def fastest_rate(system: System, states: Array) -> float:
     """Of the drift, at any of the states [row, lane]."""
     rates = (_explicit_rates(Equations(system), SCHEMES["euler"], state) for state in states.T)
@@ -85,11 +106,17 @@ def require_lasting_chaos(system: System, state: Array) -> None:
     for _ in range(ITERATIONS):
         x = equations.mapped(x)
     nudged = x + 1e-9 * np.arange(1, x.shape[1] + 1)
-    resting = (equations.mapped(x) == x) & (state[: equations.rows] != x)
+    resting = equations.mapped(x) == x
     for _ in range(ITERATIONS // 4):
         nudged = equations.mapped(nudged)
     collapsed = named_rows(equations.indices, resting & ~(np.abs(nudged - x) < 1e-3))
+    unmoved = named_rows(equations.indices, state[: equations.rows] == x)
     for variable in equations.parts.fast:
+        if variable.map and (collapsed[variable.name] & unmoved[variable.name]).mean() > 0.5:
+            raise InputError(
+                f"{system.name}: {variable.name} starts at a point that its map keeps but repels from; give it an "
+                '`initial` such as "uniform(0, 1)"'
+            )
         if variable.map and collapsed[variable.name].mean() > 0.5:
             raise InputError(
                 f"{system.name}: the map of {variable.name} is chaotic, but rounding to binary brings its orbits to "

@@ -10,8 +10,8 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError, one_of, whole_number
 from coarsefit.model.expressions import evaluate, number
+from coarsefit.model.indices import split_key
 from coarsefit.model.parser import parse, split_list
-from coarsefit.model.scope import split_key
 from coarsefit.simulation.streams import splitmix, unit_interval
 
 MAX_STARTS = 1_000_000
@@ -123,5 +123,7 @@ def _latin_hypercube(ranges: list[Range]) -> Array:
     count = ranges[0].points
     keys = unit_interval(splitmix(splitmix(np.arange(1, 1 + count * len(ranges), dtype=np.uint64))))
     cells = keys.reshape(len(ranges), count).argsort(axis=1, kind="stable").T
+    # Off the cells' middles, or two particles would often start at one place.
+    within = (keys * 2**26 % 1).reshape(count, -1)
     low, high = np.array([one[:2] for one in ranges]).T
-    return low + (high - low) * (cells + 0.5) / count
+    return low + (high - low) * (cells + within) / count

@@ -8,7 +8,7 @@ from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv
 
 HEAD = ["system", "run at", "paper's estimator", "auto"]
-LIMITS_HEAD = ["system", "run at", "worst coefficient", "its error", "largest s.e.", "within 1% or 2 s.e."]
+LIMITS_HEAD = ["system", "run at", "worst coefficient", "its error", "largest s.e.", "within 1% or 2 s.e.", "warnings"]
 CLOSE, SIGMAS = 0.01, 2
 
 
@@ -47,11 +47,12 @@ def distances(results: Path, experiments: dict[str, list[str]]) -> list[list[str
             scale = abs(truth) or largest
             found.append((abs(value - truth) / scale, math.hypot(stderr, doubt) / scale, row["parameter"]))
         if not found:
-            table.append([*cells, "no true value, or not run", "", "", ""])
+            table.append([*cells, "no true value, or not run", "", "", "", ""])
             continue
         (error, noise, worst), close = max(found), sum(e <= max(CLOSE, SIGMAS * n) for e, n, _ in found)
         widest = max(noise for _, noise, _ in found)
-        table.append([*cells, worst, f"{error:.1%} ± {noise:.1%}", f"{widest:.1%}", f"{close} of {len(found)}"])
+        codes = ", ".join(dict.fromkeys(" ".join(row["warnings"] for row in own).split()))
+        table.append([*cells, worst, f"{error:.1%} ± {noise:.1%}", f"{widest:.1%}", f"{close} of {len(found)}", codes])
     return table
 
 

@@ -89,6 +89,7 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
         runs = [_run(name, _at_point(experiment, system, point), system, point, quick) for point in points]
         if not runs or len({run.point for run in runs}) < len(runs):
             raise InputError("the sweep is empty or has the same point twice")
+        _require_distinct_steps(runs)
         if key := experiment.order_in:
             if any(set(run.sweep) - {"substeps", "dt", "h", "paths", "N", "seeds"} != {key} for run in runs):
                 raise InputError(f"order_in: sweep {key!r}, and besides it only the step or the number of paths")
@@ -99,6 +100,17 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
     except InputError as error:
         raise InputError(f"config: {place}: {with_config_keys(str(error)).removeprefix('config: ')}") from None
     return runs
+
+
+def _require_distinct_steps(runs: list[Run]) -> None:
+    seen: dict[str, Run] = {}
+    for run in runs:
+        other = seen.setdefault(sweep_label(run.sweep | {"substeps": str(run.settings.substeps)}), run)
+        if other is not run:
+            raise InputError(
+                f"the points {sweep_label(other.sweep)} and {sweep_label(run.sweep)} would both take "
+                f"{run.settings.substeps} substeps, to meet the system's max_step or maps; sweep more than that"
+            )
 
 
 def _check_limits(experiment: Experiment, runs: list[Run]) -> None:

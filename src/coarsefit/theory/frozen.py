@@ -11,7 +11,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import RunError
 from coarsefit.model.expressions import evaluate, free
-from coarsefit.model.scope import split_key
+from coarsefit.model.indices import split_key
 from coarsefit.model.system import System, dynamics, parts
 from coarsefit.policy import ERRORS, FAR
 from coarsefit.simulation.equations import clocks

@@ -1,4 +1,4 @@
-"""coarsefit.homogenise: f and g from the fast dynamics alone, as a check on a fit that shares no step with it."""
+"""f and g from the fast dynamics alone, as a check on a fit that shares no step with it."""
 
 import textwrap
 from collections.abc import Mapping
@@ -12,15 +12,13 @@ from coarsefit.errors import InputError, whole_number
 from coarsefit.model.basis.basis import PART_NAMES, Basis
 from coarsefit.model.basis.features import column_norms
 from coarsefit.model.basis.naming import Component, function_name, numbered
-from coarsefit.model.basis.terms import Term, Terms
-from coarsefit.model.coarse import coefficient_names, study_basis
+from coarsefit.model.basis.terms import Term
+from coarsefit.model.coarse import coefficient_names
 from coarsefit.model.expressions import evaluate
-from coarsefit.model.scope import split_key
+from coarsefit.model.indices import split_key
 from coarsefit.model.system import System, parts
 from coarsefit.policy import ERRORS, TOLERANCE
-from coarsefit.simulation.api import thread_count
 from coarsefit.simulation.stability import require_defined
-from coarsefit.simulation.starts import are_stationary, as_starts
 from coarsefit.text import aligned
 from coarsefit.theory.frozen import Frozen, Samples, slope_of_covariance
 
@@ -71,29 +69,6 @@ class Homogenised:
             *(textwrap.wrap(f"note: {note}", 100, subsequent_indent="  ") for note in self.notes),
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-def homogenise(
-    system: Any,
-    *,
-    starts: Any = None,
-    drift: Terms | None = None,
-    diffusion: Terms | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    paths: int | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-) -> Homogenised:
-    """The f and g that a system's fast variables make at each of the `starts`, and the terms' coefficients in them.
-
-    The terms are by default those of the system's `coarse` section. No estimator and no true value is used.
-    """
-    loaded = System.load(system).with_parameters(parameters or {})
-    if are_stationary(starts):
-        raise InputError("theory takes ranges or points as its starts; simulate a long run, and pass points from it")
-    usual = "-2:2:9" if len(loaded.variables) == 1 else "-2:2:24:scattered"
-    points = as_starts(usual if starts is None else starts, loaded.variables, loaded.parameters)
-    return homogenised_at(loaded, study_basis(loaded, drift, diffusion), points, paths, seed, thread_count(threads))
 
 
 def require_theory(system: System, basis: Basis) -> None:

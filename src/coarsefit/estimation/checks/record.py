@@ -18,6 +18,12 @@ FEWEST_RELAXATIONS = 25
 COMPARED_PATHS, TESTED_VALUES = 100, 1_000_000
 
 
+def long_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """As the simulator noted it."""
+    if "long_step" in dataset.facts:
+        yield Diagnostic("long-step", dataset.facts["long_step"])
+
+
 def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """Error bars take the starts to be independent."""
     first = dataset.ensembles()[0]

@@ -5,14 +5,13 @@ from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
-from coarsefit.model.basis.naming import Component, numbered, positional
+from coarsefit.model.basis.naming import MAX_DIMENSION, Component, numbered, positional
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.spline import Axis, Spline, size
 from coarsefit.model.basis.terms import SPLINE, Term
 from coarsefit.model.expressions import Node, render
 from coarsefit.model.parser import parse
 
-MAX_DIMENSION = 10
 MAX_POSITIONS = 3
 TIME = "t"
 PART_NAMES = {1: "drift", 2: "diffusion"}

@@ -7,6 +7,7 @@ from coarsefit.errors import InputError
 from coarsefit.model.expressions import FUNCTIONS, RESERVED, Node, symbol
 from coarsefit.model.parser import ELEMENT, NAME
 
+MAX_DIMENSION = 10
 # (a,) is a component of f, and (a, b) with a <= b an entry of g.
 Component = tuple[int, ...]
 

@@ -12,11 +12,11 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from coarsefit.errors import InputError, suggestion
+from coarsefit.model.basis.site_columns import families_in
 from coarsefit.model.basis.terms import Clause, Terms, clauses
 from coarsefit.model.expressions import SYSTEM_FUNCTIONS, Node, free
-from coarsefit.model.indices import declared, element_names, index, reference, shape, size, tabulated
+from coarsefit.model.indices import declared, index, reference, shape, size, split_key, tabulated
 from coarsefit.model.parser import NAME, parse
-from coarsefit.model.scope import split_key
 
 if TYPE_CHECKING:
     from coarsefit.arrays import Array
@@ -28,10 +28,11 @@ _INDEXED = rf"\[[^\]]*\b{NAME}"
 
 @dataclass(frozen=True)
 class Sites:
-    families: dict[str, list[int]]  # the data's columns in turn: each name with its shape
+    families: dict[str, list[int]]  # each of the data's variables, with its shape
     indices: dict[str, int]
     variables: list[str]
     inputs: list[str]
+    order: list[int]  # the data's column for each element of the families; empty if they stand in that order
 
     @property
     def own(self) -> list[Node]:
@@ -61,10 +62,17 @@ class Sites:
         edges = [0, *accumulate(map(size, self._axes.values()))]
         return dict(zip(self.families, map(range, edges, edges[1:])))
 
+    @property
+    def fitted(self) -> list[int]:
+        """The data's column for each site of each variable."""
+        own = (column for name in self.variables for column in self.columns[split_key(name)[0]])
+        return [self.order[column] if self.order else column for column in own]
+
     def local(self, x: "Array") -> "Array":
         """[argument, site, ...] of x[column, ...]."""
         import numpy as np
 
+        x = x[self.order] if self.order else x
         rows = np.ascontiguousarray(x.reshape(len(x), -1), float)
         values = {name: rows[at.start : at.stop].reshape(*self.families[name], -1) for name, at in self.columns.items()}
         found = np.empty((len(self.nodes), self.count, rows.shape[1]))
@@ -73,7 +81,7 @@ class Sites:
         return found.reshape(*found.shape[:2], *x.shape[1:])
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("families", "indices", "variables", "inputs")}
+        return {key: getattr(self, key) for key in ("families", "indices", "variables", "inputs", "order")}
 
 
 def have_indices(given: Iterable[Terms | None]) -> bool:
@@ -81,26 +89,32 @@ def have_indices(given: Iterable[Terms | None]) -> bool:
 
 
 def sites_of(given: Sequence[Terms | None], columns: Sequence[str], width: int) -> Sites | None:
-    """None for terms without indices. Columns that are not named x[0], x[1] and so on are one indexed variable."""
+    """None for terms without indices."""
     if not have_indices(given):
         return None
     stated = _clauses(given)
     texts = _texts(stated)
     used = list(dict.fromkeys(name for text in texts for name in re.findall(rf"\b({NAME})\s*\[", text)))
-    families = _families(columns) if any(split_key(name)[1] for name in columns) else {used[0]: [width]}
+    families, order = families_in(columns or [str(column) for column in range(width)], used)
     for name in used:
-        if name not in families:
+        if families.get(name) == [1]:
+            raise InputError(
+                f"the terms use {name}[...], and the data have only one site. Give each site a column; an array has "
+                "the shape (time, site), or (start, path, time, site)"
+            )
+        if not families.get(name):
             raise InputError(
                 f"the terms use {name}[...], and the data have no such columns{suggestion(name, families)}"
             )
     variables = list(dict.fromkeys(key for clause in stated for key in clause.variables)) or _implied(texts, families)
     indices = _own_indices(variables, families)
+    variables.sort(key=lambda variable: list(families).index(split_key(variable)[0]))
     for summed in (name for text in texts for name in re.findall(rf"\bsum\s*\(\s*({NAME})", text)):
         indices.setdefault(summed, _length_for(summed, texts, families))
     wanted = {name for text in texts for name in _references(text, {*families, *indices})}
     if len(inputs := sorted(wanted.difference(variables))) > MAX_INPUTS:
         raise InputError(f"the terms refer to more neighbours and sums than the limit of {MAX_INPUTS}")
-    sites = Sites(families, indices, variables, inputs)
+    sites = Sites(families, indices, variables, inputs, order * (order != sorted(order)))
     for text, node in zip(inputs, sites.nodes[len(variables) :]):
         for loose in sorted(free(node).difference(sites.own)):
             raise InputError(f"the terms: in {text}, {loose.name} is not an index of {variables[0]}; sum over it")
@@ -113,17 +127,6 @@ def _clauses(given: Iterable[Terms | None]) -> list[Clause]:
 
 def _texts(stated: Iterable[Clause]) -> list[str]:
     return [text.rpartition("=")[2] for clause in stated for text in (*clause.variables, *clause.texts)]
-
-
-def _families(columns: Sequence[str]) -> dict[str, list[int]]:
-    keys = [(name, places if "".join(places).isdecimal() else []) for name, places in map(split_key, columns)]
-    firsts = {name: [int(place) for place in places] for name, places in reversed(keys)}
-    families = {name: [int(place) - first + 1 for place, first in zip(places, firsts[name])] for name, places in keys}
-    expected = [e for name, own in families.items() for e in element_names(name, [index("", n) for n in own])]
-    for column, wanted in zip([*columns, "nothing"], [*expected, "nothing"]):
-        if "[" in wanted + column and column.replace(" ", "") != wanted:
-            raise InputError(f"indexed columns must stand in order from 0, and {column} stands where {wanted} should")
-    return families
 
 
 def _implied(texts: Sequence[str], families: Mapping[str, list[int]]) -> list[str]:
@@ -144,7 +147,12 @@ def _own_indices(variables: Sequence[str], families: Mapping[str, list[int]]) ->
     for other, places in map(split_key, variables):
         if other not in families:
             raise InputError(f"the terms: unknown variable {other!r}{suggestion(other, families)}")
-        plain = len(set(places)) == len(families[other]) and all(re.fullmatch(NAME, place) for place in places)
+        if len(places) != len(families[other]):
+            hint = "; name a lattice's columns as in u[0,0], u[0,1]" * (len(places) > 1)
+            raise InputError(
+                f"the terms: {other} has {len(families[other])} index(es) in the data, not {len(places)}{hint}"
+            )
+        plain = len(set(places)) == len(places) and all(re.fullmatch(NAME, place) for place in places)
         if not plain or (places, families[other]) != (own, families[name]):
             raise InputError(
                 f"the equations of {', '.join(variables)} cannot be shared by the same sites; give each variable the "

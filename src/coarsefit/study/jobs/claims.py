@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from coarsefit.io.sheet import write_csv
+from coarsefit.model.symbols import in_letters
 from coarsefit.study.estimates import read_estimates
 from coarsefit.study.verdicts import VERDICTS, Finding, criterion, findings
 
@@ -21,14 +22,16 @@ def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) 
         return VERDICTS.index(finding.verdict(sigmas)), finding.strain
 
     worst: list[Finding] = []
+    stated: list[Finding] = []
     for check in claim["checks"]:
         found = findings(frame, check, f"claims.{name}")
         for parameter in dict.fromkeys(finding.parameter for finding in found):
             worst.append(max((finding for finding in found if finding.parameter == parameter), key=badness))
-    # Numbers that the claim gives are each answered; else the finding that decides it stands for all.
-    shown = worst if all(check["target"] for check in claim["checks"]) else [max(worst, key=badness)]
+        stated += [] if check["ours"] else [max(found, key=badness)]
+    # Numbers that the claim gives are each answered, and so is whatever decides it.
+    shown = worst if all(check["target"] for check in claim["checks"]) else [*stated, max(worst, key=badness)]
     return claim | {
-        "ours": ", ".join(finding.brief for finding in shown),
+        "ours": ", ".join(dict.fromkeys(in_letters(finding.brief) for finding in shown)),
         "id": name,
         "measured": "; ".join(dict.fromkeys(finding.text for finding in worst)),
         "verdict": VERDICTS[max(badness(finding)[0] for finding in worst)],
