@@ -18,7 +18,7 @@ def test_every_released_name_argument_flag_and_key_is_still_there(listing):
     def is_alike(name, was, now):
         # Terms that repeat have a huge condition number or none, as the processor happens to round.
         rounding = name.endswith("_condition") and {was, now} == {"float", "NoneType"}
-        return rounding or (was, now) == ("required", "None")
+        return rounding or was.replace("required", "None") == now
 
     kept = {
         name: was if is_alike(name, was, present.get(name)) else present.get(name) for name, was in released.items()
