@@ -38,7 +38,7 @@ def pin_pip(target: Path, *wanted: str) -> None:
 def main() -> None:
     try:
         for file in sorted([*ROOT.glob("envs/*.yaml"), *ROOT.glob("examples/*/*.yaml")]):
-            if file.name != "config.yaml":
+            if "dependencies" in yaml.safe_load(file.read_text()):
                 pin_conda(file)
     except CondaTrouble as trouble:
         sys.exit(f"error: {trouble}")

@@ -23,10 +23,10 @@ from coarsefit.model.coarse import study_basis, term_texts
 from coarsefit.simulation.starts import as_starts
 from coarsefit.study.logged import processor
 
-DT, BIAS = 0.01, 0.01
-# Between these a bias is clear of the noise, and still follows its power of the step.
-FITTED = 0.025, 0.12
-TIMED_PATHS, ROUNDS = 2048, 3
+DT, BIAS = 0.02, 0.01
+# Our own schemes are quick enough to be measured on this many times the paths.
+MORE_PATHS = 4
+TIMED_PATHS, TIMED_LENGTH, ROUNDS = 512, 4, 3
 PEERS = {"Heun": diffrax.Heun, "ShARK": diffrax.ShARK, "SRA1": diffrax.SRA1}
 Runner = Callable[[int, int], Any]  # of the substeps and the paths from each start
 
@@ -41,8 +41,8 @@ class Case(NamedTuple):
 
 CASES = {
     "taylor_green": Case("-2:2:4,-2:2:4", 30_000, 0.1, 0.3, 60),
-    "burgers": Case([-2, -1, -0.5, *[0] * 10, 0.5, 1, 2], 30_000, 0.02, 0.2, 150),
-    "potential_1d": Case("-2:2:16", 80_000, 0.1, 0.4, 40),
+    "burgers": Case([-2, -1, -0.5, *[0] * 10, 0.5, 1, 2], 30_000, 0.02, 0.2, 300),
+    "potential_1d": Case("-2:2:16", 80_000, 0.1, 0.4, 60),
 }
 
 
@@ -78,21 +78,21 @@ def fitted(system: coarsefit.System, case: Case, run: Any) -> tuple[Array, Array
     return found.values, found.stderr
 
 
-def substeps_for_bias(bias_at: Callable[[int], tuple[Array, Array]], order: int) -> int:
-    """From each coefficient's bias over a ladder of steps, fitted as a power of the step."""
-    rungs = []
-    for substeps in ladder(1000):
+def substeps_for_bias(bias_at: Callable[[int], tuple[Array, Array]]) -> float:
+    """Where the bias falls below the mark for good: a coarse step may meet it by chance, as the bias changes sign."""
+    above, below = (1, BIAS), list[tuple[int, float]]()
+    for substeps in ladder(2000):
         try:
             bias, noise = bias_at(substeps)
         except coarsefit.CoarsefitError:
-            continue
+            bias = noise = np.ones(1)
         print(f"  {substeps} substeps: {np.round(100 * bias, 2)} % +- {np.round(100 * noise, 2)}", flush=True)
-        if (worst := np.abs(bias).max()) < FITTED[1]:
-            rungs.append((substeps**-order / noise, bias / noise))
-        if worst < FITTED[0] and len(rungs) > 1:
+        if (worst := float(np.abs(bias).max())) > BIAS:
+            above, below = (substeps, worst), []
+        elif len(below := [*below, (substeps, worst)]) > 1:
             break
-    powers, biases = np.transpose(rungs, (1, 0, 2))
-    return math.ceil((np.abs((powers * biases).sum(axis=0) / (powers**2).sum(axis=0)).max() / BIAS) ** (1 / order))
+    (coarse, over), (fine, under) = above, below[0]
+    return coarse * (fine / coarse) ** (math.log(over / BIAS) / math.log(over / under))
 
 
 def least_seconds(runs: dict[str, Callable[[], Any]]) -> dict[str, float]:
@@ -108,28 +108,37 @@ def least_seconds(runs: dict[str, Callable[[], Any]]) -> dict[str, float]:
 
 def compared(name: str) -> list[str]:
     system, case = prepared(name), CASES[name]
-    exact, doubt = fitted(system, case, ours(system, case, "second-order", case.reference, 4 * case.paths))
+    exact, doubt = fitted(system, case, ours(system, case, "second-order", case.reference, 2 * MORE_PATHS * case.paths))
     # A coefficient that is zero, or too noisy to show 1%, cannot set the step.
-    judged = 2 * doubt < BIAS * np.abs(exact)
-    runners: dict[str, Runner] = {s: partial(ours, system, case, s) for s in ("euler", "second-order")}
-    runners |= {solver: peer(system, case, solver) for solver in PEERS}
+    judged = doubt < 0.15 * BIAS * np.abs(exact)
+
+    def runner(scheme: str, case: Case) -> Runner:
+        return peer(system, case, scheme) if scheme in PEERS else partial(ours, system, case, scheme)
 
     def bias_at(scheme: str, substeps: int) -> tuple[Array, Array]:
-        values, errors = fitted(system, case, runners[scheme](substeps, case.paths))
+        run = runner(scheme, case)(substeps, case.paths * (1 if scheme in PEERS else MORE_PATHS))
+        values, errors = fitted(system, case, run)
         return (values[judged] / exact[judged] - 1), np.hypot(errors, doubt)[judged] / np.abs(exact[judged])
 
-    chosen = {}
-    for scheme in runners:
+    needed = {}
+    for scheme in ("euler", "second-order", *PEERS):
         print(name, scheme, flush=True)
-        chosen[scheme] = substeps_for_bias(partial(bias_at, scheme), 1 if scheme == "euler" else 2)
-    timed = {scheme: partial(runners[scheme], chosen[scheme], TIMED_PATHS) for scheme in runners}
+        needed[scheme] = substeps_for_bias(partial(bias_at, scheme))
+    long = case._replace(t=TIMED_LENGTH)
+    timed = {scheme: partial(runner(scheme, long), math.ceil(count), TIMED_PATHS) for scheme, count in needed.items()}
     seconds = least_seconds({scheme: lambda run=run: run().x for scheme, run in timed.items()})  # type: ignore[misc]
-    best, cells = min(PEERS, key=seconds.__getitem__), [f"`{name}`"]
-    for scheme in ("euler", "second-order"):
-        bias, noise = bias_at(scheme, chosen[scheme])
-        cells.append(f"{DT / chosen[scheme]:.2g} ({np.abs(bias).max():.1%} ± {noise[np.abs(bias).argmax()]:.1%})")
-    ratios = (f"{seconds[scheme] / seconds['euler']:.2g}" for scheme in ("second-order", best))
-    return [*cells, next(ratios), f"{best}, {DT / chosen[best]:.2g}", next(ratios)]
+    seconds = {scheme: seconds[scheme] * count / math.ceil(count) for scheme, count in needed.items()}
+    best = min(PEERS, key=seconds.__getitem__)
+    step = {scheme: f"{DT / count:.2g}" for scheme, count in needed.items()}
+    ratio = {scheme: f"{own / seconds['euler']:.2g}" for scheme, own in seconds.items()}
+    return [
+        f"`{name}`",
+        step["euler"],
+        step["second-order"],
+        ratio["second-order"],
+        f"{best}, {step[best]}",
+        ratio[best],
+    ]
 
 
 def ring(slow: int) -> dict[str, Any]:
@@ -166,6 +175,6 @@ if __name__ == "__main__":
         head = ["variables", "time to compile", "Euler, for each variable", "second-order, for each variable"]
         publish("performance.md", "sizes", head, against_size(), source)
     if "sizes" not in sys.argv:
-        head = ["system", "Euler's step (bias)", "second-order's step (bias)", "its time ÷ Euler's"]
+        head = ["system", "Euler's step", "second-order's step", "its time ÷ Euler's"]
         head += ["diffrax's best, and its step", "its time ÷ Euler's"]
         publish("performance.md", "schemes", head, [compared(name) for name in CASES], source)
