@@ -16,7 +16,8 @@ experiments:
   burgers3: {<<: *modes, system: burgers, label: 3 modes, scheme: second-order, substeps: 13}
   kuramoto_sivashinsky: {<<: *modes, system: kuramoto_sivashinsky.yaml, label: "", starts: "-4:4:15", dt: 0.001}
   chaotic_map: {system: chaotic_map.yaml, m: 30, paths: 1000, t: 0.5, dt: 0.0025}
-  small_mass: {system: small_mass.yaml, m: 30, paths: 4000, t: 0.5, dt: 0.0025}
+  small_mass: &mass {system: small_mass.yaml, label: ε = 0.025, m: 30, paths: 3000, t: 0.5, dt: 0.0025}
+  larger_mass: {<<: *mass, label: ε = 0.05, parameters: {eps: 0.05}}
 
 headline: [lorenz96, kac_zwanzig, burgers32, kuramoto_sivashinsky, chaotic_map, small_mass]
 
@@ -45,12 +46,17 @@ figures:
     panels: {<<: *errors, experiment: chaotic_map}
   small_mass:
     title: The drift that a gradient of friction adds
-    caption: Against the Smoluchowski-Kramers limit. Without the added drift A would be a third larger.
-    panels: {<<: *errors, experiment: small_mass}
+    caption: >-
+      auto against the Smoluchowski-Kramers limit. Without the added drift A would be a third larger. At the larger mass
+      σb is still off: far out the friction is low, and the velocity no longer relaxes quickly beside the position.
+    panels: {<<: *errors, experiment: [larger_mass, small_mass], estimator: auto}
 
 claims:
   B1:
     claim: "Lorenz 96: five shared coefficients agree with the frozen fast dynamics"
+    note: >-
+      The slope of the noise is only 2% of g for each unit of x. Each side knows it to about 4%, which cannot decide a bound
+      of 5%; the figure shows whether it is within its error bar.
     figures: lorenz96
     checks: &close {experiment: lorenz96, estimator: auto, at_most: 0.05}
   B2:

@@ -1,5 +1,5 @@
 description: A particle of small mass in a harmonic trap, whose friction falls away from the centre
-parameters: {k: 1, b: 0.25, T: 0.5, eps: 0.05}
+parameters: {k: 1, b: 0.25, T: 0.5, eps: 0.025}
 define:
   friction: "1/(1 + b*x^2)"
 slow:

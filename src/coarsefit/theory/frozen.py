@@ -4,12 +4,14 @@ Each slow x is x0 + δ·Z, where Z sums x's own drift and noise. At δ = 0 the m
 its variance as g. The response of that mean to δ is the drift that x's own fluctuations add. See docs/method.md.
 """
 
+from contextlib import suppress
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.errors import RunError
+from coarsefit.errors import BlowUp, RunError
 from coarsefit.model.expressions import evaluate, free
 from coarsefit.model.indices import split_key
 from coarsefit.model.system import System, dynamics, parts
@@ -26,7 +28,7 @@ NUDGES = (1 / 256, 1 / 4)
 RESOLUTION = {"second-order": 0.1, "rk4": 0.3}
 # Slopes at two lags are the same if they differ by less than this, or than their noise.
 SETTLED = 0.01
-LAGS, PILOT_SHARE, MOST_LAG_STEPS = 8, 8, 2**17
+SAMPLES, PILOT_SHARE, MOST_LAG_STEPS = 16, 8, 2**17
 
 
 class Samples(NamedTuple):
@@ -41,6 +43,26 @@ def slope_of_covariance(first: Array, second: Array) -> Array:
     """From scaled increments [start, path, lag, ...]: the growth of the covariance from one lag to two."""
     across = first[:, :, 1:] * second[:, :, :-1] + first[:, :, :-1] * second[:, :, 1:]
     return (first * second).mean(axis=2) + across.mean(axis=2)
+
+
+def _has_settled(sums: Array) -> bool:
+    """Of Z [start, path, time, site], both on average and point by point, where rises and falls cannot cancel."""
+    slopes = []
+    for every in (1, 2, 4):
+        changes = np.diff(sums[:, :, ::every], axis=2)
+        changes -= changes.mean(axis=(1, 2), keepdims=True)
+        slopes.append(slope_of_covariance(changes, changes) / every)
+    # What is only rounding beside Z itself does not count.
+    scale = np.abs(slopes).mean(axis=(0, 2))[:, None] + 1e-20 * (sums**2).mean(axis=(1, 2))[:, None] + 1e-300
+    for first, second in combinations(slopes, 2):
+        rises, paths = (second - first) / scale, sums.shape[1]
+        by_path, chance = rises.mean(axis=(0, 2)), rises.var(axis=1, ddof=1) / paths
+        if abs(by_path.mean()) > max(SETTLED, ERRORS * by_path.std() / paths**0.5):
+            return False
+        excess = np.mean(rises.mean(axis=1) ** 2 - chance)
+        if excess > max(SETTLED**2, ERRORS * np.sqrt(2 * np.sum(chance**2)) / chance.size):
+            return False
+    return True
 
 
 class Frozen:
@@ -63,15 +85,22 @@ class Frozen:
         return Simulation(System(dynamics(self._system) | {"burn_in": 0}), settings).first_states()
 
     def sample(self) -> Samples:
-        steps = self._lag_in_steps()
-        lag, idle = steps * self.step, np.zeros_like(self._starts)
-        changes = np.diff(self._gathered(steps, LAGS, self._paths, idle, 0), axis=2)
+        rough = self._settled_run(4 * self._shortest, self._pilot_paths, sensing=True)[0]
+        shortest, sums = self._settled_run(rough, self._paths, sensing=False)
+        steps, changes = 2 * shortest, np.diff(sums[:, :, ::2], axis=2)
+        lag = steps * self.step
         averaged = changes.mean(axis=(1, 2)) / lag
-        small, large = (
-            self._response(steps, self._pilot_paths, averaged, nudge).var(axis=1).mean() for nudge in NUDGES
-        )
-        response = self._response(steps, self._paths, averaged, NUDGES[bool(small > FAR * large)])
+        response = self._response(steps, self._paths, averaged, self._nudge(steps, averaged))
         return Samples(changes.mean(axis=2) / lag + response, (changes - averaged[:, None, None] * lag) / lag**0.5, lag)
+
+    def _nudge(self, steps: int, averaged: Array) -> float:
+        # Under a negative nudge a restoring force repels, which a large one may not survive.
+        with suppress(RunError):
+            small, large = (
+                self._response(steps, self._pilot_paths, averaged, own).var(axis=1).mean() for own in NUDGES
+            )
+            return NUDGES[bool(small > FAR * large)]
+        return NUDGES[0]
 
     def _response(self, steps: int, pairs: int, averaged: Array, nudge: float) -> Array:
         """Without its mean Z stays small, and the response has no part that grows with time."""
@@ -79,24 +108,16 @@ class Frozen:
         slopes = np.diff(above - below, axis=2)[:, :, 1] / (2 * nudge * steps * self.step)
         return (slopes[:, ::2] + slopes[:, 1::2]) / 2
 
-    def _lag_in_steps(self) -> int:
-        """Doubled until the variance grows at one rate over three lags in a row. The second of them is taken."""
-        steps, paths = 4 * self._shortest, self._pilot_paths
+    def _settled_run(self, steps: int, paths: int, sensing: bool) -> tuple[int, Array]:
+        """Z at a lag that is doubled until the variance grows at one rate over it, and over the next two."""
         while steps <= MOST_LAG_STEPS:
-            sums, slopes = self._gathered(steps, 16, paths, np.zeros_like(self._starts), 0, sensing=True), []
-            for every in (1, 2, 4):
-                changes = np.diff(sums[:, :, ::every], axis=2)
-                changes -= changes.mean(axis=(1, 2), keepdims=True)
-                slopes.append(slope_of_covariance(changes, changes) / every)
-            scale = np.abs(slopes).mean(axis=(0, 2), keepdims=True) + 1e-20 * (sums**2).mean(axis=(1, 2))[:, None]
-            rises = np.diff(slopes, axis=0) / np.where(scale > 0, scale, 1)
-            by_path = np.stack([own.mean(axis=(1, 3)) for own in np.split(rises, self._edges(), axis=3)])
-            if (np.abs(by_path.mean(axis=2)) <= SETTLED + ERRORS * by_path.std(axis=2) / paths**0.5).all():
-                return 2 * steps
+            sums = self._gathered(steps, SAMPLES, paths, np.zeros_like(self._starts), 0, sensing)
+            if all(map(_has_settled, np.split(sums, self._edges(), axis=3))):
+                return steps, sums
             steps *= 2
         raise RunError(
             f"with the slow variables frozen, the fast ones of {self._system.name} still remember their past after "
-            f"{16 * MOST_LAG_STEPS:,} steps of {self.step:g}. Homogenisation needs them to forget it"
+            f"{SAMPLES * MOST_LAG_STEPS:,} steps of {self.step:g}. Homogenisation needs them to forget it"
         )
 
     def _edges(self) -> list[int]:
@@ -111,8 +132,14 @@ class Frozen:
         stream = "theory " + ("lag" if sensing else "response" if nudge else "mean")
         sampling = "antithetic" if nudge else "plain"
         settings = Settings(starts, paths, lags * lag, lag, self._seed, self.scheme, steps, sampling, stream)
-        system = self._auxiliary(nudge, lag * (4 if sensing else 1), sensing)
-        return Simulation(system, settings, self._threads).x[..., : mean.shape[1]].copy()
+        system = self._auxiliary(nudge, lag * (1 if nudge else 4), sensing)
+        try:
+            return Simulation(system, settings, self._threads).x[..., : mean.shape[1]].copy()
+        except BlowUp:
+            raise RunError(
+                f"with the slow variables frozen, the fast ones of {system.name} blew up at steps of {self.step:g}. "
+                "State a shorter `max_step` in its file, or choose --starts at which they stay bounded"
+            ) from None
 
     def _auxiliary(self, nudge: float, wait: float, sensing: bool) -> System:
         """When `sensing` how long the fast variables are felt, a noise's size counts as drift, and so hides nothing."""
