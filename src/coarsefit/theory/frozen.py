@@ -90,8 +90,13 @@ class Frozen:
         steps, changes = 2 * shortest, np.diff(sums[:, :, ::2], axis=2)
         lag = steps * self.step
         averaged = changes.mean(axis=(1, 2)) / lag
-        response = self._response(steps, self._paths, averaged, self._nudge(steps, averaged))
-        return Samples(changes.mean(axis=2) / lag + response, (changes - averaged[:, None, None] * lag) / lag**0.5, lag)
+        nudge, by_path = self._nudge(steps, averaged), changes.mean(axis=2) / lag
+        drift = by_path + self._response(steps, self._paths, averaged, nudge)
+        # The error of the averaged drift also passes into the response, and so counts among each path's.
+        shift = by_path.std(axis=1)
+        moved, still = (self._response(steps, self._pilot_paths, averaged + own, nudge) for own in (shift, 0))
+        drift += ((moved - still).mean(axis=1) / np.where(shift > 0, shift, 1))[:, None] * (by_path - averaged[:, None])
+        return Samples(drift, (changes - averaged[:, None, None] * lag) / lag**0.5, lag)
 
     def _nudge(self, steps: int, averaged: Array) -> float:
         # Under a negative nudge a restoring force repels, which a large one may not survive.
