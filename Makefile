@@ -11,7 +11,7 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study test test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
+.PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps
 
 setup: $(READY)
@@ -33,6 +33,16 @@ reference: setup
 # Each core has a worker, so further BLAS threads would only wait for each other.
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+
+# Its own environment, in which each dependency is pinned to its lower bound.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tools/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable '.[workflow,dev]'
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal $(ARGS)
+
+fuzz: setup
+	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python tools/fuzz.py $(ARGS)
 
 test-conda: setup
 	$(BIN)/pytest -m conda

@@ -57,8 +57,13 @@ def one_of(value: object, known: Iterable[str], name: str) -> None:
         raise InputError(f"unknown {name} {value!r}{suggestion(str(value), choices)}")
 
 
+def is_number(value: object) -> bool:
+    """NumPy counts a length of time among the whole numbers."""
+    return isinstance(value, numbers.Real) and type(value).__name__ != "timedelta64"
+
+
 def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> int:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value) or value != math.floor(value):
+    if not is_number(value) or not math.isfinite(value) or value != math.floor(value):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     whole = int(cast(Any, value))
     if not least <= whole <= most:
@@ -68,9 +73,9 @@ def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> i
 
 
 def positive_number(value: object, name: str) -> float:
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if not is_number(value) or not 0 < float(cast(Any, value)) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
+    return float(cast(Any, value))
 
 
 def check_version(found: object, newest: int, place: object) -> None:

@@ -3,13 +3,20 @@
 import json
 import logging
 import os
+import platform
+import re
+import tempfile
+import time
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from coarsefit.errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
+WEEK = 7 * 86400
+_MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
 
 
 def existing(path: PathLike) -> Path:
@@ -34,6 +41,10 @@ def writable(path: PathLike) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder of {path}: {error.strerror}") from None
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise InputError(f"cannot write in the folder of {path}: {error.strerror}") from None
     return path
 
 
@@ -62,7 +73,8 @@ def decode(raw: bytes, place: object) -> str:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` only if all goes well."""
     target = writable(path).resolve()
-    partial = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.partial")
+    partial = target.with_name(f".{target.name[:50]}.{_MACHINE}-{os.getpid()}-{os.urandom(4).hex()}.partial")
+    _remove_abandoned(target.parent)
     try:
         yield partial
         partial.replace(target)
@@ -70,6 +82,23 @@ def atomic(path: PathLike) -> Iterator[Path]:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Those of processes that were killed outright. Of another machine's, only the age can tell."""
+    for path in folder.glob(".*.partial"):
+        if found := re.fullmatch(r".+\.(?:(\w{8})-(\d{1,9})-)?[0-9a-f]{8}\.partial", path.name):
+            with suppress(OSError):
+                if found[1] == _MACHINE and not _is_running(int(found[2])) or time.time() - path.stat().st_mtime > WEEK:
+                    path.unlink()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except ProcessLookupError:
+        return False
+    return True
 
 
 def write(path: PathLike, content: str | bytes) -> None:

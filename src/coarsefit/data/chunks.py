@@ -9,6 +9,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.progress import progress_bar
+from coarsefit.stopping import obey
 
 # A chunk stays in cache where paths are short, and fills the SIMD lanes where they are long.
 CHUNK_BYTES = 8_000_000
@@ -66,7 +67,7 @@ def _in_order(run: Callable[[int], Result], items: range, threads: int) -> Itera
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, initializer=obey, initargs=(stop := threading.Event(),))
     waiting: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -76,4 +77,5 @@ def _in_order(run: Callable[[int], Result], items: range, threads: int) -> Itera
         while waiting:
             yield waiting.popleft().result()
     finally:
+        stop.set()
         pool.shutdown(cancel_futures=True)

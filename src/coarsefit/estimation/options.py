@@ -1,14 +1,13 @@
 """Every option of a fit, declared once."""
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from coarsefit.declared import given, option
-from coarsefit.errors import InputError, flag, positive_number, whole_number
+from coarsefit.errors import InputError, flag, is_number, positive_number, whole_number
 from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.sites import MAX_COLUMNS, have_indices
 from coarsefit.model.basis.terms import Terms
@@ -70,7 +69,7 @@ class Options(ReadOptions):
             positive_number(self.t, "--t")
         for name, top in (("gap", math.inf), ("truncate", 1), ("tikhonov", 1e6)):
             value = getattr(self, name) or 0
-            if not isinstance(value, numbers.Real) or not 0 <= float(value) < top:
+            if not is_number(value) or not 0 <= float(value) < top:
                 raise InputError(f"{flag(name)} must be a number from 0 to below {top:g}, not {value!r}")
         object.__setattr__(self, "subsample", whole_number(self.subsample, "--subsample", 1, 10**12))
         object.__setattr__(self, "order", whole_number(self.order, "--order", 1, 2))

@@ -3,10 +3,11 @@
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from coarsefit.declared import check_choices, option
-from coarsefit.errors import InputError, flag, positive_number
+from coarsefit.errors import InputError, flag, is_number, positive_number
 from coarsefit.model.basis.naming import MAX_DIMENSION
 
 Column = str | int
@@ -47,6 +48,15 @@ class ReadOptions:
         if not isinstance(self.time, str | numbers.Integral | None):
             raise InputError("`time` names a column; to give the times themselves, fit pandas.Series(x, index=times)")
         check_choices(self)
+        if isinstance(self.dt, timedelta | numbers.Real) and not is_number(self.dt):
+            import pandas as pd
+
+            try:
+                object.__setattr__(
+                    self, "dt", pd.Timedelta(self.dt) / pd.Timedelta(seconds=SECONDS[self.time_unit or "s"])
+                )
+            except ValueError:
+                raise InputError(f"--dt: {self.dt} has no fixed length; give a number") from None
         if self.dt is not None:
             positive_number(self.dt, "--dt")
         for name in _NOT_FOR_ROWS if self.tracks_in_rows else ():
@@ -57,6 +67,11 @@ class ReadOptions:
     @property
     def most_variables(self) -> int:
         return MAX_DIMENSION
+
+    @property
+    def chooses_among_many(self) -> bool:
+        """Whether a very wide table may be meant."""
+        return bool(self.columns or self.tracks_in_columns or self.most_variables > MAX_DIMENSION)
 
 
 def statements(value: Any) -> list[str]:

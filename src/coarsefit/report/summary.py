@@ -46,6 +46,8 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
         lines["used"] = f"{data['steps_used']:.0%} of the steps"
     if "prepared" in data:
         lines["prepared"] = "; ".join(data["prepared"])
+    if "branches" in data:
+        lines["divisions"] = "tracks are cut where they divide, and each branch is followed by its nearest spots"
     if "bursts" in data:
         lines["bursts"] = f"{data['bursts']:,}, with the pauses between them used as steps"
     if TIME in estimate.sde.inputs:

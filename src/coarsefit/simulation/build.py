@@ -60,7 +60,7 @@ def build(source: str, isa: str) -> Path:
     stem, command = _stem(source, isa), compiler()
     if command is None:
         # A machine without a compiler can use what another has built into a shared cache.
-        for built in sorted(cache_folder().glob(f"{stem}-*.so")):
+        for built in filter(_intact, sorted(cache_folder().glob(f"{stem}-*.so"))):
             return built
         raise RunError("simulating needs a C compiler, and none was found; install gcc or clang, or set CC")
     target = cache_folder() / f"{stem}-{_digest(*command, _toolchain(tuple(command)))}.so"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from coarsefit.model.indices import shape, tabulated
 from coarsefit.model.system import System, parts
 from coarsefit.simulation.build import load
 from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, generate
+from coarsefit.stopping import checkpoint
+
+# About this long passes between two chances to stop.
+PATIENCE_NS = 2e7
 
 
 @dataclass
@@ -41,7 +45,7 @@ class Stepper(Protocol):
 
 class CompiledStepper:
     def __init__(self, system: System, scheme: str, step: float, built: Path | None = None) -> None:
-        source = generate(system, scheme)
+        self._arguments, source = (system, scheme, step, built), generate(system, scheme)
 
         def constants(slow_step: float) -> tuple[Array, Array]:
             values = parts(system).values | {SLOW_STEP: slow_step, FAST_STEP: step}
@@ -60,7 +64,12 @@ class CompiledStepper:
                 "look for a division by zero, or the root or logarithm of a negative number"
             )
         self._module = load(source.text, built)
+        self._module.checkpoint = checkpoint  # type: ignore[attr-defined]
         self.tile: int = self._module.tile
+        self._patience = int(PATIENCE_NS / self.tile / (source.nanoseconds + 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
 
     def normals(self, generators: Array, pairs: int) -> Array:
         count = generators.shape[1]
@@ -94,7 +103,7 @@ class CompiledStepper:
         addresses = [0 if array is None else array.ctypes.data for array in arrays]
         stride = 0 if out is None else out.strides[0] // 8
         with activity("kernel"):
-            self._module.advance(count, paths, samples, substeps, lanes.paired, *addresses, stride)
+            self._module.advance(count, paths, samples, substeps, lanes.paired, *addresses, stride, self._patience)
 
 
 def _aligned(count: int) -> Array:

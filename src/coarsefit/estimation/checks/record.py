@@ -24,6 +24,16 @@ def long_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         yield Diagnostic("long-step", dataset.facts["long_step"])
 
 
+def time_direction(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    if dataset.facts.get("time_may_be_age"):
+        message = (
+            f"The time is {dataset.facts['time']}, which may be an age, and it has been fitted with larger values as "
+            "later. If they are earlier, pass --time-runs down: a record that is fitted backwards has its rotations "
+            "and lags reversed. If they are later, --time-runs up says so."
+        )
+        yield Diagnostic("time-direction", message)
+
+
 def shared_noise(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """Error bars take the starts to be independent."""
     first = dataset.ensembles()[0]

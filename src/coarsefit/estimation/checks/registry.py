@@ -31,6 +31,7 @@ def warnings_of(options: Options, dataset: Dataset, outcome: Outcome, estimate: 
     if outcome.choice:
         outcome.unexplained = misfit.misfits(outcome, outcome.choice)
     checks = [
+        Check(record.time_direction, ANY_METHOD, SERIES),
         Check(record.long_step, ANY_METHOD, SERIES + STARTS),
         Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers"}),
         Check(samples.held_values, AUTO, SERIES, {"walls"}),

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.formats.file import File
+from coarsefit.io.formats.labelled import read_labelled
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
 from coarsefit.io.tables.table import table_of_frame
@@ -30,14 +32,33 @@ def read(file: File, options: ReadOptions) -> Content:
 def read_object(item: Any, options: ReadOptions, name: str) -> Content:
     if isinstance(item, Ensemble):
         return item
+    if isinstance(item, DataFrameGroupBy | SeriesGroupBy):
+        item = _tracks_of(item)
+    elif hasattr(item, "coords") and hasattr(item, "dims") and not options.tracks_in_rows:
+        content = read_labelled(item, options, name)
+        return read_array(content, options, name) if isinstance(content, np.ndarray) else content
+    elif hasattr(item, "to_pandas"):  # Polars and Arrow
+        item = item.to_pandas()
     if isinstance(item, pd.DataFrame | pd.Series) and not options.tracks_in_rows:
         return table_of_frame(item, name)
     try:
         array = np.ma.filled(item.astype(float), np.nan) if np.ma.isMaskedArray(item) else np.asarray(item)
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError):
-        raise InputError(f"{name}: expected a path, an array of numbers, or a pandas Series or DataFrame") from None
+        raise InputError(
+            f"{name}: expected a path, an array of numbers, or a table of pandas, Polars, Arrow or xarray"
+        ) from None
     return read_array(array, options, name)
+
+
+def _tracks_of(groups: Any) -> pd.DataFrame:
+    """With each group's key as its track."""
+    keys = [key for key in (groups.keys if isinstance(groups.keys, list) else [groups.keys]) if np.isscalar(key)]
+    frames = [
+        pd.DataFrame(rows).drop(columns=keys, errors="ignore").assign(track="/".join(map(str, np.atleast_1d(key))))
+        for key, rows in groups
+    ]
+    return pd.concat(frames) if frames else pd.DataFrame()
 
 
 def read_array(array: Array, options: ReadOptions, name: str) -> Content:
@@ -49,4 +70,5 @@ def read_array(array: Array, options: ReadOptions, name: str) -> Content:
         raise InputError(
             f"{name} has shape {array.shape}; expected (n,), (n, d), (m, N, n+1) or (m, N, n+1, d), not empty"
         )
-    return array
+    # MATLAB has no vectors, and writes a series as one row.
+    return array[0] if array.ndim == 2 and len(array) == 1 else array

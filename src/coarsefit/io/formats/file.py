@@ -17,7 +17,7 @@ class File:
         self.path, self.name, self.head = path, str(path), b""
         if path.is_file():  # a pipe can be read only once
             with path.open("rb") as stream:
-                self.head = stream.read(8)
+                self.head = stream.read(16)
 
     @cached_property
     def content(self) -> bytes:

@@ -4,23 +4,27 @@ import csv
 import io
 import re
 from collections import Counter
+from functools import partial
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from coarsefit.data.series import FEWEST_SAMPLES
 from coarsefit.errors import InputError
 from coarsefit.files import decode
+from coarsefit.io.formats import md_text
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
-from coarsefit.io.tables.table import Table, names_time
+from coarsefit.io.tables.table import MAX_COLUMNS, Table, names_time
 from coarsefit.io.tables.tracks import Reading, read_rows
 
-HEAD_LINES = 1000
-MAX_COLUMNS = 2000
-FOOTER_LINES = 10
+HEAD_LINES, HEAD_CELLS = 1000, 100_000
+# Past this many, the user must say which columns are meant.
+USUAL_COLUMNS = 2000
+FOOTER_LINES, SPARE_FIELDS = 10, 2
 # "#N/A" and its kin are missing values, not comments.
 _COMMENT = re.compile(
     r'^[ \t]*"?(?:#(?!N/?A|NV|VALUE!|DIV/0!|NUM!|REF!|NULL!|NAME\?)|[%@&!]|//|sep=.$).*', re.MULTILINE
@@ -36,24 +40,34 @@ def read(file: File, options: ReadOptions) -> Table | Reading:
 def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table | Reading:
     if options.tracks_in_rows:
         return _rows_as_tracks(text, name, options)
+    skipped = Counter[str]()
+    text = md_text.mended_colvar(text, name, skipped) if "#! FIELDS" in text else md_text.with_vectors_spread(text)
+    graph = text if md_text.is_xvg(text, name) else ""
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
-    if len({tuple(line.split()) for line in re.findall(r"#! FIELDS.*", text)}) > 1:
-        raise InputError(f"{name}: the FIELDS line changes between appended runs; put each run in a file of its own")
     blanks = sum(1 for _ in re.finditer(r"\n *(?=\n)", text))
     text, comments = _without_comments(text)
     head = list(islice(re.finditer(r"^.*\S.*$", text, re.MULTILINE), HEAD_LINES))
     if not head:
         raise InputError(f"{name} is empty" if not comments else f"{name} holds only comments")
-    if max(len(re.findall(r"[,;\t|]| +", match[0])) for match in head[-3:]) > 2 * MAX_COLUMNS:
-        raise InputError(f"{name} has more than {MAX_COLUMNS} columns; if each row is a track, pass --tracks-in-rows")
+    fields = max(len(re.findall(r"[,;\t|]| +", match[0])) for match in head[-3:])
+    if len(head) == 1 and fields >= FEWEST_SAMPLES and options.dt and not options.chooses_among_many:
+        return _rows_as_tracks(text, name, options)
+    if fields > 2 * (most := MAX_COLUMNS if options.chooses_among_many else USUAL_COLUMNS):
+        advice = "choose some with --columns or, " * (most == USUAL_COLUMNS)
+        raise InputError(
+            f"{name} has more than {most:,} columns; {advice}if each row is a track, pass --tracks-in-rows"
+        )
+    head = head[: max(HEAD_CELLS // (fields + 1), FEWEST_SAMPLES // 2)]
+    last = text[-(HEAD_CELLS + 1) :].strip().split("\n")[1:][-2 * FOOTER_LINES - 1 :]
     dialect = sniff([match[0] for match in head], options.decimal, name, separator)
     rows = [dialect.split(match[0]) for match in head]
-    heading = find_heading(rows, dialect.decimal, name)
+    heading = find_heading(rows, list(map(dialect.split, last)), dialect.decimal, name)
     if heading.first >= len(head):
         raise InputError(f"{name} holds no rows of data")
     begin = head[heading.first].start()
     first_line = text.count("\n", 0, begin) + 1
-    table = Table(name, pd.DataFrame(), heading.header, heading.units, decimal=dialect.decimal)
+    table = Table(name, pd.DataFrame(), heading.header, heading.units, decimal=dialect.decimal, skipped=skipped)
+    table.levels = heading.levels
     table.skipped.update({"comment": comments, "blank": blanks, "title or header": heading.first})
     titles = [
         match[0] for match, row in zip(head[: heading.first], rows) if not is_data(row, heading.valued, dialect.decimal)
@@ -61,18 +75,12 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     body = _body(text[begin:], titles, dialect, heading, table.skipped)
     del text, head
     table.frame = _parse(body, dialect, heading, first_line, table)
+    table.written = partial(_as_text, body, dialect, heading, first_line)
+    if graph:
+        return md_text.as_xvg(table, graph, options)
     _name_from_comments(table, preamble, dialect)
-    table.ranges = _plumed_ranges(preamble)
+    table.ranges = md_text.plumed_ranges(preamble)
     return table
-
-
-def _plumed_ranges(comments: list[str]) -> dict[str, tuple[str, str]]:
-    """PLUMED writes `#! SET min_phi -pi` and `#! SET max_phi pi` for a periodic variable, and for no other."""
-    found = filter(None, (re.fullmatch(r"#!\s+SET\s+(\S+)\s+(\S+)", line) for line in comments))
-    # It also writes 2pi for 2*pi.
-    settings = {match[1]: re.sub(r"(?<=[\d.])pi", "*pi", match[2].lower()) for match in found}
-    names = [key[4:] for key in settings if key.startswith("min_") and f"max_{key[4:]}" in settings]
-    return {name: (settings[f"min_{name}"], settings[f"max_{name}"]) for name in names}
 
 
 def _without_comments(text: str) -> tuple[str, int]:
@@ -95,30 +103,50 @@ def _body(text: str, titles: list[str], dialect: Dialect, heading: Heading, skip
         row = dialect.split(text[begin:end])
         opening = next((cell for cell in row if cell), "")
         labelled = re.match(r"[^\W\d]", opening) and not cells.is_missing(opening) and not cells.is_value(opening, ".")
-        if not begin or not labelled or (len(row) == heading.width and is_data(row, heading.valued, dialect.decimal)):
+        # A label that the row above has too is a track's.
+        repeated = opening in dialect.split(text[text.rfind("\n", 0, max(begin - 1, 0)) + 1 : begin])[:1]
+        if (
+            not begin
+            or not labelled
+            or repeated
+            and len(row) == heading.width
+            or (len(row) == heading.width and is_data(row, heading.valued, dialect.decimal))
+        ):
             break
         skipped["footer"] += 1
         end = len(text[:begin].rstrip())
     return text[:end].encode()
 
 
+def _as_text(body: bytes, dialect: Dialect, heading: Heading, first_line: int, column: int) -> pd.Series:
+    if column >= heading.width:
+        return pd.Series(dtype=str)
+    written = _cells(body, dialect, heading, dtype=str)[column].str.strip()
+    return written.set_axis(written.index + first_line)
+
+
+def _cells(body: bytes, dialect: Dialect, heading: Heading, dtype: type | None) -> pd.DataFrame:
+    spaced = dialect.separator == WHITESPACE
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=r"\s+" if spaced else dialect.separator,
+        decimal=dialect.decimal if dialect.decimal != dialect.separator else ".",
+        dtype=dtype,
+        names=range(heading.width + SPARE_FIELDS),
+        index_col=False,
+        skip_blank_lines=False,
+        skipinitialspace=not spaced,
+        na_values=_NA,
+        keep_default_na=False,
+        low_memory=False,
+    )
+
+
 def _parse(body: bytes, dialect: Dialect, heading: Heading, first_line: int, table: Table) -> pd.DataFrame:
-    spaced, spare = dialect.separator == WHITESPACE, 2
+    spaced = dialect.separator == WHITESPACE
     try:
-        frame = pd.read_csv(
-            io.BytesIO(body),
-            sep=r"\s+" if spaced else dialect.separator,
-            decimal=dialect.decimal if dialect.decimal != dialect.separator else ".",
-            # Text in a comma-separated file with decimal commas must reach our own reading of numbers.
-            dtype=str if dialect.decimal == dialect.separator else None,
-            names=range(heading.width + spare),
-            index_col=False,
-            skip_blank_lines=False,
-            skipinitialspace=not spaced,
-            na_values=_NA,
-            keep_default_na=False,
-            low_memory=False,
-        )
+        # Text in a comma-separated file with decimal commas must reach our own reading of numbers.
+        frame = _cells(body, dialect, heading, str if dialect.decimal == dialect.separator else None)
     except (pd.errors.ParserError, csv.Error) as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
         where = f", line {int(line[1]) + first_line - ('line' in line[0])}" if line else ""
@@ -149,14 +177,8 @@ def _parse(body: bytes, dialect: Dialect, heading: Heading, first_line: int, tab
 
 def _name_from_comments(table: Table, comments: list[str], dialect: Dialect) -> None:
     fields = next((line.split()[2:] for line in comments if line.startswith("#! FIELDS")), None)
-    axis = [match[1] for line in comments if (match := re.match(r'@\s+xaxis\s+label\s+"(.*)"', line))]
     if fields and len(fields) == table.width:
         table.header = fields
-    elif axis or re.search(r"\.xvg(\.gz)?$", table.name, re.IGNORECASE):
-        found = (re.match(r'@\s*s(\d+)\s+legend\s+"(.*)"', line) for line in comments)
-        legends = {int(match[1]) + 1: match[2] for match in found if match}
-        table.header = [(axis or ["time"])[0], *(legends.get(i, "") for i in range(1, table.width))]
-        table.time = 0
     elif table.header is None:
         # numpy.savetxt writes the header as a comment.
         rows = [

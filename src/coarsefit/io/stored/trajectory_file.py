@@ -50,7 +50,8 @@ class TrajectoryFile(Ensemble):
                 t = np.arange(x.shape[2]) * dt
             if t.shape != x.shape[2:3] or not (np.isfinite(t).all() and (np.diff(t) > 0).all()):
                 raise InputError(f"{path}: t must rise strictly, with one entry for each of x's {x.shape[2]} times")
-            self._offset = x.id.get_offset() if x.dtype == np.dtype(float) else None
+            # The offset of a linked x is in another file.
+            self._offset = x.id.get_offset() if x.dtype == np.dtype(float) and x.file == file else None
             super().__init__((*x.shape, 1)[:4], t, attrs, str(path))
 
     def first_points(self) -> Array:

@@ -17,7 +17,9 @@ MISSING = {
 }
 # Stand-ins for a missing value. They count as such only far outside the rest of their column.
 SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999, -999999, -32768,
-                      999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, 1e30, -1e30, 9.96921e36])  # fmt: skip
+                      -32767, 32767, 65535, -2147483647, -2147483648, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999,
+                      1e20, 1e30, -1e30, -9.99e33, 1e36, 9.96921e36, -9.96921e36,
+                      3.4028235e38, -3.4028235e38])  # fmt: skip
 
 # Full-width digits and signs, the typographic minus, and invisible marks.
 _PLAIN = {0xFEE0 + ord(c): c for c in "0123456789+-."} | {0x2212: "-", 0xFEFF: "", 0x200B: ""}
@@ -47,8 +49,15 @@ def is_missing(cell: str) -> bool:
     return tidy(cell).lower() in MISSING
 
 
+def _signed(text: str) -> str:
+    """Accounts write -0.5 as (0.5) or 0.5-."""
+    if text.endswith("-"):
+        return "-" + text[:-1].rstrip()
+    return "-" + text[1:-1].strip() if text.startswith("(") and text.endswith(")") else text
+
+
 def is_number(cell: str, decimal: str) -> bool:
-    return bool(_NUMBER[decimal].fullmatch(tidy(cell)))
+    return bool(_NUMBER[decimal].fullmatch(_signed(tidy(cell))))
 
 
 def is_value(cell: str, decimal: str) -> bool:
@@ -65,8 +74,8 @@ def to_number(cell: object, decimal: str) -> float | None:
         except (TypeError, ValueError):
             return None
     text = tidy(cell)
-    if _NUMBER[decimal].fullmatch(text):
-        digits = re.sub(rf"[^0-9eEdD+\-{decimal}]", "", text)
+    if _NUMBER[decimal].fullmatch(signed := _signed(text)):
+        digits = re.sub(rf"[^0-9eEdD+\-{decimal}]", "", signed)
         return float(digits.replace(",", ".").lower().replace("d", "e"))
     return np.nan if text.lower() in MISSING or not re.search(r"\d", text) else None
 
@@ -85,9 +94,17 @@ def numbers(column: pd.Series, decimal: str, place: Callable[[int], str] | None)
     return values
 
 
+@np.errstate(all="ignore")
+def among(values: Array, codes: Array) -> Array:
+    """To single precision, in which a code may have been stored on its way here."""
+    single = values.astype(np.float32)
+    return np.isin(single, codes.astype(np.float32)) & np.isfinite(single) & (single != 0) | np.isin(values, codes)
+
+
 def sentinels(values: Array) -> Array:
     """Where a number such as -999 stands for a missing value."""
-    suspect = np.isin(values, SENTINELS)
+    suspect = np.abs(values) >= np.abs(SENTINELS).min()
+    suspect[suspect] = among(values[suspect], SENTINELS)
     if not suspect.any():
         return suspect
     rest = values[~suspect & np.isfinite(values)]

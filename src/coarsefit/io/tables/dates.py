@@ -19,9 +19,14 @@ _PART_SECONDS = {"hours?|hr|hh": 3600, "minutes?|min": 60, "seconds?|sec|ss": 1}
 Place = Callable[[int], str]
 
 
-def seconds_in(name: str) -> int | None:
-    """For a column such as "hour" that goes with a date, the length of its unit."""
-    return next((size for names, size in _PART_SECONDS.items() if re.fullmatch(names, name.lower())), None)
+def seconds_in(table: Table, column: int) -> int | None:
+    """For a column such as "hour" that goes with a date, the length of its unit. Beside no hour, `min` is a minimum."""
+
+    def size(name: str) -> int | None:
+        return next((size for names, size in _PART_SECONDS.items() if re.fullmatch(names, name.lower())), None)
+
+    name = table.title(column)
+    return size(name) if name.lower() != "min" or 3600 in map(size, table.header or ()) else None
 
 
 def is_clock(table: Table, column: int) -> bool:
@@ -57,10 +62,14 @@ def read_dates(table: Table, column: int, unused: list[int], step_given: bool) -
     if is_clock(table, column) or not _whole_days(days):
         return days, used
     for other in (other for other in unused if table.kind(other) == "number"):
-        if size := seconds_in(table.title(other)):
+        if size := seconds_in(table, other):
             days = days + pd.to_timedelta(table.numbers(other) * size, "s").to_numpy("timedelta64[us]")
             used.append(other)
-        elif names_time(table.title(other)) and not step_given and (np.diff(days) == np.timedelta64(0)).mean() > 0.3:
+        elif (
+            names_time(table.title(other))
+            and not step_given
+            and (np.diff(days) == np.timedelta64(0, "us")).mean() > 0.3
+        ):
             raise InputError(
                 f"{table.name}: the dates repeat, and column {table.title(other)} may hold the time of day. "
                 "Write it as 09:30, or pass --dt for even steps"

@@ -87,7 +87,8 @@ def _with_column(table: Table, column: int, name: str, values: Array) -> Table:
     # The old unit and range may no longer hold.
     ranges = {title: ends for title, ends in table.ranges.items() if title not in header[column : column + 1]}
     units = table.units and changed(table.units, "")
-    return replace(table, frame=frame, header=changed(header, name), units=units, ranges=ranges)
+    written = None if column < table.width else table.written
+    return replace(table, frame=frame, header=changed(header, name), units=units, ranges=ranges, written=written)
 
 
 def _conditions(text: str) -> Iterator[str]:
@@ -108,9 +109,11 @@ def _meets(table: Table, condition: str, numbers: Numbers) -> Array:
         )
     left, sign, right = pieces[0], pieces[1], condition.partition(pieces[1])[2].strip()
     header = table.header or []
+    for side in (side for side in pieces[::2] if header.count(side) > 1):
+        raise InputError(f"{place}: several columns are named {side!r}")
     column = header.index(left) if left in header else int(known[left].name) if left in known else None
     if column is not None and sign in ("=", "==", "!="):
-        if table.kind(column) != "number":
+        if table.kind(column) != "number" or _are_labels(table, column):
             return _has_label(table, column, right) != (sign == "!=")
         if re.fullmatch(r"[-+\d.e ]+(,[-+\d.e ]+)+", right):
             listed = [evaluate(parse(item, {}, place), {}) for item in right.split(",")]
@@ -121,8 +124,14 @@ def _meets(table: Table, condition: str, numbers: Numbers) -> Array:
     return np.all(met, axis=0)
 
 
+def _are_labels(table: Table, column: int) -> bool:
+    """Whether a few numbers repeat, of which some are equal and yet written apart, as 1.1 and 1.10."""
+    count = table.frame[column].nunique()
+    return bool(2 * count < len(table.frame) and table.labels(column).nunique() > count)
+
+
 def _has_label(table: Table, column: int, given: str) -> Array:
-    labels = table.frame[column].astype(str).str.strip()
+    labels = table.labels(column).astype(str).str.strip()
     present = labels.dropna().unique().tolist()
     wanted = [given] if given in present else re.findall(r"\"[^\"]*\"|'[^']*'|[^,\s][^,]*", given)
     wanted = [label if label in present else label.strip().strip("\"'") for label in wanted]

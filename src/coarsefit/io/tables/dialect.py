@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 from coarsefit.errors import InputError
 from coarsefit.io.tables import cells
+from coarsefit.io.tables.header import find_header
 from coarsefit.io.tables.table import names_time
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|", WHITESPACE)
-_UNIT = re.compile(
-    r"|[(\[].*[)\]]|-|%|1|a\.?u\.?|arb\.?.*|units?|°?[CK]|deg\w*|rad|px|pixels?|microns?|frames?|counts?|sec\w*|min\w*"
-    r"|h|hours?|days?|yr|years?|Å|[fpnuµμmck]?(s|m|V|A|N|g|J|Hz|Pa|eV|mol)(\^?\d)?(/\w+)?"
-)
+# A very wide table is judged on fewer rows.
+SNIFFED_LETTERS = 100_000
 
 
 class Dialect(NamedTuple):
@@ -40,6 +39,7 @@ class Heading(NamedTuple):
     valued: list[int]  # the columns that hold numbers or dates
     header: list[str] | None
     units: list[str] | None
+    levels: list[tuple[str, ...]] = []
 
 
 def sniff(lines: list[str], decimal: str | None, name: str, separator: str | None = None) -> Dialect:
@@ -51,7 +51,7 @@ def sniff(lines: list[str], decimal: str | None, name: str, separator: str | Non
         spaced = sum(" " in cell and cells.is_number(cell, dialect.decimal) for cell in found)
         return (sum(cells.is_value(cell, dialect.decimal) for cell in found) - 0.01 * spaced) / max(len(found), 1)
 
-    body = lines[len(lines) // 2 :][-100:]
+    body = lines[len(lines) // 2 :][-min(max(SNIFFED_LETTERS // len(lines[-1]), 3), 100) :]
     present = [s for s in _SEPARATORS if s == WHITESPACE or sum(s in line for line in body) > len(body) / 2]
     if any(_separates_fields(body, s) for s in present if s in "\t;|"):
         # Split at spaces, "ID 7" or "run 2" would pass for further numbers.
@@ -103,13 +103,17 @@ def is_data(row: list[str], valued: list[int], decimal: str) -> bool:
     return bool(given) and all(cells.is_value(cell, decimal) for cell in given)
 
 
-def find_heading(rows: list[list[str]], decimal: str, name: str) -> Heading:
-    """Tell titles, header and units from data, in a file's first rows that are not blank."""
+def find_heading(rows: list[list[str]], last: list[list[str]], decimal: str, name: str) -> Heading:
+    """Tell titles, header and units from data, in a file's first `rows` that are not blank. `last` are from its end."""
     with_values = [row for row in rows if any(cells.is_value(cell, decimal) for cell in row)]
     if not with_values:
         raise InputError(f"{name} holds no numbers")
     body = with_values[len(with_values) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
+    # Columns may begin far down, as an ice core's do.
+    wider = [row for row in last if len(row) > width and sum(cells.is_value(cell, decimal) for cell in row) > width]
+    if 2 * len(wider) > len(last) and any(len(row) == len(wider[0]) for row in rows):
+        body, width, rows = wider, len(wider[0]), rows + wider
     body = [row for row in body if len(row) == width]
     valued = [
         i
@@ -146,30 +150,15 @@ def find_heading(rows: list[list[str]], decimal: str, name: str) -> Heading:
         )
     while first and is_data_with_holes(first - 1):
         first -= 1
-    return Heading(first, width, valued, *_header(rows[:first], width, valued))
+    short = first
+    while short and len(rows[short - 1]) < width and is_data(rows[short - 1], valued, decimal):
+        short -= 1
+    if short and len(rows[short - 1]) >= width and is_title_row(rows[short - 1]):
+        first = short
+    return Heading(first, width, valued, *find_header(rows[:first], body, valued))
 
 
 def _is_numbered_header(row: list[str]) -> bool:
     """pandas writes 0, 1, 2 above unnamed columns."""
     labels = row[1:] if not row[0] else row
     return labels == [str(i) for i in range(len(labels))] and (not row[0] or len(row) > 2)
-
-
-def _header(above: list[list[str]], width: int, valued: list[int]) -> tuple[list[str] | None, list[str] | None]:
-    def fitted(row: list[str]) -> list[str]:
-        while len(row) > width and not row[-1]:
-            row = row[:-1]
-        # R leaves out the name of its row labels; other programs end data rows with a separator.
-        if len(row) == width - 1 and width > 2:
-            return [*row, ""] if width - 1 not in valued else ["", *row]
-        return row
-
-    full = [row for row in map(fitted, above[-8:]) if len(row) == width and any(row)]
-    named = [row for row in full if 2 * sum(bool(row[i]) for i in valued) >= len(valued)]
-    if not named:
-        return None, None
-    units = full[-1] if len(full) > 1 and all(_UNIT.fullmatch(cell) for cell in full[-1]) else None
-    names = [row for row in named if row is not units] or named
-    header = next((row for row in names if "TRACK_ID" in row or "POSITION_X" in row), None)
-    header = header or next((row for row in reversed(names) if any(map(names_time, row))), names[-1])
-    return [cells.tidy(cell) for cell in header], None if units is header else units

@@ -21,7 +21,7 @@ def grouped_rows(table: Table, roles: Roles, rows: Array, skipped: Counter[str],
     notes["group"] = ", ".join(map(table.title, roles.group))
     codes = np.zeros(len(rows), int)
     for column in roles.group:
-        own = _track_codes(table.frame[column])[rows]
+        own = _track_codes(table.labels(column))[rows]
         codes = np.where((codes < 0) | (own < 0), -1, codes * (own.max(initial=0) + 1) + own)
     skipped["no track"] += int((codes < 0).sum())
     rows, codes = rows[codes >= 0], codes[codes >= 0]
@@ -33,7 +33,7 @@ def track_labels(table: Table, roles: Roles, firsts: list[int]) -> list[str]:
     """What the tracks that begin in these rows are called. Those of one group are told apart by a number."""
     if not roles.group:
         return [""] * len(firsts)
-    columns = (table.frame[column].ffill().iloc[firsts].tolist() for column in roles.group)
+    columns = (table.labels(column).ffill().iloc[firsts].tolist() for column in roles.group)
     labels = pd.Series(["/".join(map(_as_written, row)) for row in zip(*columns)])
     numbered = labels + " #" + (labels.groupby(labels).cumcount() + 1).astype(str)
     return list(numbered.where(labels.duplicated(keep=False), labels))

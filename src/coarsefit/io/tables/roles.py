@@ -47,7 +47,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         raise InputError(f"{table.name}: {flags} and --group name the same column twice")
     if not asked and table.width > 100 and not options.tracks_in_columns:
         check_dimension(table.width, options.most_variables)
-    free = [column for column in range(table.width) if column not in given]
+    free = [column for column in range(table.width) if column not in given and column not in table.spent]
     group = group or [column for column in free if _GROUP.fullmatch(names[column])][:1]
     free = [column for column in free if column not in group]
     if time is None:
@@ -63,7 +63,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         asked = _coordinates(table, asked, free)
     asked = asked or [column for column in defined if column in free]
     dated = time is not None and table.kind(time) == "date"
-    candidates = [column for column in free if not (dated and seconds_in(names[column]))]
+    candidates = [column for column in free if not (dated and seconds_in(table, column))]
     variables = asked or _find_variables(table, candidates, names, tracked=bool(group), has_time=time is not None)
     if options.dt is None and (time is None or counts_steps):
         numeric = (column for column in range(min(table.width, 100)) if table.kind(column) == "number")
@@ -141,6 +141,8 @@ def _find_time(table: Table, free: list[int]) -> int | None:
 def _find_variables(table: Table, free: list[int], names: list[str], tracked: bool, has_time: bool) -> list[int]:
     numeric = [column for column in free if table.kind(column) == "number"]
     bare = {re.sub(r"\s*[(\[].*", "", names[column]): column for column in numeric}
+    if tracked and (twice := [c for c in numeric if names[c] in _POSITIONS[1] and bare[names[c]] != c]):
+        raise InputError(f"{table.name}: several columns are named {names[twice[0]]!r}; give --columns positions")
     for axes in _POSITIONS if tracked else ():
         # Trackers write many measurements beside the positions, and a constant z for flat images.
         if axes[0] in bare:

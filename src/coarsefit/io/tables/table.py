@@ -3,7 +3,9 @@
 import datetime
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from coarsefit.io.options import Column
 from coarsefit.io.tables import cells
 from coarsefit.model.fields import parameter_value
 
+MAX_COLUMNS = 100_000
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"
     r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",
@@ -49,6 +52,10 @@ class Table:
     number_labels: list[object] = field(default_factory=list)  # a DataFrame's column labels, where they are numbers
     row_labels: Array | None = None  # a DataFrame's index of whole numbers
     ranges: dict[str, tuple[str, str]] = field(default_factory=dict)  # the ends of periodic columns, as written
+    levels: list[tuple[str, ...]] = field(default_factory=list)  # the parts of each name, from a header of several rows
+    time_unit: str | None = None  # that the format states for `time`
+    spent: list[int] = field(default_factory=list)  # columns that another has been made of
+    written: Callable[[int], pd.Series] | None = None  # a column's cells as text, where they were text
 
     @property
     def width(self) -> int:
@@ -76,6 +83,14 @@ class Table:
                 return names.index(key)
         if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= self.width:
             return int(text) - 1
+        words = set(_words(text))
+        parted = [c for c, own in enumerate(self.levels) if words and words <= set(_words(" ".join(own)))]
+        if len(parted) > 1:
+            raise InputError(
+                f"{self.name}: {flag} {text} is ambiguous; write {' or '.join(map(self.title, parted[:6]))}"
+            )
+        if parted:
+            return parted[0]
         hint = suggestion(text, header) if header else "; the file has no header"
         raise InputError(f"{self.name}: {flag} {text}: no such column among the {self.width}{hint}")
 
@@ -105,6 +120,14 @@ class Table:
             return "number"
         return "date" if cells.is_value(cell, self.decimal) else "text"
 
+    def labels(self, column: int) -> pd.Series:
+        """As written, where numbers would lose what tells 1.1 from 1.10, or one long serial number from the next."""
+        values = self.frame[column]
+        if self.written and values.dtype.kind == "f" and ((values % 1 > 0) | (values.abs() >= 2**53)).any():
+            written = self.written(column)
+            return written.reindex(values.index).where(values.notna()) if len(written) else values
+        return values
+
     def place(self, row: int, column: int) -> str:
         return f"{self.name}, {self.row_word} {self.frame.index[row]}, column {self.title(column)}"
 
@@ -121,11 +144,32 @@ class Table:
         return cells.numbers(self.frame[column], self.decimal, None)
 
 
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.lower())
+
+
+def joined_levels(levels: Sequence[tuple[str, ...]]) -> list[str]:
+    """Of names in several parts, those that tell the columns apart: `nose x` for (the scorer, nose, x)."""
+    telling = [len(set(level)) > 1 for level in zip(*levels)]
+    return [" ".join(filter(None, compress(own, telling) if any(telling) else own)) for own in levels]
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """In this machine's byte order, and with lists and the like as text."""
+    if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
+        column = pd.Series(column.to_numpy().astype(column.dtype.newbyteorder("=")))
+    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) in ("mixed", "mixed-integer", "unknown-array"):
+        column = column.astype(object).map(lambda cell: cell if pd.api.types.is_scalar(cell) else type(cell).__name__)
+    return column.reset_index(drop=True)
+
+
 def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
     named = [not isinstance(label, int) for label in frame.columns]
     header = [str(label).strip() if is_name else "" for label, is_name in zip(frame.columns, named)]
-    columns = [frame.iloc[:, i].reset_index(drop=True) for i in range(len(header))]
+    levels = [tuple(map(str, label)) for label in frame.columns] if frame.columns.nlevels > 1 else []
+    header = joined_levels(levels) or header
+    columns = [_plain(frame.iloc[:, i]) for i in range(len(header))]
     time = None
     # Index levels come last, so that positions mean what the user sees.
     for level, label in enumerate(frame.index.names):
@@ -140,7 +184,9 @@ def table_of_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
     rows.index = pd.RangeIndex(1, len(rows) + 1)
     labelled = frame.index.dtype.kind in "iu" and not isinstance(frame.index, pd.RangeIndex)
     labels = frame.index.to_numpy(float) if labelled else None
-    table = Table(name, rows, header if any(header) else None, time=time, row_word="row", row_labels=labels)
+    table = Table(
+        name, rows, header if any(header) else None, time=time, row_word="row", row_labels=labels, levels=levels
+    )
     table.number_labels = [None if is_name else label for label, is_name in zip(frame.columns, named)]
     return table
 

@@ -1,5 +1,6 @@
 """From a table to tracks, with an account of what was read."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,16 +11,19 @@ import pandas as pd
 from coarsefit.arrays import Array
 from coarsefit.data.series import Track
 from coarsefit.errors import InputError
-from coarsefit.io.options import ReadOptions, listed
+from coarsefit.io.options import SECONDS, ReadOptions, listed
 from coarsefit.io.tables import cells, span, times
+from coarsefit.io.tables.calendar import are_serials, compact_dates, with_calendar
 from coarsefit.io.tables.dates import has_offset, may_be_minutes, read_dates
 from coarsefit.io.tables.derived import derive
 from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows, track_labels
+from coarsefit.io.tables.lineages import branches
 from coarsefit.io.tables.roles import Roles, assign_roles, row_labels
-from coarsefit.io.tables.table import Table, time_unit_in
+from coarsefit.io.tables.table import Table, names_time, time_unit_in
 
 FEWEST_COPIES = 10
 _BY_ROW = "each row counts as one step of --dt"
+_AGE = re.compile(r"(?i:(?<![a-z])(age|ago|before|b2k|k?yr?s?_?bp|ka)(?![a-z]))|(?<=[a-z])Age|Age(?=[A-Z])|BP\b|\bMa\b")
 
 
 @dataclass
@@ -47,7 +51,7 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     def numbers(table: Table, column: int) -> Array:
         return _without_codes(table.numbers(column), options, notes)
 
-    table, defined, wanted = derive(table, options, numbers)
+    table, defined, wanted = derive(with_calendar(table, options), options, numbers)
     roles, skipped = assign_roles(table, options, defined), Counter(table.skipped)
     columns = [numbers(table, column) for column in roles.variables + roles.covariates]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
@@ -66,9 +70,11 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     else:
         skipped["no time"] += int((wanted & ~np.isfinite(clock.t)).sum())
         rows = np.flatnonzero(np.isfinite(clock.t) & clock.wanted & wanted)
-        tracks = _timed_tracks(
-            table, roles, clock, x, grouped_rows(table, roles, rows, skipped, notes), options, skipped, notes
-        )
+        groups = grouped_rows(table, roles, rows, skipped, notes)
+        if "TRACK_ID" in map(table.title, roles.group):
+            whole, groups = len(groups), branches(groups, clock.t, x[:, : len(roles.variables)], table.name)
+            notes |= {"branches": len(groups)} if len(groups) > whole else {}
+        tracks = _timed_tracks(table, roles, clock, x, groups, options, skipped, notes)
     if clock is None or roles.counts_steps:
         tracks = _within(tracks, options, table.name)
     if not notes["ignored_columns"]:
@@ -120,9 +126,11 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
 
 def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
     stated = [value for word in listed(options.missing) if (value := cells.to_number(word, ".")) is not None]
-    absent = cells.sentinels(values) | np.isin(values, stated)
+    absent = cells.sentinels(values) | (cells.among(values, np.array(stated)) if stated else False)
     if absent.any():
-        notes["missing_codes"] = sorted({*notes.get("missing_codes", ()), *np.unique(values[absent]).tolist()})
+        notes["missing_codes"] = sorted(
+            {*notes.get("missing_codes", ()), *(float(f"{code:.7g}") for code in np.unique(values[absent]))}
+        )
         values = np.where(absent, np.nan, values)
     return values
 
@@ -130,7 +138,10 @@ def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -
 def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any]) -> _Times:
     assert roles.time is not None
     column, unused = roles.time, roles.ignored
-    notes["time"] = table.title(column)
+    notes["time"], own = table.title(column), table.time_unit if column == table.time else None
+    stated = own if own in SECONDS else None
+    if table.kind(column) == "number" and (compact := compact_dates(table, column)) is not None:
+        table.frame[column] = compact
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
@@ -138,7 +149,7 @@ def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any
             notes["time_stamps"] = "read as hours:minutes; if they are minutes:seconds, pass --dt"
         if has_offset(table, column):
             notes["time_stamps"] = "turned into UTC, which is also what a date without a zone means in a flag"
-        t, notes["time_unit"] = times.elapsed(stamps, options.time_unit)
+        t, notes["time_unit"] = times.elapsed(stamps, options.time_unit or stated)
         known, wanted = stamps[~np.isnat(stamps)], span.dates_within(stamps, options)
         first, last = (np.datetime_as_string(end, "auto") for end in (known.min(), known.max()))
         if not wanted[~np.isnat(stamps)].any():
@@ -151,18 +162,28 @@ def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any
         else:
             notes["time_origin"] = str(first)
         return _Times(t, wanted, parts)
-    if options.time_unit:
-        raise InputError(f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers")
-    if table.units and table.units[column]:
-        notes["time_unit"] = time_unit_in(table.units[column]) or table.units[column].strip("()[]")
+    t, written = table.numbers(column), f"{table.title(column)} {table.units[column] if table.units else ''}"
+    if own or table.units and table.units[column]:
+        notes["time_unit"] = own or time_unit_in(written) or written.removeprefix(table.title(column)).strip(" ()[]")
     elif unit := time_unit_in(table.title(column)):
         notes["time_unit"] = unit
-    t = table.numbers(column)
+    elif "date" in written.lower() and are_serials(t):
+        notes["time_unit"], notes["time_stamps"] = "days", "taken as a spreadsheet's day numbers"
+    elif names_time(table.title(column)) and are_serials(t):
+        notes["time_stamps"] = "taken as they stand; if they are a spreadsheet's dates, rates are per day"
+    if options.time_unit and notes.get("time_unit") not in SECONDS:
+        raise InputError(
+            f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers in no known unit"
+        )
+    if options.time_runs is None and _AGE.search(written):
+        notes["time_may_be_age"] = True
     wanted = np.ones(len(t), bool) if roles.counts_steps else span.times_within(t, options)
     if not wanted[np.isfinite(t)].any():
         raise span.nothing_within(table.name, f"{np.nanmin(t):g}", f"{np.nanmax(t):g}")
     if options.time_runs == "down":
         notes["time_runs"] = "down"
+    if options.time_unit:
+        t, notes["time_unit"] = t * SECONDS[notes["time_unit"]] / SECONDS[options.time_unit], options.time_unit
     return _Times(t, wanted, [])
 
 

@@ -51,9 +51,13 @@ def _by_position(dimension: int) -> dict[str, Node]:
     return positional(short_names(dimension)) | positional(numbered(dimension))
 
 
+def _bare(column: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", column)
+
+
 def own_names(columns: Sequence[str]) -> list[str]:
     """The columns as names that a term can use, `p.x (nm)` as p_x; none unless each column has one."""
-    names = [re.sub(r"[.-]", "_", re.sub(r"\s*[(\[].*", "", column)) for column in columns]
+    names = [re.sub(r"[.-]| +", "_", _bare(column)) for column in columns]
     usable = all(re.fullmatch(NAME, name) and name not in RESERVED for name in names) and len(set(names)) == len(names)
     return names if usable else []
 
@@ -66,6 +70,7 @@ def known_names(
     At `order` 2 the second half of the variables are the velocities.
     """
     exact = {name: node for name, node in positional(columns).items() if re.fullmatch(ELEMENT, name)}
+    exact = {name: node for name, node in exact.items() if list(columns).count(name) == 1}
     usable = {name: node for name, node in exact.items() if name not in (*FUNCTIONS, "pi")}
     measured = len(variables) // order
     known = positional(own_names(columns)) | usable | _by_position(measured)
@@ -85,6 +90,17 @@ def result_names(dimension: int, columns: Sequence[str], words: set[str], by_com
     Plain terms get the names by position, which released programs look for, unless the terms use those otherwise.
     """
     own, short, by_position = own_names(columns), short_names(dimension), _by_position(dimension).keys()
+    for word in sorted(words - set(own)):
+        alike = [c for c in columns if c == word or word not in by_position and word == c.split(" ")[-1]]
+        if len(alike) > 1:
+            spelt = [own[columns.index(c)] for c in alike] if own else numbered(dimension)
+            raise InputError(
+                f"{word!r} is ambiguous: it ends the names of the columns {', '.join(alike)}. Choose with --columns, "
+                f"or write one of {', '.join(spelt)}"
+            )
+    # Names with spaces count only once the terms use one.
+    spaced = {name for name, column in zip(own, columns) if " " in _bare(column)}
+    own = [] if spaced and not spaced & words else own
     reuses_positions = words & misleading_names(own) and words & set(own) - by_position
     speaks_of_columns = words & set(own) and (by_component or reuses_positions)
     misleading = misleading_names(own if speaks_of_columns else columns)

@@ -30,7 +30,11 @@ typedef struct {
     double *totals;   /* null, or what each motion's normals must sum to over the call */
     double *out;      /* null, or [path][sample][variable] */
     ptrdiff_t stride; /* of `out`, from path to path */
+    int (*stopped)(void); /* asked once in `patience` steps of a tile */
+    ptrdiff_t patience;
 } chunk;
+
+enum { DONE, HUGE_ANGLE, STOPPED };
 
 static void write_samples(vd held[][VECTORS], int rows, double *out, ptrdiff_t stride, ptrdiff_t paths) {
     int whole = paths >= TILE ? rows - rows % WIDTH : 0;
@@ -79,8 +83,8 @@ static void draw_noise(const chunk *b, ptrdiff_t first, generator *g, vd noise[]
                 noise[k * DRAWS + i][u] = (noise[2 * k * DRAWS + i][u] + noise[(2 * k + 1) * DRAWS + i][u]) * M_SQRT1_2;
 }
 
-/* Returns false, with the tile's state untouched, if it met an angle that needs `huge`. */
-INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
+/* After HUGE_ANGLE the tile's state is untouched, and it needs `huge`. */
+INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge, ptrdiff_t *unasked) {
 #if LOOPED
     vd(*x)[VECTORS] = b->room->x, (*noise)[VECTORS] = b->room->noise, (*held)[VECTORS] = b->room->held;
 #else
@@ -102,6 +106,10 @@ INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
     int rows = 0, batch = NOISE_STEPS >> b->paired;
     for (ptrdiff_t left = b->samples * substeps; left > 0;) {
         int steps = left < batch ? left : batch;
+        if (__builtin_expect((*unasked += steps) > b->patience, 0)) {
+            if (b->stopped()) return STOPPED;
+            *unasked = 0;
+        }
         if (DRAWS) draw_noise(b, first, g, noise, steps, left);
         left -= steps;
         for (int k = 0; k < steps; k++) {
@@ -121,21 +129,21 @@ INLINE int advance_tile(const chunk *b, ptrdiff_t first, int huge) {
         }
     }
     if (out) write_samples(held, rows, out, b->stride, b->paths - first);
-    if (HAS_TRIG && !huge && any_above((vd)angles, TRIG_LIMIT)) return 0;
+    if (HAS_TRIG && !huge && any_above((vd)angles, TRIG_LIMIT)) return HUGE_ANGLE;
     UNROLL for (int u = 0; u < VECTORS; u++) {
         store_generator(b->generators + first + u * WIDTH, b->lanes, g[u]);
         UNROLL for (int i = 0; i < VARIABLES; i++) store(b->state + i * b->lanes + first + u * WIDTH, x[i][u]);
     }
-    return 1;
+    return DONE;
 }
 
 static void advance_chunk(const chunk *b) {
-    for (ptrdiff_t first = 0; first < b->paths; first += TILE) {
+    for (ptrdiff_t first = 0, unasked = 0, end = DONE; first < b->paths && end != STOPPED; first += TILE) {
         double(*totals)[TILE] = b->room->totals;
         for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(totals[i], b->totals + i * b->lanes + first, sizeof *totals);
-        if (advance_tile(b, first, 0) || !HAS_TRIG) continue;
+        if ((end = advance_tile(b, first, 0, &unasked)) != HUGE_ANGLE || !HAS_TRIG) continue;
         for (int i = 0; b->totals && i < MOTIONS; i++) memcpy(b->totals + i * b->lanes + first, totals[i], sizeof *totals);
-        advance_tile(b, first, 1);
+        end = advance_tile(b, first, 1, &unasked);
     }
 }
 

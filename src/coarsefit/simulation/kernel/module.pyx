@@ -23,22 +23,32 @@ cdef extern from "system.h" nogil:
         double *totals
         double *out
         Py_ssize_t stride
-    void advance_chunk(const chunk *b)
+        int (*stopped)() except -1 nogil
+        Py_ssize_t patience
+    void advance_chunk(const chunk *b) except *
     void chunk_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
 
 tile = TILE
 workspace_bytes = WORKSPACE_BYTES
+# Set by whoever loads the module. An exception from it ends `advance`.
+checkpoint = None
+
+
+cdef int stopped() except -1 nogil:
+    with gil:
+        checkpoint()
+    return 0
 
 
 def advance(
     Py_ssize_t lanes, Py_ssize_t paths, Py_ssize_t samples, Py_ssize_t substeps, int paired, uintptr_t room,
     uintptr_t constants, uintptr_t tables, uintptr_t places, uintptr_t state, uintptr_t generators, uintptr_t signs,
-    uintptr_t totals, uintptr_t out, Py_ssize_t stride,
+    uintptr_t totals, uintptr_t out, Py_ssize_t stride, Py_ssize_t patience,
 ):
     cdef chunk b = chunk(
         lanes, paths, samples, substeps, paired, <workspace *>room, <const double *>constants, <const double *>tables,
         <const int32_t *>places, <double *>state, <uint64_t *>generators, <const double *>signs, <double *>totals,
-        <double *>out, stride,
+        <double *>out, stride, stopped, patience,
     )
     with nogil:
         advance_chunk(&b)

@@ -1,0 +1,11 @@
+"""Print pip constraints that pin each of pyproject.toml's dependencies to its lower bound."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+for requirement in (*project["dependencies"], *project["optional-dependencies"]["workflow"]):
+    found = re.match(r"([\w-]+)>=([\d.]+)", requirement)
+    assert found, f"{requirement} has no lower bound"
+    print(f"{found[1]}=={found[2]}")
