@@ -10,6 +10,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ WORDS += [
     "(1,2)",
     "@type xydy\n",
 ]
-OPTIONS = [
+OPTIONS: list[dict[str, Any]] = [
     {},
     {"dt": 0.1},
     {"columns": "a"},
@@ -80,7 +81,7 @@ def damaged(content: bytes, chance: random.Random) -> bytes:
                 content[:at] + chance.randbytes(1) + content[at + 1 :],
                 content[:at] + word + content[at + len(word) :],
                 content[:at] + word + content[at:],
-                content[:at] + re.sub(rb"[\w.]+", lambda _, word=word: word, content[at:], count=1),
+                content[:at] + re.sub(rb"[\w.]+", word, content[at:], count=1),
                 content[:at] + content[at + chance.randrange(20) :],
                 content.replace(content[at : at + 1], word),
                 b"\n".join(lines[:line] + lines[line + 1 :]),

@@ -65,7 +65,7 @@ def test_many_variables(tmp_path):
 
 
 def test_the_step_and_the_limit(tmp_path):
-    assert "The bias of euler" in follow(ROOT / "docs/limit.md", tmp_path)
+    assert "The bias of euler" in follow(ROOT / "docs/step-and-limit.md", tmp_path)
 
 
 def test_inertia_forcing_and_tracks(tmp_path):

@@ -9,7 +9,8 @@ from typing import Any
 from coarsefit.declared import given, option
 from coarsefit.errors import InputError, flag, is_number, positive_number, whole_number
 from coarsefit.io.options import ReadOptions
-from coarsefit.model.basis.sites import MAX_COLUMNS, have_indices
+from coarsefit.model.basis.naming import MAX_COLUMNS
+from coarsefit.model.basis.sites import have_indices
 from coarsefit.model.basis.terms import Terms
 
 _DRIFT = (

@@ -1,6 +1,7 @@
 """NumPy arrays and .npy files, and what else Python holds in memory."""
 
 import io
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def read(file: File, options: ReadOptions) -> Content:
     source, mode = (file.path, "r") if file.head.startswith(NPY) else (io.BytesIO(file.content), None)
     try:
         array = np.asarray(np.load(source, mode, allow_pickle=False))  # type: ignore[arg-type]
-    except (ValueError, EOFError, OSError, SyntaxError):
+    except (ValueError, EOFError, OSError, SyntaxError, TokenError, TypeError):
         message = f"{file.name} is not a whole .npy file of numbers; it may be truncated or hold objects"
         raise InputError(message) from None
     return read_array(array, options, file.name)

@@ -29,7 +29,7 @@ def read(file: File, options: ReadOptions) -> Content:
         found = dict(datasets(content, file.name))
         if "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values()):
             return netcdf.read(file, options, "h5netcdf")
-        if any("pandas_type" in item.attrs for item in content.values()):
+        if any("pandas_type" in item.attrs for item in content.values() if item is not None):
             raise InputError(f"{file.name} is a pandas store; save the frame as Parquet, or pass it to coarsefit.fit")
         for key, item in found.items():
             if netcdf.is_packed(item.attrs) and item.dtype.kind in "fiu":
@@ -39,14 +39,13 @@ def read(file: File, options: ReadOptions) -> Content:
 
 def datasets(group: h5py.Group, name: str, seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
     """Each once, by its path. Unlike h5py's own visit, this follows links."""
-    seen = {group.id} if seen is None else seen
+    seen = {group["/"].id} if seen is None else seen
     # What a soft link points to is listed under its own name.
     for key in sorted(group, key=lambda key: isinstance(group.get(key, getlink=True), h5py.SoftLink)):
-        if (item := group.get(key)) is None:
-            link = group.get(key, getlink=True)
-            if isinstance(link, h5py.ExternalLink):
-                raise InputError(f"{name}: {key} is a link to {link.path} in {link.filename}, which cannot be opened")
-        elif item.id not in seen:
+        if isinstance(link := group.get(key, getlink=True), h5py.ExternalLink) and group.get(key) is None:
+            raise InputError(f"{name}: {key} is a link to {link.path} in {link.filename}, which cannot be opened")
+        item = group.get(key) if isinstance(link, h5py.SoftLink) else group[key]
+        if item is not None and item.id not in seen:
             seen.add(item.id)
             if isinstance(item, h5py.Group):
                 yield from ((f"{key}/{inner}", dataset) for inner, dataset in datasets(item, name, seen))

@@ -12,7 +12,8 @@ from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.io.options import SECONDS, ReadOptions, listed
 from coarsefit.io.parts import Content
-from coarsefit.io.tables.table import MAX_COLUMNS, names_time, table_of_frame, time_unit_in
+from coarsefit.io.tables.table import names_time, table_of_frame, time_unit_in
+from coarsefit.model.basis.naming import MAX_COLUMNS
 
 _TRACKS = re.compile(r"(particle|track|traj(ectory)?|member|ensemble|realization|replica|run|individual|id)s?(_id)?")
 

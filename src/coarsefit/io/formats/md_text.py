@@ -65,10 +65,9 @@ def as_xvg(table: Table, text: str, options: ReadOptions) -> Table:
     for mark in re.finditer(r"(?m)^[ \t]*&", text):
         ends.append(line := line + text.count("\n", begin, mark.start()))
         begin = mark.start()
-    sets = [
-        rows.dropna(axis=1, how="all")
-        for _, rows in table.frame.groupby(pd.Index(ends).searchsorted(table.frame.index))
-    ]
+    table.frame[0] = table.numbers(0)
+    timed = table.frame.dropna(subset=0)
+    sets = [rows.dropna(axis=1, how="all") for _, rows in timed.groupby(pd.Index(ends).searchsorted(timed.index))]
     # Of xydy, xydx and their kin, all but the first two columns are error bars.
     kinds = re.findall(r"(?im)^@\s*type\s+(\w+)", text)
     kinds = kinds if len(kinds) == len(sets) else kinds[-1:] * len(sets) or ["xy"] * len(sets)

@@ -11,7 +11,8 @@ from coarsefit.errors import InputError
 from coarsefit.io.formats.arrays import read_array
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
-from coarsefit.io.tables.table import MAX_COLUMNS, table_of_frame
+from coarsefit.io.tables.table import table_of_frame
+from coarsefit.model.basis.naming import MAX_COLUMNS
 
 # Beside other arrays, one with more columns than this is an image or a spectrum, unless the user asks for columns.
 USUAL_WIDTH = 100

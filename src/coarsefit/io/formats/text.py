@@ -18,8 +18,9 @@ from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
-from coarsefit.io.tables.table import MAX_COLUMNS, Table, names_time
+from coarsefit.io.tables.table import Table, names_time
 from coarsefit.io.tables.tracks import Reading, read_rows
+from coarsefit.model.basis.naming import MAX_COLUMNS
 
 HEAD_LINES, HEAD_CELLS = 1000, 100_000
 # Past this many, the user must say which columns are meant.

@@ -3,7 +3,6 @@
 import io
 import warnings
 import zipfile
-import zlib
 
 import pandas as pd
 
@@ -22,7 +21,9 @@ def read(file: File, options: ReadOptions) -> Content:
             titles = book.sheet_names
             chosen = [title for title in titles if wanted in (None, title)]
             sheets = {title: book.parse(title, header=None, dtype=object, na_filter=False) for title in chosen}
-    except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+    except InputError:
+        raise
+    except Exception as error:  # zip, XML and the workbook each have errors of their own
         raise InputError(f"{file.name} is not a readable .xlsx workbook ({error})") from None
     if not sheets:
         raise InputError(f"{file.name} has no sheet {wanted!r}{suggestion(str(wanted), titles)}")

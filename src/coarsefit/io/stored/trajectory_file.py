@@ -11,7 +11,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.errors import InputError, check_version
+from coarsefit.errors import CoarsefitError, InputError, check_version
 from coarsefit.files import existing
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.stored.trajectory_writer import FORMAT, JSON_ATTRS
@@ -23,7 +23,9 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         # Outputs appear by rename and never change, so locks, which fail on many clusters, add nothing.
         with h5py.File(existing(path), "r", locking=False) as file:
             yield file
-    except OSError as error:
+    except CoarsefitError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:  # as h5py maps the library's errors
         raise InputError(f"{path} is truncated, damaged or not HDF5; make it again ({error})") from None
 
 

@@ -16,7 +16,6 @@ from coarsefit.io.options import Column
 from coarsefit.io.tables import cells
 from coarsefit.model.fields import parameter_value
 
-MAX_COLUMNS = 100_000
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"
     r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",

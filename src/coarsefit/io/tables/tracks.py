@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import Track
+from coarsefit.data.series import LARGEST_VALUE, Track
 from coarsefit.errors import InputError
 from coarsefit.io.options import SECONDS, ReadOptions, listed
 from coarsefit.io.tables import cells, span, times
@@ -177,6 +177,8 @@ def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any
         )
     if options.time_runs is None and _AGE.search(written):
         notes["time_may_be_age"] = True
+    if (huge := np.isfinite(t) & (np.abs(t) > LARGEST_VALUE)).any():
+        raise InputError(f"{table.place(int(huge.argmax()), column)}: the time is past the limit of {LARGEST_VALUE:g}")
     wanted = np.ones(len(t), bool) if roles.counts_steps else span.times_within(t, options)
     if not wanted[np.isfinite(t)].any():
         raise span.nothing_within(table.name, f"{np.nanmin(t):g}", f"{np.nanmax(t):g}")

@@ -8,6 +8,8 @@ from coarsefit.model.expressions import FUNCTIONS, RESERVED, Node, symbol
 from coarsefit.model.parser import ELEMENT, NAME
 
 MAX_DIMENSION = 10
+# Of a table from which some are chosen, or whose columns are sites.
+MAX_COLUMNS = 100_000
 # (a,) is a component of f, and (a, b) with a <= b an entry of g.
 Component = tuple[int, ...]
 

@@ -21,7 +21,6 @@ from coarsefit.model.parser import NAME, parse
 if TYPE_CHECKING:
     from coarsefit.arrays import Array
 
-MAX_COLUMNS = 100_000
 MAX_INPUTS = 20
 _INDEXED = rf"\[[^\]]*\b{NAME}"
 
