@@ -37,8 +37,8 @@ test: setup
 # Its own environment, in which each dependency is pinned to its lower bound.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
-	$(PYTHON) tools/lowest.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable '.[workflow,dev]'
+	$(PYTHON) tools/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --requirement .venv-lowest/lowest.txt --editable '.[dev]'
 	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal $(ARGS)
 
 fuzz: setup
