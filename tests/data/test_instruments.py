@@ -85,11 +85,13 @@ def test_an_age_is_asked_about(name, asks):
     assert "time-direction" not in codes(coarsefit.fit(frame, "x", "1", time=name, time_runs="down"))
 
 
-@pytest.mark.parametrize(("code", "stated"), [(-99.9, ()), (-7.3, -7.3), (9.969209968386869e36, ()), (-32767, ())])
+@pytest.mark.parametrize(
+    ("code", "stated"), [(-99.9, ()), (-7.3, -7.3), (9.969209968386869e36, ()), (-32767, ()), (-1e34, ())]
+)
 def test_missing_codes_match_in_single_precision(read, code, stated):
-    values = np.where(np.arange(300) == 100, code, X).astype("f4")
+    values = np.where(np.arange(300) % 100 == 50, code, X).astype("f4")
     for data in (values, "x\n" + lines([f"{value:.9g}" for value in values])):
-        np.testing.assert_allclose(read(data, dt=0.1, missing=stated).x[0], np.delete(X, 100), atol=1e-6)
+        np.testing.assert_allclose(read(data, dt=0.1, missing=stated).x[0], np.delete(X, [50, 150, 250]), atol=1e-6)
 
 
 def test_netcdf_has_its_own_unit_of_time_its_default_fill_and_its_tracks(read, tmp_path):
@@ -146,7 +148,10 @@ def test_track_labels_stay_as_written(read, labels):
 
 
 def test_sets_at_different_times_need_a_choice(read):
-    text = lines(T[:150], X[:150], separator=" ") + "&\n" + lines(T[150:], X[150:], separator=" ")
+    first = lines(T[:150], X[:150], separator=" ") + "&\n"
+    assert np.array_equal(read(first + lines(T[150:], X[150:], separator=" "), "a.xvg").x, [X])
+    text = first + lines(T[:150] + 0.05, X[150:], separator=" ")
+    assert np.array_equal((second := read(text, "a.xvg", columns=3)).x, [X[150:]]) and len(second.edges) == 2
     with pytest.raises(InputError, match="2 sets"):
         read(text, "a.xvg")
     assert read(text, "a.xvg", tracks_in_columns=True).tracks == 2
@@ -158,6 +163,7 @@ def test_dates_that_are_numbers(read):
     days = pd.date_range("2019-12-01", periods=300)
     for head, columns in {
         "date": [days.strftime("%Y%m%d")],
+        "TIMESTAMP_START": [days.strftime("%Y%m%d0000")],
         "YEAR,MO,DY": [days.year, days.month, days.day],
         "year,doy": [days.year, days.dayofyear],
     }.items():
@@ -166,6 +172,35 @@ def test_dates_that_are_numbers(read):
     clock = pd.date_range("2019-12-31 23:59:30", periods=300, freq="164ms")
     parts = [*(getattr(clock, part) for part in ("year", "month", "day", "hour", "minute")), clock.strftime("%S.%f")]
     assert read("Year,Month,Day,Hour,Minute,Second,x\n" + lines(*parts, X)).dt == pytest.approx(0.164)
+
+
+def test_clocks_without_colons_and_a_buoys_two_header_lines(read):
+    clock = pd.date_range("2019-12-31", periods=300, freq="30min")
+    series = read("date,time,x\n" + lines(clock.strftime("%Y%m%d"), clock.strftime("%H%M"), X))
+    assert series.dt == 1800 and len(series.edges) == 2
+    rows = lines(clock.strftime("%Y %m %d %H %M"), [99.0] * 300, X, separator=" ")
+    series = read("#YY MM DD hh mm DPD WTMP\n#yr mo dy hr mn sec degC\n" + rows, columns="WTMP")
+    assert series.dt == 1800 and np.array_equal(series.x, [X])
+
+
+def test_a_temperature_called_t_and_a_dataset_that_is_still_packed(read):
+    packed = ("valid_time", X * 8, {"scale_factor": 0.125})
+    dataset = xarray.Dataset({"t": packed}, {"valid_time": pd.date_range("2015", periods=300)})
+    for data in (dataset, dataset["t"], xarray.decode_cf(dataset).to_dataframe()):
+        assert np.array_equal((series := read(data)).x, [X]) and series.dt == 1
+
+
+def test_netcdf_groups_are_all_read_with_the_time_above_them(read, tmp_path):
+    xarray.Dataset(coords={"time": T}).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    for group, values in (("control", X), ("treated", Y)):
+        xarray.Dataset({"v": ("time", values)}).to_netcdf(tmp_path / "a.nc", "a", group=group, engine="h5netcdf")
+    assert read(tmp_path / "a.nc").columns == ["control/v", "treated/v"]
+    assert np.array_equal(read(tmp_path / "a.nc", sheet="treated").x, [Y])
+
+
+def test_a_header_whose_last_level_is_numbers(read):
+    frame = pd.DataFrame(np.transpose([X, Y]), pd.Index(T, name="time"), pd.MultiIndex.from_product([["x"], [10, 20]]))
+    assert np.array_equal(read(frame.to_csv(), columns="x 20").x, [Y])
 
 
 def test_one_variable_from_r_keeps_its_name(read):

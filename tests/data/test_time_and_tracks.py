@@ -160,8 +160,10 @@ def test_a_time_of_day_joins_its_date_wherever_it_stands(form):
     forms = {"span": {"Time": clock - clock.normalize()}, "parts": {"hour": clock.hour, "minute": clock.minute}}
     series = read(pd.DataFrame(day | forms.get(form, {"Time": clock.strftime(form)})), time_unit="min")
     assert np.array_equal(series.x, [X]) and np.allclose(series.t, STEPS % 100 + STEPS // 100 * 1440)
+    compact = read(pd.DataFrame(day | {"Time": clock.hour * 100 + clock.minute}), time_unit="min")
+    assert np.allclose(compact.t, series.t)
     with pytest.raises(InputError, match="time of day"):
-        read(pd.DataFrame(day | {"Time": clock.hour * 100 + clock.minute}), time="Date", columns="x")
+        read(pd.DataFrame(day | {"Time": clock.hour + clock.minute / 60}), time="Date", columns="x")
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class ReadOptions:
     time_runs: str | None = option(None, "up: larger times are later; down: earlier, as ages are", None, ("up", "down"))
     decimal: str | None = option(None, "the decimal mark, . or , where it is ambiguous", "MARK", ".,")
     missing: str | float | Sequence[str | float] = option((), "numbers that stand for a missing value", "A,B")
-    sheet: str | None = option(None, "the worksheet of an .xlsx file")
+    sheet: str | None = option(None, "the worksheet of an .xlsx file, or the group of a netCDF file")
     since: str | float | None = option(None, "leave out what is earlier than this time or date", "TIME")
     until: str | float | None = option(None, "leave out what is later", "TIME")
     where: str | Sequence[str] | None = option(None, _WHERE, "CONDITION", repeated=True)

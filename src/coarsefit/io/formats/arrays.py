@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from coarsefit.arrays import Array
+from coarsefit.data.series import FEWEST_SAMPLES
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.formats.file import File
@@ -16,6 +17,7 @@ from coarsefit.io.formats.labelled import read_labelled
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
 from coarsefit.io.tables.table import table_of_frame
+from coarsefit.model.basis.naming import MAX_DIMENSION
 
 NPY = b"\x93NUMPY"
 
@@ -33,6 +35,7 @@ def read(file: File, options: ReadOptions) -> Content:
 def read_object(item: Any, options: ReadOptions, name: str) -> Content:
     if isinstance(item, Ensemble):
         return item
+    item = item.collect() if hasattr(item, "collect_schema") and hasattr(item, "collect") else item  # a lazy table
     if isinstance(item, DataFrameGroupBy | SeriesGroupBy):
         item = _tracks_of(item)
     elif hasattr(item, "coords") and hasattr(item, "dims") and not options.tracks_in_rows:
@@ -72,4 +75,7 @@ def read_array(array: Array, options: ReadOptions, name: str) -> Content:
             f"{name} has shape {array.shape}; expected (n,), (n, d), (m, N, n+1) or (m, N, n+1, d), not empty"
         )
     # MATLAB has no vectors, and writes a series as one row.
-    return array[0] if array.ndim == 2 and len(array) == 1 else array
+    if array.ndim == 2 and len(array) == 1:
+        return array[0]
+    lying = array.ndim == 2 and len(array) <= MAX_DIMENSION and array.shape[1] >= FEWEST_SAMPLES
+    return array.T if lying and options.time is not None and not options.chooses_among_many else array

@@ -9,6 +9,7 @@ import numpy as np
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.io.formats import netcdf
+from coarsefit.io.formats.conventions import is_packed, unpacked
 from coarsefit.io.formats.file import File
 from coarsefit.io.formats.named import read_named
 from coarsefit.io.options import ReadOptions
@@ -23,17 +24,17 @@ def read(file: File, options: ReadOptions) -> Content:
             return load_moments(file.path)
         if isinstance(x := content.get("x"), h5py.Dataset) and x.ndim in (3, 4):
             paths = TrajectoryFile(file.path, options.dt)
-            if not netcdf.is_packed(x.attrs):
+            if not is_packed(x.attrs):
                 return paths
-            return ArrayEnsemble(netcdf.unpacked(x[...], x.attrs).reshape(paths.shape), paths.t, {}, file.name)
+            return ArrayEnsemble(unpacked(x[...], x.attrs).reshape(paths.shape), paths.t, {}, file.name)
         found = dict(datasets(content, file.name))
         if "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values()):
             return netcdf.read(file, options, "h5netcdf")
         if any("pandas_type" in item.attrs for item in content.values() if item is not None):
             raise InputError(f"{file.name} is a pandas store; save the frame as Parquet, or pass it to coarsefit.fit")
         for key, item in found.items():
-            if netcdf.is_packed(item.attrs) and item.dtype.kind in "fiu":
-                found[key] = netcdf.unpacked(item[...], item.attrs)
+            if is_packed(item.attrs) and item.dtype.kind in "fiu":
+                found[key] = unpacked(item[...], item.attrs)
         return read_named(found, options, file.name)
 
 

@@ -10,22 +10,29 @@ import pandas as pd
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble
+from coarsefit.io.formats.conventions import decoded
 from coarsefit.io.options import SECONDS, ReadOptions, listed
 from coarsefit.io.parts import Content
 from coarsefit.io.tables.table import names_time, table_of_frame, time_unit_in
 from coarsefit.model.basis.naming import MAX_COLUMNS
 
-_TRACKS = re.compile(r"(particle|track|traj(ectory)?|member|ensemble|realization|replica|run|individual|id)s?(_id)?")
+_TRACKS = re.compile(
+    r"(particle|track|traj(ectory)?|member|number|ens|ensemble|realization|replica|run|individual|id)s?(_id)?"
+)
 
 
 def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
     """Rows run along time, and along a dimension of tracks. Any other dimension makes columns."""
     lone = not hasattr(item, "data_vars")
     dataset = item.to_dataset(name=item.name if item.name not in (None, *item.coords) else "") if lone else item
-    clock = _clock(dataset)
+    dataset = decoded(dataset, as_stored=False)
+    item = dataset[next(iter(dataset.data_vars))] if lone else item
+    clock, asked = _clock(dataset), list(map(str, listed(options.columns)))
     arrays = {
         key: one for key, one in dataset.data_vars.items() if one.ndim and one.dtype.kind in "fiu" and key != clock
     }
+    flags = [key for key, one in arrays.items() if one.attrs.keys() & {"flag_values", "flag_masks", "sample_dimension"}]
+    arrays = {key: one for key, one in arrays.items() if key not in flags or key in asked or options.where}
     if not arrays:
         raise InputError(f"{name} holds no variable of numbers along a dimension")
     largest = max(arrays.values(), key=lambda one: one.size)
@@ -51,6 +58,8 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
     if tracks and options.group is None:
         labels = ["/".join(map(str, own)) for own in product(*(dataset[dim].values for dim in tracks))]
         columns["track"] = np.repeat(labels, rows[along])
+    for counts in (one for one in dataset.data_vars.values() if one.attrs.get("sample_dimension") == along):
+        columns["track"] = np.repeat(np.arange(counts.size), counts.values.astype(int))
     frame = pd.DataFrame(columns).rename(columns=lambda key: int(key) - 1 if lone and key.isdecimal() else key or 0)
     table = table_of_frame(frame, name)
     table.number_labels = []
@@ -64,12 +73,14 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
 
 
 def _clock(dataset: Any) -> Any:
-    def score(key: Any) -> tuple[bool, bool, bool]:
+    def score(key: Any) -> tuple[bool, ...]:
         one = dataset[key]
         stated = one.attrs.get("axis") == "T" or " since " in str(one.attrs.get("units"))
-        return names_time(str(key)), stated or one.dtype.kind in "mM", key in dataset.dims
+        stated, named = stated or one.dtype.kind in "mM", names_time(str(key))
+        # A variable called t may be a temperature.
+        return stated and (named or key in dataset.coords), named, stated, key in dataset.dims
 
-    found = [key for key, one in dataset.variables.items() if one.size > 1 and any(score(key)[:2]) and one.ndim <= 2]
+    found = [key for key, one in dataset.variables.items() if one.size > 1 and any(score(key)[:3]) and one.ndim <= 2]
     return max(found, key=score, default=None)
 
 

@@ -29,7 +29,7 @@ def read(file: File, options: ReadOptions) -> Content:
             f"{file.name} holds no array of numbers. MATLAB's tables and dates cannot be read elsewhere; use writetable"
         )
     if len(found) == len(tracks) == 1:
-        frames = {n: pd.DataFrame(_upright(track)) for n, track in enumerate(tracks.popitem()[1], 1)}
+        frames = {n: _as_frame(track) for n, track in enumerate(tracks.popitem()[1], 1)}
         return table_of_frame(pd.concat(frames, names=["track", None]).droplevel(1), file.name)
     if tracks:
         raise InputError(f"{file.name} holds the cell array {min(tracks)} among others; save it in a file of its own")
@@ -68,10 +68,12 @@ def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(inner, f"{path}/{key}".lstrip("/"))
+    elif isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        raise InputError(f"{path} holds complex numbers; save their real and imaginary parts")
     elif _is_numbers(value):
         yield path, value
     elif isinstance(value, list) or isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
-        cells = [cell for cell in value if _is_numbers(cell) and cell.ndim <= 2]
+        cells = [cell for cell in value if _is_numbers(cell) and cell.ndim <= 2 or _vectors_in(cell)]
         yield from [(path, cells)] * bool(cells)
 
 
@@ -79,5 +81,12 @@ def _is_numbers(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > 1
 
 
-def _upright(track: Array) -> Array:
-    return track.T if track.ndim == 2 and len(track) < track.shape[1] else track
+def _vectors_in(struct: Any) -> dict[str, Array]:
+    """Its longest."""
+    fields = struct.items() if isinstance(struct, dict) else ()
+    found = {key: value for key, value in fields if _is_numbers(value) and value.ndim == 1}
+    return {key: value for key, value in found.items() if len(value) == max(map(len, found.values()))}
+
+
+def _as_frame(track: Any) -> pd.DataFrame:
+    return pd.DataFrame(_vectors_in(track) or (track.T if track.ndim == 2 and len(track) < track.shape[1] else track))

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 import pandas as pd
 
 from coarsefit.errors import InputError
-from coarsefit.io.options import ReadOptions
+from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.tables.table import Table
 
 _VECTOR = re.compile(r"\([^()\n]*,[^()\n]*\)")
@@ -72,19 +73,26 @@ def as_xvg(table: Table, text: str, options: ReadOptions) -> Table:
     kinds = re.findall(r"(?im)^@\s*type\s+(\w+)", text)
     kinds = kinds if len(kinds) == len(sets) else kinds[-1:] * len(sets) or ["xy"] * len(sets)
     sets = [rows.iloc[:, :2] if re.match("(?i)(xy|bar)d", kind) else rows for rows, kind in zip(sets, kinds)]
-    frame = table.frame[sets[0].columns] if len(sets) == 1 and sets[0].shape[1] == 2 else table.frame
-    if len(sets) > 1:
+    frame = table.frame[sets[0].columns] if {rows.shape[1] for rows in sets} == {2} else table.frame
+    legends = {int(number) + 1: legend for number, legend in re.findall(r'(?m)^@\s*s(\d{1,9})\s+legend\s+"(.*)"', text)}
+    # Unnamed sets that each take up where the last one ended are one run.
+    continued = len(set(legends.values())) < 2 and all(a[0].max() <= b[0].min() for a, b in pairwise(sets))
+    continued |= options.tracks_in_columns and not options.columns
+    if len(sets) > 1 and not continued:
         numbered = [rows.set_index([rows.columns[0], rows.groupby(rows.columns[0]).cumcount()]) for rows in sets]
         frame = pd.concat(numbered, axis=1, sort=True).droplevel(1)
-        if 2 * len(frame.dropna()) < len(frame) and not (options.columns or options.tracks_in_columns):
+        if 2 * len(frame.dropna()) < len(frame) and not options.columns:
             raise InputError(
                 f"{table.name} holds {len(sets)} sets, at different times. Choose one with --columns or, if they are "
                 "runs of one quantity, pass --tracks-in-columns"
             )
         frame = frame.set_axis(range(1, frame.shape[1] + 1), axis=1).rename_axis(0).reset_index()
         frame.index, table.row_word, table.written = frame.index + 1, "row", None
-    legends = {int(number) + 1: legend for number, legend in re.findall(r'(?m)^@\s*s(\d{1,9})\s+legend\s+"(.*)"', text)}
     axis = re.findall(r'(?m)^@\s*xaxis\s+label\s+"(.*)"', text) or ["time"]
     table.frame = frame.set_axis(range(frame.shape[1]), axis=1)
     table.header, table.time, table.units = [axis[0], *(legends.get(i, "") for i in range(1, table.width))], 0, None
+    if len(sets) > 1 and options.columns and not continued:
+        # The times of the other sets are no holes in these.
+        chosen = [table.find(column, "--columns") for column in listed(options.columns)]
+        table.frame = table.frame.dropna(how="all", subset=chosen)
     return table

@@ -1,23 +1,17 @@
-"""netCDF, with the CF conventions for packed values, missing ones and time."""
+"""netCDF files, classic and netCDF-4."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from coarsefit.arrays import Array
-from coarsefit.errors import CoarsefitError, InputError
+from coarsefit.errors import CoarsefitError, InputError, suggestion
+from coarsefit.io.formats.conventions import decoded
 from coarsefit.io.formats.file import MAX_BYTES, File
 from coarsefit.io.formats.labelled import read_labelled
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
 
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max")
-# What the library writes where nothing was. The conventions assume none for bytes.
-_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "f4": 9.969209968386869e36}
-_DEFAULT_FILLS["f8"] = _DEFAULT_FILLS["f4"]
 # xarray's own unpacking knows no default fills and no valid ranges.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"), False
@@ -36,56 +30,35 @@ def read(file: File, options: ReadOptions, engine: str = "scipy") -> Content:
                 groups = {"/": xarray.open_dataset(stream, engine=engine, **_AS_STORED)}
             else:
                 groups = xarray.open_groups(stream, engine=engine, phony_dims="sort", **_AS_STORED)
-            with max(groups.values(), key=lambda own: sum(one.size for one in own.data_vars.values())) as raw:
+            with _joined(groups, options, file.name) as raw:
                 if raw.nbytes > MAX_BYTES:
                     raise InputError(
                         f"{file.name} holds over {MAX_BYTES:,} bytes; select from it with xarray, and fit that"
                     )
-                return read_labelled(_decoded(raw.load()), options, file.name)
+                return read_labelled(decoded(raw.load()), options, file.name)
     except CoarsefitError:
         raise
     except Exception as error:  # the libraries pass on whatever a damaged file causes
         raise InputError(f"{file.name} is a truncated or damaged netCDF file ({error})") from None
 
 
-def _decoded(raw: Any) -> Any:
+def _joined(groups: Mapping[str, Any], options: ReadOptions, name: str) -> Any:
+    """The group that --sheet names, or else all as one. A group sees the coordinates of those above it."""
     import xarray
 
-    for key, variable in list(raw.variables.items()):
-        if variable.dtype.kind in "fiu":
-            kept = {name: value for name, value in variable.attrs.items() if name not in (*_PACKING, "_Unsigned")}
-            raw[key] = variable.dims, unpacked(variable.values, variable.attrs), kept
-    dataset = xarray.decode_cf(raw, decode_times=False, decode_timedelta=False, decode_coords="all")
-    coder = xarray.coders.CFDatetimeCoder(use_cftime=False, time_unit="us")
-    for key, variable in list(dataset.variables.items()):
-        # A model's calendar has no dates in ours, nor have "months since". These stay numbers, in their unit.
-        with suppress(ValueError, OverflowError):
-            dataset[key] = coder.decode(variable).load()
-    return dataset
-
-
-def is_packed(attrs: Mapping[str, Any]) -> bool:
-    return any(key in attrs and str(np.ravel(attrs[key]).tolist()) != "[nan]" for key in _PACKING)
-
-
-def unpacked(stored: Array, attrs: Mapping[str, Any]) -> Array:
-    """In float64, with NaN for what is missing."""
-
-    def numbers(key: str, default: Any) -> Array:
-        try:
-            return np.ravel(attrs.get(key, default)).astype(float)
-        except (TypeError, ValueError):
-            raise InputError(f"the attribute {key} = {attrs[key]!r} is not a number") from None
-
-    codes = np.append(numbers("_FillValue", _DEFAULT_FILLS.get(stored.dtype.str[1:], [])), numbers("missing_value", []))
-    values = stored.astype(float)
-    missing = np.isin(values, codes.astype(stored.dtype) if stored.dtype.kind == "f" else codes)
-    if str(attrs.get("_Unsigned")).lower() == "true":
-        values %= 256.0**stored.itemsize
-    # Limits are in the stored units, unless only they are fractions.
-    limits = [attrs[key] for key in _PACKING[4:] if key in attrs]
-    late = stored.dtype.kind != "f" and any(np.asarray(limit).dtype.kind == "f" for limit in limits)
-    found = values * numbers("scale_factor", 1)[0] + numbers("add_offset", 0)[0]
-    ends = numbers("valid_range", [numbers("valid_min", -np.inf)[0], numbers("valid_max", np.inf)[0]])
-    judged = found if late else values
-    return np.where(missing | (judged < ends[0]) | (judged > ends[-1]), np.nan, found)
+    filled = {path.strip("/"): own for path, own in groups.items() if own.data_vars}
+    if options.sheet is not None and options.sheet.strip("/") not in filled:
+        raise InputError(f"{name} has no group {options.sheet!r}{suggestion(options.sheet, filter(None, filled))}")
+    filled = {path: own for path, own in filled.items() if options.sheet is None or path == options.sheet.strip("/")}
+    counts = Counter(key for own in filled.values() for key in own.data_vars)
+    parts = []
+    for path, own in filled.items():
+        for above in (groups[key] for key in groups if f"/{path}/".startswith(key.rstrip("/") + "/")):
+            own = own.assign_coords({dim: above[dim] for dim in own.dims if dim in above.coords})
+        parts.append(own.rename({key: f"{path}/{key}" for key in own.data_vars if counts[key] > 1 and path}))
+    try:
+        return xarray.merge(parts, join="exact", compat="no_conflicts")
+    except ValueError:
+        raise InputError(
+            f"{name} has the groups {', '.join(filled)}, at different times; choose one with --sheet"
+        ) from None

@@ -18,6 +18,7 @@ from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
+from coarsefit.io.tables.header import are_mostly_units
 from coarsefit.io.tables.table import Table, names_time
 from coarsefit.io.tables.tracks import Reading, read_rows
 from coarsefit.model.basis.naming import MAX_COLUMNS
@@ -171,7 +172,7 @@ def _parse(body: bytes, dialect: Dialect, heading: Heading, first_line: int, tab
             blank.append(row)
         elif spaced and len(line_text.split()) < heading.width:
             short.append(row)
-    # Spaces do not show which field a short row lacks.
+    table.has_short_rows = bool(short)
     frame = frame.mask(np.isin(np.arange(len(frame)), short)[:, None] & np.ones(frame.shape, bool)) if short else frame
     return frame.drop(index=frame.index[blank])
 
@@ -186,6 +187,8 @@ def _name_from_comments(table: Table, comments: list[str], dialect: Dialect) -> 
             reading.split(line.lstrip("#%/! ")) for line in comments[:50] for reading in (dialect, Dialect(",", "."))
         ]
         rows = [row for row in rows if len(row) == table.width and not any(cells.is_value(c, ".") for c in row)]
+        if len(rows) > 1 and are_mostly_units(rows[-1]) and not are_mostly_units(rows[-2]):
+            table.units = rows.pop()
         if rows:
             table.header = next((row for row in reversed(rows) if any(map(names_time, row))), rows[-1])
 

@@ -24,6 +24,7 @@ _PARTS = {
 }
 # A spreadsheet's day numbers for 1927 to 2119.
 SERIALS = 10_000, 80_000
+GLANCE = 100
 
 
 def with_calendar(table: Table, options: ReadOptions) -> Table:
@@ -35,6 +36,8 @@ def with_calendar(table: Table, options: ReadOptions) -> Table:
         fitting = (part for part, (names, _) in _PARTS.items() if re.fullmatch(names, name.lower().lstrip("#")))
         if (part := next((part for part in fitting if part not in parts), None)) and table.kind(column) == "number":
             parts["minute" if (part, name.lower()) == ("month", "mm") and "hour" in parts else part] = column
+    if {"h", "m", "s"} <= set(table.header) and not options.dt:
+        parts |= dict(zip(("hour", "minute", "second"), map(table.header.index, "hms")))
     # Beside no hour, `min` is a minimum.
     for finer, coarser in (("minute", "hour"), ("second", "minute"), ("millisecond", "second")):
         parts = {part: column for part, column in parts.items() if part != finer or coarser in parts}
@@ -47,6 +50,8 @@ def with_calendar(table: Table, options: ReadOptions) -> Table:
     values = {part: table.numbers(column) for part, column in parts.items()}
     for part in ("month", "day") if "day of the year" in values else ():
         values.pop(part, None)
+    if "hour" in values and "minute" not in values and np.nanmax(values["hour"]) >= 100:  # as 930
+        values["hour"] = values["hour"] // 100 + values["hour"] % 100 / 60
     frame = table.frame.copy(deep=False)
     frame[table.width] = _stamps(values, table, parts)
     title = " + ".join(table.title(parts[part]) for part in values)
@@ -74,18 +79,38 @@ def _stamps(values: dict[str, Array], table: Table, columns: dict[str, int]) -> 
     return first + pd.to_timedelta(np.round((seconds + 0 * months) * 1e6), "us").to_numpy("timedelta64[us]")
 
 
-def compact_dates(table: Table, column: int) -> Array | None:
-    """Of a column named as a date, whose numbers are such as 20200131 or 202001311200."""
-    values = table.legible_numbers(column)
-    known = values[np.isfinite(values)]
-    if "date" not in table.title(column).lower() or not len(known) or (known % 1).any() or known.min() < 100_000:
-        return None
-    digits = len(str(int(known.min())))
-    if digits not in (6, 8, 10, 12, 14):
+def with_compact_stamps(table: Table, options: ReadOptions) -> Table:
+    """With dates and times of day in place of numbers such as 20200131, 202001311200 and 930."""
+    hinted = [c for c, name in enumerate(table.header or ()) if re.search("(?i)date|datum|time|yyyymm|hhmm", name)]
+    hinted += [] if options.time is None else [table.find(options.time, "--time")]
+    frame = table.frame.copy(deep=False)
+    for column in (column for column in hinted if table.kind(column) == "number"):
+        values = table.legible_numbers(column)
+        known = values[np.isfinite(values)]
+        if len(known) > 2 and known.min() >= 0 and not (known % 1).any():
+            found = _compact_dates(values) if _compact_dates(known[:GLANCE]) is not None else _compact_clock(values)
+            frame[column] = frame[column] if found is None else found
+    return replace(table, frame=frame)
+
+
+def _compact_dates(values: Array) -> Array | None:
+    digits = len(f"{np.nanmin(values):.0f}")
+    if digits not in (6, 8, 10, 12, 14) or not 1600 < np.nanmin(values) / 10 ** (digits - 4) < 2400:
         return None
     text = pd.Series(values).map(lambda value: f"{value:.0f}", na_action="ignore")
     stamps = pd.to_datetime(text, format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
-    return stamps.to_numpy("datetime64[us]") if stamps.count() == len(known) else None
+    return stamps.to_numpy("datetime64[us]") if stamps.count() == np.isfinite(values).sum() else None
+
+
+def _compact_clock(values: Array) -> Array | None:
+    """Only if the numbers leap from 59 to 100 again and again, and are even steps as a clock."""
+    top, steps = np.nanmax(values), np.diff(values)
+    if top > 240_000 or (values % 100 >= 60).any() or (values // 100 % 100 >= 60).any():
+        return None
+    seconds = (values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100) * (60 if top <= 2400 else 1)
+    even = np.ptp(np.append(np.diff(seconds)[steps > 0], np.nanmax(np.diff(seconds)))) == 0
+    leaps = (steps > np.min(steps[steps > 0], initial=np.inf)).sum()
+    return pd.to_timedelta(seconds, "s").to_numpy("timedelta64[us]") if even and leaps > 2 else None
 
 
 def are_serials(values: Array) -> bool:

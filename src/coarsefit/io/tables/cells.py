@@ -17,9 +17,11 @@ MISSING = {
 }
 # Stand-ins for a missing value. They count as such only far outside the rest of their column.
 SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999, -999999, -32768,
-                      -32767, 32767, 65535, -2147483647, -2147483648, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999,
-                      1e20, 1e30, -1e30, -9.99e33, 1e36, 9.96921e36, -9.96921e36,
+                      -32767, 32767, 65535, 99, -2147483647, -2147483648, 999, 999.9, 999.99, 9999, 9999.9, 99999,
+                      999999, 1e20, 1e30, -1e30, -9.99e33, 1e36, 9.96921e36, -9.96921e36,
                       3.4028235e38, -3.4028235e38])  # fmt: skip
+
+LARGE, VERY_FAR = 999, 100
 
 # Full-width digits and signs, the typographic minus, and invisible marks.
 _PLAIN = {0xFEE0 + ord(c): c for c in "0123456789+-."} | {0x2212: "-", 0xFEFF: "", 0x200B: ""}
@@ -105,6 +107,11 @@ def sentinels(values: Array) -> Array:
     """Where a number such as -999 stands for a missing value."""
     suspect = np.abs(values) >= np.abs(SENTINELS).min()
     suspect[suspect] = among(values[suspect], SENTINELS)
+    for end in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
+        # Any other code is large, recurs, and lies very far out.
+        if abs(end) >= LARGE and (same := values == end).sum() > 2:
+            rest = values[~same & ~suspect & np.isfinite(values)]
+            suspect |= same & (len(rest) > same.sum() and abs(end - rest[0]) > VERY_FAR * np.ptp(rest))
     if not suspect.any():
         return suspect
     rest = values[~suspect & np.isfinite(values)]

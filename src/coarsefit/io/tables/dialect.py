@@ -110,10 +110,12 @@ def find_heading(rows: list[list[str]], last: list[list[str]], decimal: str, nam
         raise InputError(f"{name} holds no numbers")
     body = with_values[len(with_values) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    # Columns may begin far down, as an ice core's do.
-    wider = [row for row in last if len(row) > width and sum(cells.is_value(cell, decimal) for cell in row) > width]
-    if 2 * len(wider) > len(last) and any(len(row) == len(wider[0]) for row in rows):
-        body, width, rows = wider, len(wider[0]), rows + wider
+    # Columns may begin far down, or end early, as an ice core's do.
+    for end in (last, with_values[: len(last)]):
+        wider = [row for row in end if len(row) > width and sum(cells.is_value(cell, decimal) for cell in row) > width]
+        named = (row for row in rows if not any(cells.is_value(cell, decimal) for cell in row))
+        if 2 * len(wider) > len(end) and any(len(row) == len(wider[0]) for row in named):
+            body, width, rows = wider, len(wider[0]), rows + wider
     body = [row for row in body if len(row) == width]
     valued = [
         i
@@ -127,6 +129,10 @@ def find_heading(rows: list[list[str]], last: list[list[str]], decimal: str, nam
 
     def begins_data(index: int) -> bool:
         if len(rows[index]) < width or not is_data(rows[index], valued, decimal):
+            return False
+        # pandas names its index below the header's last row, which may be numbers.
+        below = rows[index + 1] if index and index + 1 < len(rows) else [""]
+        if not rows[index][0] and re.match(r"[^\W\d]", below[0]) and len(below) == width and not any(below[1:]):
             return False
         # A number in a title is followed by the real header. In one column a word may be a missing value.
         later = [row for row in rows[index + 1 : index + 6] if len(row) >= width and row not in rows[:index]]

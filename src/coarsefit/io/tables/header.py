@@ -9,7 +9,8 @@ from coarsefit.io.tables.table import joined_levels, names_time
 
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|1|a\.?u\.?|arb\.?.*|units?|°?[CK]|deg\w*|rad|px|pixels?|microns?|frames?|counts?|sec\w*|min\w*"
-    r"|h|hours?|days?|yr|years?|Å|[fpnuµμmck]?(s|m|V|A|N|g|J|Hz|Pa|eV|mol)(\^?\d)?(/\w+)?|(k?yrs?|ka|years?) ?(BP|b2k)"
+    r"|h|hr|hours?|days?|dy|mo|mn|hPa|yr|years?|Å|[fpnuµμmck]?(s|m|V|A|N|g|J|Hz|Pa|eV|mol)(\^?\d)?(/\w+)?"
+    r"|(k?yrs?|ka|years?) ?(BP|b2k)"
 )
 
 
@@ -48,6 +49,10 @@ def find_header(
         first = next((name for name in levels[0] if names_time(name)), next(filter(None, levels[0][::-1]), ""))
         return [first, *joined_levels(levels[1:])], units, levels
     return header, None if units is header else units, []
+
+
+def are_mostly_units(row: list[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in row) > len(row)
 
 
 def _index_names(rows: list[list[str]]) -> int:

@@ -71,7 +71,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         column = time if time is not None else next(rising, None)
         example = "COLUMN" if column is None else shlex.quote(table.title(column))
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
-    if time is None and (options.time_runs or options.time_unit):
+    if time is None and (options.time_runs or options.time_unit and not options.dt):
         raise InputError(f"{table.name}: --time-runs and --time-unit need a time column; name it with --time")
     check_dimension(1 if options.tracks_in_columns else len(variables), options.most_variables)
     ignored = [column for column in free if column not in variables]
@@ -118,9 +118,9 @@ def _refuse_track_labels(table: Table, free: list[int]) -> None:
             )
 
 
-def _named_time(table: Table, column: int) -> bool:
-    """A capital T that goes up and down is a temperature."""
-    if re.match(r"T\b", table.title(column)) and table.kind(column) == "number":
+def _named_time(table: Table, column: int, timed: bool) -> bool:
+    """A T that goes up and down is a temperature, and so is a t if the table is `timed` by another column."""
+    if re.match(r"[Tt]\b" if timed else r"T\b", table.title(column)) and table.kind(column) == "number":
         steps = np.diff(table.legible_numbers(column))
         return bool(min((steps > 0).mean(), (steps < 0).mean()) < 0.2)
     return names_time(table.title(column))
@@ -128,7 +128,7 @@ def _named_time(table: Table, column: int) -> bool:
 
 def _find_time(table: Table, free: list[int]) -> int | None:
     dated = [column for column in free if table.kind(column) == "date"]
-    found = [column for column in free if _named_time(table, column)] or dated[:1]
+    found = [column for column in free if _named_time(table, column, bool(dated))] or dated[:1]
     if len(found) == 2 and set(found) <= set(dated) and is_clock(table, found[0]) != is_clock(table, found[1]):
         return found[0]
     if len(found) > 1:
@@ -161,7 +161,7 @@ def _find_variables(table: Table, free: list[int], names: list[str], tracked: bo
         like_time = _one_way(values) and (not bare_array or steps.std() < 0.01 * abs(steps.mean()))
         in_stretches = len(steps) > SHORT_TRACK and 0.5 < (steps == 0).mean() < 1
         labels = in_stretches and (steps >= 0).all() and (steps % 1 == 0).all()
-        if labels or like_time or _named_time(table, column):
+        if labels or like_time or _named_time(table, column, has_time):
             title = shlex.quote(table.title(column))
             advice = "" if has_time else f"pass --time {title} if it is time, or "
             advice += f"pass --group {title} if it names the tracks, or " * bool(labels)

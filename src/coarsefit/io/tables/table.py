@@ -53,6 +53,7 @@ class Table:
     ranges: dict[str, tuple[str, str]] = field(default_factory=dict)  # the ends of periodic columns, as written
     levels: list[tuple[str, ...]] = field(default_factory=list)  # the parts of each name, from a header of several rows
     time_unit: str | None = None  # that the format states for `time`
+    has_short_rows: bool = False  # whose values are all missing, since spaces do not show which they lack
     spent: list[int] = field(default_factory=list)  # columns that another has been made of
     written: Callable[[int], pd.Series] | None = None  # a column's cells as text, where they were text
 

@@ -13,7 +13,7 @@ from coarsefit.data.series import LARGEST_VALUE, Track
 from coarsefit.errors import InputError
 from coarsefit.io.options import SECONDS, ReadOptions, listed
 from coarsefit.io.tables import cells, span, times
-from coarsefit.io.tables.calendar import are_serials, compact_dates, with_calendar
+from coarsefit.io.tables.calendar import are_serials, with_calendar, with_compact_stamps
 from coarsefit.io.tables.dates import has_offset, may_be_minutes, read_dates
 from coarsefit.io.tables.derived import derive
 from coarsefit.io.tables.grouping import cut_at_joints, grouped_rows, track_labels
@@ -51,7 +51,8 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     def numbers(table: Table, column: int) -> Array:
         return _without_codes(table.numbers(column), options, notes)
 
-    table, defined, wanted = derive(with_calendar(table, options), options, numbers)
+    table, defined, wanted = derive(table, options, numbers)
+    table = with_calendar(with_compact_stamps(table, options), options)
     roles, skipped = assign_roles(table, options, defined), Counter(table.skipped)
     columns = [numbers(table, column) for column in roles.variables + roles.covariates]
     x = columns[0][:, None] if len(columns) == 1 else np.stack(columns).T
@@ -64,15 +65,18 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
     if clock is None:
         assert options.dt
+        notes |= {"time_unit": options.time_unit} if options.time_unit else {}
         groups = grouped_rows(table, roles, np.arange(len(x)), skipped, notes)
         tracks = _untimed_tracks(table, roles, x, groups, options.dt, notes)
         skipped["missing value"] -= int((~wanted).sum())
     else:
-        skipped["no time"] += int((wanted & ~np.isfinite(clock.t)).sum())
+        skipped["no time" + " or too few fields" * table.has_short_rows] += int((wanted & ~np.isfinite(clock.t)).sum())
         rows = np.flatnonzero(np.isfinite(clock.t) & clock.wanted & wanted)
         groups = grouped_rows(table, roles, rows, skipped, notes)
         if "TRACK_ID" in map(table.title, roles.group):
-            whole, groups = len(groups), branches(groups, clock.t, x[:, : len(roles.variables)], table.name)
+            axes = [c for c in range(table.width) if re.fullmatch("POSITION_[XYZ]", table.title(c))] or roles.variables
+            places = np.transpose([table.numbers(column) for column in axes])
+            whole, groups = len(groups), branches(groups, clock.t, places, table.name)
             notes |= {"branches": len(groups)} if len(groups) > whole else {}
         tracks = _timed_tracks(table, roles, clock, x, groups, options, skipped, notes)
     if clock is None or roles.counts_steps:
@@ -140,8 +144,6 @@ def _time(table: Table, roles: Roles, options: ReadOptions, notes: dict[str, Any
     column, unused = roles.time, roles.ignored
     notes["time"], own = table.title(column), table.time_unit if column == table.time else None
     stated = own if own in SECONDS else None
-    if table.kind(column) == "number" and (compact := compact_dates(table, column)) is not None:
-        table.frame[column] = compact
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
