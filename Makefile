@@ -39,7 +39,7 @@ test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) tools/lowest.py > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install --quiet --requirement .venv-lowest/lowest.txt --editable '.[dev]'
-	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --dist worksteal
 
 fuzz: setup
 	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python tools/fuzz.py $(ARGS)

@@ -60,7 +60,9 @@ def decode(raw: bytes, place: object) -> str:
     """Text in UTF-8, -16 or -32 or Windows-1252, with every kind of line end made \\n."""
     from bs4 import UnicodeDammit
 
-    logging.getLogger("bs4.dammit").disabled = True  # it takes an empty file for a damaged one
+    if not raw:
+        return ""
+    logging.getLogger("bs4.dammit").disabled = True  # it takes a file with no text for a damaged one
     # A fixed order, since statistical detectors misread short files and files of numbers. Without a byte-order mark,
     # the zeros of UTF-16 show best at the end, which is a digit or a line's end in any language.
     text = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw[-4:]), "cp1252", "latin-1"]).unicode_markup or ""
