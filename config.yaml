@@ -173,7 +173,7 @@ experiments:
   # The paper's settings with more paths or starts, for claims that its own size leaves undecided. Seeds
   # are added until a claim is decided, whichever way.
   fast_ou_landau_stuart_many: &many {system: fast_ou_landau_stuart, paths: 5000, fused: true, estimators: {paper: {}}}
-  burgers_many: {<<: *many, system: burgers, seeds: 40}
+  burgers_many: {<<: *many, system: burgers, seeds: 120}
   lorenz_multiplicative_many: {<<: *many, system: lorenz_multiplicative, substeps: 50, seeds: 20}
   landau_stuart_far:
     <<: *repeated_runs
