@@ -41,7 +41,7 @@ def prepare(
         dataset = _as_series(screened(series) if untuned else series, basis).noting(**given)
     elif periods and dataset.kind == "ensemble":
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
-        dataset = EnsembleData.of(seeds).noting(**{key: dataset.facts.get(key) for key in ("files", "long_step")})
+        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
     names = shown_names(basis.variables, dataset.columns)

@@ -37,7 +37,7 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
         raise InputError(f"{name} holds no variable of numbers along a dimension")
     largest = max(arrays.values(), key=lambda one: one.size)
     if lone and item.ndim > 2 and (clock is None or dataset[clock].dims == item.dims[2:3]):
-        return item.values if clock is None else _ensemble(item.values, dataset[clock].values, options, name)
+        return item.values if clock is None else _ensemble(item.values, dataset[clock].values, name)
     if clock is not None:
         along = dataset[clock].dims[-1]
     else:
@@ -104,7 +104,7 @@ def _columns(key: str, array: Any, rows: dict[Any, int]) -> list[tuple[str, Arra
     return list(zip(titles, values.reshape(len(titles), -1)))
 
 
-def _ensemble(x: Array, t: Array, options: ReadOptions, name: str) -> Content:
+def _ensemble(x: Array, t: Array, name: str) -> Content:
     t = (t - t[0]) / np.timedelta64(1, "s") if t.dtype.kind in "mM" else _as_time(t)
     if x.ndim > 4 or x.dtype.kind not in "fiu" or t.dtype.kind not in "fiu" or not (np.diff(t) > 0).all():
         raise InputError(f"{name}: an ensemble has the dimensions (start, path, time[, variable]), and rising times")
