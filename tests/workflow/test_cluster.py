@@ -1,10 +1,12 @@
 import re
 import shutil
 
+import pytest
 from helpers import ROOT
 from slurm import stand_in
 from tiny_study import Checkout, write_own_study
 
+pytest.importorskip("snakemake_executor_plugin_slurm")
 PROFILE = ["--profile", str(ROOT / "profiles/slurm")]
 
 
