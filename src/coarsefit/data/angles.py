@@ -7,6 +7,7 @@ import numpy as np
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.long import PART
 from coarsefit.data.paths import Paths
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
@@ -26,9 +27,9 @@ def circles_of(dataset: Dataset, periods: Mapping[int, float]) -> dict[int, Circ
     series = dataset.series() if dataset.kind == "series" else dataset.glimpse() if periods else None
     circles = {}
     for a in range(dataset.dimension):
-        low, high = (series.x[a].min(), series.x[a].max()) if series else (-np.inf, np.inf)
+        low, high = series.bounds[:, a] if series else (-np.inf, np.inf)
         period = periods.get(a) or next((p for p in PERIODS if 0.9 * p < high - low < 1.05 * p), 0)
-        if a in periods or period and series and dataset.kind == "series" and wraps(series.x[a], series.piece):
+        if a in periods or period and series and dataset.kind == "series" and wraps_in(series, a):
             slack = 1.001 * period
             usual = [first for first in (-period / 2, 0) if max(high - first, first + period - low) <= slack]
             circles[a] = Circle(float(usual[0] if usual else low if high - low <= slack else -period / 2), period)
@@ -101,6 +102,22 @@ def require_unwrapped(paths: Paths) -> None:
             f"{paths.name}: {name} jumps between the ends of its range, as an angle does, and each jump would count as "
             f"motion. Give its exact period, as in --periodic {name}=2*pi"
         )
+
+
+def wraps_in(series: Series, a: int) -> bool:
+    """A long series is judged on the part with its largest step."""
+
+    def largest_step(part: Series, first: int, own: slice) -> tuple[float, int]:
+        steps = np.diff(part.x[a])
+        steps[part.edges[1:-1] - 1] = 0
+        return max((abs(steps[at]), first + int(at)) for at in (steps.argmin(), steps.argmax()))
+
+    if (key := ("wraps", a)) not in series.known:
+        size, place = max(series.by_parts(largest_step, "screening"))
+        first = min(place - PART // 2, len(series.t) - PART)
+        part = series.part(max(first, 0), max(first, 0) + PART)
+        series.known[key] = bool(size > np.ptp(series.bounds[:, a]) / 2 and wraps(part.x[a], part.piece))
+    return series.known[key]
 
 
 def wraps(values: Array, piece: Array) -> bool:

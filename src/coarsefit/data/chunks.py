@@ -1,7 +1,6 @@
 """One pass over an ensemble, a chunk of paths at a time, on several threads."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Protocol, TypeVar
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.progress import progress_bar
-from coarsefit.stopping import obey
+from coarsefit.threads import in_order
 
 # A chunk stays in cache where paths are short, and fills the SIMD lanes where they are long.
 CHUNK_BYTES = 8_000_000
@@ -42,9 +41,6 @@ def map_chunks(
     """
     total, size = ensemble.shape[0] * ensemble.shape[1], chunk_paths(ensemble.shape)
     local = threading.local()
-    # Once glibc has seen a chunk this large freed, it reuses the memory of smaller temporaries. Otherwise it returns
-    # each to the system, and the page faults can cost more than the arithmetic.
-    np.empty(30_000_000, np.uint8)
 
     def run(first: int) -> Result:
         last = min(first + size, total)
@@ -56,26 +52,6 @@ def map_chunks(
 
     firsts = range(0, total, size)
     with progress_bar(total, label) as advance:
-        for first, result in zip(firsts, _in_order(run, firsts, ensemble.threads)):
+        for first, result in zip(firsts, in_order(run, firsts, ensemble.threads)):
             advance(min(size, total - first))
             yield result
-
-
-def _in_order(run: Callable[[int], Result], items: range, threads: int) -> Iterator[Result]:
-    if threads == 1:
-        yield from map(run, items)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads, initializer=obey, initargs=(stop := threading.Event(),))
-    waiting: deque[Future[Result]] = deque()
-    try:
-        for item in items:
-            waiting.append(pool.submit(run, item))
-            if len(waiting) > 4 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)

@@ -1,9 +1,12 @@
 """Samples that a logger or a script made up: held at the last value, or interpolated."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
+from coarsefit.data.stretches import NONE, runs_of
 from coarsefit.data.variogram import SAMPLE_POINTS
 from coarsefit.policy import ALARM, FEWEST
 
@@ -14,38 +17,61 @@ ROUNDING = 1e-3
 
 
 def made_up(series: Series) -> Array:
-    """For each sample, whether it lies in a stretch of some variable that is too smooth for chance."""
-    found = np.zeros(len(series.t), bool)
-    for values in series.x:
-        quantum = np.diff(np.unique(thinned(values, SAMPLE_POINTS))).min(initial=np.ptp(values))
-        lowest, highest = (own.reduceat(values, series.track_edges[:-1]) for own in (np.minimum, np.maximum))
-        for order in ORDERS:
-            firsts, ends = _smooth_runs(values, series.piece, order, quantum)
-            # Data that rest at their highest or lowest value, and leave it again, are clipped and not made up.
-            level, last = values[(firsts + ends + order) // 2], np.isin(ends + order, series.track_edges)
-            extreme = (level == lowest[series.track[firsts]]) | (level == highest[series.track[firsts]])
-            kept = ~np.isin(level, level[extreme & ~last])
-            # Both ends of an interpolation are true samples, and the first of a hold.
-            marks = np.bincount(firsts[kept] + 1, minlength=len(values) + 1)
-            marks -= np.bincount(ends[kept] + max(order - 1, 1), minlength=len(values) + 1)
-            found |= np.cumsum(marks)[:-1] > 0
-    return found
+    """The stretches in which some variable is too smooth for chance. They may overlap."""
+    seen, spans = thinned(series.x, SAMPLE_POINTS), np.ptp(series.bounds, axis=0)
+    quanta = [np.diff(np.unique(values)).min(initial=span) for values, span in zip(seen, spans)]
+
+    def of_part(part: Series, first: int, own: slice) -> Array:
+        share = len(part.t) / len(series.t)
+        found = (runs for a, quantum in enumerate(quanta) for runs in _of_variable(series, part, a, quantum, share))
+        return np.clip(np.vstack([NONE, *found]), own.start, own.stop) + first
+
+    return np.vstack(series.by_parts(of_part, "screening"))
 
 
-def _smooth_runs(values: Array, piece: Array, order: int, quantum: float) -> tuple[Array, Array]:
-    """Where each run of vanishing differences begins and ends, for those that their neighbours make unlikely."""
-    sizes, inside = np.abs(np.diff(values, order)), piece[order:] == piece[:-order]
-    slack = (order > 1) * max(2 ** (order - 1) * quantum, ROUNDING * sizes.mean(where=inside)) if inside.any() else 0
-    firsts, ends = np.flatnonzero(np.diff(inside & (sizes <= slack), prepend=False, append=False)).reshape(-1, 2).T
-    others = np.flatnonzero(inside & (sizes > slack))
-    if not len(firsts) or not len(others):
-        return firsts[:0], ends[:0]
+def _of_variable(series: Series, part: Series, a: int, quantum: float, share: float) -> Iterator[Array]:
+    differences = values = part.x[a]
+    for order in range(1, ORDERS[-1] + 1):
+        differences = np.diff(differences)
+        if order not in ORDERS or not len(runs := _smooth_runs(np.abs(differences), part, order, quantum, share)):
+            continue
+        firsts, ends = runs.T
+        lowest, highest = (own.reduceat(values, part.track_edges[:-1]) for own in (np.minimum, np.maximum))
+        if series.tracks == 1:
+            lowest, highest = series.bounds[:, a, None]
+        # Data that rest at their highest or lowest value, and leave it again, are clipped and not made up.
+        level, last = values[(firsts + ends + order) // 2], np.isin(ends + order, part.track_edges)
+        extreme = (level == lowest[part.track[firsts]]) | (level == highest[part.track[firsts]])
+        kept = ~np.isin(level, level[extreme & ~last])
+        # Both ends of an interpolation are true samples, and the first of a hold.
+        yield runs[kept] + [1, max(order - 1, 1)]
+    if share < 1 and values[0] == values[-1] and not np.ptp(values):
+        # A hold that outlasts the part has no neighbours in it.
+        yield np.array([[0, len(values)]])
+
+
+def _smooth_runs(sizes: Array, part: Series, order: int, quantum: float, share: float) -> Array:
+    """Of vanishing differences, those that their neighbours make unlikely. The part is this `share` of the record."""
+    inside = part.unbroken(order)
+    if not (count := np.count_nonzero(inside)):
+        return NONE
+    mean = (sizes.sum() if count == len(sizes) else sizes @ inside) / count
+    slack = (order > 1) * max(2 ** (order - 1) * quantum, ROUNDING * mean)
+    small = sizes <= slack
+    runs = runs_of(inside & small)
+
+    def unlikely(usual: Array) -> Array:
+        chances = np.minimum((2 * slack + quantum) / usual, 1) ** np.diff(runs).ravel()
+        # As Benjamini and Hochberg do: many runs of one sample are evidence, where a single one is none.
+        ordered, ranks = np.sort(chances), np.arange(1, len(runs) + 1)
+        return chances <= ordered[ordered * len(sizes) < ALARM * ranks * np.minimum(ranks * share, 1)].max(initial=-1)
+
+    # No neighbours are larger than the largest difference, which mostly settles it.
+    if (largest := sizes.max()) <= slack or not unlikely(largest).any():
+        return NONE
+    if not len(others := np.flatnonzero(inside & ~small)):
+        return NONE
     # Geometric, so that the step that catches up after a hold does not count for much.
-    logs, place = np.append(0, np.cumsum(np.log(sizes[others]))), np.searchsorted(others, firsts)
+    logs, place = np.append(0, np.cumsum(np.log(sizes[others]))), np.searchsorted(others, runs[:, 0])
     before, after = np.maximum(place - FEWEST, 0), np.minimum(place + FEWEST, len(others))
-    usual = np.exp((logs[after] - logs[before]) / (after - before))
-    chances = np.minimum((2 * slack + quantum) / usual, 1) ** (ends - firsts)
-    # As Benjamini and Hochberg do: many runs of one sample are evidence, where a single one is none.
-    ordered = np.sort(chances)
-    unlikely = chances <= ordered[ordered * len(sizes) < ALARM * np.arange(1, len(ordered) + 1)].max(initial=-1)
-    return firsts[unlikely], ends[unlikely]
+    return runs[unlikely(np.exp((logs[after] - logs[before]) / (after - before)))]

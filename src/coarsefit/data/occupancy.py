@@ -38,7 +38,11 @@ def visited(series: Series, bounds: Array, periods: dict[int, float]) -> Array |
 
 def _swept(series: Series, bounds: Array, period: float | None) -> Array:
     """On a line, a path has been everywhere between its extremes."""
-    lows, highs = (extreme.reduceat(series.x[0], series.edges[:-1]) for extreme in (np.minimum, np.maximum))
+
+    def extremes(part: Series, first: int, own: slice) -> list[Array]:
+        return [extreme.reduceat(part.x[0], part.edges[:-1]) for extreme in (np.minimum, np.maximum)]
+
+    lows, highs = np.hstack(series.by_parts(extremes, "checking"))
     edges = np.linspace(bounds[0], bounds[1], LINE_CELLS + 1)
     seen = np.zeros(LINE_CELLS, bool)
     for cell in range(LINE_CELLS):

@@ -34,7 +34,8 @@ def prepare(
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not
     if (layout or dataset.kind) == "series":
-        series = unwrap(dataset.series(), periods)
+        plain = basis.is_plain and not (periods or basis.splines or basis.sites)
+        series = unwrap(dataset.series() if plain else dataset.series().in_memory(), periods)
         series = by_site(series, basis.sites) if basis.sites else series
         given = {key: dataset.facts.get(key) for key in ("files", "long_step")}
         given |= {"samples": len(series.t), "tracks": series.tracks}
@@ -49,8 +50,9 @@ def prepare(
 
 
 def _as_series(series: Series, basis: Basis) -> Dataset:
-    values = [series.own_time()] * (TIME in basis.inputs) + list(series.inputs.values())
-    series = replace(series, inputs=dict(zip(basis.inputs, values)))
+    if basis.inputs or series.inputs:
+        times = [series.own_time()] if TIME in basis.inputs else []
+        series = replace(series, inputs=dict(zip(basis.inputs, [*times, *series.inputs.values()])))
     if basis.order == 1:
         return SeriesData.of(with_bursts_joined(series))
     return replace(SeriesData.of(phase_space(series)), facts=series.describe())

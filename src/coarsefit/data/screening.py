@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.angles import wraps
+from coarsefit.data.angles import wraps_in
 from coarsefit.data.dropouts import made_up
-from coarsefit.data.leaps import leaps, within
-from coarsefit.data.series import Removed, Series, Track, make_series
+from coarsefit.data.leaps import leaps
+from coarsefit.data.series import Removed, Series, Track, long_without, make_series
+from coarsefit.data.stretches import NONE, merged, within
 
 HELD, GLITCH = "held or interpolated", "glitch"
 
@@ -17,20 +18,24 @@ HELD, GLITCH = "held or interpolated", "glitch"
 def screened(series: Series) -> Series:
     series = _without(series, made_up(series), HELD)
     # A wrap and its way back would pass for a glitch.
-    found = [leaps(series, a).glitches for a, values in enumerate(series.x) if not wraps(values, series.piece)]
-    return _without(series, within(np.vstack(found), len(series.t)), GLITCH) if found else series
+    found = [leaps(series, a).glitches for a in range(len(series.x)) if not wraps_in(series, a)]
+    return _without(series, np.vstack([NONE, *found]), GLITCH)
 
 
-def _without(series: Series, wrong: Array, reason: str) -> Series:
-    if not wrong.any():
+def _without(series: Series, stretches: Array, reason: str) -> Series:
+    if not len(stretches := merged(stretches)):
         return series
-    firsts = np.flatnonzero(np.diff(wrong, prepend=False) & wrong)
+    firsts, count = stretches[:, 0], int(np.diff(stretches).sum())
     labels = [series.labels[k] for k in series.track[firsts]] if series.tracks > 1 else []
-    removed = Removed(float(wrong.mean()), series.own_time()[firsts], labels)
-    cuts = np.cumsum(np.bincount(series.track, ~wrong).astype(int))[:-1]
-    parts = (np.split(own[~wrong], cuts) for own in (series.t, series.arguments.T))
-    tracks = [Track(*own) for own in zip(*parts, series.labels, series.origins.tolist())]
-    notes = series.notes | {"skipped": Counter(series.notes.get("skipped", {})) + Counter({reason: int(wrong.sum())})}
-    name = f"the record, without {wrong.sum()} samples that are {'glitches' if reason == GLITCH else reason},"
-    rest = make_series(tracks, name, series.columns, notes, list(series.inputs))
+    removed = Removed(count / len(series.t), series.own_time(firsts), labels)
+    notes = series.notes | {"skipped": dict(Counter(series.notes.get("skipped", {})) + Counter({reason: count}))}
+    name = f"the record, without {count} samples that are {'glitches' if reason == GLITCH else reason},"
+    if series.is_long:
+        rest = replace(long_without(series, stretches, name), notes=notes)
+    else:
+        kept = ~within(stretches, np.arange(len(series.t)))
+        cuts = np.cumsum(np.bincount(series.track, kept).astype(int))[:-1]
+        parts = (np.split(own[kept], cuts) for own in (series.t, series.arguments.T))
+        tracks = [Track(*own) for own in zip(*parts, series.labels, series.origins.tolist())]
+        rest = make_series(tracks, name, series.columns, notes, list(series.inputs))
     return replace(rest, removed=series.removed | {reason: removed})

@@ -1,15 +1,20 @@
 """One or many series, cut into pieces that no window may leave."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data import long
+from coarsefit.data.stretches import within
 from coarsefit.errors import InputError
+from coarsefit.progress import progress_bar
+from coarsefit.threads import fitting_threads, in_order
 
 FEWEST_SAMPLES = 50
 LARGEST_VALUE = 1e100
@@ -18,6 +23,10 @@ LARGEST_VALUE = 1e100
 REGULAR_SHARE = 0.7
 LONG_STEP = 10
 STEADY_STEPS, SLOWER_SHARE = 8, 0.001
+# Samples that neighbouring parts of a series share, on either side of their border.
+OVERLAP = 4096
+
+Result = TypeVar("Result")
 
 
 class Track(NamedTuple):
@@ -68,24 +77,101 @@ class Series:
     def tracks(self) -> int:
         return len(self.labels)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether it is one track with even steps, whose samples stay in their file."""
+        return isinstance(self.x, long.Long)
+
+    def in_memory(self) -> "Series":
+        return replace(self, t=self.t[:], x=self.x[:, :]) if self.is_long else self
+
+    @cached_property
+    def known(self) -> dict[Any, Any]:
+        """What has been worked out about these samples, and is needed again."""
+        return {}
+
+    def _numbered(self, edges: Array) -> Array:
+        if len(edges) == 2:
+            return np.broadcast_to(np.int32(0), len(self.t))
+        return (
+            long.numbered(edges) if self.is_long else np.arange(len(edges) - 1, dtype=np.int32).repeat(np.diff(edges))
+        )
+
     @cached_property
     def track(self) -> Array:
         """Each sample's track."""
-        return np.repeat(np.arange(self.tracks, dtype=np.int32), np.diff(self.track_edges))
+        return self._numbered(self.track_edges)
 
     @cached_property
     def arguments(self) -> Array:
         """Of f and g: the variables, and then the inputs."""
         return np.vstack([self.x, *self.inputs.values()]) if self.inputs else self.x
 
-    def own_time(self) -> Array:
+    @cached_property
+    def extremes(self) -> Array:
+        """[least or greatest, argument]: the samples."""
+        x, size = self.arguments, long.PART
+        parts = ((first, x[:, first : first + size]) for first in range(0, len(self.t), size))
+        places = np.array([[part.argmin(axis=1) + first, part.argmax(axis=1) + first] for first, part in parts])
+        heights = np.diagonal(x[:, places], axis1=0, axis2=3) * [[1], [-1]]
+        return np.take_along_axis(places, heights.argmin(axis=0)[None], 0)[0]
+
+    @cached_property
+    def bounds(self) -> Array:
+        """[low or high, argument]."""
+        return np.diagonal(self.arguments[:, self.extremes], axis1=0, axis2=2).copy()
+
+    def own_time(self, index: Array | slice = slice(None)) -> Array:
         """As the data write it. Ages fall where t rises."""
-        return (self.t + self.origins[self.track]) * (-1 if self.notes.get("time_runs") == "down" else 1)
+        return (self.t[index] + self.origins[self.track[index]]) * (-1 if self.notes.get("time_runs") == "down" else 1)
 
     @cached_property
     def piece(self) -> Array:
         """Each sample's piece."""
-        return np.repeat(np.arange(len(self.edges) - 1, dtype=np.int32), np.diff(self.edges))
+        return self._numbered(self.edges)
+
+    def unbroken(self, lag: int, stride: int = 1) -> Array:
+        """For every `stride`-th sample but the last `lag`, whether its piece goes on for that many more."""
+        last = max(len(self.t) - lag, 0)
+        if len(self.edges) == 2:
+            return np.ones(-(-last // stride), bool)
+        return self.piece[:last:stride] == self.piece[lag::stride]
+
+    def part(self, first: int, last: int) -> "Series":
+        """These samples, in memory."""
+        first, last = max(first, 0), min(last, len(self.t))
+        if last - first == len(self.t) and not self.is_long:
+            return self
+        pieces, tracks = (
+            slice(np.searchsorted(own, first, "right") - 1, np.searchsorted(own, last))
+            for own in (self.edges, self.track_edges)
+        )
+        return replace(
+            self,
+            t=self.t[first:last],
+            x=self.x[:, first:last],
+            edges=np.append(np.maximum(self.edges[pieces], first), last) - first,
+            short_holes=self.short_holes[pieces.start : pieces.stop - 1],
+            track_edges=np.append(np.maximum(self.track_edges[tracks], first), last) - first,
+            labels=self.labels[tracks],
+            origins=self.origins[tracks],
+            inputs={name: values[first:last] for name, values in self.inputs.items()},
+        )
+
+    def by_parts(self, work: Callable[["Series", int, slice], Result], label: str) -> list[Result]:
+        """work(part, its first sample, its own samples) for each part. The others overlap with its neighbours'."""
+        count = -(-len(self.t) // long.PART)
+        edges, found = (np.arange(count + 1) * len(self.t) // count).tolist(), []
+
+        def run(own: tuple[int, int]) -> Result:
+            first = max(own[0] - OVERLAP, 0)
+            return work(self.part(first, own[1] + OVERLAP), first, slice(own[0] - first, own[1] - first))
+
+        with progress_bar(len(self.t), label, "samples") as advance:
+            for size, result in zip(np.diff(edges), in_order(run, list(pairwise(edges)), fitting_threads())):
+                found.append(result)
+                advance(int(size))
+        return found
 
     def share_in_windows(self, length: int) -> float:
         """The share of samples that have `length` more after them in their piece."""
@@ -131,11 +217,7 @@ def make_series(
         t, x, owner = t[present], x[present], owner[present]
         same_track = np.diff(owner) == 0
     steps, cuts = np.diff(t), np.flatnonzero(broken)
-    if len(t) - len(cuts) < FEWEST_SAMPLES:
-        raise InputError(
-            f"{name} is too short: it has {len(t)} usable samples in {len(cuts) + 1} piece(s), "
-            f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps{emptiest}"
-        )
+    _require_steps(len(t), len(cuts) + 1, name, emptiest)
     firsts, rows = np.append(0, np.flatnonzero(~same_track) + 1), np.ascontiguousarray(x.T, dtype=float)
     dimension = len(rows) - len(covariates)
     series = Series(
@@ -151,7 +233,7 @@ def make_series(
         inputs=dict(zip(covariates, rows[dimension:])),
         notes=notes | {"even_steps": even, "skipped": dict(+skipped)},
     )
-    _check_values(series, name)
+    check_values(series, name)
     return series
 
 
@@ -191,11 +273,34 @@ def _typical_step(steps: Array, name: str) -> tuple[float, float, bool]:
     return float(sample[sample <= LONG_STEP * median].mean()), LONG_STEP * median, False
 
 
-def _check_values(series: Series, name: str) -> None:
-    inside = np.diff(series.piece) == 0
-    for index, values in enumerate(series.x):
-        label = f"column {series.columns[index]!r}" if series.columns else f"variable {index + 1}"
-        if not (inside & (values[1:] != values[:-1])).any():
+def check_values(series: Series, name: str) -> None:
+    def moves(a: int) -> bool:
+        parts = (series.part(first, first + OVERLAP + 1) for first in range(0, len(series.t), OVERLAP))
+        return np.ptp(series.bounds[:, a]) and any((np.diff(own.x[a]) * own.unbroken(1)).any() for own in parts)
+
+    for a in range(len(series.x)):
+        label = f"column {series.columns[a]!r}" if series.columns else f"variable {a + 1}"
+        if not moves(a):
             raise InputError(f"{name}: {label} is constant; choose others with --columns, or pass it to --group")
-        if max(values.max(), -values.min()) > LARGEST_VALUE:
+        if np.abs(series.bounds[:, a]).max() > LARGEST_VALUE:
             raise InputError(f"{name}: {label} has values past the limit of {LARGEST_VALUE:g}")
+
+
+def _require_steps(samples: int, pieces: int, name: str, remark: str = "") -> None:
+    if samples - pieces + 1 < FEWEST_SAMPLES:
+        raise InputError(
+            f"{name} is too short: it has {samples} usable samples in {pieces} piece(s), "
+            f"and a fit needs {FEWEST_SAMPLES} in a row, or as many steps{remark}"
+        )
+
+
+def long_without(series: Series, stretches: Array, name: str) -> Series:
+    """One track with even steps, less these merged stretches of samples. Nothing is copied."""
+    bounds = np.union1d(series.edges, stretches.ravel())
+    kept = ~within(stretches, bounds[:-1])
+    firsts, lengths = bounds[:-1][kept], np.diff(bounds)[kept]
+    edges = np.append(0, np.cumsum(lengths))
+    _require_steps(int(edges[-1]), max(len(firsts), 1), name)
+    short = series.t[firsts[1:]] - series.t[(firsts + lengths)[:-1] - 1] <= LONG_STEP * series.dt
+    t, x = (long.among(own, edges, firsts) for own in (series.t, series.x))
+    return replace(series, t=t, x=x, edges=edges, short_holes=short, track_edges=edges[[0, -1]])

@@ -1,6 +1,6 @@
 """What a series' increments say without any model: its noise, and how soon it forgets."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,8 +18,18 @@ MAX_PAIRS = 1_000_000
 
 def window_starts(series: Series, lag: int, most: int = MAX_PAIRS) -> Array:
     """Evenly spread samples that have `lag` more after them in their piece."""
-    index = np.arange(0, len(series.t) - lag, max(len(series.t) // most, 1))
-    return index[series.piece[index] == series.piece[index + lag]]
+    stride = max(len(series.t) // most, 1)
+    return np.flatnonzero(series.unbroken(lag, stride)) * stride
+
+
+def lagged(series: Series, arrays: Array, lags: Sequence[int], most: int = MAX_PAIRS) -> list[Array]:
+    """arrays[..., sample] at each of the rising `lags` after the `window_starts` of the last."""
+    stride, last = max(len(series.t) // most, 1), max(len(series.t) - lags[-1], 0)
+    found = [arrays[..., lag : last + lag : stride] for lag in lags]
+    if len(series.edges) > 2:
+        inside = series.unbroken(lags[-1], stride)
+        return [own.compress(inside, axis=-1) for own in found]
+    return [np.ascontiguousarray(own) for own in found] if stride > 1 else found
 
 
 def squared_increments(series: Series, index: Array, lag: int) -> Array:
@@ -31,14 +41,22 @@ def measurement_noise(series: Series) -> Array:
 
     The mean squared increment, continued to lag zero by a parabola, is twice the noise's variance.
     """
-    index = window_starts(series, 3)
-    if len(index) < 2 * FEWEST:
+    start, *later = lagged(series, series.x, range(4))
+    if (count := start.shape[1]) < 2 * FEWEST:
         return np.zeros(len(series.x))
-    intercepts = sum(weight * squared_increments(series, index, lag) for lag, weight in ((1, 3), (2, -3), (3, 1))) / 2
+    intercepts, square = np.zeros(start.shape), np.empty(start.shape)
+    for weight, x in zip((3 / 2, -3 / 2, 1 / 2), later):
+        np.square(np.subtract(x, start, out=square), out=square)
+        intercepts += np.multiply(square, weight, out=square)
     variance = np.mean(intercepts, axis=1)
     # Neighbouring terms are negatively correlated, so this error is on the safe side.
-    error = np.std(intercepts, axis=1) / np.sqrt(len(index))
+    error = np.sqrt(_variance(intercepts) / count)
     return np.sqrt(np.where(variance > ERRORS * error, variance, 0))
+
+
+def _variance(values: Array) -> Array:
+    centred = values - values.mean(axis=1, keepdims=True)
+    return np.vecdot(centred, centred).real / values.shape[1]
 
 
 def resolution(series: Series) -> Array:
@@ -50,7 +68,7 @@ def resolution(series: Series) -> Array:
 
 def knots_of(series: Series, samples: int, circles: Mapping[int, Circle]) -> tuple[Axis, ...]:
     """For splines of which this series, or so many samples like it, will be fitted."""
-    index, bounds = window_starts(series, 1, SAMPLE_POINTS), np.array([series.x.min(axis=1), series.x.max(axis=1)])
+    index, bounds = window_starts(series, 1, SAMPLE_POINTS), series.bounds[:, : len(series.x)]
     before, after = series.x[:, index], series.x[:, index + 1]
     return axes_for(before, bounds, samples, circles, after - before, resolution(series))
 
@@ -63,12 +81,11 @@ def on_circles(x: Array, periods: Mapping[int, float]) -> Array:
 
 
 def autocorrelation(series: Series, lag: int, periods: Mapping[int, float]) -> Array | None:
-    index = window_starts(series, lag, 5 * SAMPLE_POINTS)
-    if len(index) < FEWEST:
+    first, second = (on_circles(x, periods) for x in lagged(series, series.x, (0, lag), 5 * SAMPLE_POINTS))
+    if first.shape[1] < FEWEST:
         return None
-    first, second = (on_circles(series.x[:, at], periods) for at in (index, index + lag))
-    spread = first.var(axis=1) + second.var(axis=1)
-    return 1 - (second - first).var(axis=1) / np.where(spread > 0, spread, 1)
+    spread = _variance(first) + _variance(second)
+    return 1 - _variance(second - first) / np.where(spread > 0, spread, 1)
 
 
 def relaxation_lags(series: Series, periods: Mapping[int, float] | None = None) -> Array:
@@ -111,27 +128,27 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
     This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
     """
 
-    def design(index: Array) -> Array:
-        halfway = np.vstack(
-            [series.x[:, index], *((own[index] + own[index + 1]) / 2 for own in series.inputs.values())]
-        )
-        return (features.at(halfway) * (series.t[index + 1] - series.t[index])).T
+    def steps(lag: int, most: int) -> list[tuple[Array, Array, Array]]:
+        """Where each begins, its duration and its change, for single steps and for those `lag` later."""
+        x, t = (lagged(series, own, (0, 1, lag, lag + 1), most) for own in (series.arguments, series.t))
+        found = []
+        for k in (0, 2):
+            (before, inputs), (after, next_inputs) = (np.split(own, [len(series.x)]) for own in x[k : k + 2])
+            halfway = np.vstack([before, (inputs + next_inputs) / 2]) if series.inputs else before
+            found.append((halfway, t[k + 1] - t[k], (after - before)[variables]))
+        return found
 
-    def change(index: Array) -> Array:
-        return (series.x[:, index + 1] - series.x[:, index])[variables].T
-
-    fitted = window_starts(series, 1, SAMPLE_POINTS)
-    terms = design(fitted)
-    scales = column_norms(terms)
-    drift = np.linalg.lstsq(terms / scales, change(fitted))[0] / scales[:, None]
+    x, durations, change = steps(0, SAMPLE_POINTS)[0]
+    scales = column_norms(terms := (features.at(x) * durations).T)
+    drift = np.linalg.lstsq(terms / scales, change.T)[0].T / scales
     for gap in [0, *ladder(longest)]:
-        index = window_starts(series, gap + 2, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
-        if len(index) < 2 * FEWEST:
+        pairs = steps(gap + 1, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
+        if (count := len(pairs[0][1])) < 2 * FEWEST:
             break
-        first, second = (change(at) - design(at) @ drift for at in (index, index + gap + 1))
-        correlation = np.abs((first / column_norms(first) * second / column_norms(second)).sum(axis=0)).max()
+        first, second = (change - features.sums(drift, x) * durations for x, durations, change in pairs)
+        correlation = np.abs(np.vecdot(first, second) / column_norms(first.T) / column_norms(second.T)).max()
         # The first lag decides whether there is any memory; after that, less evidence will do.
-        if correlation < max((2 if gap else ERRORS) / np.sqrt(len(index)), TOLERANCE):
+        if correlation < max((2 if gap else ERRORS) / np.sqrt(count), TOLERANCE):
             break
     return gap
 
@@ -143,8 +160,8 @@ def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Arra
     """
     lags, x, squares = 2 ** np.arange(int(np.log2(longest)) + 2), series.x[a], []
     for lag in lags.tolist():
-        first = window_starts(series, 2 * lag, 10 * SAMPLE_POINTS)
-        squares.append(np.sum((x[first] - 2 * x[first + lag] + x[first + 2 * lag]) ** 2) / np.float64(len(first)))
+        first, middle, last = lagged(series, x, (0, lag, 2 * lag), 10 * SAMPLE_POINTS)
+        squares.append(np.sum((first - 2 * middle + last) ** 2) / np.float64(len(first)))
     independent = np.minimum(len(series.t) * series.share_in_windows(2 * lags[-1]) / lags[:-1], len(first))
     return np.diff(np.log2(squares)) / 2, np.sqrt(4 / 3 / independent)
 

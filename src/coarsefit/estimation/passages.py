@@ -45,12 +45,16 @@ def described(
 def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Series) -> Count | None:
     start, to = passage
     if len(series.x) == 2:
-        return count(series, _inside(start, series.x, sde, known), _inside(to, series.x, sde, known))
+        return count(series, lambda part: (_inside(start, part.x, sde, known), _inside(to, part.x, sde, known)))
     if period := sde.periods.get(0):
         # Ends that are more than a turn apart are told apart on a circle of several turns.
         period *= max(np.ceil(np.ptp(to) / period - 1e-9), 1)
-    arrived = np.any([reaching(series, level, period) for level in np.atleast_1d(to)], axis=0)
-    return count(series, reaching(series, start, period), arrived)
+
+    def states(part: Series) -> tuple[Array, Array]:
+        arrivals = [reaching(part, level, period) for level in np.atleast_1d(to)]
+        return reaching(part, start, period), np.logical_or.reduce(arrivals)
+
+    return count(series, states)
 
 
 def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Array:

@@ -19,6 +19,7 @@ from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.formats.arrays import read_object
 from coarsefit.io.formats.registry import read_file
 from coarsefit.io.geography import in_metres
+from coarsefit.io.long import read_long
 from coarsefit.io.options import SECONDS, ReadOptions, statements
 from coarsefit.io.parts import Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
@@ -31,6 +32,9 @@ _TOO_SHORT_FOR_TRACKS = 3
 def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
     """With `as_ensemble`, each of several tables of tracks is the paths of one start."""
     items = _as_items(data)
+    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    if not items[1:] and (long := read_long(existing(files[0]) if files else items[0], options)):
+        return SeriesData.of(long).noting(files=files)
 
     def part(number: int, item: Any) -> Part:
         if isinstance(item, str | os.PathLike):
@@ -51,7 +55,7 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
         dataset = _ensembles(list(alike), options.dt, as_ensemble)
     else:
         dataset = _series(alike, options) if first.kind == "series" else MomentsData.of(merge(alike))
-    return dataset.noting(files=[os.fspath(item) for item in items if isinstance(item, str | os.PathLike)])
+    return dataset.noting(files=files)
 
 
 def _of_one_kind(first: Part, rest: Iterable[Part]) -> Iterator[Any]:

@@ -138,9 +138,11 @@ def data_figure(estimate: Estimate, series: Series) -> Figure:
     axes = grid(figure, len(drawn), 1, 1.8)
     figure.set_figwidth(7)
     # A line's pieces follow each other in time.
-    line = np.append(0, np.cumsum(np.diff(series.t) < 0))
-    index = np.flatnonzero(np.isin(line, np.linspace(0, line[-1], MOST_LINES).astype(int)))
-    index = index[:: max(len(index) // (MOST_POINTS * min(series.tracks, 10)), 1)]
+    inner = series.track_edges[1:-1]
+    edges = np.concatenate([[0], inner[series.t[inner] < series.t[inner - 1]], [len(series.t)]])
+    lines = np.unique(np.linspace(0, len(edges) - 2, MOST_LINES).astype(int))
+    stride = max(np.diff(edges)[lines].sum() // (MOST_POINTS * min(series.tracks, 10)), 1)
+    index = np.concatenate([np.arange(edges[line], edges[line + 1], stride) for line in lines])
     breaks = np.flatnonzero(np.diff(series.piece[index])) + 1
 
     def broken(values: Array) -> Array:

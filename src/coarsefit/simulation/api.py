@@ -1,6 +1,5 @@
 """coarsefit.simulate"""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +15,7 @@ from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings
 from coarsefit.simulation.starts import are_stationary, as_starts
 from coarsefit.simulation.stationary import stationary_starts
+from coarsefit.threads import cores
 
 MAX_THREADS = 1024
 
@@ -28,7 +28,7 @@ def thread_count(wanted: int | None, own: Simulator | None = None) -> int:
         return 1
     if wanted is not None:
         return whole_number(wanted, "threads", 1, MAX_THREADS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores()
 
 
 def simulate(

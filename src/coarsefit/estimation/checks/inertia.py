@@ -8,6 +8,7 @@ from typing import Any
 from numpy.linalg import LinAlgError
 
 from coarsefit.data.dataset import Dataset, SeriesData
+from coarsefit.data.long import PART
 from coarsefit.data.velocities import phase_space
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
@@ -45,7 +46,8 @@ def _second_order_command(dataset: Dataset, basis: Basis, options: Options) -> s
     setting = Setting(2, dataset.facts.get("covariates", ()), own or None)
     try:
         second = make_basis(len(basis.variables), drift, "1", None, dataset.columns, setting=setting)
-        series = replace(dataset.series(), inputs={name: dataset.series().inputs[name] for name in second.inputs})
+        series = dataset.series().part(0, PART)
+        series = replace(series, inputs={name: series.inputs[name] for name in second.inputs})
         moving = SeriesData.of(phase_space(series))
         outcome = auto(moving, second, Options(order=2))
     except (InputError, LinAlgError):

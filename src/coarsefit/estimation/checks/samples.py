@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
-from coarsefit.data.angles import wrapping_paths, wraps
+from coarsefit.data.angles import wrapping_paths, wraps_in
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.dropouts import made_up
 from coarsefit.data.edges import hard_edges
 from coarsefit.data.leaps import leaps
 from coarsefit.data.screening import GLITCH, HELD
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import MAX_PAIRS, window_starts
+from coarsefit.data.stretches import within
+from coarsefit.data.variogram import MAX_PAIRS, SAMPLE_POINTS, lagged, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.sources.ensemble import EnsembleSource
@@ -26,7 +27,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if dataset.simulated:
         return
     if dataset.kind == "series":
-        found = [a for a, values in enumerate(dataset.series().x) if wraps(values, dataset.series().piece)]
+        found = [a for a in range(len(dataset.series().x)) if wraps_in(dataset.series(), a)]
     else:
         found = wrapping_paths(dataset.ensembles()[0])
     if found := [a for a in found if a < dataset.dimension // outcome.basis.order]:
@@ -73,7 +74,8 @@ def stopped_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if dataset.simulated or not (series := dataset.glimpse()):
         return
     g = np.abs(np.trace(outcome.sde.diffusion(thinned(series.x, MAX_PAIRS // 10)), axis1=1, axis2=2))
-    if (share := np.mean(thinned(made_up(series), MAX_PAIRS // 10) & (g > TOLERANCE * g.mean()))) > NEGLIGIBLE:
+    held = within(made_up(series), thinned(np.arange(len(series.t)), MAX_PAIRS // 10))
+    if (share := np.mean(held & (g > TOLERANCE * g.mean()))) > NEGLIGIBLE:
         message = (
             f"In about {share:.0%} of the samples a path stands still or has been filled in, which makes f and g too "
             "small. Leave those paths out, or pass --layout series, under which such samples count as missing."
@@ -104,7 +106,7 @@ def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             )
             yield Diagnostic("clipped", message)
         elif edges:
-            reach = 2 * np.sqrt(np.mean(np.diff(series.x[a])[np.diff(series.piece) == 0] ** 2))
+            reach = 2 * np.sqrt(np.mean(np.subtract(*lagged(series, series.x[a], (0, 1))) ** 2))
             message = (
                 f"{name} ends abruptly at {' and '.join(f'{e.value:.4g}' for e in edges)}, as at a reflecting wall. "
             )
@@ -124,21 +126,26 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     for a in (a for a in range(dataset.dimension) if a not in basis.noiseless):
         if not len(found := leaps(series, a).jumps):
             continue
-        steps = np.diff(series.x[a]) * (np.diff(series.piece) == 0)
-        duration = np.diff(series.t) @ (np.diff(series.piece) == 0)
-        in_jumps = steps[found] @ steps[found] / duration
-        continuous = _continuous_rate(series, outcome, a, found)
+        steps, durations = (own[found + 1] - own[found] for own in (series.x[a], series.t))
+        steps *= series.piece[found] == series.piece[found + 1]
+        in_jumps = steps @ steps / (series.t[series.edges[1:] - 1] - series.t[series.edges[:-1]]).sum()
         # A rare leap across the whole record's width is little of g, but the way back from it is much of f.
         g = np.abs(outcome.sde.diffusion(series.arguments[:, found])[:, a, a])
-        ordinary = np.maximum(np.sqrt(g * np.diff(series.t)[found]), steps.std())
-        across = (np.abs(steps[found]) > 2 * np.maximum(series.x[a].std(), ERRORS * ordinary)).any()
-        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across and not outcome.change:
-            found = found[np.argsort(-np.abs(steps[found]))]
+        before, after = lagged(series, series.x[a], (0, 1), 5 * SAMPLE_POINTS)
+        ordinary = np.maximum(np.sqrt(g * durations), np.std(after - before))
+        across = (np.abs(steps) > 2 * np.maximum(before.std(), ERRORS * ordinary)).any() and not outcome.change
+        # The fitted g counts the jumps too.
+        fitted = np.nanmedian(outcome.sde.diffusion(thinned(outcome.arguments))[:, a, a])
+        if in_jumps < TOLERANCE / 2 * fitted and not across:
+            continue
+        continuous = _continuous_rate(series.part(0, MAX_PAIRS), outcome, a, found)
+        if (share := in_jumps / (in_jumps + continuous)) > TOLERANCE or across:
+            found = found[np.argsort(-np.abs(steps))]
             tracks = [series.labels[k] for k in series.track[found[:MOST_LISTED]]] * (series.tracks > 1)
             message = (
                 f"{names[a]} has jumps or heavy tails: about {share:.0%} of g is in {len(found):,} step(s) far larger "
                 f"than their neighbours, and {continuous:.2g} is continuous. The largest are at "
-                f"{_listed(series.own_time()[found], tracks)}. The fitted g counts both, so its densities and rates "
+                f"{_listed(series.own_time(found), tracks)}. The fitted g counts both, so its densities and rates "
                 "are not the system's. If the jumps are artefacts, cut the record at them."
             )
             yield Diagnostic("jumps", message)
@@ -146,11 +153,10 @@ def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def _continuous_rate(series: Series, outcome: Outcome, a: int, jumping: Array) -> float:
     """The mean g of the other steps. As in the fit, the first half of a window is taken off."""
-    window, samples = outcome.solution.window, min(len(series.t), MAX_PAIRS)
-    drift = outcome.sde.drift(series.arguments[:, : samples - 1])[a] * np.diff(series.t[:samples])
-    steps = np.nan_to_num(np.diff(series.x[a, :samples]) - drift)
-    steps[jumping[jumping < samples - 1]] = 0
-    path, length = np.append(0, np.cumsum(steps)), round(window.t / series.dt)
-    first = thinned((first := window_starts(series, length))[first + length < samples], MAX_PAIRS)
+    drift = outcome.sde.drift(series.arguments[:, :-1])[a] * np.diff(series.t)
+    steps = np.nan_to_num(np.diff(series.x[a]) - drift)
+    steps[jumping[jumping < len(steps)]] = 0
+    path, length = np.append(0, np.cumsum(steps)), round(outcome.solution.window.t / series.dt)
+    first = window_starts(series, length)
     half, whole = (np.sum((path[first + lag] - path[first]) ** 2) for lag in (length // 2, length))
     return max(float((whole - half) / (series.t[first + length] - series.t[first + length // 2]).sum()), 0)

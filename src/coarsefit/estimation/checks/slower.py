@@ -65,11 +65,13 @@ def _two_scales(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """Under fast variables and measurement noise the exponent would come back to 1/2 at longer lags."""
     series, record = dataset.series(), outcome.record
+    if not record.least_gap:
+        return
     # Hops between wells hide how quickly each one relaxes.
     slopes = np.abs(outcome.sde.jacobian(thinned(outcome.arguments))).mean(axis=0).diagonal() * series.dt
     for a, name in enumerate(shown_names(outcome.basis.variables, dataset.columns)):
         lag = min(record.relaxation_lags[a], 1 / slopes[a])
-        if outcome.basis.order == 2 or a in outcome.basis.noiseless or not record.least_gap or lag < 2 * FAR:
+        if outcome.basis.order == 2 or a in outcome.basis.noiseless or lag < 2 * FAR:
             continue
         found, errors = hurst_exponents(series, a, max(min(lag, np.sqrt(len(series.t))) / 2 / FAR, FAR))
         hurst = found @ errors**-2 / np.sum(errors**-2)

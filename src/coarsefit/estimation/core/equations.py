@@ -8,9 +8,7 @@ For test functions ψ of what was known before a window,
 A `Source` supplies the windows. Arrays end in [cluster, row]; clusters are independent.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,82 +17,14 @@ from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.probes import Probes
 from coarsefit.estimation.core.solution import Noisy, Solution, Window, padded, solved
 from coarsefit.estimation.core.structure import impose
+from coarsefit.estimation.core.sums import Rates, Source, States, Sums, Task, Testing, Tests
 from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
-from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.policy import ERRORS, MINOR, TOLERANCE
 
-
-class States(NamedTuple):
-    """What the test functions see. None of it shares noise with its own row's window."""
-
-    values: Array  # [feature, ...]
-    positions: Array  # [variable, ...]
-    paths: Array  # in the row; 0 for padding
-    duration: Array
-    typical_rate: Array | None = None  # [variable, ...], a rough g found without the model
-    history: Array | None = None  # [feature, ...], integrals over the time for which R has run
-
-
-class Rows(NamedTuple):
-    clusters: Array
-    states: States
-    integrals: Array  # [feature, ...]
-    observed: Array  # drift: Δx as [a, ...]; diffusion: Δ(R_a v) as [a, entry, ...]
-
-
-class Sums(NamedTuple):
-    """Of one function, per unit of weighted time."""
-
-    table: Array  # [cluster, test, feature and then observed]: Σ ψ ⊗ (∫features, observed)
-    products: Array  # for g, [test, a, feature]: Σ ψ R_a ∫features, through which the drift's error enters
-
-
-class Source(Protocol):
-    features: Features
-    clusters: int
-    dof: int
-    step: float
-
-    def sample(self) -> States:
-        """States that represent the data."""
-
-    def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
-        """The drift's rows or, given the matrix that makes R of v, the diffusion's."""
-
-    def centre(self, scores: Array) -> Array:
-        """Leave only the sampling noise of scores [cluster, equation]."""
-
-    def unshrunk(self, scores: Array, leverages: Array) -> Array:
-        """A cluster that pulls the fit its way shows too little of its own noise; give that back."""
-
-
-class Rates(NamedTuple):
-    """A pilot's diagonal of g, as coefficients [variable, feature], and floors under it."""
-
-    coefficients: Array
-    floors: Array
-    excess: Array | None = None  # [variable, cluster, 1]: how much noisier a cluster is than the pilot says
-
-    def rate(self, states: States, a: int) -> tuple[Array, Array]:
-        """The pilot's g for one variable, and the floor under it."""
-        floor = self.floors[a] if states.typical_rate is None else MINOR * states.typical_rate[a]
-        return np.maximum(np.tensordot(self.coefficients[a], states.values, 1), floor), floor
-
-    def weights(self, states: States, component: Component) -> Array:
-        """Proportional to the inverse variance of a row, per unit of duration."""
-        weight, age = states.paths, states.duration
-        for a in component:
-            rate, floor = self.rate(states, a)
-            weight = weight / (rate if self.excess is None else rate * self.excess[a])
-            if states.history is not None and len(component) == 2:
-                age = (
-                    age
-                    + np.maximum(np.tensordot(self.coefficients[a], states.history, 1), floor * states.history[0])
-                    / rate
-                )
-        return weight / age if states.history is not None and len(component) == 2 else weight
+# Each function's sums, less the drift that is known, and the error that the drift's carries into them.
+Tables = dict[Component, tuple[Array, Array]]
 
 
 @dataclass
@@ -109,10 +39,18 @@ class Equations:
     def __post_init__(self) -> None:
         self.sample = self.source.sample()
         self._known = self.source.features.known_drift(self.basis)
-        self.blocks = {
-            component: Block(terms, self.source.features, self._design(self.sample.values, component), self.options)
-            for component, terms in self.basis.terms.items()
-        }
+        self.blocks: dict[Component, Block] = {}
+        made: dict[object, Block] = {}
+        for c, terms in self.basis.terms.items():
+            if (kind := (tuple(terms), self._weighted_by(c), tuple(self.basis.own_terms(c)))) not in made:
+                made[kind] = Block(terms, self.source.features, self._design(self.sample.values, c), self.options)
+            self.blocks[c] = made[kind]
+
+    def _weighted_by(self, component: Component) -> Component:
+        """Those of its variables whose noise is not the same everywhere."""
+        if self.rates is None or self.sample.typical_rate is not None:
+            return component if self.rates else ()
+        return tuple(a for a in component if self.rates.coefficients[a, 1:].any())
 
     def _weights(self, states: States, component: Component) -> Array:
         return states.paths if self.rates is None else self.rates.weights(states, component)
@@ -130,74 +68,66 @@ class Equations:
 
     def solve(self, window: Window, probes: Probes | None = None, share: bool = False) -> Solution:
         """Windows are compared without `share`: a coefficient that is wrongly shared would leave no plateau."""
-        solution = Solution(window, self._known, self.basis.noiseless, self.aside)
-        self.solve_part(solution, None, probes, share)
-        self.solve_part(solution, solution.residual(), probes, share)
-        return solution
+        return self.solve_together([window], probes, share)[0]
 
-    def solve_part(
-        self, solution: Solution, residual: Array | None, probes: Probes | None = None, share: bool = True
-    ) -> None:
+    def solve_together(
+        self, windows: list[Window], probes: Probes | None = None, share: bool = False
+    ) -> list[Solution]:
+        solutions = [Solution(window, self._known, self.basis.noiseless, self.aside) for window in windows]
+        for order in (1, 2):
+            residuals = [solution.residual() if order == 2 else None for solution in solutions]
+            for solution, tables in zip(solutions, self._tables(solutions, residuals, probes)):
+                self._settle(solution, order, tables, share)
+        return solutions
+
+    def solve_part(self, solution: Solution, residual: Array | None) -> None:
         """Add the drift to `solution` or, given the residual's matrix, the diffusion."""
-        order = 1 if residual is None else 2
-        for component, (table, carried) in self._tables(solution, residual, probes).items():
+        self._settle(solution, 1 if residual is None else 2, self._tables([solution], [residual], None)[0], True)
+
+    def _settle(self, solution: Solution, order: int, tables: Tables, share: bool) -> None:
+        for component, (table, carried) in tables.items():
             self._solve_block(solution, component, table, carried)
         source, x = self.source, self.sample.positions.reshape(len(self.sample.positions), -1)
         groups = self.basis.groups(order) if share else []
         impose(solution, order, groups, source.features, source.dof, source.step, x)
 
-    def _tables(
-        self, solution: Solution, residual: Array | None, probes: Probes | None
-    ) -> dict[Component, tuple[Array, Array]]:
-        """Each function's sums, less the drift that is known, and the error that the drift's carries into them."""
-        order, tables = 1 if residual is None else 2, {}
-        tests = {c: self._tests(c, probes) for c in self.blocks if len(c) == order}
-        windows = {c: max(self.settled.get(a, solution.window) for a in c) for c, own in tests.items() if own.size}
-        found: dict[Component, Sums] = {}
-        for window in set(windows.values()):
-            within = {c: tests[c] for c in windows if windows[c] == window}
-            found |= self._sums(replace(solution, window=window), residual, within, probes)
-        nothing = Sums(np.zeros((self.source.clusters, 0, len(self.source.features) + 1)), np.zeros(0))
-        for component in tests:
-            table, products = found.get(component, nothing)
-            if order == 1:
-                table[..., -1] -= table[..., :-1] @ self._known[component[0]]
-            carried = order == 2 and products.size and (component[0],) in solution.parts
-            tables[component] = table, solution.carried(component, products) if carried else np.zeros((1, 1))
-        return tables
+    def _tables(self, solutions: list[Solution], residuals: list[Array | None], probes: Probes | None) -> list[Tables]:
+        order = 1 if residuals[0] is None else 2
+        components = [c for c in self.blocks if len(c) == order]
+        testing = Testing(self._tests(components, probes), probes, self.rates)
+        tested, tasks, owners = {c for group in testing.groups for c in group.components}, [], []
+        for number, (solution, residual) in enumerate(zip(solutions, residuals)):
+            windows = {c: max(self.settled.get(a, solution.window) for a in c) for c in components if c in tested}
+            for window in dict.fromkeys(windows.values()):
+                within = [c for c in windows if windows[c] == window]
+                tasks.append(Task(replace(solution, window=window), residual, within))
+                owners.append(number)
+        found: list[dict[Component, Sums]] = [{} for _ in solutions]
+        for number, sums in zip(owners, self._sums(tasks, testing) if tasks else ()):
+            found[number] |= sums
+        return [{c: self._table(one, c, sums.get(c)) for c in components} for one, sums in zip(solutions, found)]
 
-    def _sums(
-        self, solution: Solution, residual: Array | None, tests: dict[Component, Array], probes: Probes | None
-    ) -> dict[Component, Sums]:
-        width, dimension = len(self.source.features), len(self._known)
-        sums = {c: np.zeros((self.source.clusters, own.shape[1], width + 1)) for c, own in tests.items()}
-        products = {c: np.zeros((own.shape[1], dimension, width)) for c, own in tests.items()}
-        mass = dict.fromkeys(tests, 0.0)
-        for rows in self.source.rows(solution.window, residual):
-            seen = (
-                np.concatenate([rows.states.values, probes.at(rows.states.positions)]) if probes else rows.states.values
-            )
-            for component in tests:
-                weights = self._weights(rows.states, component)
-                psi = np.tensordot(tests[component].T, seen, 1) * weights
-                observed = rows.observed[component[0]]
-                if residual is not None:
-                    observed = np.tensordot(residual[component[1]], observed, 1)
-                    for a in set(component):
-                        products[component][:, a] += np.tensordot(psi, rows.observed[a, dimension:], ((1, 2), (1, 2)))
-                by_cluster = psi.transpose(1, 0, 2)
-                sums[component][rows.clusters, :, :-1] += by_cluster @ rows.integrals.transpose(1, 2, 0)
-                sums[component][rows.clusters, :, -1:] += by_cluster @ observed[..., None]
-                mass[component] += float((weights * rows.states.values[0] * rows.integrals[0]).sum())
-        return {c: Sums(sums[c] / (mass[c] or 1.0), products[c] / (mass[c] or 1.0)) for c in tests}
+    def _table(self, solution: Solution, c: Component, sums: Sums | None) -> tuple[Array, Array]:
+        table, products = sums or Sums(np.zeros((self.source.clusters, 0, len(self.source.features) + 1)), np.zeros(0))
+        if len(c) == 1:
+            table[..., -1] -= table[..., :-1] @ self._known[c[0]]
+        carried = len(c) == 2 and products.size and (c[0],) in solution.parts
+        return table, solution.carried(c, products) if carried else np.zeros((1, 1))
 
-    def _tests(self, component: Component, probes: Probes | None) -> Array:
-        """Test functions as combinations of the features and then the probes."""
-        own = self.blocks[component].to_features
-        if probes is None or component[0] in self.basis.integrated:
-            return own
-        design = self._design(np.concatenate([self.sample.values, probes.at(self.sample.positions)]), component)
-        return probes.extend(own, design)
+    def _sums(self, tasks: list[Task], testing: Testing) -> list[dict[Component, Sums]]:
+        return self.source.summed(tasks, testing)
+
+    def _tests(self, components: list[Component], probes: Probes | None) -> list[Tests]:
+        groups: dict[object, Tests] = {}
+        seen = np.concatenate([self.sample.values, probes.at(self.sample.positions)]) if probes else np.zeros(0)
+        for c in components:
+            block, probed = self.blocks[c], c[0] not in self.basis.integrated
+            if (block, probed) not in groups:
+                own = block.to_features
+                matrix = probes.extend(own, self._design(seen, c)) if probes and probed else own
+                groups[block, probed] = Tests(matrix, self._weighted_by(c), [])
+            groups[block, probed].components.append(c)
+        return [group for group in groups.values() if group.matrix.size]
 
     def _solve_block(self, solution: Solution, component: Component, sums: Array, carried: Array) -> None:
         block = self.blocks[component]

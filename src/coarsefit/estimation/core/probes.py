@@ -1,6 +1,7 @@
 """Functions outside the basis, on which a well-specified model leaves no residual."""
 
 import math
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -29,19 +30,25 @@ class Probes:
         ]
 
     def at(self, positions: Array) -> Array:
-        scaled = np.clip((positions.T - self._middle) / self._half, -1, 1).T
-        table = np.moveaxis(np.polynomial.legendre.legvander(scaled, self._degree), -1, 0)
-        return np.stack([math.prod(table[p, axis] for axis, p in enumerate(powers)) for powers in self._powers])
+        shape = (-1, *[1] * (positions.ndim - 1))
+        scaled = np.clip((positions - self._middle.reshape(shape)) / self._half.reshape(shape), -1, 1)
+        table = [np.ones(1), scaled]
+        for n in range(2, self._degree + 1):
+            table.append(table[-1] * scaled * ((2 * n - 1) / n) - table[-2] * ((n - 1) / n))
+        found = np.empty((len(self._powers), *positions.shape[1:]))
+        for row, powers in zip(found, self._powers):
+            factors = [table[p][axis] for axis, p in enumerate(powers) if p] or [np.ones(1)]
+            row[:] = reduce(np.multiply, factors)
+        return found
 
     def extend(self, own: Array, design: Array) -> Array:
         """Add to orthonormal functions `own` [feature, function] the parts of the probes that are new."""
-        tests = np.vstack([own, np.zeros((len(self._powers), own.shape[1]))])
-        found = design @ tests
-        for probe in np.eye(design.shape[1])[len(own) :]:
-            column = design @ probe
-            overlap = found.T @ column
-            rest = column - found @ overlap
-            if (size := np.linalg.norm(rest)) > TOLERANCE * np.linalg.norm(column):
-                tests = np.column_stack([tests, (probe - tests @ overlap) / size])
-                found = np.column_stack([found, rest / size])
-        return tests
+        rank, probes = own.shape[1], len(self._powers)
+        values = np.vstack([own.T @ design.T[: len(own)], design.T[len(own) :]])
+        # What is kept is far from dependent, so the inner products lose no digits that matter.
+        products, kept = values @ values.T, np.eye(rank + probes, rank)
+        for probe in np.eye(rank + probes)[rank:]:
+            rest = probe - kept @ (kept.T @ (products @ probe))
+            if (square := rest @ products @ rest) > TOLERANCE**2 * (probe @ products @ probe):
+                kept = np.column_stack([kept, rest / np.sqrt(square)])
+        return np.vstack([own @ kept[:rank], kept[rank:]])

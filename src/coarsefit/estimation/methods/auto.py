@@ -9,8 +9,9 @@ import numpy as np
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import holes_are_continuous
-from coarsefit.estimation.core.equations import Equations, Rates
+from coarsefit.estimation.core.equations import Equations
 from coarsefit.estimation.core.solution import Solution
+from coarsefit.estimation.core.sums import Rates
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.methods.selection import select_terms
 from coarsefit.estimation.methods.smooth import angle_series, smooth_ensemble, smooth_series

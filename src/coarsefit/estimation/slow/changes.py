@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 from scipy.special import chdtri
 
 from coarsefit.arrays import Array
@@ -129,7 +130,7 @@ def _lags(steps: Steps, record: Record) -> Array:
 
 def _recent(steps: Steps, values: Array, lag: float) -> Array:
     """The mean of those of its own track up to each row, fading over so many samples."""
-    index, size = np.arange(len(values)), 2 ** int(np.log2(len(values)) + 2)
-    weights, age = np.exp(-index * steps.spacing / lag), index - np.searchsorted(steps.track, steps.track)
-    total = np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size))[: len(values)]
-    return (total - np.append(0, total)[index - age] * weights[age] * weights[1]) / np.cumsum(weights)[age]
+    # Each total is the row's value plus the faded total before it: a system with two diagonals.
+    diagonals = np.ones((2, len(values)), order="F")
+    diagonals[1, :-1] = -np.exp(-steps.spacing / lag) * (steps.track[1:] == steps.track[:-1])
+    return dtbsv(1, diagonals, values, lower=1, diag=1) / dtbsv(1, diagonals, np.ones(len(values)), lower=1, diag=1)

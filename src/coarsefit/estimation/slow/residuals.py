@@ -64,7 +64,7 @@ class Steps:
         if series.sites > 1:
             first = gap + np.flatnonzero(np.round((series.t - series.t[0])[gap:-span] / series.dt) % self.spacing == 0)
         self.first = first = first[series.piece[first - gap] == series.piece[first + span]]
-        self.times, self.durations = series.own_time()[first], series.t[first + span] - series.t[first]
+        self.times, self.durations = series.own_time(first), series.t[first + span] - series.t[first]
         self._moments = np.unique(self.times, return_inverse=True)[1] if series.sites > 1 else None
         self.track = series.track[first]
         self.seen, self.change = series.arguments[:, first - gap], series.x[:, first + span] - series.x[:, first]

@@ -10,8 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import SAMPLE_POINTS, window_starts
 from coarsefit.estimation.core.block import Block
-from coarsefit.estimation.core.equations import Equations, strength_of
-from coarsefit.estimation.core.probes import Probes
+from coarsefit.estimation.core.equations import Equations, Tables, strength_of
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, padded, solved
 from coarsefit.estimation.smooth.space import Space
 from coarsefit.estimation.tracks.equations import TrackEquations
@@ -71,11 +70,8 @@ class Penalised(Equations):
                 self.blocks[c] = Block(terms, features, floored, self.options, further=np.vstack(own).T)
             self._shares[c] = float(((design @ self.blocks[c].to_features) ** 2).sum())
 
-    def solve_part(
-        self, solution: Solution, residual: Array | None, probes: Probes | None = None, share: bool = True
-    ) -> None:
-        space, tables = self._spaces[1 if residual is None else 2], self._tables(solution, residual, probes)
-        width = len(self.source.features)
+    def _settle(self, solution: Solution, order: int, tables: Tables, share: bool) -> None:
+        space, width = self._spaces[order], len(self.source.features)
         outlines = {c: self._outlined(solution, c, table) for c, (table, _) in tables.items()}
         scales = {c: self._noise(c, table, outlines[c].values) for c, (table, _) in tables.items()}
         sums = {c: table.sum(axis=0)[: self.blocks[c].rank] / scales[c] for c, (table, _) in tables.items()}

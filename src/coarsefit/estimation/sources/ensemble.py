@@ -7,8 +7,8 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.moments import Moments
 from coarsefit.errors import InputError
-from coarsefit.estimation.core.equations import Rates, Rows, States
 from coarsefit.estimation.core.solution import Solution, Window, centre_within_starts
+from coarsefit.estimation.core.sums import ByRows, Rates, Rows, States
 from coarsefit.policy import FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
 LONGEST_GAP = 0.7  # as a share of the final time
@@ -17,7 +17,7 @@ RUNG_RATIO = 1.3
 EXCESS_RANGE = (1 / 2, 1 / TOLERANCE)
 
 
-class EnsembleSource:
+class EnsembleSource(ByRows):
     """A batch's test functions and weights come from the other batches of its start.
 
     Taken from the batch itself they would share its noise, and bias the estimate.

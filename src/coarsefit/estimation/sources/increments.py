@@ -10,8 +10,8 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.increments import SERIES_SAMPLES, Sums
 from coarsefit.data.variogram import SAMPLE_POINTS
 from coarsefit.errors import InputError
-from coarsefit.estimation.core.equations import Rows, States
 from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed
+from coarsefit.estimation.core.sums import ByRows, Rows, States
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
@@ -19,7 +19,7 @@ CLUSTERS = 64
 FEWEST_INCREMENTS = 4
 
 
-class IncrementSource:
+class IncrementSource(ByRows):
     centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)
 
     def __init__(self, dataset: Dataset, basis: Basis, lag: int) -> None:
@@ -62,7 +62,7 @@ class IncrementSource:
             seen += len(steps)
 
 
-class SummedSource:
+class SummedSource(ByRows):
     """Unweighted equations are linear in the test functions, so a cluster's sums serve as one row for each feature."""
 
     centre, unshrunk = staticmethod(centre_clusters), staticmethod(jackknifed)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.long import mapped
 from coarsefit.data.reduce import ladder
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import (
@@ -36,7 +37,7 @@ class Record:
 
     def __init__(self, series: Series, basis: Basis, circles: Mapping[int, Circle] | None = None) -> None:
         self.series, self.step = series, series.dt
-        self.bounds = np.array([series.arguments.min(axis=1), series.arguments.max(axis=1)])
+        self.bounds = series.bounds
         self.features, self.distinct_starts = Features.of(basis, *self.bounds), len(series.t)
         own_motion, made = _own_motion(series, basis, self.features), series.smoothing
         self.noise = (
@@ -60,7 +61,7 @@ class Record:
             self.relaxation_lags = relaxation_lags(own_motion, periods)
         self.relaxation_lag = float(self.relaxation_lags.min())
         self.gaps = self._gaps(self.relaxation_lag)
-        self._typical = np.unique(np.linspace(0, len(series.t) - 1, SAMPLE_POINTS).astype(int))
+        self._typical = np.linspace(0, len(series.t) - 1, min(SAMPLE_POINTS, len(series.t))).astype(int)
         self.own_variances = own_motion.x[:, self._typical].var(axis=1)
         self._noiseless, self._circular = basis.noiseless, bool(basis.circles)
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
@@ -83,7 +84,7 @@ class Record:
         if len(x) > 1 and not self.shortest and not self._circular:
             scales = x[:, self._typical].std(axis=1)
             axes = np.linalg.eigh(np.nan_to_num(np.corrcoef(x[:, self._typical])))[1]
-            lag = min(lag, *relaxation_lags(replace(self.series, x=(axes.T / scales) @ x)))
+            lag = min(lag, *relaxation_lags(replace(self.series, x=mapped(x, (axes.T / scales).__matmul__))))
         return MINOR * lag * self.step
 
     @cached_property
@@ -117,7 +118,7 @@ class Record:
 
     def points(self) -> Array:
         x = self.series.arguments
-        seen = np.hstack([x[:, self._typical], x[:, x.argmin(axis=1)], x[:, x.argmax(axis=1)]])
+        seen = np.hstack([x[:, self._typical], x[:, self.series.extremes.ravel()]])
         return np.clip(seen.T, *self.visited).T
 
 

@@ -1,8 +1,8 @@
 """Series as estimating equations: a row for each window, tested against the state a gap earlier."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from itertools import product
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -10,32 +10,13 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
-from coarsefit.estimation.core.equations import Rates, Rows, States
 from coarsefit.estimation.core.solution import Window, centre_clusters, jackknifed, padded
+from coarsefit.estimation.core.sums import Rates, States, Sums, Task, Testing
 from coarsefit.estimation.sources.record import CLUSTERS, GAPS_IN_CLUSTER, Record
-from coarsefit.model.basis.basis import TIME, Basis
-from coarsefit.model.basis.features import Features
+from coarsefit.estimation.sources.sweep import STRETCH_VALUES, Span, Sweep
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.naming import Component
 from coarsefit.policy import FAR, FEWEST
-
-CHUNK_VALUES = 100_000
-
-
-def less_blur(features: Features, x: Array, blur: Array) -> Array:
-    """Noise of variance s² raises a function's mean by s²/2 times its curvature; take that off the features."""
-    corrected = values = features.at(x)
-    for a in np.flatnonzero(blur):
-        shift = np.eye(len(x))[a, :, None] * np.sqrt(abs(blur[a]))
-        excess = (features.at(x + shift) + features.at(x - shift)) / 2 - values
-        corrected = corrected - np.sign(blur[a]) * np.where(np.isfinite(excess), excess, 0)
-    return corrected
-
-
-def seen_at(series: Series, index: Array, gap: int) -> Array:
-    """What test functions see of these samples. Time shares no noise with anything, and so needs no gap."""
-    positions = series.arguments.take(index, axis=1)
-    if TIME in series.inputs:
-        positions[len(series.x)] = series.inputs[TIME].take(index + gap, mode="clip")
-    return positions
 
 
 class SeriesSource(Record):
@@ -48,7 +29,7 @@ class SeriesSource(Record):
         stretches = int(np.clip(2 * len(series.t) / series.sites / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.clusters, self.dof = stretches * series.sites, stretches - 1
         self.counts_short_pieces = not self.shortest and not basis.per_track and length_matters(series)
-        self._running = self._running_integrals(basis)
+        self._require_finite(basis)
 
     def _scales(self) -> list[frozenset[int]]:
         """The variables in groups that relax far apart, from the quickest on."""
@@ -67,25 +48,12 @@ class SeriesSource(Record):
         own.sight = {a: round(max(gap / self.step, self.relaxation_lags[a] / FAR)) for a, (gap, _) in settled.items()}
         return own
 
-    def _running_integrals(self, basis: Basis) -> Array:
-        """∫ features from the first sample, by the trapezoid rule; a step across a break adds nothing."""
-        series = self.series
-        running = np.zeros((len(self.features), len(series.t)))
-        size = CHUNK_VALUES // len(self.features)
-        for first in range(0, len(series.t) - 1, size):
-            part = slice(first, first + size + 1)
-            values = less_blur(self.features, series.arguments[:, part], self.blur)
-            self.features.require_finite(values, basis.arguments, "the data")
-            steps = np.diff(series.t[part]) * (np.diff(series.piece[part]) == 0)
-            areas = (values[:, 1:] + values[:, :-1]) * (steps / 2)
-            running[:, first + 1 : part.stop] = running[:, first, None] + np.cumsum(areas, axis=1)
-        return running
-
-    def _states(self, index: Array, count: Array, gap: int = 0) -> States:
-        positions = seen_at(self.series, index, gap)
-        for a, longest in self.sight.items():
-            positions[a] = self.series.x[a].take(index + max(gap - longest, 0))
-        return States(self.features.at(positions), positions, count, np.ones(1))
+    def _require_finite(self, basis: Basis) -> None:
+        """Powers are largest at the data's extremes. Other terms may fail anywhere."""
+        x, size = self.series.arguments, STRETCH_VALUES // len(self.features)
+        parts = (x[:, first : first + size] for first in range(0, x.shape[1] if self.features.others else 0, size))
+        for part in chain([x[:, self.series.extremes.ravel()]], parts):
+            self.features.require_finite(self.features.at(part), basis.arguments, "the data")
 
     @property
     def typical_tracks(self) -> Array:
@@ -93,54 +61,24 @@ class SeriesSource(Record):
         return self.series.track[self._typical]
 
     def sample(self) -> States:
-        return self._states(self._typical[None], np.ones((1, len(self._typical))))
+        positions = self.series.arguments[:, self._typical][:, None]
+        return States(self.features.at(positions), positions, np.ones((1, len(self._typical))), np.ones(1))
 
-    def _in_samples(self, window: Window) -> tuple[int, int, int]:
-        length = round(window.t / self.step)
-        return round(window.gap / self.step), length // 2, length
+    def summed(self, tasks: Sequence[Task], testing: Testing) -> list[dict[Component, Sums]]:
+        spans = [span for number, task in enumerate(tasks) for span in self._spans(number, task)]
+        return Sweep(self, self.clusters, self.sight, tasks, spans, testing).sums()
 
-    def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
-        yield from self._rows(window, residual)
-        gap, middle, length = self._in_samples(window)
-        if self.counts_short_pieces and gap + length > 1:
-            # Windows favour long pieces. Single steps, of no weight in all, put back what the short ones say.
-            reach, span = (
-                (gap + max(middle, 1), max(middle, 1)) if residual is None else (gap + length, length - middle)
-            )
-            steps = np.diff(self.series.edges) - 1
-            covered = np.maximum(steps + 1 - reach, 0) * span / max(middle // 2, 1)
-            weights = covered.sum() / steps.sum() - covered / np.maximum(steps, 1)
-            yield from self._rows(Window(0, self.step), residual, weights)
-
-    def _rows(self, window: Window, residual: Array | None, by_piece: Array | None = None) -> Iterator[Rows]:
-        series, dimension = self.series, len(self.series.x)
-        gap, middle, length = self._in_samples(window)
-        reach = gap + (length if residual is not None else max(middle, 1))
-        total = len(series.t)
-        edges = np.arange(self.clusters + 1) * total // self.clusters
+    def _spans(self, number: int, task: Task) -> Iterator[Span]:
+        gap, whole = (round(time / self.step) for time in task.window)
+        half, length = (0, max(whole // 2, 1)) if task.residual is None else (whole // 2, whole)
         # Windows that begin closer together than this carry nearly the same information.
-        offsets = np.arange(0, np.diff(edges).max(), max(middle // 2, 1))
-        room = max(CHUNK_VALUES // (dimension + len(self.features)), 1000)
-        together = max(room // len(offsets), 1)
-        for first, begin in product(range(0, self.clusters, together), range(0, len(offsets), room)):
-            clusters = np.arange(first, min(first + together, self.clusters))
-            index = edges[clusters, None] + offsets[begin : begin + room]
-            inside = (index < edges[clusters + 1, None]) & (index + reach < total)
-            index = np.minimum(index, total - 1 - reach)
-            inside &= series.piece[index] == series.piece[index + reach]
-            states = self._states(index, inside * (1.0 if by_piece is None else by_piece[series.piece[index]]), gap)
-            origin = self._vector(index + gap)
-            whole = self._vector(index + reach) - origin
-            if residual is None:
-                yield Rows(clusters, states, whole[dimension:], whole[:dimension])
-                continue
-            half = self._vector(index + gap + middle) - origin
-            products = np.tensordot(residual, whole, 1)[:, None] * whole
-            products -= np.tensordot(residual, half, 1)[:, None] * half
-            yield Rows(clusters, states, whole[dimension:] - half[dimension:], products)
-
-    def _vector(self, index: Array) -> Array:
-        return np.concatenate([self.series.x.take(index, axis=1), self._running.take(index, axis=1)])
+        stride = max(whole // 4, 1)
+        yield Span(number, gap, half, length, stride)
+        if self.counts_short_pieces and gap + whole > 1:
+            # Windows favour long pieces. Single steps, of no weight in all, put back what the short ones say.
+            steps = np.diff(self.series.edges) - 1
+            covered = np.maximum(steps + 1 - gap - length, 0) * (length - half) / stride
+            yield Span(number, 0, 0, 1, 1, covered.sum() / steps.sum() - covered / np.maximum(steps, 1))
 
     def _over_sites(self, by_cluster: Array) -> Array:
         """Sites are not independent, but stretches of time are."""

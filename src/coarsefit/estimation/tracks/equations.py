@@ -12,9 +12,10 @@ from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.core.equations import Equations, States, Sums
+from coarsefit.estimation.core.equations import Equations
 from coarsefit.estimation.core.probes import Probes
 from coarsefit.estimation.core.solution import Solution, Window
+from coarsefit.estimation.core.sums import States, Sums, Task, Testing
 from coarsefit.estimation.sources.series import SeriesSource
 from coarsefit.estimation.tracks.own import Own
 from coarsefit.estimation.tracks.squares import squares
@@ -62,11 +63,13 @@ class TrackEquations(Equations):
         )
         return np.array([first[:, begin:end] @ second[:, begin:end].T for begin, end in zip(edges, edges[1:])])
 
-    def _sums(
-        self, solution: Solution, residual: Array | None, tests: dict[Component, Array], probes: Probes | None
-    ) -> dict[Component, Sums]:
-        own, found = self._own(solution.window), {}
-        for c, matrix in tests.items():
+    def _sums(self, tasks: list[Task], testing: Testing) -> list[dict[Component, Sums]]:
+        return [self._of_task(task, testing) for task in tasks]
+
+    def _of_task(self, task: Task, testing: Testing) -> dict[Component, Sums]:
+        solution, residual, components = task
+        own, found, probes = self._own(task.window), {}, testing.probes
+        for c, matrix in ((c, group.matrix) for group in testing.groups for c in group.components if c in components):
             deciding = [own[a] for a in c if not own[a].exogenous]
             find = self._drift_sums if residual is None else self._diffusion_sums
             found[c] = find(own, c, matrix, probes, solution)

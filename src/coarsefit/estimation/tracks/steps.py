@@ -7,7 +7,8 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.estimation.sources.series import less_blur, seen_at
+from coarsefit.estimation.sources.stretch import less_blur
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.features import Features
 
 
@@ -28,7 +29,10 @@ class Steps:
         before = np.arange(len(series.t)) if among is None else among
         before = before[before + gap + 1 < len(series.t)]
         index = before[series.piece[before] == series.piece[before + gap + 1]] + gap
-        positions, ends = seen_at(series, index - gap, gap), (series.arguments[:, at] for at in (index, index + 1))
+        positions, ends = series.arguments[:, index - gap], (series.arguments[:, at] for at in (index, index + 1))
+        if TIME in series.inputs:
+            # Time shares no noise with anything, and so needs no gap.
+            positions[len(series.x)] = series.inputs[TIME][index]
         integrals = sum(less_blur(features, x, blur) for x in ends) * (series.t[index + 1] - series.t[index]) / 2
         where = (index, series.piece[index], series.track[index], series.tracks)
         return cls(*where, positions, features.at(positions), series.x[:, index + 1] - series.x[:, index], integrals)

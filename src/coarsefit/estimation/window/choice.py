@@ -74,8 +74,10 @@ def _entangled(choice: Choice, slow: int, quick: int) -> bool:
 def _common(source: AutoSource, equations: Equations, spread: Array) -> Choice:
     options = equations.options
     ladder: list[Solution] = []
-    for window in source.ladder(options.t):
-        solution = equations.solve(window)
+    windows = source.ladder(options.t)
+    # One pass over a series serves all its windows. Otherwise those past the ladder's end are best not solved at all.
+    swept = isinstance(source, SeriesSource) and not equations.basis.per_track
+    for solution in equations.solve_together(windows) if swept else map(equations.solve, windows):
         # Once the test functions' response is lost in its noise, estimates and error bars both fail.
         if len(ladder) > 2 and solution.strength < ERRORS:
             break

@@ -23,13 +23,16 @@ NPY = b"\x93NUMPY"
 
 
 def read(file: File, options: ReadOptions) -> Content:
+    return read_array(np.asarray(load(file)), options, file.name)
+
+
+def load(file: File) -> Any:
     source, mode = (file.path, "r") if file.head.startswith(NPY) else (io.BytesIO(file.content), None)
     try:
-        array = np.asarray(np.load(source, mode, allow_pickle=False))  # type: ignore[arg-type]
+        return np.load(source, mode, allow_pickle=False)  # type: ignore[arg-type]
     except (ValueError, EOFError, OSError, SyntaxError, TokenError, TypeError):
         message = f"{file.name} is not a whole .npy file of numbers; it may be truncated or hold objects"
         raise InputError(message) from None
-    return read_array(array, options, file.name)
 
 
 def read_object(item: Any, options: ReadOptions, name: str) -> Content:

@@ -28,14 +28,27 @@ def read(file: File, options: ReadOptions) -> Content:
                 return paths
             return ArrayEnsemble(unpacked(x[...], x.attrs).reshape(paths.shape), paths.t, {}, file.name)
         found = dict(datasets(content, file.name))
-        if "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values()):
+        if _is_netcdf(content, found):
             return netcdf.read(file, options, "h5netcdf")
-        if any("pandas_type" in item.attrs for item in content.values() if item is not None):
+        if _is_pandas(content):
             raise InputError(f"{file.name} is a pandas store; save the frame as Parquet, or pass it to coarsefit.fit")
         for key, item in found.items():
             if is_packed(item.attrs) and item.dtype.kind in "fiu":
                 found[key] = unpacked(item[...], item.attrs)
         return read_named(found, options, file.name)
+
+
+def _is_netcdf(content: h5py.File, found: dict[str, Any]) -> bool:
+    return "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values())
+
+
+def _is_pandas(content: h5py.File) -> bool:
+    return any("pandas_type" in item.attrs for item in content.values() if item is not None)
+
+
+def is_foreign(content: h5py.File, found: dict[str, Any]) -> bool:
+    """Whether the datasets mean more than their numbers."""
+    return "kind" in content.attrs or _is_netcdf(content, found) or _is_pandas(content)
 
 
 def datasets(group: h5py.Group, name: str, seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:

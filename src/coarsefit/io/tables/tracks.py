@@ -49,7 +49,7 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     notes: dict[str, Any] = {}
 
     def numbers(table: Table, column: int) -> Array:
-        return _without_codes(table.numbers(column), options, notes)
+        return without_codes(table.numbers(column), options, notes)
 
     table, defined, wanted = derive(table, options, numbers)
     table = with_calendar(with_compact_stamps(table, options), options)
@@ -121,14 +121,14 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
     if (firsts % 1 == 0).all() and (rising or counts(firsts)):
         rows = [row[1:] for row in rows]
     notes: dict[str, Any] = {}
-    tracks, values = [], _without_codes(np.concatenate([[], *rows]), options, notes)
+    tracks, values = [], without_codes(np.concatenate([[], *rows]), options, notes)
     for x in np.split(values, np.cumsum([len(row) for row in rows], dtype=int)):
         if length := np.flatnonzero(np.isfinite(x)).max(initial=-1) + 1:
             tracks.append(Track(np.arange(length) * options.dt, x[:length, None]))
     return Reading(name, _within(tracks, options, name), [], notes, Counter())
 
 
-def _without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
+def without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
     stated = [value for word in listed(options.missing) if (value := cells.to_number(word, ".")) is not None]
     absent = cells.sentinels(values) | (cells.among(values, np.array(stated)) if stated else False)
     if absent.any():
