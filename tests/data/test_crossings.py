@@ -20,5 +20,5 @@ def test_the_count_is_that_of_a_walk_through_the_record(tracks):
         [Track(np.arange(len(m), dtype=float), np.sin(np.arange(len(m)))[:, None]) for m in tracks], "", []
     )
     marks = np.concatenate(tracks)
-    found = count(series, marks == "s", marks == "a")
+    found = count(series, lambda part: (marks == "s", marks == "a"))
     assert found is None if not events else (found.value, found.events) == (pytest.approx(time / events), events)

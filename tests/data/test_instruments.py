@@ -165,7 +165,7 @@ def test_dates_that_are_numbers(read):
         "date": [days.strftime("%Y%m%d")],
         "TIMESTAMP_START": [days.strftime("%Y%m%d0000")],
         "YEAR,MO,DY": [days.year, days.month, days.day],
-        "year,doy": [days.year, days.dayofyear],
+        "year,doy": [days.year, days.day_of_year],
     }.items():
         series = read(f"{head},min\n" + lines(*columns, X + 9))
         assert np.array_equal(series.t, np.arange(300)) and series.columns == ["min"]
