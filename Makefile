@@ -3,6 +3,8 @@ SIZE ?=
 CORES ?= all
 # The folder of a study of your own, with its config.yaml.
 DIR ?= .
+# Add ,cuda for a GPU.
+EXTRAS ?= workflow,dev
 # auto, conda or venv
 ENVS ?= auto
 # Passed on to Snakemake, such as a target or --dry-run.
@@ -19,9 +21,9 @@ setup: $(READY)
 $(READY): pyproject.toml envs/requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit("coarsefit needs Python 3.11 or later; set PYTHON" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[workflow,dev]' || \
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[$(EXTRAS)]' || \
 	  { echo 'The pinned versions did not install here; trying the newest instead.'; \
-	    $(BIN)/pip install --quiet --editable '.[workflow,dev]'; }
+	    $(BIN)/pip install --quiet --editable '.[$(EXTRAS)]'; }
 	touch $@
 
 study: setup

@@ -42,7 +42,7 @@ def main() -> None:
                 pin_conda(file)
     except CondaTrouble as trouble:
         sys.exit(f"error: {trouble}")
-    pin_pip(ROOT / "envs" / "requirements.txt", "--editable=.[workflow,dev]")
+    pin_pip(ROOT / "envs" / "requirements.txt", "--editable=.[workflow,dev,cuda]")
     for file in sorted(ROOT.glob("benchmarks/[a-z]*/requirements.in")):
         pin_pip(file.with_suffix(".txt"), "--editable=.", f"--requirement={file}")
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from assorted import INDEXED, without_noise
 from helpers import SIGMAS
 
 import coarsefit
@@ -10,43 +11,10 @@ from coarsefit.simulation.settings import Settings
 from coarsefit.simulation.starts import parse_starts
 from coarsefit.simulation.twin import TwinStepper
 
-# Shifts, a convolution, sums over either index, a transposed variable, shared and shifted motions, and two maps.
-ASSORTED = {
-    "indices": {"k": 4, "j": 3, "l": 4},
-    "parameters": {"a": 0.4, "w[j]": [1, 2, 0.5], "m[k, j]": "a + k - j*w[j]/4"},
-    "define": {"mean": "sum(k, x[k])/4", "pull[k]": "sum(j, m[k, j]*y[k, j])"},
-    "slow": {
-        "x[k]": {
-            "drift": "x[k-1]*(x[k+1] - x[k-2]) - x[k] + pull[k+1] - mean + z[k]",
-            "noise": {"U[k]": "a*cos(x[k-1]) + y[k, 0]/5", "U[k+1]": "sin(x[k-1])/3", "S": "mean/2"},
-        },
-        "s": {"drift": "sum(k, sum(l, x[l]*x[k-l]))/16 - s + sum(j, v[j, 1])", "noise": {"U[l]": "s/(4 + l)"}},
-    },
-    "fast": {
-        "y[k, j]": {
-            "drift": "-w[j]*(1 + s^2)*y[k, j] + sum(l, y[l, j + 1])/8 + floor(k/2)",
-            "noise": {"W[k, j]": "sqrt(1 + x[k]^2)"},
-            "initial": "normal(x[k], w[j])",
-        },
-        "v[j, k]": {"drift": "y[k, j] - v[j, k]*q", "initial": "uniform(0, 1)"},
-        "z[k]": {"map": "cos(z[k - 1] + s)", "every": 0.004, "initial": "uniform(-1, 1)"},
-        "q": {"map": "2*q - floor(q)*0.9", "every": 0.05, "initial": 0.3},
-    },
-    "burn_in": 0.005,
-}
-
-
-def without_noise(definition):
-    quiet = {
-        part: {name: entry | {"noise": {}} if "drift" in entry else entry for name, entry in definition[part].items()}
-        for part in ("slow", "fast")
-    }
-    return definition | quiet
-
 
 @pytest.mark.parametrize("scheme", ["euler", "second-order", "rk4"])
 def test_loops_agree_with_the_twin_at_both_steps_of_a_pair(scheme):
-    system = System(without_noise(ASSORTED) if scheme == "rk4" else ASSORTED)
+    system = System(without_noise(INDEXED) if scheme == "rk4" else INDEXED)
     starts, sampling = np.linspace(-1, 1, 10).reshape(2, 5), "plain" if scheme == "rk4" else "sobol"
     settings = Settings(starts, 32, 0.06, 0.02, scheme=scheme, substeps=5, sampling=sampling)
     pairs = (Simulation(system, settings, 1, *twin).with_half_step() for twin in ((), (TwinStepper,)))
@@ -79,7 +47,7 @@ def test_indices_mean_what_the_same_system_written_out_does():
 
 def test_the_code_does_not_grow_with_the_indices():
     small, large = (
-        generate(System(ASSORTED | {"indices": {"k": size, "j": 3, "l": size}}), "euler") for size in (4, 400)
+        generate(System(INDEXED | {"indices": {"k": size, "j": 3, "l": size}}), "euler") for size in (4, 400)
     )
     assert small.text.count("\n") == large.text.count("\n") and large.operations > 100 * small.operations
 

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from assorted import ASSORTED
 from helpers import SIGMAS
 
 import coarsefit
@@ -15,22 +16,6 @@ from coarsefit.simulation.settings import Settings
 from coarsefit.simulation.twin import TwinStepper
 
 EVERY_ISA = pytest.mark.parametrize("isa", build.supported_instruction_sets())
-# Several noises shared between variables, every function, and both kinds of initial draw.
-ASSORTED = System(
-    {
-        "parameters": {"a": 0.7, "p": 1.3},
-        "define": {"r": "x^2 + y^2"},
-        "slow": {
-            "x": {"drift": "tanh(y) - x/(1 + r) + min(u, v)", "noise": {"U": "a*cos(y)", "V": "0.2"}},
-            "y": {"drift": "log(1 + r) - abs(x)^p + tan(a*sin(u))", "noise": {"V": "exp(-r)"}},
-        },
-        "fast": {
-            "u": {"drift": "-3*u + (2 + r)^-1.5", "noise": {"W": "1", "U": "-a"}, "initial": "normal(x, 1)"},
-            "v": {"drift": "max(u, 0) - v", "initial": "uniform(-1, a)"},
-        },
-        "burn_in": 0.003,
-    }
-)
 
 
 def agrees_with_twin(system, step, **options):

@@ -84,6 +84,7 @@ def _simulate(parser: ArgumentParser) -> None:
     )
     add("--substeps", type=int, default=1, help="integrator steps in each dt (default: 1)")
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
+    add("--device", choices=("cpu", "cuda"), default="cpu", help="cuda: the same paths, on a GPU (default: cpu)")
     add(
         "--step-bias",
         action="store_true",

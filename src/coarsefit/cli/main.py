@@ -57,11 +57,11 @@ def _simulate(arguments: Namespace) -> None:
     if not halved and (out is None or any(terms.values())):
         raise InputError("--out FILE.h5 is required" if out is None else "--drift and --diffusion need --step-bias")
     check_outputs([out], [arguments.system] if isinstance(arguments.system, str) else [])
-    options["parameters"] = _parameters(options)
+    options["parameters"], device = _parameters(options), options.pop("device")
     if halved:
         print(coarsefit.step_bias(**terms, **options))
     if out is not None:
-        print(repr(run := coarsefit.simulate(out=out, **options)).strip("<>"))
+        print(repr(run := coarsefit.simulate(out=out, device=device, **options)).strip("<>"))
         if "long_step" in run.attrs:
             print(f"warning [long-step]: {run.attrs['long_step']}", file=sys.stderr)
 

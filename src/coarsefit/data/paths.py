@@ -1,18 +1,34 @@
 """Many paths from each of several starts, wherever they are held."""
 
 import hashlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.chunks import map_chunks
+from coarsefit.model.basis.features import Features
 
 _EXPERIMENT = (
     *("system", "definition", "simulator", "scheme", "dt", "substeps", "sampling", "stream", "stream_version"),
     "long_step",
 )
+
+# Of neighbouring cells, or parts of them: the first one's number, their sizes, means and scatters, and their bounds.
+Summary = tuple[int, Array, Array, Array, Array]
+
+
+class Reduction(NamedTuple):
+    """What is wanted of each cell of paths. `summarise` makes it from a chunk, given its first path."""
+
+    summarise: Callable[[int, Array], Summary]
+    firsts: Array
+    features: Features
+    samples: Array
+    rule: str
+    tracked: Array
+    plain: bool  # each column is a variable, and each feature a formula
 
 
 class Paths:
@@ -38,6 +54,10 @@ class Paths:
     def read(self, first: int, last: int, out: Array) -> Array:
         """Paths first to last - 1, counted across starts, as [path, time, variable]; `out` has room."""
         raise NotImplementedError
+
+    def summaries(self, wanted: Reduction) -> Iterator[Summary]:
+        """Of all paths, in order."""
+        return map_chunks(self, wanted.summarise, "reducing")
 
     def start_points(self) -> Array:
         """[start, variable]. Paths may begin only near the starts that `attrs` states."""

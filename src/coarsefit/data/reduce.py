@@ -6,10 +6,9 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
-from coarsefit.data.chunks import map_chunks
 from coarsefit.data.integrals import Integrator, LeveredIntegrator
 from coarsefit.data.moments import Moments, pool, usual_batches
-from coarsefit.data.paths import Paths
+from coarsefit.data.paths import Paths, Reduction, Summary
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
@@ -60,7 +59,7 @@ def reduce(
         raise InputError(f"the moments would pass the limit of {MAX_MOMENT_BYTES:,} bytes; use fewer starts or terms")
     integrator = (LeveredIntegrator if features.splines else Integrator)(features, ensemble.t, samples, rule)
 
-    def summarise(first: int, chunk: Array) -> tuple[int, Array, Array, Array, Array]:
+    def summarise(first: int, chunk: Array) -> Summary:
         with activity("reducing"), np.errstate(all="ignore"):
             local = (
                 sites.local(np.moveaxis(chunk, 2, 0)).reshape(-1, each * len(chunk), chunk.shape[1]) if sites else None
@@ -78,7 +77,9 @@ def reduce(
     mean = np.empty((len(firsts), len(samples) * each, entries))
     scatter = np.empty((len(firsts), len(samples) * each, len(tracked), len(tracked)))
     low, high = starts.min(axis=0), starts.max(axis=0)
-    for cell, sizes, means, scatters, bounds in map_chunks(ensemble, summarise, "reducing"):
+    plain = not (sites or features.splines) and dimension == ensemble.shape[3]
+    wanted = Reduction(summarise, firsts, features, samples, rule, tracked, plain)
+    for cell, sizes, means, scatters, bounds in ensemble.summaries(wanted):
         with activity("reducing"):
             begun = int(filled[cell] > 0)
             if begun:

@@ -9,6 +9,7 @@ from coarsefit.errors import InputError, whole_number
 from coarsefit.files import PathLike, writable
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.system import System
+from coarsefit.simulation.devices import on_device
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator, own_simulator
 from coarsefit.simulation.run import Simulation
@@ -47,6 +48,7 @@ def simulate(
     out: PathLike | None = None,
     fused: bool = False,
     timeout: float | None = None,
+    device: str = "cpu",
 ) -> Ensemble:
     """Simulate `paths` paths from each start, and keep the slow variables every `dt` up to `t`.
 
@@ -57,7 +59,8 @@ def simulate(
     `starts` is an array, or "LO:HI:M" for each slow variable, which may end in :chebyshev, :scattered or :stationary.
     `scheme` is "euler", "second-order" or "rk4" (the default without noise), unless the system states its own. It takes
     `substeps` steps in each `dt`, or more if the system's `max_step` or its maps need them.
-    `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`.
+    `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`, nor on whether `device` is
+    "cpu" or "cuda".
 
     `system` may also be a simulator of your own: a function `burst(start, paths, times, seed, **parameters)`,
     "FILE.py:NAME", or a command as a list of arguments. `threads` of its calls then run at once, each in a process
@@ -66,6 +69,9 @@ def simulate(
     if out is not None and fused:
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
     target, own = None if out is None else writable(out), own_simulator(system, parameters, timeout)
+    if own and device != "cpu":
+        raise InputError("--device is for system files; a simulator of your own chooses its device by itself")
+    placed = on_device(device)
     runner: Any = own or System.load(cast(Any, system)).with_parameters(parameters or {})
     points = as_starts(starts, runner.variables, None if own else runner.parameters)
     settings = Settings(points, paths, t, dt, seed, scheme, substeps, sampling)
@@ -74,11 +80,11 @@ def simulate(
         if own:
             raise InputError("stationary starts need a system file; give your simulator points from a long run of it")
         settings = replace(settings, starts=stationary_starts(make, settings))
-    simulation = make(settings)
+    simulation = placed(make(settings))
     if target:
         from coarsefit.io.stored.trajectory_file import TrajectoryFile
 
         simulation.save(target)
         return TrajectoryFile(target)
     # A fit reads some paths twice, which a user's simulator would have to pay for.
-    return simulation if fused and isinstance(simulation, Simulation) else simulation.in_memory()
+    return simulation if fused and not own else simulation.in_memory()

@@ -25,7 +25,8 @@ _WEIGHTS = dict.fromkeys(("sin", "cos", "exp", "log", "tanh"), 12) | {"pow": 30,
 class Source:
     """C text, which holds none of the user's words, and the numbers that it is to be given."""
 
-    text: str
+    lines: list[str]
+    sizes: dict[str, int]
     constants: list[Node]
     tables: list[tuple[Node, tuple[Node, ...]]]
     lookups: list[Lookup]
@@ -33,12 +34,20 @@ class Source:
     normals: int
 
     @property
+    def text(self) -> str:
+        return self.with_lines([])
+
+    def with_lines(self, more: list[str]) -> str:
+        return "\n".join([*self.lines, *more, '#include "driver.h"', ""])
+
+    @property
     def nanoseconds(self) -> float:
         """For a path's step, roughly, on a core with AVX-512."""
         return OPERATION_NS * self.operations + NORMAL_NS * self.normals
 
 
-def generate(system: System, scheme: str) -> Source:
+def generate(system: System, scheme: str, warp: int | None = None) -> Source:
+    """On a GPU a vector is one thread, and the arrays of a system with loops have a column for each of a `warp`."""
     definition, method = parts(system), scheme_named(scheme)
     rows = indices_of(definition.variables) | {f"{CLOCK}{n}": () for n in range(len(clocks(system)))}
     prefixes = ("", SPARE)[: method.sets_of_normals(definition)]
@@ -53,6 +62,8 @@ def generate(system: System, scheme: str) -> Source:
     body, statements = Text(plan), [one for loop in plan.loops for one in loop.statements.values()]
     looped = any(loop.axes for loop in plan.loops)
     vectors, together = (1, 1) if looped else _vectors(len(rows), len(statements) - len(rows))
+    if warp:
+        vectors, together = warp if looped else 1, 1
     sizes = {
         "VARIABLES": sum(map(size, rows.values())),
         "SLOW": len(system.variables),
@@ -73,11 +84,10 @@ def generate(system: System, scheme: str) -> Source:
         "                 const int32_t *places, vu *angles, int huge, int b) {",
         *body.lines,
         "}",
-        '#include "driver.h"',
     ]
     operations = sum(size(one.loop) * _WEIGHTS.get(one.op, 1) for one in statements)
     numbers = list(program.constants), list(program.tables), list(body.lookups)
-    return Source("\n".join(lines) + "\n", *numbers, operations, sizes["DRAWS"])
+    return Source(lines, sizes, *numbers, operations, sizes["DRAWS"])
 
 
 def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:

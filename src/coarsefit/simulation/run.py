@@ -50,9 +50,9 @@ class Simulation(Ensemble):
         settings = settled(system, settings)
         scheme = str(settings.scheme)
         stability.require_defined(system, settings.starts)
-        self._system, self._settings = system, settings
+        self.system, self.settings = system, settings
         self._motions = brownian_motions(system)
-        self._rows, self._clocks = Equations(system).rows, len(clocks(system))
+        self._rows, self.clocks = Equations(system).rows, len(clocks(system))
         if settings.sampling == "sobol" and not self._motions:
             raise InputError(f"sobol sampling shapes Brownian motions, and {system.name} has none")
         if settings.sampling == "sobol" and self._motions > sobol.MAX_MOTIONS:
@@ -60,9 +60,9 @@ class Simulation(Ensemble):
         burn_in = float(evaluate(parts(system).burn_in, parts(system).values))
         if not 0 <= burn_in / settings.step <= MAX_SUBSTEPS:
             raise InputError(f"{system.name}: burn_in = {burn_in} must last from 0 to {MAX_SUBSTEPS} steps")
-        self._burn_in_steps = math.ceil(burn_in / settings.step - 1e-9) if parts(system).fast else 0
+        self.burn_in_steps = math.ceil(burn_in / settings.step - 1e-9) if parts(system).fast else 0
         self._make, self._paired = stepper, False
-        self._key = stream_key(settings.seed, settings.stream)
+        self.key = stream_key(settings.seed, settings.stream)
         self._stepper = stepper(system, scheme, settings.step)
         attrs: dict[str, Any] = {
             "system": system.name,
@@ -84,7 +84,7 @@ class Simulation(Ensemble):
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
         self._require_stable(scheme)
         states = self.first_states()
-        if self._clocks:
+        if self.clocks:
             stability.require_lasting_chaos(system, states)
         if caution := stability.unresolved(system, scheme_named(scheme), settings.step, states):
             self.attrs["long_step"] = self.experiment["long_step"] = caution
@@ -96,22 +96,22 @@ class Simulation(Ensemble):
 
     @property
     def _path_steps(self) -> int:
-        return self._burn_in_steps + self._settings.samples * self._settings.substeps
+        return self.burn_in_steps + self.settings.samples * self.settings.substeps
 
     def with_half_step(self) -> tuple["Simulation", "Simulation"]:
         """At this step and at half of it, on the same Brownian paths."""
-        halved = replace(self._settings, substeps=2 * self._settings.substeps)
-        coarse, fine = copy.copy(self), Simulation(self._system, halved, self.threads, self._make)
-        coarse._paired, fine._burn_in_steps = True, 2 * self._burn_in_steps
+        halved = replace(self.settings, substeps=2 * self.settings.substeps)
+        coarse, fine = copy.copy(self), Simulation(self.system, halved, self.threads, self._make)
+        coarse._paired, fine.burn_in_steps = True, 2 * self.burn_in_steps
         return coarse, fine
 
     def first_points(self) -> Array:
-        return self._settings.starts
+        return self.settings.starts
 
     def first_states(self) -> Array:
         """[row, lane] before the burn-in, for a few paths from all over the starts."""
         starts = np.linspace(0, self.shape[0] - 1, TRIAL_PATHS).astype(int)
-        return self._initial(starts, np.arange(TRIAL_PATHS)).state
+        return self.initial(starts, np.arange(TRIAL_PATHS)).state
 
     def read(self, first: int, last: int, out: Array) -> Array:
         most = max(MOST_STATE_VALUES // self._rows // TRIAL_PATHS, 1) * TRIAL_PATHS
@@ -121,19 +121,19 @@ class Simulation(Ensemble):
 
     def _fill(self, first: int, last: int, out: Array) -> None:
         with activity("preparing paths"):
-            settings, tile = self._settings, self._stepper.tile
+            settings, tile = self.settings, self._stepper.tile
             # Spare lanes repeat the last path, so they cannot fail where no real path does.
             index = np.minimum(np.arange(first, first + -(-(last - first) // tile) * tile), last - 1)
             start, path = np.divmod(index, settings.paths)
-            lanes = self._initial(start, path)
+            lanes = self.initial(start, path)
             out[:, 0] = settings.starts[start[: len(out)]]
-            if self._burn_in_steps:
-                self._stepper.burn_in(lanes, self._burn_in_steps)
+            if self.burn_in_steps:
+                self._stepper.burn_in(lanes, self.burn_in_steps)
                 self._check(lanes, start, path, None)
                 lanes.state[self._rows :] = 0
             if settings.sampling == "sobol":
                 edges = sobol.segment_edges(settings.samples)
-                for begin, end, totals in zip(edges, edges[1:], self._totals(index, edges)):
+                for begin, end, totals in zip(edges, edges[1:], self.totals(index, edges)):
                     self._stepper.advance(lanes, settings.substeps, out[:, begin + 1 : end + 1], totals)
             else:
                 self._stepper.advance(lanes, settings.substeps, out[:, 1:])
@@ -141,11 +141,11 @@ class Simulation(Ensemble):
 
     def _require_stable(self, scheme: str) -> None:
         """An unstable step can carry paths far off without overflowing. Where one is suspect, try a finer one."""
-        settings = self._settings
+        settings = self.settings
         steps, paths = self._path_steps, np.arange(TRIAL_PATHS)
 
         def reach(stepper: Stepper, start: int, refinement: int) -> Array:
-            lanes = self._initial(np.full(TRIAL_PATHS, start), paths)
+            lanes = self.initial(np.full(TRIAL_PATHS, start), paths)
             farthest, out = np.abs(lanes.state), np.empty((TRIAL_PATHS, 1, self.shape[3]))
             for count in np.diff(np.unique(np.linspace(0, steps, TRIAL_LOOKS + 1).astype(int))):
                 stepper.advance(lanes, int(count) * refinement, out)
@@ -153,20 +153,20 @@ class Simulation(Ensemble):
             return np.median(farthest, axis=1)
 
         for start in np.unique(np.linspace(0, self.shape[0] - 1, 3).astype(int)):
-            state = self._initial(np.full(TRIAL_PATHS, start), paths).state[:, 0]
-            if stability.is_suspect(self._system, scheme_named(scheme), settings.step, steps, state):
+            state = self.initial(np.full(TRIAL_PATHS, start), paths).state[:, 0]
+            if stability.is_suspect(self.system, scheme_named(scheme), settings.step, steps, state):
                 coarse = reach(self._stepper, start, 1)
                 # The run itself reports an overflow, with its time.
                 if (coarse < BLOWN_UP).all():
-                    finer = self._make(self._system, scheme, settings.step / TRIAL_REFINEMENT)
+                    finer = self._make(self.system, scheme, settings.step / TRIAL_REFINEMENT)
                     fine = reach(finer, start, TRIAL_REFINEMENT)
                     if (coarse > stability.MAGNIFICATION * fine)[: self._rows].any():
                         raise self._blown_up(f"before t = {self.t[-1]:g}", start, 0, "is unstable")
                 return
 
-    def _initial(self, start: Array, path: Array) -> Lanes:
-        mirrored = path % 2 * (self._settings.sampling == "antithetic")
-        generators, signs = seed_generators(self._key, start, path - mirrored), 1.0 - 2 * mirrored
+    def initial(self, start: Array, path: Array) -> Lanes:
+        mirrored = path % 2 * (self.settings.sampling == "antithetic")
+        generators, signs = seed_generators(self.key, start, path - mirrored), 1.0 - 2 * mirrored
 
         def one_for_each(argument: Array, rows: Callable[[int], Array]) -> Array:
             elements = np.shape(argument)[:-1]
@@ -178,24 +178,25 @@ class Simulation(Ensemble):
 
         def uniform(low: Array, high: Array) -> Array:
             words = one_for_each(low, lambda count: np.array([next_words(generators) for _ in range(count)]))
-            return low + (high - low) * (0.5 + signs * (unit_interval(words) - 0.5) * (OFF_GRID if self._clocks else 1))
+            return low + (high - low) * (0.5 + signs * (unit_interval(words) - 0.5) * (OFF_GRID if self.clocks else 1))
 
-        definition, blocks = parts(self._system), [self._settings.starts[start].T]
+        definition, blocks = parts(self.system), [self.settings.starts[start].T]
         values = definition.values | named_rows(indices_of(definition.slow), blocks[0])
         for variable in definition.fast:
             rows = tabulated(variable.initial, variable.indices, values, {"normal": normal, "uniform": uniform})
             if not np.isfinite(rows).all():
-                raise InputError(f"{self._system.name}: fast.{variable.name}.initial is not finite")
+                raise InputError(f"{self.system.name}: fast.{variable.name}.initial is not finite")
             blocks.append(np.broadcast_to(rows, (len(rows), len(start))))
-        state = np.vstack([*blocks, np.zeros((self._clocks, len(start)))])
+        state = np.vstack([*blocks, np.zeros((self.clocks, len(start)))])
         return Lanes(np.ascontiguousarray(state), generators, signs, self._paired)
 
-    def _totals(self, index: Array, edges: Array) -> Array:
-        size, steps = self.group, tuple(edges * self._settings.substeps << self._paired)
+    def totals(self, index: Array, edges: Array) -> Array:
+        """[segment, motion, lane] for these paths, which ascend."""
+        size, steps = self.group, tuple(edges * self.settings.substeps << self._paired)
         totals = np.empty((len(edges) - 1, self._motions, len(index)))
         for group in np.unique(index // size):
-            entropy = (*map(int, self._key), *divmod(int(group), self._settings.paths // size))
-            members = index // size == group
+            entropy = (*map(int, self.key), *divmod(int(group), self.settings.paths // size))
+            members = slice(*np.searchsorted(index, [group * size, (group + 1) * size]))
             totals[..., members] = sobol.group_totals(entropy, size, self._motions, steps)[..., index[members] % size]
         return totals
 
@@ -211,9 +212,9 @@ class Simulation(Ensemble):
         raise self._blown_up(when, start[lane], path[lane], "may be too long")
 
     def _blown_up(self, when: str, start: int, path: int, verdict: str) -> BlowUp:
-        settings, point = self._settings, stability.describe(self._system, self._settings.starts[start])
+        settings, point = self.settings, stability.describe(self.system, self.settings.starts[start])
         return BlowUp(
-            f"{self._system.name} blew up {when}, on path {path} from start {point} (seed {settings.seed}). "
+            f"{self.system.name} blew up {when}, on path {path} from start {point} (seed {settings.seed}). "
             f"The step {settings.step:g} {verdict}: try --substeps {10 * settings.substeps}. If that does not "
             "help, the equations are unstable or leave the domain of a root or logarithm."
         )

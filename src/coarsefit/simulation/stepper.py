@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from coarsefit.model.expressions import evaluate
 from coarsefit.model.indices import shape, tabulated
 from coarsefit.model.system import System, parts
 from coarsefit.simulation.build import load
-from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, generate
+from coarsefit.simulation.codegen import FAST_STEP, SLOW_STEP, Source, generate
 from coarsefit.stopping import checkpoint
 
 # About this long passes between two chances to stop.
@@ -43,26 +43,37 @@ class Stepper(Protocol):
         """Step the fast variables alone."""
 
 
+class Numbers(NamedTuple):
+    """What a source is given: its constants and tables, those for the burn-in, and its lookups."""
+
+    running: tuple[Array, Array]
+    frozen: tuple[Array, Array]
+    places: Array
+
+
+def numbers_for(system: System, source: Source, step: float) -> Numbers:
+    def constants(slow_step: float) -> tuple[Array, Array]:
+        values = parts(system).values | {SLOW_STEP: slow_step, FAST_STEP: step}
+        tables = [tabulated(node, axes, values).ravel() for node, axes in source.tables]
+        return np.array([*(evaluate(node, values) for node in source.constants), 0.0]), np.hstack([*tables, 0.0])
+
+    lookups = [
+        np.ravel_multi_index([tabulated(one, indices, {})[:, 0].astype(int) for one in places], shape(axes), "wrap")
+        for places, axes, indices in source.lookups
+    ]
+    numbers = Numbers(constants(step), constants(0), np.hstack([*lookups, 0]).astype(np.int32))
+    if not np.isfinite(np.hstack(numbers.running)).all():
+        raise InputError(
+            f"the equations of {system.name} are not finite at the parameters {system.parameters}; "
+            "look for a division by zero, or the root or logarithm of a negative number"
+        )
+    return numbers
+
+
 class CompiledStepper:
     def __init__(self, system: System, scheme: str, step: float, built: Path | None = None) -> None:
         self._arguments, source = (system, scheme, step, built), generate(system, scheme)
-
-        def constants(slow_step: float) -> tuple[Array, Array]:
-            values = parts(system).values | {SLOW_STEP: slow_step, FAST_STEP: step}
-            tables = [tabulated(node, axes, values).ravel() for node, axes in source.tables]
-            return np.array([evaluate(node, values) for node in source.constants], float), np.hstack([*tables, 0.0])
-
-        lookups = [
-            np.ravel_multi_index([tabulated(one, indices, {})[:, 0].astype(int) for one in places], shape(axes), "wrap")
-            for places, axes, indices in source.lookups
-        ]
-        self._places = np.hstack([*lookups, 0]).astype(np.int32)
-        self._running, self._frozen = constants(step), constants(0)
-        if not np.isfinite(np.hstack(self._running)).all():
-            raise InputError(
-                f"the equations of {system.name} are not finite at the parameters {system.parameters}; "
-                "look for a division by zero, or the root or logarithm of a negative number"
-            )
+        self._running, self._frozen, self._places = numbers_for(system, source, step)
         self._module = load(source.text, built)
         self._module.checkpoint = checkpoint  # type: ignore[attr-defined]
         self.tile: int = self._module.tile

@@ -1,0 +1,1 @@
+"""Simulating and reducing on a CUDA card."""
