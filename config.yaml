@@ -10,6 +10,7 @@ introduction: >-
 
 size: paper               # or quick: the first tenth of each experiment's seeds
 keep_trajectories: false  # true keeps every trajectory file: about 270 GB at the paper's size
+device: cpu               # cuda simulates and reduces on a GPU
 fused: false              # true reduces while simulating, and writes no trajectory files
 
 # Unless an experiment says otherwise: 150 even starts in [-2, 2] (12 x 12 in two dimensions), 10 seeds of 500 paths

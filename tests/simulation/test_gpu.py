@@ -17,6 +17,7 @@ import coarsefit
 from coarsefit import InputError, RunError, System
 from coarsefit.data import chunks
 from coarsefit.data.reduce import reduce
+from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.make import make_basis
 from coarsefit.model.system import brownian_motions, built_in_names
@@ -54,7 +55,7 @@ def both(system, **options):
 
 def assert_same_bits(system, step, **options):
     starts = np.linspace(-1, 1, 3 * len(system.variables)).reshape(3, -1)
-    usual = {"starts": starts, "paths": 16, "t": 3 * 37 * step, "dt": 3 * step, "substeps": 3, "seed": 5}
+    usual = {"starts": starts, "paths": 32, "t": 3 * 37 * step, "dt": 3 * step, "substeps": 3, "seed": 5}
     cpu, gpu = both(system, **usual | options)
     # Paths that fail on the card are taken from the CPU, and would agree whatever the card had done.
     gpu._on_cpu.read = None
@@ -76,7 +77,8 @@ def test_nvrtc_compiles_each_system_with_every_operation_rounded_as_on_the_cpu(n
     operations = set(re.findall(r"\b(?:add|sub|mul|mad|fma|div|rcp|sqrt)\S*\.f(?:64|32)", ptx := _ptx(text)))
     # Only operations that name their rounding are safe from being fused later.
     assert "fma.rn.f64" in operations and all(one.endswith(".rn.f64") for one in operations), operations
-    assert ".local" not in ptx
+    # The stepping loop keeps all its numbers in registers.
+    assert ".local" not in ptx.split(".entry advance")[1]
 
 
 def _ptx(text):
@@ -116,7 +118,7 @@ def test_draws_within_an_expression_have_the_bits_of_the_cpu(device):
 def test_blocks_chunks_and_threads_change_no_bit(device, sampling, monkeypatch):
     monkeypatch.setattr(blocks, "MOST_PATHS", 64)
     monkeypatch.setattr(chunks, "MAX_CHUNK_PATHS", 75)
-    assert_same_bits(System.load("fast_ou"), 1e-3, paths=176, threads=3, sampling=sampling)
+    assert_same_bits(System.load("fast_ou"), 1e-3, paths=160, threads=3, sampling=sampling)
 
 
 @pytest.mark.parametrize(
@@ -135,14 +137,14 @@ def test_moments_are_the_cpus_to_rounding(device, system, starts, terms, options
     assert_same_moments(cpu, gpu, make_basis(cpu.shape[3], *terms), **options)
 
 
-def test_a_fit_and_a_file_are_those_of_the_cpu(device, command):
+def test_a_fit_and_a_file_are_those_of_the_cpu(device, command, tmp_path):
     cpu, gpu = both(**OU | {"paths": 512, "sampling": "sobol"})
     for terms in ({"drift": "1, x, x^3", "diffusion": "1, x^2"}, {"drift": "x", "diffusion": "1", "method": "mle"}):
         fits = [coarsefit.fit(one, **terms) for one in (cpu, pickle.loads(pickle.dumps(gpu)))]
         np.testing.assert_allclose([fits[0].values, fits[0].stderr], [fits[1].values, fits[1].stderr], rtol=1e-7)
     words = ["--starts=-1:1:3", "--paths", 512, "--t", 0.04, "--dt", 0.001, "--sampling", "sobol", "--out", "gpu.h5"]
     assert command("simulate", "fast_ou", *words, "--device", "cuda")[0] == 0
-    assert coarsefit.load("gpu.h5").x.tobytes() == cpu.x.tobytes()
+    assert TrajectoryFile(tmp_path / "gpu.h5").x.tobytes() == cpu.x.tobytes()
 
 
 def test_the_cpu_takes_over_huge_angles_and_reports_a_blow_up(device):

@@ -56,9 +56,21 @@ def run_of(wildcards):
     return study.runs[wildcards.experiment][wildcards.point]
 
 
+def device_of(experiment):
+    return "cpu" if experiment in study.own else study.experiments[experiment].device or study.config.device
+
+
+def gpus(wildcards):
+    return int(device_of(wildcards.experiment) == "cuda")
+
+
+def simulating_environment(wildcards):
+    return str(ROOT / "envs" / ("cuda.yaml" if gpus(wildcards) else "simulate.yaml"))
+
+
 def writes_trajectories(experiment):
-    """On a cluster, a file that is only read back and deleted would just burden a disk."""
-    fused = CLUSTER or study.config.fused or study.experiments[experiment].fused
+    """On a cluster or a GPU, a file that is only read back and deleted would take longer than all the rest."""
+    fused = CLUSTER or device_of(experiment) == "cuda" or study.config.fused or study.experiments[experiment].fused
     return KEEP or experiment in study.own or not fused
 
 
@@ -135,9 +147,10 @@ def job_costs(wildcards, output):
 @cache
 def seed_need(stage, experiment, point):
     run = study.runs[experiment][point]
-    if stage == "fused":
-        return needs.simulating(run) + needs.reducing(run)
-    return needs.simulating(run) if stage == "simulate" else needs.reducing(run)
+    if stage == "reduce":
+        return needs.reducing(run)
+    simulating = needs.simulating(run) + needs.Need(0, needs.GPU_MEGABYTES * (device_of(experiment) == "cuda"))
+    return simulating + needs.reducing(run) if stage == "fused" else simulating
 
 
 def need(stage, wildcards):

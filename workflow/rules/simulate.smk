@@ -36,19 +36,21 @@ rule simulate:
     wildcard_constraints:
         experiment=one_of(name for name in study.experiments if name not in study.own),
     conda:
-        "../../envs/simulate.yaml"
+        simulating_environment
     threads: threads_for_disk
     resources:
         runtime=minutes("simulate"),
         mem_mb=memory("simulate"),
+        gpu=gpus,
         trajectory_share=trajectory_share,
     params:
         settings=lambda wildcards: specs.simulating(run_of(wildcards)),
         code=simulator_code("simulate"),
+        device=lambda wildcards, output: device_of(wildcards.experiment),
         seed_job=seed_job(),
     shell:
         "{params.seed_job:q} simulate --seed {wildcards.seed} --kernels {input.kernels:q} --threads {threads}"
-        " --out {output.trajectories:q} <<< {params.settings:q} > {log:q} 2>&1"
+        " --device {params.device} --out {output.trajectories:q} <<< {params.settings:q} > {log:q} 2>&1"
 
 
 # Each has a rule of its own, for its environment and resources. Its trajectories are dear, and always kept.
@@ -126,18 +128,20 @@ rule simulate_and_reduce:
     wildcard_constraints:
         experiment=one_of(name for name in study.experiments if name not in study.own and not KEEP),
     conda:
-        "../../envs/simulate.yaml"
+        simulating_environment
     threads: 1
     resources:
         runtime=minutes("fused"),
         mem_mb=memory("fused"),
+        gpu=gpus,
     params:
         settings=lambda wildcards: specs.reducing(run_of(wildcards)),
         code=simulator_code("fused"),
+        device=lambda wildcards, output: device_of(wildcards.experiment),
         seed_job=seed_job(),
     shell:
         "{params.seed_job:q} fused --seed {wildcards.seed} --kernels {input.kernels:q} --threads {threads}"
-        " --out {output.moments:q} <<< {params.settings:q} > {log:q} 2>&1"
+        " --device {params.device} --out {output.moments:q} <<< {params.settings:q} > {log:q} 2>&1"
 
 
 ruleorder: reduce > simulate_and_reduce

@@ -22,6 +22,7 @@ for flag in ("--seed", "--threads"):
 for flag in ("--kernels", "--trajectories", "--out"):
     parser.add_argument(flag, type=Path)
 parser.add_argument("--python")
+parser.add_argument("--device")
 parser.add_argument("--calls", type=json.loads)
 arguments = vars(parser.parse_args())
 stage = arguments.pop("stage")

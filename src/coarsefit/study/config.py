@@ -146,6 +146,8 @@ class Experiment(_Model):
     scheme: Literal["euler", "second-order", "rk4"] | None = None
     sampling: Literal["plain", "antithetic", "sobol"] = "plain"
     fused: bool = False
+    device: Literal["cpu", "cuda"] | None = None
+    """By default the study's."""
     times: list[Positive] | None = None
     """The times at which moments are kept."""
     batches: Count | None = None
@@ -183,6 +185,8 @@ class Config(Section):
     keep_trajectories: bool = False
     fused: bool = False
     """Reduce every experiment as it is simulated, and write no trajectories."""
+    device: Literal["cpu", "cuda"] = "cpu"
+    """cuda: simulate and reduce every `system` on a GPU."""
     sigmas: Positive = 2
     """The standard errors that a verdict allows for."""
     headline: list[Name] = []

@@ -13,7 +13,7 @@ _SOURCE = Path(__file__).parents[2]
 # These cannot change a result.
 _NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("arrays", "clock", "errors", "files", "progress"))}
 # What a module reads besides Python.
-_RESOURCES = {"build.py": "kernel/*", "style.py": "*.mplstyle", "pages.py": "templates/*"}
+_RESOURCES = {"build.py": "kernel/*", "blocks.py": "*.h", "style.py": "*.mplstyle", "pages.py": "templates/*"}
 # These put no sentence into their outputs, and are dear to repeat. The C that they generate is a setting of theirs.
 _WORDLESS = ("compile", "simulate", "fused")
 

@@ -56,7 +56,7 @@ class Card:
     def attribute(self, name: str) -> int:
         from cuda.bindings.driver import CUdevice_attribute
 
-        return call("cuDeviceGetAttribute", CUdevice_attribute[f"CU_DEVICE_ATTRIBUTE_{name}"], self._device)
+        return call("cuDeviceGetAttribute", getattr(CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}"), self._device)
 
     def free_bytes(self) -> int:
         call("cuCtxSetCurrent", self._context)

@@ -62,6 +62,11 @@ INLINE uint64_t splitmix(uint64_t word) {
     return word ^ (word >> 31);
 }
 
+INLINE void draw_pair(generator *g, vd sign, vd *first, vd *second) {
+    vd square = squared_radius(2 - one_to_two(next_word(g)));
+    on_circle(square, next_word(g), sign, first, second);
+}
+
 enum { FIXED, UNIFORM, FIRST_NORMAL, SECOND_NORMAL };
 
 /* As Simulation.initial does. */
@@ -78,7 +83,7 @@ KERNEL(draw) {
         vd x = given[2 * row], other = given[2 * row + 1];
         if (j.kinds[row] == UNIFORM)
             x += (other - x) * (0.5 + sign * (one_to_two(next_word(&g)) - 1.5) * j.off_grid);
-        if (j.kinds[row] == FIRST_NORMAL) fill_normals(&g, sign, pair, 1, 1), x += other * pair[0];
+        if (j.kinds[row] == FIRST_NORMAL) draw_pair(&g, sign, &pair[0], &pair[1]), x += other * pair[0];
         if (j.kinds[row] == SECOND_NORMAL) x += other * pair[1];
         if (!is_sound(w.x[row][lane] = x)) j.failed[thread] = 1;
     }
@@ -136,7 +141,7 @@ KERNEL(advance) {
     for (whole done = 0; done < j.steps; done += BATCH) {
         const int steps = j.steps - done < BATCH ? 1 : BATCH;
         EACH_ROW(pair, BATCH * DRAWS / 2)
-            if (2 * pair < steps * DRAWS) fill_normals(&g, sign, &noise[2 * pair][b], VECTORS, 1);
+            if (2 * pair < steps * DRAWS) draw_pair(&g, sign, &noise[2 * pair][b], &noise[2 * pair + 1][b]);
         UNROLL for (int k = 0; k < BATCH; k++) {
             if (k == steps) break;
             if (j.totals) bridge(j, thread, noise + k * DRAWS, b, j.left - done - k);

@@ -21,8 +21,9 @@ INLINE vu next_word(generator *g) {
 }
 
 INLINE generator load_generator(const uint64_t *words, ptrdiff_t stride) {
-    return (generator){(vu)load(words), (vu)load(words + stride), (vu)load(words + 2 * stride),
-                       (vu)load(words + 3 * stride)};
+    generator g = {(vu)load(words), (vu)load(words + stride), (vu)load(words + 2 * stride),
+                   (vu)load(words + 3 * stride)};
+    return g;
 }
 
 INLINE void store_generator(uint64_t *words, ptrdiff_t stride, generator g) {
@@ -34,6 +35,19 @@ INLINE void store_generator(uint64_t *words, ptrdiff_t stride, generator g) {
 
 /* The top 52 bits as a number in [1, 2) */
 INLINE vd one_to_two(vu word) { return (vd)((word >> 12) | (vu)splat(1)); }
+
+INLINE vd squared_radius(vd uniform) {
+    vd exponent, rest = log_parts(uniform, &exponent);
+    return v_fma(exponent, splat(-2 * M_LN2), -2 * rest);
+}
+
+/* The word's top bits give an angle in a quarter circle; two low bits choose the quarter. */
+INLINE void on_circle(vd square, vu word, vd sign, vd *first, vd *second) {
+    vd radius = flip(v_sqrt(square), (word << 62) ^ (vu)sign), s, c;
+    sincos_quarter((one_to_two(word) - 1.5) * M_PI_2, &s, &c);
+    *first = radius * choose_odd(word, s, c);
+    *second = radius * choose_odd(word, c, s);
+}
 
 /* Fill out[0], out[stride], ... with 2 * pairs normals, each multiplied by the sign of `sign`.
  *
@@ -48,16 +62,6 @@ static void fill_normals(generator *state, vd sign, vd *out, ptrdiff_t stride, i
         pair[stride] = (vd)next_word(&g);
     }
     *state = g;
-    for (vd *pair = out; pair < end; pair += 2 * stride) {
-        vd exponent, rest = log_parts(pair[0], &exponent);
-        pair[0] = v_fma(exponent, splat(-2 * M_LN2), -2 * rest);
-    }
-    for (vd *pair = out; pair < end; pair += 2 * stride) {
-        /* The top bits give an angle in a quarter circle; two low bits choose the quarter. */
-        vu word = (vu)pair[stride];
-        vd radius = flip(v_sqrt(pair[0]), (word << 62) ^ (vu)sign), s, c;
-        sincos_quarter((one_to_two(word) - 1.5) * M_PI_2, &s, &c);
-        pair[0] = radius * choose_odd(word, s, c);
-        pair[stride] = radius * choose_odd(word, c, s);
-    }
+    for (vd *pair = out; pair < end; pair += 2 * stride) pair[0] = squared_radius(pair[0]);
+    for (vd *pair = out; pair < end; pair += 2 * stride) on_circle(pair[0], (vu)pair[stride], sign, pair, pair + stride);
 }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.model.system import System
+from coarsefit.simulation.devices import on_device
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings
 from coarsefit.simulation.starts import as_starts
@@ -15,8 +16,8 @@ from coarsefit.simulation.stationary import stationary_starts
 from coarsefit.simulation.stepper import CompiledStepper
 
 
-def simulate(settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path) -> None:
-    simulation(settings, seed, threads, kernels).save(out)
+def simulate(settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path, device: str = "cpu") -> None:
+    on_device(device)(simulation(settings, seed, threads, kernels)).save(out)
 
 
 def simulation(spec: dict[str, Any], seed: int, threads: int, kernels: Path | None = None) -> Simulation:
