@@ -9,5 +9,4 @@ dependencies:
   - pyyaml>=6
   - cython>=3
   - c-compiler
-  - cuda-bindings>=12.9,<13
-  - cuda-nvrtc>=12.9,<13
+  - pip

@@ -64,7 +64,8 @@ def _prepared(command: list[str], rest: list[str]) -> dict[str, str]:
     """Create the environments, and check them: where a pin file fails, Snakemake solves the YAML instead."""
     environment = conda_environment()
     checked(["conda", "info"], environment)
-    if not all(_built(file) for file in (ROOT / "envs").glob("*.yaml")):
+    # Only a study that asks for a GPU builds its environment, and has no other to fall back on.
+    if not all(_built(file) for file in (ROOT / "envs").glob("*.yaml") if file.stem != "cuda"):
         print("Creating the conda environments; the first time takes some minutes.", flush=True)
         try:
             checked([*command, *WITH_CONDA, "--conda-create-envs-only", *rest], environment)

@@ -5,6 +5,10 @@ default-resources:
   # slurm_account: my-account
   # slurm_partition: my-partition
   tmpdir: system_tmpdir # each node's own $TMPDIR
+# With `device: cuda`, each seed asks for one GPU (sbatch --gpus=1). Where GPUs have a partition of their own:
+# set-resources:
+#   simulate_and_reduce:
+#     slurm_partition: my-gpu-partition
 
 jobs: 100               # submissions at one time; each is one seed or one fit
 local-cores: 2          # for the small rules, which stay on this machine

@@ -83,6 +83,13 @@ def test_fused_mode_gives_the_same_tables(checkout):
     assert checkout.tables() == stored
 
 
+def test_one_key_moves_the_seeds_to_a_gpu_and_redoes_none(checkout):
+    assert not checkout.jobs("--config", "device=cuda").keys() & {"simulate", "reduce", "simulate_and_reduce"}
+    shutil.rmtree(checkout.path / "results/moments/builtin")
+    planned = checkout.run("results/moments/builtin/base/seed-1.h5", "--dry-run", "-p", "--config", "device=cuda")
+    assert "rule simulate_and_reduce" in planned and "gpu=1" in planned and "--device cuda" in planned
+
+
 def test_as_a_module_with_a_prefix(built, tmp_path):
     write_study(tmp_path)
     (tmp_path / "Snakefile").write_text(
