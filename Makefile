@@ -14,7 +14,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
-  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps
+  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps benchmark-gpu benchmark-release
 
 setup: $(READY)
 
@@ -83,6 +83,9 @@ benchmark: benchmarks/.venv-speed/.ready
 benchmark-steps: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/steps.py $(ARGS)
 
+benchmark-gpu: benchmarks/.venv-gpu/.ready
+	PYTHONPATH="$$PYTHONPATH:benchmarks/speed" $(<D)/bin/python benchmarks/gpu/run.py $(ARGS)
+
 benchmark-peers: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run.py $(ARGS)
 
@@ -92,5 +95,5 @@ benchmark-rates: benchmarks/.venv-peers/.ready
 benchmark-inertia: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_inertia.py $(ARGS)
 
-benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust: benchmark-%: setup
+benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

@@ -15,13 +15,13 @@ jax.config.update("jax_enable_x64", True)
 Runner = Callable[[Array, Array, int], Any]
 
 
-def _step(equations: Equations, module: Any) -> Callable[..., Any]:
+def step_function(equations: Equations, module: Any) -> Callable[..., Any]:
     head = f"def made({', '.join([equations.state, *equations.normals])}):"
     return function([head, *indented([*equations.lines(), f"return {equations.state},"], 1)], library(module))
 
 
 def numpy(equations: Equations, threads: int) -> Runner:
-    step, generator = _step(equations, np), np.random.Generator(np.random.SFC64(0))
+    step, generator = step_function(equations, np), np.random.Generator(np.random.SFC64(0))
 
     def run(state: Any, out: Array, substeps: int) -> None:
         for sample in range(1, out.shape[1]):
@@ -34,7 +34,7 @@ def numpy(equations: Equations, threads: int) -> Runner:
 
 
 def jax_scan(equations: Equations, threads: int) -> Runner:
-    step = _step(equations, jnp)
+    step = step_function(equations, jnp)
 
     def paths(state: Any, samples: int, substeps: int) -> Any:
         def sample(state: Any, key: Any) -> Any:

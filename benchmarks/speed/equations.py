@@ -1,10 +1,26 @@
 """A system's integrator step as Python source, from which every peer is built."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from coarsefit.model.expressions import Node, evaluate, names, render
 from coarsefit.model.system import System, parts
+from coarsefit.simulation.settings import Settings
+
+SAMPLES, STEP = 1000, 1e-3
+
+
+def prepared(name: str, paths: int) -> tuple[System, Settings]:
+    source = System.load(Path(__file__).with_name(name) if name.endswith(".yaml") else name).to_dict()
+    # Every side begins at the same state, so that their results can be compared.
+    fast = {key: entry | {"initial": 0.5} for key, entry in source.get("fast", {}).items()}
+    system = System(source | {"burn_in": 0, "fast": fast})
+    substeps, step = (5, 0.02 * system.parameters["eps"] ** 2) if "lorenz" in name else (1, STEP)
+    start = np.full((1, len(system.variables)), 0.5)
+    return system, Settings(start, paths, SAMPLES * substeps * step, substeps * step, substeps=substeps)
 
 
 class Equations:

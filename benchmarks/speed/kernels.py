@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from timeit import timeit
 from typing import Any
 
@@ -17,7 +16,7 @@ import array_peers  # noqa: E402
 import limits  # noqa: E402
 import numba_peers  # noqa: E402
 import numpy as np  # noqa: E402
-from equations import Equations  # noqa: E402
+from equations import SAMPLES, Equations, prepared  # noqa: E402
 
 from coarsefit.arrays import Array  # noqa: E402
 from coarsefit.data.chunks import map_chunks  # noqa: E402
@@ -25,7 +24,7 @@ from coarsefit.model.system import System  # noqa: E402
 from coarsefit.simulation.run import Simulation  # noqa: E402
 from coarsefit.simulation.settings import Settings  # noqa: E402
 
-PATHS, SAMPLES, ROUNDS, STEP = 8192, 1000, 7, 1e-3
+PATHS, ROUNDS = 8192, 7
 # The slowest peers run fewer rounds.
 PATIENCE = 1.0
 PEERS = {
@@ -35,16 +34,6 @@ PEERS = {
     "JAX": array_peers.jax_scan,
     "diffrax": array_peers.diffrax_solver,
 }
-
-
-def prepared(name: str, paths: int) -> tuple[System, Settings]:
-    source = System.load(Path(__file__).with_name(name) if name.endswith(".yaml") else name).to_dict()
-    # Every side begins at the same state, so that their results can be compared.
-    fast = {key: entry | {"initial": 0.5} for key, entry in source.get("fast", {}).items()}
-    system = System(source | {"burn_in": 0, "fast": fast})
-    substeps, step = (5, 0.02 * system.parameters["eps"] ** 2) if "lorenz" in name else (1, STEP)
-    start = np.full((1, len(system.variables)), 0.5)
-    return system, Settings(start, paths, SAMPLES * substeps * step, substeps * step, substeps=substeps)
 
 
 def ours(system: System, settings: Settings, threads: int, out: Array) -> Callable[[], None]:

@@ -16,10 +16,11 @@ from coarsefit.simulation.stepper import CompiledStepper, Lanes
 MULTIPLICATIONS = {"v_sincos(": 20, "v_sin(": 14, "v_cos(": 15, "v_exp(": 18, "v_log(": 10, "v_tanh(": 17}
 MULTIPLICATIONS |= {"v_fma(": 1, " * ": 1}
 LANES, STEPS = 256, 20_000
+CHAINS = System({"slow": {name: {"drift": "(" * 20 + name + f"*{name} + 0.5)" * 20} for name in "abc"}})
 
 
-def _multiplications(system: System) -> int:
-    step = re.findall(r"^    EACH .*", generate(system, choose_scheme(system, None)).text, re.MULTILINE)
+def multiplications(system: System, scheme: str | None = None) -> int:
+    step = re.findall(r"^    EACH .*", generate(system, choose_scheme(system, scheme)).text, re.MULTILINE)
     return sum(weight * "".join(step).count(text) for text, weight in MULTIPLICATIONS.items())
 
 
@@ -37,12 +38,11 @@ def _nanoseconds(system: System) -> float:
 @cache
 def rates() -> tuple[float, float]:
     """Nanoseconds for a multiplication, in independent chains, and for a normal."""
-    slow = {name: {"drift": "(" * 20 + name + f"*{name} + 0.5)" * 20} for name in "abc"}
-    chains, wiener = System({"slow": slow}), System({"slow": {"x": {"drift": 0, "noise": {"W": 1}}}})
-    count = generate(chains, "euler").text.count("v_fma(")
-    return _nanoseconds(chains) / count, _nanoseconds(wiener)
+    wiener = System({"slow": {"x": {"drift": 0, "noise": {"W": 1}}}})
+    count = generate(CHAINS, "euler").text.count("v_fma(")
+    return _nanoseconds(CHAINS) / count, _nanoseconds(wiener)
 
 
 def floor(system: System) -> float:
     multiplication, normal = rates()
-    return multiplication * _multiplications(system) + normal * brownian_motions(system)
+    return multiplication * multiplications(system) + normal * brownian_motions(system)

@@ -139,7 +139,10 @@ def test_moments_are_the_cpus_to_rounding(device, system, starts, terms, options
 
 def test_a_fit_and_a_file_are_those_of_the_cpu(device, command, tmp_path):
     cpu, gpu = both(**OU | {"paths": 512, "sampling": "sobol"})
-    for terms in ({"drift": "1, x, x^3", "diffusion": "1, x^2"}, {"drift": "x", "diffusion": "1", "method": "classical"}):
+    for terms in (
+        {"drift": "1, x, x^3", "diffusion": "1, x^2"},
+        {"drift": "x", "diffusion": "1", "method": "classical"},
+    ):
         fits = [coarsefit.fit(one, **terms) for one in (cpu, pickle.loads(pickle.dumps(gpu)))]
         np.testing.assert_allclose([fits[0].values, fits[0].stderr], [fits[1].values, fits[1].stderr], rtol=1e-7)
     words = ["--starts=-1:1:3", "--paths", 512, "--t", 0.04, "--dt", 0.001, "--sampling", "sobol", "--out", "gpu.h5"]

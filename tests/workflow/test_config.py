@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -211,3 +212,8 @@ def test_a_commands_scripts_and_a_folder_of_inputs_are_watched(tmp_path, monkeyp
     before = own.content("field")
     (tmp_path / "field/k").write_text("22")
     assert own.content("field") != before
+
+
+def test_the_gpus_environment_has_the_versions_that_are_tested():
+    deployed = set(re.findall(r"\S+==\S+", (ROOT / "envs/cuda.post-deploy.sh").read_text()))
+    assert deployed == {line for line in (ROOT / "envs/requirements.txt").read_text().split() if "cuda" in line}

@@ -8,5 +8,7 @@ from coarsefit.study.jobs.reduce import reduce_into
 from coarsefit.study.jobs.simulate import simulation
 
 
-def simulate_and_reduce(settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path, device: str = "cpu") -> None:
+def simulate_and_reduce(
+    settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path, device: str = "cpu"
+) -> None:
     reduce_into(on_device(device)(simulation(settings, seed, threads, kernels)), settings, out)
