@@ -4,6 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -25,6 +26,7 @@ def fitting_threads() -> int:
     return min(max(int(stated), 1), cores()) if stated.isdecimal() else cores()
 
 
+@cache
 def reuse_temporaries() -> None:
     """Once glibc has seen a block this large freed, it reuses the memory of smaller ones.
 
