@@ -47,7 +47,7 @@ def _of_series(series: Series, basis: Basis, options: Options) -> Outcome:
         if basis.splines:
             knotted = replace(basis, axes=knots_for(series, basis))
             return replace(_search(SeriesSource(series, knotted, options.gap, options.t), knotted, options), ladder=())
-        goes_round = len(series.x) == len(basis.circles) == 1 and np.ptp(series.x) >= basis.circles[0].period
+        goes_round = len(series.x) == len(basis.circles) == 1 and np.ptp(series.bounds[:, 0]) >= basis.circles[0].period
         if goes_round and basis.is_plain and not options.for_terms_alone():
             # Angles have steep wells, in which only the density's equations keep the rates right.
             return angle_series(series, basis, options)

@@ -18,6 +18,8 @@ from coarsefit.threads import fitting_threads, in_order
 
 # In all the arrays of one stretch.
 STRETCH_VALUES, FEWEST_SAMPLES = 800_000, 2000
+# A task, and a group of test functions.
+Key = tuple[int, int]
 
 
 class Span(NamedTuple):
@@ -35,36 +37,12 @@ class Span(NamedTuple):
         return self.gap + self.length
 
 
-class _Columns(NamedTuple):
-    """What a task's test functions are summed against: ∫features, what each component observes, and R_a ∫features."""
-
-    width: int
-    components: list[Component]
-
-    @property
-    def variables(self) -> list[int]:
-        return sorted({a for c in self.components if len(c) == 2 for a in c})
-
-    @property
-    def size(self) -> int:
-        return self.width * (1 + len(self.variables)) + len(self.components)
-
-    def observed(self, c: Component) -> int:
-        return self.width + self.components.index(c)
-
-    def product(self, a: int) -> slice:
-        first = self.width * (1 + self.variables.index(a)) + len(self.components)
-        return slice(first, first + self.width)
-
-    def among(self, whole: "_Columns") -> list[int] | slice:
-        if self == whole:
-            return slice(None)
-        products = (row for a in self.variables for row in range(whole.size)[whole.product(a)])
-        return [*range(self.width), *map(whole.observed, self.components), *products]
-
-
 class Sweep:
-    """`sight` is the longest gap, in samples, across which each of some variables is seen."""
+    """`sight` is the longest gap, in samples, across which each of some variables is seen.
+
+    Each task and group of test functions ψ has a table [cluster, row, entry of v]. Its rows are Σ ψ Δv, then the same
+    with the weights for ψ, and for the diffusion Σ ψ Δ(R_a v) for each of the group's variables.
+    """
 
     def __init__(
         self,
@@ -77,41 +55,54 @@ class Sweep:
     ) -> None:
         self._record, self._sight, self._tasks, self._spans, self._testing = record, sight, tasks, spans, testing
         self._edges = np.arange(clusters + 1) * len(record.series.t) // clusters
-        self._dimension, width = len(record.series.x), len(record.features)
+        self._dimension, self._entries = len(record.series.x), len(record.series.x) + len(record.features)
         self._reach, self._stride = max(span.reach for span in spans), math.gcd(*(span.stride for span in spans))
-        self._whole = [_Columns(width, task.components) for task in tasks]
-        self._own = {
-            (n, g): _Columns(width, own)
+        self._components = {
+            (n, g): own
             for (n, task), (g, group) in product(enumerate(tasks), enumerate(testing.groups))
             if (own := [c for c in task.components if c in group.components])
         }
-        self._rows = {key: own.among(self._whole[key[0]]) for key, own in self._own.items()}
+        self._variables = {
+            key: sorted({a for c in own if len(c) == 2 for a in c}) for key, own in self._components.items()
+        }
+        self._rows = {
+            key: testing.groups[key[1]].matrix.shape[1] * (1 + len(own)) + 1 for key, own in self._variables.items()
+        }
 
     def sums(self) -> list[dict[Component, Sums]]:
-        clusters, groups, places = len(self._edges) - 1, self._testing.groups, self._places()
-        tables = {key: np.zeros((clusters, groups[key[1]].matrix.shape[1], own.size)) for key, own in self._own.items()}
-        masses = dict.fromkeys(tables, 0.0)
+        lengths, places = np.diff(self._edges), self._places()
+        tables = {key: np.zeros((len(lengths), rows, self._entries)) for key, rows in self._rows.items()}
         label = "fitting " + ("the drift" if self._tasks[0].residual is None else "the diffusion")
         with progress_bar(len(self._record.series.t), label, "samples") as advance:
             for place, found in zip(places, in_order(lambda at: list(self._of_stretch(at)), places, fitting_threads())):
-                for key, table, mass in found:
+                for key, table in found:
                     tables[key][place.clusters] += table
-                    masses[key] += mass
-                advance(int(np.clip(np.diff(self._edges)[place.clusters] - place.offset, 0, place.count).sum()))
+                advance(sum(min(max(n - place.offset, 0), place.count) for n in lengths[place.clusters].tolist()))
         sums: list[dict[Component, Sums]] = [{} for _ in self._tasks]
-        for key, own in self._own.items():
-            table = tables[key] / (masses[key] or 1.0)
-            total = table.sum(axis=0)
-            for c in own.components:
-                products = np.zeros((len(total), self._dimension, own.width))
-                for a in c if len(c) == 2 else ():
-                    products[:, a] = total[:, own.product(a)]
-                sums[key[0]][c] = Sums(table[..., [*range(own.width), own.observed(c)]], products)
+        for key in self._rows:
+            sums[key[0]] |= self._by_component(key, tables.pop(key))
         return sums
+
+    def _by_component(self, key: Key, table: Array) -> dict[Component, Sums]:
+        dimension, residual, variables = self._dimension, self._tasks[key[0]].residual, self._variables[key]
+        tests, found = self._testing.groups[key[1]].matrix.shape[1], {}
+        table /= table[:, tests, dimension].sum() or 1.0
+        crossed = table[:, tests + 1 :].reshape(len(table), len(variables), tests, self._entries)
+        totals = crossed[..., dimension:].sum(axis=0)
+        for c in self._components[key]:
+            products = np.zeros((tests, dimension, self._entries - dimension))
+            if residual is None:
+                observed = table[:, :tests, c[0]]
+            else:
+                observed = crossed[:, variables.index(c[0])] @ residual[c[1]]
+                for a in c:
+                    products[:, a] = totals[variables.index(a)]
+            found[c] = Sums(np.concatenate([table[:, :tests, dimension:], observed[..., None]], axis=2), products)
+        return found
 
     def _places(self) -> list[Place]:
         tests = sum(group.matrix.shape[1] + 1 for group in self._testing.groups)
-        rows = 4 * self._whole[0].width + (tests + max(own.size for own in self._whole)) // self._stride
+        rows = 3 * self._entries + (tests + max(self._rows.values())) // self._stride
         clusters, longest = len(self._edges) - 1, int(np.diff(self._edges).max())
         room = max(STRETCH_VALUES // rows, FEWEST_SAMPLES, 2 * self._reach)
         together, parts = max(room // longest, 1), -(-longest // room)
@@ -121,25 +112,26 @@ class Sweep:
             for first, offset in product(range(0, clusters, together), range(0, longest, count))
         ]
 
-    def _of_stretch(self, place: Place) -> Iterator[tuple[tuple[int, int], Array, float]]:
+    def _of_stretch(self, place: Place) -> Iterator[tuple[Key, Array]]:
         record, shared = self._record, None
         stretch = Stretch(record.series, record.features, record.blur, self._edges, place, self._reach)
         for span in self._spans:
-            starts = slice(-place.offset % span.stride, place.count, span.stride)
+            starts = stretch.starts(span.stride)
+            if starts.start >= starts.stop:
+                continue
             if self._sight or TIME in record.series.inputs:
                 tested = self._tested(stretch, starts, span.gap)
             else:
-                shared = shared or self._tested(stretch, slice(0, place.count, self._stride), 0)
+                shared = shared or self._tested(stretch, stretch.starts(self._stride), 0)
                 tested = [own[..., starts.start // self._stride :: span.stride // self._stride] for own in shared]
             weights = None if stretch.room is None else (stretch.room[:, starts] >= span.reach) * 1.0
             if span.by_piece is not None:
                 weights = span.by_piece[stretch.piece[:, starts]] * (1 if weights is None else weights)
-            columns = self._columns(stretch, starts, span)
+            changes = _Changes(stretch, span, self._tasks[span.task].residual)
             for g, own in enumerate(tested):
                 if (key := (span.task, g)) in self._rows:
                     own = own * weights if weights is not None else own if span.stride == self._stride else own.copy()
-                    table = own[:-1].transpose(1, 0, 2) @ columns[self._rows[key]].transpose(1, 2, 0)
-                    yield key, table, float(np.vecdot(own[-1], columns[0]).sum())
+                    yield key, changes.summed(own, self._variables[key])
 
     def _tested(self, stretch: Stretch, starts: slice, gap: int) -> list[Array]:
         series, positions = self._record.series, stretch.arguments[..., starts]
@@ -151,25 +143,35 @@ class Sweep:
             positions[a] = stretch.arguments[a, :, starts.start + lag : starts.stop + lag : starts.step]
         as_integrated = not lags and not self._record.blur.any()
         values = stretch.values[..., starts] if as_integrated else self._record.features.at(positions)
-        states = States(np.ascontiguousarray(values), positions, stretch.owned[:, starts] * 1.0, np.ones(1))
+        states = States(np.ascontiguousarray(values), positions, stretch.owned(starts), np.ones(1))
         return list(self._testing.at(states))
 
-    def _columns(self, stretch: Stretch, starts: slice, span: Span) -> Array:
-        layout, residual, dimension = self._whole[span.task], self._tasks[span.task].residual, self._dimension
-        whole = stretch.change(starts, span.gap, span.reach)
-        if residual is None:
-            return whole[[*range(dimension, len(whole)), *(c[0] for c in layout.components)]]
-        columns = self._squares(whole, residual, layout)
-        if span.half:
-            columns -= self._squares(stretch.change(starts, span.gap, span.gap + span.half), residual, layout)
-        return columns
 
-    def _squares(self, v: Array, residual: Array, layout: _Columns) -> Array:
-        columns, integrals = np.empty((layout.size, *v.shape[1:])), v[self._dimension :]
-        misses = (residual @ v.transpose(1, 0, 2)).transpose(1, 0, 2)
-        columns[: layout.width] = integrals
-        for row, (a, b) in enumerate(layout.components, layout.width):
-            np.multiply(misses[a], misses[b], out=columns[row])
-        for a in layout.variables:
-            np.multiply(misses[a], integrals, out=columns[layout.product(a)])
-        return columns
+class _Changes:
+    """Of v and of R = residual · v, in each window's `half` and in the rest of it."""
+
+    def __init__(self, stretch: Stretch, span: Span, residual: Array | None) -> None:
+        self._rest = stretch.change(span.stride, span.gap + span.half, span.reach).transpose(1, 0, 2)
+        self._half = None
+        if residual is not None:
+            self._whole_misses = self._rest_misses = residual @ self._rest
+            if span.half:
+                self._half = stretch.change(span.stride, span.gap, span.gap + span.half).transpose(1, 0, 2)
+                self._whole_misses = residual @ self._half
+                self._whole_misses += self._rest_misses
+
+    def summed(self, tested: Array, variables: list[int]) -> Array:
+        """R v changes by more in the whole window than in its half: by R_whole v_rest + R_rest v_half."""
+        tested = tested.transpose(1, 0, 2)
+        plain = tested @ self._rest.mT
+        if not variables:
+            return plain
+
+        def crossed(misses: Array, v: Array) -> Array:
+            own = misses if len(variables) == misses.shape[1] else misses[:, variables]
+            return (own[:, :, None] * tested[:, None, :-1]).reshape(len(v), -1, v.shape[2]) @ v.mT
+
+        products = crossed(self._whole_misses, self._rest)
+        if self._half is not None:
+            products += crossed(self._rest_misses, self._half)
+        return np.concatenate([plain, products], axis=1)
