@@ -9,7 +9,7 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.long import PART
 from coarsefit.data.paths import Paths
-from coarsefit.data.series import Series
+from coarsefit.data.series import Series, remembered
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import numbered
@@ -104,6 +104,7 @@ def require_unwrapped(paths: Paths) -> None:
         )
 
 
+@remembered
 def wraps_in(series: Series, a: int) -> bool:
     """A long series is judged on the part with its largest step."""
 
@@ -112,12 +113,10 @@ def wraps_in(series: Series, a: int) -> bool:
         steps[part.edges[1:-1] - 1] = 0
         return max((abs(steps[at]), first + int(at)) for at in (steps.argmin(), steps.argmax()))
 
-    if (key := ("wraps", a)) not in series.known:
-        size, place = max(series.by_parts(largest_step, "screening"))
-        first = min(place - PART // 2, len(series.t) - PART)
-        part = series.part(max(first, 0), max(first, 0) + PART)
-        series.known[key] = bool(size > np.ptp(series.bounds[:, a]) / 2 and wraps(part.x[a], part.piece))
-    return series.known[key]
+    size, place = max(series.by_parts(largest_step, "screening"))
+    first = min(place - PART // 2, len(series.t) - PART)
+    part = series.part(max(first, 0), max(first, 0) + PART)
+    return bool(size > np.ptp(series.bounds[:, a]) / 2 and wraps(part.x[a], part.piece))
 
 
 def wraps(values: Array, piece: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import Series
+from coarsefit.data.series import Series, remembered
 from coarsefit.data.stretches import NONE, within
 from coarsefit.policy import ERRORS, FAR, FEWEST, LEVEL
 
@@ -23,15 +23,14 @@ class Leaps(NamedTuple):
     jumps: Array  # also a few ordinary steps, which hold about a hundredth of g
 
 
+@remembered
 def leaps(series: Series, a: int) -> Leaps:
     """All are taken to be of the kind that holds most of their squares, since some jumps cancel by chance."""
-    if (key := ("leaps", a)) not in series.known:
-        even = series.notes.get("even_steps", True) and not series.short_holes.any()
-        whole = series.bridged() if series.short_holes.any() else series
-        find = partial(_in_part, a=a, even=even, critical=-ndtri(LEVEL / 2 / len(series.t)))
-        glitches, jumps, votes = map(np.concatenate, zip(*whole.by_parts(find, "screening")))
-        series.known[key] = Leaps(glitches, jumps[:0]) if votes.sum() > 0 else Leaps(NONE, jumps)
-    return series.known[key]
+    even = series.notes.get("even_steps", True) and not series.short_holes.any()
+    whole = series.bridged() if series.short_holes.any() else series
+    find = partial(_in_part, a=a, even=even, critical=-ndtri(LEVEL / 2 / len(series.t)))
+    glitches, jumps, votes = map(np.concatenate, zip(*whole.by_parts(find, "screening")))
+    return Leaps(glitches, jumps[:0]) if votes.sum() > 0 else Leaps(NONE, jumps)
 
 
 def _in_part(series: Series, first: int, own: slice, a: int, even: bool, critical: float) -> tuple[Array, Array, Array]:

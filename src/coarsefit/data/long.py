@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,12 @@ class Long(NDArrayOperatorsMixin):
             count = max(PART // abs(wanted.step), 1)
             if wanted.step > 0 and wanted:
                 spans = (wanted[first : first + count] for first in range(0, len(wanted), count))
-                return _joined([self._part(slice(run[0], run[-1] + 1, run.step)) for run in spans])
+                return _joined((self._part(slice(run[0], run[-1] + 1, run.step)) for run in spans), len(wanted))
             key = wanted
         key = np.flatnonzero(key) if np.asarray(key).dtype == bool else np.asarray(key, int)
         index, back = np.unique(np.where(key < 0, key + self.shape[-1], key), return_inverse=True)
         runs = np.split(index, np.flatnonzero(np.diff(index // PART)) + 1)
-        return _joined([self._part(run) for run in runs])[..., back.reshape(key.shape)]
+        return _joined(map(self._part, runs), len(index))[..., back.reshape(key.shape)]
 
     @cached_property
     def whole(self) -> Array:
@@ -68,8 +69,15 @@ class Long(NDArrayOperatorsMixin):
         return np.asarray, (self.whole,)
 
 
-def _joined(parts: list[Array]) -> Array:
-    return np.concatenate(parts, axis=-1) if parts[1:] else parts[0]
+def _joined(parts: Iterator[Array], count: int) -> Array:
+    """With only one part held beside the whole."""
+    first, filled = next(parts), 0
+    if first.shape[-1] == count:
+        return first
+    whole = np.empty((*first.shape[:-1], count), first.dtype)
+    for part in chain([first], parts):
+        whole[..., filled : (filled := filled + part.shape[-1])] = part
+    return whole
 
 
 def listed(at: slice | Array) -> Array:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -87,7 +87,7 @@ class Series:
 
     @cached_property
     def known(self) -> dict[Any, Any]:
-        """What has been worked out about these samples, and is needed again."""
+        """See `remembered`."""
         return {}
 
     def _numbered(self, edges: Array) -> Array:
@@ -185,6 +185,18 @@ class Series:
         counts = {"tracks": self.tracks, "samples": len(self.t), "dt": self.dt, "pieces": len(self.edges) - 1}
         counts |= {"lone_samples": lone} if (lone := int((np.diff(self.edges) == 1).sum())) else {}
         return {"layout": "series", **counts, **({"columns": self.columns} if self.columns else {}), **self.notes}
+
+
+def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+    """For a function of a series that is needed again and again. Its results go when the series does."""
+
+    @wraps(function)
+    def recalled(series: Series, *arguments: Any) -> Result:
+        if (key := (function.__name__, *arguments)) not in series.known:
+            series.known[key] = function(series, *arguments)
+        return series.known[key]
+
+    return recalled
 
 
 def make_series(

@@ -6,7 +6,7 @@ import numpy as np
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.reduce import ladder
-from coarsefit.data.series import Series
+from coarsefit.data.series import Series, remembered
 from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.spline import Axis, axes_for
@@ -59,6 +59,7 @@ def _variance(values: Array) -> Array:
     return np.vecdot(centred, centred).real / values.shape[1]
 
 
+@remembered
 def resolution(series: Series) -> Array:
     """The spacing of each variable's values where they are few, as counts and rounded numbers are; otherwise 0."""
     seen = thinned(series.x, SAMPLE_POINTS)
@@ -93,12 +94,17 @@ def relaxation_lags(series: Series, periods: Mapping[int, float] | None = None) 
 
     The fall is counted from lag 1, since measurement noise lowers all later lags alike.
     """
-    first = autocorrelation(series, 1, periods or {})
+    return _relaxation_lags(series, tuple((periods or {}).items())).copy()
+
+
+@remembered
+def _relaxation_lags(series: Series, circles: tuple[tuple[int, float], ...]) -> Array:
+    first = autocorrelation(series, 1, periods := dict(circles))
     if first is None:
         return np.zeros(len(series.x))
     found = np.where(first < ERRORS / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)), 0, np.inf)
     for lag in ladder(len(series.t) // 2)[1:]:
-        if np.isfinite(found).all() or (later := autocorrelation(series, lag, periods or {})) is None:
+        if np.isfinite(found).all() or (later := autocorrelation(series, lag, periods)) is None:
             break
         fallen = np.isinf(found) & (later < first / np.e)
         found[fallen] = (lag - 1) / -np.log(np.maximum(later[fallen] / first[fallen], np.exp(-ERRORS)))

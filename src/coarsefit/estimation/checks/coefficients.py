@@ -50,7 +50,8 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
         outcome.sde.diffusion(points)[:, noisy][..., noisy],
         [*shown_names(outcome.basis.variables, dataset.columns), *outcome.basis.inputs],
     )
-    defined = np.isfinite(g).all(axis=(1, 2))
+    changed = np.append(True, (g[1:] != g[:-1]).any(axis=(1, 2)))  # a constant g need be looked at only once
+    defined = np.isfinite(g).all(axis=(1, 2)) & changed
     g, points = g[defined], points[:, defined]
     size = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
     size[size == 0] = 1

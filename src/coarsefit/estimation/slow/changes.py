@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtbsv
 from scipy.special import chdtri
 
 from coarsefit.arrays import Array
@@ -86,7 +85,7 @@ def _of_drift(steps: Steps, residuals: Residuals, x: Array, record: Record) -> I
     yield _step(steps, residuals, STIFFNESS, x)
     for lag in _lags(steps, record):
         how = OWN if record.series.tracks > 1 and FAR * lag > len(record.series.t) / record.series.tracks else WANDERS
-        yield _Guess(LEVEL, how, _recent(steps, x, lag)[None] - x, lag * record.step, FAR)
+        yield _Guess(LEVEL, how, steps.recent(x, lag)[None] - x, lag * record.step, FAR)
 
 
 def _of_noise(steps: Steps, residuals: Residuals, record: Record) -> Iterator[_Guess]:
@@ -95,7 +94,7 @@ def _of_noise(steps: Steps, residuals: Residuals, record: Record) -> Iterator[_G
     earlier = np.append([0, 0, 0], residuals.values[:-3])
     for lag in _lags(steps, record):
         yield _Guess(
-            NOISE, WANDERS, _recent(steps, earlier, max(lag, FEWEST * steps.spacing))[None], lag * record.step, FAR
+            NOISE, WANDERS, steps.recent(earlier, max(lag, FEWEST * steps.spacing))[None], lag * record.step, FAR
         )
 
 
@@ -113,10 +112,11 @@ def _in_time(steps: Steps, residuals: Residuals, what: str, record: Record) -> I
 
 
 def _step(steps: Steps, residuals: Residuals, what: str, factor: Array) -> _Guess:
-    order = np.argsort(steps.times, kind="stable")
-    own, rows = (factor * residuals.weights)[order], len(order)
+    order, rows = steps.in_time, len(steps.times)
+    own = (factor * residuals.weights)[order]
     total = np.cumsum(own * residuals.values[order])
-    variance = np.cumsum(own**2) - (np.cumsum(own[:, None] * residuals.tests[order], axis=0) ** 2).sum(axis=1)
+    fitted = np.cumsum(own * residuals.tests[:, order], axis=1)
+    variance = np.cumsum(own**2) - np.einsum("tr,tr->r", fitted, fitted)
     inner = slice(max(rows // FEWEST, FEWEST), -max(rows // FEWEST, FEWEST))
     time = steps.times[order][inner][np.nan_to_num(total**2 / variance, posinf=0)[inner].argmax()]
     return _Guess(what, STEP, factor * (steps.times > time)[None], float(time), FAR * FEWEST)
@@ -126,11 +126,3 @@ def _lags(steps: Steps, record: Record) -> Array:
     """In samples."""
     lags = steps.spacing * FAR ** np.arange(1.0, FEWEST)
     return lags[lags < min(len(record.series.t) / FAR, FAR * np.diff(record.series.track_edges).max())]
-
-
-def _recent(steps: Steps, values: Array, lag: float) -> Array:
-    """The mean of those of its own track up to each row, fading over so many samples."""
-    # Each total is the row's value plus the faded total before it: a system with two diagonals.
-    diagonals = np.ones((2, len(values)), order="F")
-    diagonals[1, :-1] = -np.exp(-steps.spacing / lag) * (steps.track[1:] == steps.track[:-1])
-    return dtbsv(1, diagonals, values, lower=1, diag=1) / dtbsv(1, diagonals, np.ones(len(values)), lower=1, diag=1)

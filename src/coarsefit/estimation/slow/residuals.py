@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.solution import Solution
@@ -20,37 +21,53 @@ class Residuals(NamedTuple):
 
     values: Array  # in units of their noise
     weights: Array  # by which a function's value becomes its part in `values`
-    tests: Array  # [row, term]
-    regressors: Array  # [row, term], orthonormal to the tests
+    tests: Array  # [term, row], orthonormal
+    regressors: Array  # [term, row], orthonormal to the tests
     moments: Array | None = None  # of each row, where sites may share the noise of one
 
     @classmethod
     def of(cls, values: Array, weights: Array, tests: Array, regressors: Array, moments: Array | None) -> "Residuals":
         """With the terms fitted anew, since the fit may have been led astray by what is looked for."""
-        tests, regressors = (np.nan_to_num(own.T * weights[:, None], posinf=0, neginf=0) for own in (tests, regressors))
-        tests, sizes, _ = np.linalg.svd(tests / column_norms(tests), full_matrices=False)
-        tests, regressors = tests[:, sizes > ROUNDING], regressors / column_norms(regressors)
-        regressors = regressors @ np.linalg.pinv(tests.T @ regressors)
-        return cls(values - regressors @ (tests.T @ values), weights, tests, regressors, moments)
+        same, tests = regressors is tests, _orthonormal(_weighted(tests, weights))
+        regressors = tests if same else np.linalg.pinv((own := _weighted(regressors, weights)) @ tests.T) @ own
+        return cls(values - (tests @ values) @ regressors, weights, tests, regressors, moments)
 
     def beside(self, functions: Array) -> "Residuals":
         """With these as further terms."""
-        tests, regressors = (np.vstack([own.T / self.weights, functions]) for own in (self.tests, self.regressors))
+        tests, regressors = (np.vstack([own / self.weights, functions]) for own in (self.tests, self.regressors))
         return self.of(self.values, self.weights, tests, regressors, self.moments)
 
     def evidence(self, functions: Array) -> tuple[float, Array]:
         """The χ² of functions[function, row], and their coefficients. Neither assumes equal or normal noise."""
-        own = functions.T * self.weights[:, None]
-        norms = column_norms(own)
-        rest = (own - self.tests @ (self.regressors.T @ own)) / norms
-        rest *= np.linalg.norm(rest, axis=0) > ROUNDING
-        scores, total = rest * self.values[:, None], rest.T @ self.values
+        rest = functions * self.weights
+        norms = column_norms(rest.T)
+        rest -= (rest @ self.regressors.T) @ self.tests
+        rest /= norms[:, None]
+        rest[np.vecdot(rest, rest) <= ROUNDING**2] = 0
+        scores, total = rest * self.values, rest @ self.values
         if self.moments is not None:
-            scores = np.transpose([np.bincount(self.moments, column) for column in scores.T])
+            scores = np.array([np.bincount(self.moments, row) for row in scores])
         # Fast variables tie neighbouring steps together.
         tied = 1 + 2 * max(self.values[1:] @ self.values[:-1] / (self.values @ self.values), 0)
-        chi_square = total @ np.linalg.pinv(scores.T @ scores, ROUNDING**2) @ total / tied
-        return float(chi_square), np.linalg.pinv(rest.T @ rest, ROUNDING**2) @ total / norms
+        chi_square = total @ np.linalg.pinv(scores @ scores.T, ROUNDING**2) @ total / tied
+        return float(chi_square), np.linalg.pinv(rest @ rest.T, ROUNDING**2) @ total / norms
+
+
+def _weighted(functions: Array, weights: Array) -> Array:
+    """Each of length 1."""
+    found = functions * weights
+    found[~np.isfinite(found)] = 0
+    found /= column_norms(found.T)[:, None]
+    return found
+
+
+def _orthonormal(functions: Array) -> Array:
+    """By their inner products, which is far quicker than an SVD. The second round restores the digits that costs."""
+    for _ in range(2):
+        squares, axes = np.linalg.eigh(functions @ functions.T)
+        kept = squares > ROUNDING**2
+        functions = (axes[:, kept] / np.sqrt(squares[kept])).T @ functions
+    return functions
 
 
 class Steps:
@@ -67,13 +84,27 @@ class Steps:
         self.times, self.durations = series.own_time(first), series.t[first + span] - series.t[first]
         self._moments = np.unique(self.times, return_inverse=True)[1] if series.sites > 1 else None
         self.track = series.track[first]
+        self.in_time = slice(None) if (np.diff(self.times) >= 0).all() else np.argsort(self.times, kind="stable")
+        self._rates, self._fadings = dict[int, Array](), dict[float, tuple[Array, Array]]()
         self.seen, self.change = series.arguments[:, first - gap], series.x[:, first + span] - series.x[:, first]
         self._solution, self._before = solution, features.at(self.seen)
         self._during = (features.at(series.arguments[:, first]) + features.at(series.arguments[:, first + span])) / 2
 
     def _rate(self, a: int) -> Array:
-        g = np.abs(np.nan_to_num(self._solution.function((a, a)) @ self._before))
-        return np.maximum(g / (np.median(g) or 1), MINOR)
+        if a not in self._rates:
+            g = np.abs(np.nan_to_num(self._solution.function((a, a)) @ self._before))
+            self._rates[a] = np.maximum(g / (np.median(g) or 1), MINOR)
+        return self._rates[a]
+
+    def recent(self, values: Array, lag: float) -> Array:
+        """The mean of those of its own track up to each row, fading over so many samples."""
+        if lag not in self._fadings:
+            # Each total is the row's value plus the faded total before it: a system with two diagonals.
+            diagonals = np.ones((2, len(values)), order="F")
+            diagonals[1, :-1] = -np.exp(-self.spacing / lag) * (self.track[1:] == self.track[:-1])
+            self._fadings[lag] = diagonals, dtbsv(1, diagonals, np.ones(len(values)), lower=1, diag=1)
+        diagonals, total_weights = self._fadings[lag]
+        return dtbsv(1, diagonals, values, lower=1, diag=1) / total_weights
 
     def of_drift(self, a: int) -> tuple[Residuals, float]:
         """Also the χ² of the drift itself."""
@@ -91,6 +122,6 @@ class Steps:
         """The steps' sizes over their mean, which change half as much as g does. Squares would have too long a tail."""
         terms = self._solution.parts[a, a].block.to_features.T @ self._before / self._rate(a)
         expected = np.sqrt(np.abs(self._solution.function((a, a)) @ self._before) / self._rate(a))
-        terms = np.vstack([terms, expected, self.durations ** np.array([[-0.5], [0], [1]])])
+        terms = np.vstack([terms, expected, 1 / np.sqrt(self.durations), np.ones(len(self.first)), self.durations])
         sizes = np.abs(drift.values) / np.abs(drift.values).mean()
         return Residuals.of(sizes, np.ones(len(self.first)), terms, terms, self._moments)

@@ -80,8 +80,9 @@ class Record:
     @cached_property
     def longest_gap(self) -> float:
         """At which a plateau may begin. Where one variable follows another, it is their difference that is quick."""
-        x, lag = self.series.x[self._deciding], self.relaxation_lag
-        if len(x) > 1 and not self.shortest and not self._circular:
+        lag = self.relaxation_lag
+        if len(self._deciding) > 1 and not self.shortest and not self._circular:
+            x = self.series.x[self._deciding]
             scales = x[:, self._typical].std(axis=1)
             axes = np.linalg.eigh(np.nan_to_num(np.corrcoef(x[:, self._typical])))[1]
             lag = min(lag, *relaxation_lags(replace(self.series, x=mapped(x, (axes.T / scales).__matmul__))))

@@ -143,8 +143,8 @@ class Sweep:
             positions[a] = stretch.arguments[a, :, starts.start + lag : starts.stop + lag : starts.step]
         as_integrated = not lags and not self._record.blur.any()
         values = stretch.values[..., starts] if as_integrated else self._record.features.at(positions)
-        states = States(np.ascontiguousarray(values), positions, stretch.owned(starts), np.ones(1))
-        return list(self._testing.at(states))
+        values = values if values[0].flags.c_contiguous else values.copy()
+        return list(self._testing.at(States(values, positions, stretch.owned(starts), np.ones(1))))
 
 
 class _Changes:
@@ -169,7 +169,11 @@ class _Changes:
 
         def crossed(misses: Array, v: Array) -> Array:
             own = misses if len(variables) == misses.shape[1] else misses[:, variables]
-            return (own[:, :, None] * tested[:, None, :-1]).reshape(len(v), -1, v.shape[2]) @ v.mT
+            # Elementwise products are the dear part, so they are formed with whichever has fewer rows.
+            fewer, more = sorted([tested[:, :-1], v], key=lambda rows: rows.shape[1])
+            found = (own[:, :, None] * fewer[:, None]).reshape(len(v), -1, v.shape[2]) @ more.mT
+            found = found.reshape(len(v), len(variables), -1, more.shape[1])
+            return (found if more is v else found.mT).reshape(len(v), -1, v.shape[1])
 
         products = crossed(self._whole_misses, self._rest)
         if self._half is not None:

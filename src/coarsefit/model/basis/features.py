@@ -88,15 +88,17 @@ class Features:
         """[component, feature]."""
         return self.matrix(basis.known_drift).T if basis.known_drift else np.zeros((len(basis.variables), len(self)))
 
-    def varying(self, x: Sequence[Array] | Array) -> Iterator[Array]:
-        """The values of each named feature after the constant, at x[variable][...]."""
+    def varying(self, x: Sequence[Array] | Array, into: Sequence[Array] = ()) -> Iterator[Array]:
+        """The values of each named feature after the constant, at x[variable][...]. Products are put `into` theirs."""
+        rooms = dict(zip(self.powers[1:], into))
         shifted = [row - middle if middle else row for row, middle in zip(x, self.centre)]
         done = {tuple(int(i == axis) for i in range(len(shifted))): row for axis, row in enumerate(shifted)}
 
         def monomial(powers: Powers) -> Array:
             if powers not in done:
                 axis = next(i for i, power in enumerate(powers) if power)
-                done[powers] = monomial(tuple(p - (i == axis) for i, p in enumerate(powers))) * shifted[axis]
+                lower = monomial(tuple(p - (i == axis) for i, p in enumerate(powers)))
+                done[powers] = np.multiply(lower, shifted[axis], out=rooms.get(powers))
             return done[powers]
 
         try:
@@ -105,6 +107,7 @@ class Features:
             # `monomial` refers to itself, so these arrays would otherwise wait for the garbage collector.
             done.clear()
             shifted.clear()
+            rooms.clear()
         for node in self.others:
             yield np.broadcast_to(evaluate(node, dict(zip(numbered(len(x)), x))), x[0].shape)
 
@@ -129,7 +132,12 @@ class Features:
         return self.table(x.reshape(len(x), -1)).toarray().T.reshape(len(self), *x.shape[1:])
 
     def _named_at(self, x: Array) -> Array:
-        return np.stack([np.ones(x.shape[1:]), *self.varying(x)])
+        found = np.empty((self.named, *x.shape[1:]))
+        found[0], rows = 1, [found[row, ...] for row in range(1, self.named)]
+        for row, values in zip(rows, self.varying(x, rows), strict=True):
+            if values is not row:
+                row[...] = values
+        return found
 
     @np.errstate(all="ignore")
     def table(self, x: Array) -> Any:
@@ -183,6 +191,7 @@ class Features:
 
 def column_norms(matrix: Array) -> Array:
     """Euclidean norms that neither overflow nor underflow, with 1 for a column of zeros."""
-    largest = np.abs(matrix).max(axis=0, initial=0)
+    largest = np.maximum(matrix.max(axis=0, initial=0), -matrix.min(axis=0, initial=0))
     largest = np.where(largest > 0, largest, 1)
-    return largest * np.maximum(np.linalg.norm(matrix / largest, axis=0), 1)
+    scaled = matrix / largest
+    return largest * np.sqrt(np.maximum(np.einsum("i...,i...->...", scaled, scaled), 1))
