@@ -1,16 +1,12 @@
 """`make benchmark-accuracy`: repeated runs that are too slow for the tests. ARGS names the ones to run."""
 
 import argparse
-import subprocess
-import sys
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from manual import machine, publish
+from manual import publish
 
 import coarsefit
 from coarsefit.model.coarse import study_basis, term_texts
@@ -116,25 +112,6 @@ def sharing() -> Rows:
         yield [name, f"{np.median(ratio):.2f}", f"{ratio.max():.2f}", f"{inside.mean():.1%}"]
 
 
-def scaling() -> Rows:
-    """Each fit is a process of its own, so that its peak memory can be read."""
-    program = (
-        "import coarsefit.fitting, resource, sys, time; began = time.process_time();"
-        "coarsefit.fit(sys.argv[1], 'x', '1', dt=0.005);"
-        "print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{power}.npy") for power in (6, 7)]
-        for file in files:
-            length = 0.005 * 10 ** int(file.stem)
-            np.save(file, coarsefit.simulate("fast_ou", starts=[0], paths=1, t=length, dt=0.005, substeps=5).x.ravel())
-        rounds = [
-            [subprocess.check_output([sys.executable, "-c", program, file]).split() for file in files] for _ in range(3)
-        ]
-    for power, (seconds, kilobytes) in zip("⁶⁷", np.median(np.array(rounds, dtype=float), axis=0)):
-        yield [f"10{power}", f"{seconds:.1f} s", f"{kilobytes / 1e3:.0f} MB"]
-
-
 def planning() -> Rows:
     """Ask for the error that the paper's estimator has at the paper's settings."""
     for name in ("fast_ou", "fast_ou_landau_stuart", "potential_1d", "taylor_green", "burgers"):
@@ -154,7 +131,6 @@ TABLES = {
     selection: ("accuracy.md", ["terms kept", "in so many of 20 runs"]),
     langevin: ("accuracy.md", ["driven by", "right, of 20", "warnings"]),
     sharing: ("accuracy.md", ["coefficient", "median ratio", "largest ratio", "covered"]),
-    scaling: ("performance.md", ["samples", "CPU time", "memory"]),
     planning: (
         "performance.md",
         ["system", "paper's error", "planned run's", "its share of the steps", "with the pilots"],
@@ -167,5 +143,4 @@ if __name__ == "__main__":
     parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
     for chosen in parser.parse_args().checks:
         page, head = TABLES[checks[chosen]]
-        where = f" on {machine()}" * (chosen == "scaling")
-        publish(page, chosen, head, checks[chosen](), f"Measured by `make benchmark-accuracy ARGS={chosen}`{where}.")
+        publish(page, chosen, head, checks[chosen](), f"Measured by `make benchmark-accuracy ARGS={chosen}`.")

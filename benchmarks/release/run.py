@@ -1,0 +1,99 @@
+"""`make benchmark-release`: fits, kernels and the study, beside those of the first release, in the same Python."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from manual import ROOT, machine, publish
+
+import coarsefit
+
+RELEASE, ROUNDS, DT = "4b4961d", 5, 0.005
+FIT = """
+import coarsefit.fitting, json, sys, time
+began = time.process_time()
+fit = coarsefit.fit(sys.argv[1], dt=float(sys.argv[2]))
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
+print(json.dumps([time.process_time() - began, int(peak) / 1e3]))
+"""
+KERNEL = """
+import coarsefit, json, sys, timeit
+system = coarsefit.System.load(sys.argv[1])
+step = 2e-5 if "lorenz" in system.name else 1e-4
+settings = dict(starts=[[0.5] * len(system.variables)], paths=2048, t=1e4 * step, dt=1e3 * step, substeps=1000)
+run = coarsefit.simulate(system, **settings, threads=1, fused=True)
+print(json.dumps([min(timeit.repeat(lambda: run.x, number=1, repeat=5))]))
+"""
+Rows = Iterator[list[str]]
+
+
+def measured(checkout: Path, program: str, *words: object) -> list[float]:
+    environment = os.environ | {"PYTHONPATH": str(checkout / "src"), "OMP_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", program, *map(str, words)], env=environment))
+
+
+def in_turns(old: Path, program: str, *words: object) -> np.ndarray:
+    """[the release or this, figure]: the least of several rounds, since other work only ever adds time."""
+    return np.min([[measured(one, program, *words) for one in (old, ROOT)] for _ in range(ROUNDS)], axis=0)
+
+
+def fits(old: Path) -> Rows:
+    file = old / "series.npy"
+    for label, samples, variables in (("10⁶", 10**6, 1), ("10⁷", 10**7, 1), ("10⁵", 10**5, 10), ("10⁸", 10**8, 1)):
+        run = coarsefit.simulate("fast_ou", starts=[0], paths=variables, t=DT * samples, dt=DT, substeps=5)
+        np.save(file, run.x[0, :, :, 0].T)
+        if samples > 10**7:
+            seconds, megabytes = measured(ROOT, FIT, file, DT)
+            yield [label, "1", f"{seconds:.1f} s", f"{megabytes:.0f} MB", ""]
+        else:
+            (before, _), (seconds, megabytes) = in_turns(old, FIT, file, DT)
+            yield [label, str(variables), f"{seconds:.2f} s", f"{megabytes:.0f} MB", f"{seconds / before:.2f}"]
+
+
+def kernels(old: Path) -> Rows:
+    for name in sorted(path.stem for path in old.glob("src/**/systems/*.yaml")):
+        (before,), (now,) = in_turns(old, KERNEL, name)
+        yield [f"`{name}`", f"{now / before:.2f}"]
+
+
+def _study(checkout: Path, config: Path, *words: str) -> np.ndarray:
+    """Wall and CPU seconds, from nothing, compiling included."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(config, folder)
+        command = [Path(sys.executable).with_name("snakemake"), "--snakefile", checkout / "Snakefile", "--cores=all"]
+        environment, before = os.environ | {"COARSEFIT_CACHE": f"{folder}/cache"}, sum(os.times()[2:4])
+        began = time.perf_counter()
+        subprocess.run([*command, *words], cwd=folder, env=environment, check=True, capture_output=True)
+        return np.array([time.perf_counter() - began, sum(os.times()[2:4]) - before])
+
+
+def study(old: Path) -> Rows:
+    before = _study(old, old / "config.yaml")
+    for label, words in (("as it is", ()), ("with `fused: true`", ("--config", "fused=true"))):
+        now = _study(ROOT, old / "config.yaml", *words)
+        yield [label, *(f"{seconds:.0f} s" for seconds in now), *(f"{ratio:.2f}" for ratio in now / before)]
+
+
+OVER = f"÷ {RELEASE}'s"
+TABLES = {
+    "fits": (fits, ["samples", "variables", "CPU time", "memory", f"time {OVER}"]),
+    "kernels": (kernels, ["system", f"time {OVER}"]),
+    "study": (study, ["its config", "wall time", "CPU time", f"wall time {OVER}", f"CPU time {OVER}"]),
+}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(
+            ["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        )
+        for name in sys.argv[1:] or TABLES:
+            rows, head = TABLES[name]
+            source = f"Measured by `make benchmark-release ARGS={name}` on {machine()}."
+            publish("performance.md", name, head, rows(Path(folder)), source)
