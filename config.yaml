@@ -16,7 +16,7 @@ fused: false              # true reduces while simulating, and writes no traject
 # Unless an experiment says otherwise: 150 even starts in [-2, 2] (12 x 12 in two dimensions), 10 seeds of 500 paths
 # from each, t = 1, dt = 0.001 in one step, and the parameters of the system's file (`coarsefit systems`).
 experiments:
-  # The paper's experiments, at its settings.
+  # The paper's experiments, at its settings. Those whose trajectory files would be largest are `fused`.
   ou_starts: &repeated_runs
     system: ou
     starts: "-2:2:257"
@@ -27,6 +27,7 @@ experiments:
     batches: 8
     subsets: {m: [3, 5, 9, 17, 33, 65, 129, 257], paths: [500, 2000], t: [0.1, 0.5]}
     estimators: {paper: {}}
+    fused: true
   landau_stuart_starts: {<<: *repeated_runs, system: landau_stuart}
   fast_ou_long:
     system: fast_ou
@@ -47,18 +48,19 @@ experiments:
     paths: 100
     t: 1000
     variation: {intervals: 1000, paths: [1, 10, 100, 1000]}
+    fused: true
   qvp_multiscale: {<<: *long_paths, label: (b) multiscale, system: fast_ou_landau_stuart}
   fast_ou_landau_stuart: {system: fast_ou_landau_stuart}
   potential_1d: {system: potential_1d}
-  potential_2d: {system: potential_2d}
-  taylor_green: {system: taylor_green, label: h = 0.001}
-  taylor_green_fine: {system: taylor_green, label: h = 0.0001, substeps: 10}
+  potential_2d: {system: potential_2d, fused: true}
+  taylor_green: {system: taylor_green, label: h = 0.001, fused: true}
+  taylor_green_fine: {system: taylor_green, label: h = 0.0001, substeps: 10, fused: true}
   burgers: {system: burgers, label: h = 0.001}
   # RK4 takes steps of 0.02 in the Lorenz flow's own time.
-  lorenz_additive: {system: lorenz_additive, label: ε = 0.1, t: 2, substeps: 5}
+  lorenz_additive: {system: lorenz_additive, label: ε = 0.1, t: 2, substeps: 5, fused: true}
   lorenz_additive_small_eps:
-    {system: lorenz_additive, label: ε = 0.0316, parameters: {eps: 10^-1.5}, t: 2, substeps: 50}
-  lorenz_multiplicative: {system: lorenz_multiplicative, substeps: 50}
+    {system: lorenz_additive, label: ε = 0.0316, parameters: {eps: 10^-1.5}, t: 2, substeps: 50, fused: true}
+  lorenz_multiplicative: {system: lorenz_multiplicative, substeps: 50, fused: true}
   one_start:  # the drift is given, as the paper's derivation assumes
     system: ou
     starts: [0.5]

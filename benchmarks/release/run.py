@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import yaml
 from manual import ROOT, machine, publish
 
 import coarsefit
@@ -76,8 +77,9 @@ def _study(checkout: Path, config: Path, *words: str) -> np.ndarray:
 
 def study(old: Path) -> Rows:
     before = _study(old, old / "config.yaml")
-    for label, words in (("as it is", ()), ("with `fused: true`", ("--config", "fused=true"))):
-        now = _study(ROOT, old / "config.yaml", *words)
+    only = json.dumps(list(yaml.safe_load((old / "config.yaml").read_text())["experiments"]))
+    for label, home, words in ((f"{RELEASE}'s", old, ()), ("today's", ROOT, ("--config", f"only={only}"))):
+        now = _study(ROOT, home / "config.yaml", *words)
         yield [label, *(f"{seconds:.0f} s" for seconds in now), *(f"{ratio:.2f}" for ratio in now / before)]
 
 
@@ -85,7 +87,7 @@ OVER = f"÷ {RELEASE}'s"
 TABLES = {
     "fits": (fits, ["samples", "variables", "CPU time", "memory", f"time {OVER}"]),
     "kernels": (kernels, ["system", f"time {OVER}"]),
-    "study": (study, ["its config", "wall time", "CPU time", f"wall time {OVER}", f"CPU time {OVER}"]),
+    "study": (study, ["config", "wall time", "CPU time", f"wall time {OVER}", f"CPU time {OVER}"]),
 }
 
 if __name__ == "__main__":
