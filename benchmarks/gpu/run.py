@@ -14,7 +14,6 @@ os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
 import limits  # noqa: E402
 import numpy as np  # noqa: E402
 from equations import SAMPLES, Equations, prepared  # noqa: E402
-from manual import publish  # noqa: E402
 from peers import PEERS, Task  # noqa: E402
 
 from coarsefit.data.reduce import reduce  # noqa: E402
@@ -27,6 +26,7 @@ from coarsefit.simulation.gpu.run import DeviceSimulation  # noqa: E402
 from coarsefit.simulation.run import Simulation  # noqa: E402
 from coarsefit.simulation.settings import Settings  # noqa: E402
 from coarsefit.study.logged import processor  # noqa: E402
+from coarsefit.study.passages import markdown_table  # noqa: E402
 
 PATHS, CPU_PATHS, BATCHES, TIMES, ROUNDS = 2**18, 2**14, 32, 20, 5
 # Half of those in squared_radius and on_circle, which give two normals.
@@ -95,7 +95,7 @@ def main() -> None:
         f"Measured by `make benchmark-gpu` on {name}, whose measured float64 peak is {2e-12 * most:.2g} TFLOP/s, "
         f"beside one core ({processor()}). The last four columns are times divided by coarsefit's."
     )
-    publish("gpu.md", "speed", head, rows, source, (asked.systems, asked.paths) == (built_in_names(), PATHS))
+    print(markdown_table(head, rows), source, sep="\n")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ class Need(NamedTuple):
         return math.ceil(BASE_MB + 1.5 * self.megabytes) * attempt
 
     def __add__(self, other: "Need") -> "Need":  # type: ignore[override]
-        return Need(self.seconds + other.seconds, self.megabytes + other.megabytes)
+        return Need(*(one + another for one, another in zip(self, other)))
 
 
 def _shape(run: Run) -> tuple[int, ...]:
