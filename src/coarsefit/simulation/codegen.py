@@ -61,7 +61,8 @@ def generate(system: System, scheme: str, warp: int | None = None) -> Source:
     plan = schedule(program, {state[name].value: stepped[name].value for name in rows})
     body, statements = Text(plan), [one for loop in plan.loops for one in loop.statements.values()]
     looped = any(loop.axes for loop in plan.loops)
-    vectors, together = (1, 1) if looped else _vectors(len(rows), len(statements) - len(rows))
+    functions = sum(one.op in _WEIGHTS for one in statements)
+    vectors, together = (1, 1) if looped else _vectors(len(rows), len(statements) - len(rows), functions)
     if warp:
         vectors, together = warp if looped else 1, 1
     sizes = {
@@ -96,14 +97,14 @@ def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:
     }
 
 
-def _vectors(variables: int, statements: int) -> tuple[int, int]:
+def _vectors(variables: int, statements: int, functions: int) -> tuple[int, int]:
     """Vectors in a tile, and how many of them are interleaved statement by statement.
 
     Independent vectors hide latency, but a long step has work enough of its own and would run out of registers.
     """
     if statements > 400:
         return 1, 1
-    return (2, 1) if variables > 6 or statements > 150 else (4, 2 if statements > 40 else 4)
+    return (2, 1) if variables > 6 or statements > 150 else (4, 2 if statements > 40 or functions > 1 else 4)
 
 
 def _after_maps(program: Program, system: System, state: State) -> State:
