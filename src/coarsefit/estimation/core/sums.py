@@ -48,7 +48,8 @@ class Rates(NamedTuple):
     def rate(self, states: States, a: int) -> tuple[Array, Array]:
         """The pilot's g for one variable, and the floor under it."""
         floor = self.floors[a] if states.typical_rate is None else MINOR * states.typical_rate[a]
-        return np.maximum(np.tensordot(self.coefficients[a], states.values, 1), floor), floor
+        rate = self.coefficients[a] @ states.values.reshape(len(states.values), -1)  # tensordot would copy them
+        return np.maximum(rate.reshape(states.values.shape[1:]), floor), floor
 
     def weights(self, states: States, component: Component) -> Array:
         """Proportional to the inverse variance of a row, per unit of duration."""
