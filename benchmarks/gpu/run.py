@@ -49,7 +49,7 @@ def peak(paths: int) -> float:
 
 def row(name: str, paths: int, most: float) -> list[str]:
     system, settings = prepared(name, paths)
-    basis, kept = make_basis(len(system.variables), "poly(3)", "1"), np.arange(1, TIMES + 1) * (SAMPLES // TIMES)
+    basis, kept = make_basis(len(system.variables), None, None), np.arange(1, TIMES + 1) * (SAMPLES // TIMES)
     gpu = DeviceSimulation(Simulation(system, settings))
     cpu = Simulation(system, replace(settings, paths=min(paths, CPU_PATHS)))
     moments, again = (reduce(one, basis, kept, batches=BATCHES) for one in (cpu, DeviceSimulation(cpu)))

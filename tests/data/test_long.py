@@ -9,6 +9,7 @@ import coarsefit
 from coarsefit.data import long
 from coarsefit.estimation.sources import sweep
 from coarsefit.io import long as reading
+from coarsefit.io.read import read
 
 SAMPLES, DT = 60_000, 0.05
 
@@ -47,6 +48,27 @@ def test_parts_give_the_fit_of_the_whole(form, tmp_path, monkeypatch):
     assert reading.read_long(data, reading.ReadOptions(**options)).is_long
     assert_same(coarsefit.fit(data, **options), expected)
     assert {"outliers", "held-values"} <= codes(expected)
+
+
+@pytest.mark.parametrize("level", [0, 300])
+@pytest.mark.parametrize(
+    ("rows", "code"),
+    [(slice(9000, 50_000), -999), (slice(40_000, None), -77_777), ([9000, 20_000, 40_000], -77_777), ([9000], 77_777)],
+)
+def test_codes_for_missing_values_are_those_of_the_whole_column(level, rows, code, monkeypatch):
+    x, options = level + ou_series(SAMPLES, DT), reading.ReadOptions(dt=DT)
+    x[rows] = code
+    expected = read(x, options).facts
+    in_parts(monkeypatch)
+    assert reading.read_long(x, options).describe() == expected
+    assert expected["samples"] == SAMPLES - (x == code).sum() * (code < 0)
+
+
+def test_a_variable_that_begins_late_is_fitted(monkeypatch):
+    x = np.column_stack([ou_series(SAMPLES, DT, seed) for seed in (0, 1)])
+    x[:6000, 1] = np.nan
+    in_parts(monkeypatch)
+    assert read(x, reading.ReadOptions(dt=DT)).series().x.shape == (2, SAMPLES - 6000)
 
 
 @pytest.mark.parametrize("window", [{}, {"gap": 7 * DT, "t": 45 * DT}])

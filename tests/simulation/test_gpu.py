@@ -180,7 +180,7 @@ def test_a_small_card_works_in_blocks_and_sends_back_moments_alone(on_host):
 @pytest.mark.parametrize(
     ("setting", "value", "cause"),
     [
-        ("init_status", 100, "found no GPU"),
+        ("init_status", 100, "no GPU was found"),
         ("init_status", 803, "CUDA_ERROR_SYSTEM_DRIVER_MISMATCH"),
         ("version", 11_080, "older than CUDA 12"),
         ("capacity", 100_000, r"0\.1 MB free, and 32 of these paths need 0\.5 MB"),

@@ -1,6 +1,6 @@
 /* A stand-in for NVIDIA's driver, whose "card" is the CPU. A module's image is the path of a shared library.
  *
- * Like the driver, it refuses work on a thread that has no context. Fresh memory holds NaNs, and a kernel that writes
+ * Like the driver, it refuses empty work, and any on a thread without a context. Fresh memory holds NaNs, and a kernel that writes
  * just past its memory makes cuMemFree fail.
  */
 #define _GNU_SOURCE
@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SUCCESS, OUT_OF_MEMORY = 2, INVALID_IMAGE = 200, INVALID_CONTEXT, NOT_FOUND = 500, ILLEGAL_ADDRESS = 700 };
+enum { SUCCESS, INVALID_VALUE, OUT_OF_MEMORY, INVALID_IMAGE = 200, INVALID_CONTEXT, NOT_FOUND = 500, ILLEGAL_ADDRESS = 700 };
 enum { GUARD = 256, CAPABILITY_MAJOR = 75 };
 /* The tests set and read these. */
 long init_status, version = 12040, capacity = 1L << 33, used, downloaded;
@@ -28,6 +28,7 @@ int cuMemGetInfo(size_t *free, size_t *all) { IN_CONTEXT; return *free = capacit
 
 int cuMemAlloc(char **out, size_t size) {
     IN_CONTEXT;
+    if (!size) return INVALID_VALUE;
     if (used + size > capacity) return OUT_OF_MEMORY;
     char *block = memset(malloc(size + 2 * GUARD), 0xff, size + 2 * GUARD);
     return *(size_t *)block = size, used += size, *out = block + GUARD, SUCCESS;
@@ -56,6 +57,7 @@ static void *beside(void *known, const char *name) {
 int cuLaunchKernel(void *kernel, unsigned blocks, unsigned by, unsigned bz, unsigned threads, unsigned ty, unsigned tz,
                    unsigned shared, void *stream, void **arguments, void **extra) {
     IN_CONTEXT;
+    if (!blocks) return INVALID_VALUE;
     ((void (*)(void *, unsigned, unsigned, void **))beside(kernel, "launch"))(kernel, blocks, threads, arguments);
     return SUCCESS;
 }

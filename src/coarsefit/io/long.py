@@ -27,6 +27,7 @@ from coarsefit.io.formats.file import File
 from coarsefit.io.formats.named import read_named
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.stored.trajectory_file import open_hdf5
+from coarsefit.io.tables import cells
 from coarsefit.io.tables.roles import assign_roles
 from coarsefit.io.tables.table import Table, table_of_array
 from coarsefit.io.tables.tracks import read_tracks, without_codes
@@ -126,8 +127,8 @@ def _series(source: _Source | None, options: ReadOptions) -> Series | None:
         first = make_series(reading.tracks, head.name, reading.columns, reading.notes)
     except InputError:
         return None  # the whole may be in order, or else will say what is not
-    # Whole numbers in a column that is not fitted may mark tracks or lost rows further on.
-    marks = any((head.numbers(column) % 1 == 0).all() for column in roles.ignored)
+    # Further on, an unfitted column of whole numbers may mark tracks or lost rows, and an empty one may have values.
+    marks = any(not (head.legible_numbers(column) % 1 > 0).any() for column in roles.ignored)
     if marks or roles.group or len(reading.tracks) > 1 or len(reading.tracks[0].t) < HEAD:
         return None
     dt = options.dt
@@ -158,9 +159,12 @@ def _even_step(t: Any) -> float | None:
 
 
 def _without_missing(series: Series, options: ReadOptions, name: str) -> Series:
+    digests = series.by_parts(lambda part, _, own: list(map(cells.digest, part.x[:, own])), "reading")
+    in_columns = [values[cells.sentinels(values, counts)] for values, counts in map(np.hstack, zip(*digests))]
+
     def of_part(part: Series, first: int, own: slice) -> tuple[Array, list[float]]:
         notes: dict[str, Any] = {}
-        present = np.all([np.isfinite(without_codes(values, options, notes)) for values in part.x], axis=0)
+        present = np.all([np.isfinite(without_codes(x, options, notes, c)) for x, c in zip(part.x, in_columns)], axis=0)
         return runs_of(~present[own]) + first + own.start, notes.get("missing_codes", [])
 
     found, codes = zip(*series.by_parts(of_part, "reading"))

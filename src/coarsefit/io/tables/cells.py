@@ -103,15 +103,31 @@ def among(values: Array, codes: Array) -> Array:
     return np.isin(single, codes.astype(np.float32)) & np.isfinite(single) & (single != 0) | np.isin(values, codes)
 
 
-def sentinels(values: Array) -> Array:
+def digest(values: Array) -> Array:
+    """[value or how often it occurs, ...]: all that `sentinels` needs to know of a part of a column."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if max(-low, high) < min(np.abs(SENTINELS).min(), LARGE):
+        return np.array([[low, high], [np.isfinite(values).sum() - 1, 1]])
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    # If the outermost are codes, their neighbours bound the rest. One more stands for all between.
+    inner = np.flatnonzero(~among(distinct, SENTINELS))[2:-2]
+    counts[inner[:1]] = counts[inner].sum()
+    return np.delete([distinct, counts], inner[1:], axis=1)
+
+
+def sentinels(values: Array, counts: Array | None = None) -> Array:
     """Where a number such as -999 stands for a missing value."""
+
+    def count(chosen: Array) -> int:
+        return int(np.count_nonzero(chosen) if counts is None else counts[chosen].sum())
+
     suspect = np.abs(values) >= np.abs(SENTINELS).min()
     suspect[suspect] = among(values[suspect], SENTINELS)
     for end in (np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)):
         # Any other code is large, recurs, and lies very far out.
-        if abs(end) >= LARGE and (same := values == end).sum() > 2:
-            rest = values[~same & ~suspect & np.isfinite(values)]
-            suspect |= same & (len(rest) > same.sum() and abs(end - rest[0]) > VERY_FAR * np.ptp(rest))
+        if abs(end) >= LARGE and count(same := values == end) > 2:
+            rest = values[others := ~same & ~suspect & np.isfinite(values)]
+            suspect |= same & (count(others) > count(same) and abs(end - rest[0]) > VERY_FAR * np.ptp(rest))
     if not suspect.any():
         return suspect
     rest = values[~suspect & np.isfinite(values)]

@@ -128,9 +128,11 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str) -> Reading:
     return Reading(name, _within(tracks, options, name), [], notes, Counter())
 
 
-def without_codes(values: Array, options: ReadOptions, notes: dict[str, Any]) -> Array:
+def without_codes(values: Array, options: ReadOptions, notes: dict[str, Any], codes: Array | None = None) -> Array:
+    """Of part of a column, if given the `codes` that the whole has."""
     stated = [value for word in listed(options.missing) if (value := cells.to_number(word, ".")) is not None]
-    absent = cells.sentinels(values) | (cells.among(values, np.array(stated)) if stated else False)
+    absent = cells.sentinels(values) if codes is None else np.isin(values, codes)
+    absent |= cells.among(values, np.array(stated)) if stated else False
     if absent.any():
         notes["missing_codes"] = sorted(
             {*notes.get("missing_codes", ()), *(float(f"{code:.7g}") for code in np.unique(values[absent]))}

@@ -29,7 +29,7 @@ class Blocks:
     """`size` paths at a time. Each takes `out_bytes` on the card besides its state; `host_bytes` of them come back."""
 
     def __init__(self, simulation: Simulation, source: DeviceSource, out_bytes: int, host_bytes: int) -> None:
-        self._simulation, self.source, self._launch_steps = simulation, source, 2
+        self._simulation, self.source = simulation, source
         self._numbers = numbers_for(simulation.system, source.step, simulation.settings.step)
         sizes = source.step.sizes
         totals = 8 * sobol.SEGMENTS * sizes["MOTIONS"] * (simulation.settings.sampling == "sobol")
@@ -50,6 +50,7 @@ class Blocks:
         simulation, settings, count = self._simulation, self._simulation.settings, last - first
         job.first, job.paths, job.antithetic = first, settings.paths, settings.sampling == "antithetic"
         job.substeps, job.failed = settings.substeps, work.upload(np.zeros(count, bool))
+        self._launch_steps = 2  # what suited a small block could take a full one far too long
         job.places = work.upload(self._numbers.places)
         with activity("preparing paths"):
             self._draw(work, job, first, last)

@@ -1,7 +1,7 @@
 """The first visible CUDA card: its memory, and launches on it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from ctypes import addressof, c_void_p
 from functools import cache
 from typing import Any
@@ -16,8 +16,8 @@ from coarsefit.simulation.gpu.job import Job
 # So few can always be launched together, however many registers each takes.
 BLOCK_THREADS = 128
 OLDEST_DRIVER = 12_000
-_NO_DRIVER = "--device cuda needs NVIDIA's driver, for CUDA 12 or later, and none was found; install it"
-_NO_CARD = "--device cuda found no GPU; check CUDA_VISIBLE_DEVICES, or on a cluster ask for one"
+_NO_DRIVER = "simulating on a GPU needs NVIDIA's driver, for CUDA 12 or later, and none was found; install it"
+_NO_CARD = "no GPU was found; check CUDA_VISIBLE_DEVICES, or on a cluster ask for one"
 _CAUSES = {
     "CUDA_ERROR_NO_DEVICE": _NO_CARD,
     "CUDA_ERROR_STUB_LIBRARY": _NO_DRIVER,
@@ -33,7 +33,7 @@ def call(name: str, *arguments: Any) -> Any:
 
         status, *results = getattr(driver, name)(*arguments)
     except ImportError:
-        raise RunError(f"--device cuda needs the package cuda-bindings; {nvrtc.INSTALL}") from None
+        raise RunError(f"simulating on a GPU needs the package cuda-bindings; {nvrtc.INSTALL}") from None
     except RuntimeError:
         raise RunError(f"{_NO_DRIVER}, or use --device cpu") from None
     if status:
@@ -80,7 +80,13 @@ class Work:
     def room(self, size: int) -> int:
         """The address of so many bytes."""
         address = call("cuMemAlloc", size)
-        self._held.callback(call, "cuMemFree", address)
+
+        @self._held.push
+        def free(failure: object, *_: object) -> None:
+            # After a kernel's fault every call fails, and it is the first failure that says why.
+            with suppress(RunError) if failure else nullcontext():
+                call("cuMemFree", address)
+
         return int(address)
 
     def upload(self, values: Array) -> int:

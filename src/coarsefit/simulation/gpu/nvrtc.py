@@ -44,7 +44,7 @@ def _call(name: str, *arguments: Any) -> list[Any]:
 
         status, *results = getattr(nvrtc, name)(*arguments)
     except (ImportError, RuntimeError):
-        raise RunError(f"--device cuda needs NVRTC, which was not found; {INSTALL}") from None
+        raise RunError(f"simulating on a GPU needs NVRTC, which was not found; {INSTALL}") from None
     if status:
         raise RunError(f"compiling for the GPU failed: {status.name}")
     return results
