@@ -17,6 +17,8 @@ static __thread void *context;
 #define IN_CONTEXT if (!context) return INVALID_CONTEXT
 
 int cuInit(unsigned flags) { return init_status; }
+/* NVRTC asks any driver that is loaded for its cache. */
+int cuGetExportTable(void **out, void *which) { return *out = NULL, INVALID_VALUE; }
 int cuDriverGetVersion(int *out) { return *out = version, SUCCESS; }
 int cuDeviceGet(int *out, int number) { return *out = number, SUCCESS; }
 int cuDeviceGetName(char *out, int room, int device) { return strncpy(out, "Stand-in", room), SUCCESS; }
