@@ -92,9 +92,8 @@ TABLES = {
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(
-            ["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        )
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for name in sys.argv[1:] or TABLES:
             rows, head = TABLES[name]
             source = f"Measured by `make benchmark-release ARGS={name}` on {machine()}."

@@ -31,7 +31,6 @@ class Source:
     tables: list[tuple[Node, tuple[Node, ...]]]
     lookups: list[Lookup]
     operations: int  # in one step
-    normals: int
 
     @property
     def text(self) -> str:
@@ -43,7 +42,7 @@ class Source:
     @property
     def nanoseconds(self) -> float:
         """For a path's step, roughly, on a core with AVX-512."""
-        return OPERATION_NS * self.operations + NORMAL_NS * self.normals
+        return OPERATION_NS * self.operations + NORMAL_NS * self.sizes["DRAWS"]
 
 
 def generate(system: System, scheme: str, warp: int | None = None) -> Source:
@@ -88,7 +87,7 @@ def generate(system: System, scheme: str, warp: int | None = None) -> Source:
     ]
     operations = sum(size(one.loop) * _WEIGHTS.get(one.op, 1) for one in statements)
     numbers = list(program.constants), list(program.tables), list(body.lookups)
-    return Source(lines, sizes, *numbers, operations, sizes["DRAWS"])
+    return Source(lines, sizes, *numbers, operations)
 
 
 def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:

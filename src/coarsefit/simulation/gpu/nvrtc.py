@@ -1,6 +1,5 @@
 """Device source compiled by NVRTC, which needs neither a card nor a driver."""
 
-from functools import cache
 from typing import Any
 
 from coarsefit.errors import RunError
@@ -10,7 +9,6 @@ INSTALL = "install it with `pip install '.[cuda]'` in coarsefit's folder, or use
 _OPTIONS = ["--fmad=false", "--std=c++17", "--device-as-default-execution-space"]
 
 
-@cache
 def compiled(text: str, capability: int) -> bytes:
     """For a card of this compute capability, 80 for 8.0. One that is newer than NVRTC finishes the PTX by itself."""
     known = [one for one in _call("nvrtcGetSupportedArchs")[0] if one <= capability]
