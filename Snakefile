@@ -46,6 +46,7 @@ for file in study.rule_files:
 
 
 onstart:
+    drop_idle_rate_limit()
     record_host()
     remove_partial_files()
     mention_unused_environments()

@@ -67,6 +67,11 @@ def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(
     assert not list((checkout.path / "results").rglob("*.h5.*.partial"))
 
 
+def test_the_scheduler_wakes_only_when_a_job_ends(checkout):
+    log = checkout.run(*TABLES, "--cores=1", "--verbose", "--forcerun", "estimate")
+    assert 0 < log.count("Resources before job selection") <= log.count("Finished jobid")
+
+
 def test_fused_mode_gives_the_same_tables(checkout):
     stored = checkout.tables()
     assert not checkout.jobs("--config", "fused=true").keys() & {"simulate", "simulate_and_reduce"}

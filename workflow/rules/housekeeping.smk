@@ -20,6 +20,16 @@ def record_host():
     write(".snakemake/host", platform.node())
 
 
+def drop_idle_rate_limit():
+    """Under any limit on jobs a second, each finished job leaves a timer that wakes the scheduler every second for good.
+
+    After some hundreds of jobs that takes most of a core. Snakemake's default limit never binds, and no flag lifts it.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and limit.max_jobs / limit.timespan >= 100:
+        workflow.scheduler.job_rate_limiter = None
+
+
 def remove_partial_files():
     """Those that a killed run left. Snakemake's lock shows that no other run is writing them."""
     for path in Path("results").rglob(".*.partial"):
