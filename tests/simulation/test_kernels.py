@@ -110,8 +110,9 @@ def test_racing_builds_and_a_damaged_cache_both_end_well(tmp_path, monkeypatch):
     source = generate(System.load("ou"), "euler").text
     with ThreadPoolExecutor(2) as pool:
         (path,) = set(pool.map(lambda _: build.build(source, "generic"), range(2)))
-    assert list(tmp_path.iterdir()) == [path]
-    path.write_bytes(path.read_bytes()[:5000])
+    assert path in (cached := list(tmp_path.iterdir())) and len(cached) == 2
+    for file in cached:
+        file.write_bytes(file.read_bytes()[:5000])
     monkeypatch.setenv("COARSEFIT_ISA", "generic")
     assert build.load(source).tile > 0
     monkeypatch.setenv("CC", "no-such-compiler")

@@ -18,6 +18,7 @@ from coarsefit.errors import InputError, RunError
 
 _KERNEL = Path(__file__).parent / "kernel"
 _MODULE = "_coarsefit_kernel"
+_CHECKSUM = hashlib.sha256().digest_size
 _FLAGS = ["-O2", "-fPIC", "-shared", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-w"]
 # Best first. Each name has the CPU features that it needs, and its compiler flags.
 INSTRUCTION_SETS = {
@@ -99,9 +100,9 @@ def _toolchain(command: tuple[str, ...]) -> str:
 
 
 def _intact(path: Path) -> bool:
-    """A module ends in its own checksum, since loading a damaged one would crash the process."""
+    """A cached file ends in its own checksum, since loading a damaged module would crash the process."""
     content = path.read_bytes() if path.exists() else b""
-    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+    return hashlib.sha256(content[:-_CHECKSUM]).digest() == content[-_CHECKSUM:]
 
 
 def _compile(source: str, command: list[str], target: Path) -> None:
@@ -114,15 +115,29 @@ def _compile(source: str, command: list[str], target: Path) -> None:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".", suffix=".partial") as name:
             folder = Path(name)
             (folder / "system.h").write_text(source)
-            shutil.copyfile(_KERNEL / "module.pyx", folder / f"{_MODULE}.pyx")
-            _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+            (folder / f"{_MODULE}.c").write_bytes(_translated(folder))
             _run([*command, f"-I{_KERNEL}", f"-I{include}", f"{_MODULE}.c", "-o", "built.so", "-lm"], folder)
-            built = folder / "built.so"
-            content = built.read_bytes()
-            built.write_bytes(content + hashlib.sha256(content).digest())
-            built.replace(target)
+            _keep(folder / "built.so", target)
     except OSError as error:
         raise RunError(f"cannot build in {target.parent}: {error.strerror}; set COARSEFIT_CACHE") from None
+
+
+def _translated(folder: Path) -> bytes:
+    """Cython's C, which is the same for every system."""
+    import Cython
+
+    module = (_KERNEL / "module.pyx").read_text()
+    if not _intact(kept := cache_folder() / f"module-{_digest(module, Cython.__version__)}"):
+        (folder / f"{_MODULE}.pyx").write_text(module)
+        _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+        _keep(folder / f"{_MODULE}.c", kept)
+    return kept.read_bytes()[:-_CHECKSUM]
+
+
+def _keep(file: Path, target: Path) -> None:
+    content = file.read_bytes()
+    file.write_bytes(content + hashlib.sha256(content).digest())
+    file.replace(target)
 
 
 def _run(command: list[str], folder: Path) -> None:

@@ -26,7 +26,8 @@ def segment_edges(samples: int) -> Array:
     return np.unique(np.linspace(0, samples, SEGMENTS + 1).round().astype(int))
 
 
-def bridge_matrix(edges: Array) -> Array:
+@lru_cache(maxsize=16)
+def bridge_matrix(edges: tuple[int, ...]) -> Array:
     """Maps independent normals, most important first, to a Brownian motion's increments between edges."""
     count = len(edges) - 1
     levels = np.zeros((count + 1, count))
@@ -53,4 +54,4 @@ def group_totals(entropy: tuple[int, ...], size: int, motions: int, edges: tuple
     points = qmc.Sobol(count * motions, bits=30, rng=np.random.default_rng(entropy)).random(size)
     # Cell midpoints: a coordinate of exactly 0 would be an infinite normal.
     normals = ndtri(points + 2.0**-31).reshape(size, count, motions)
-    return np.einsum("sk,pkm->smp", bridge_matrix(np.array(edges)), normals)
+    return np.einsum("sk,pkm->smp", bridge_matrix(edges), normals)
