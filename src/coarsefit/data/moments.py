@@ -107,11 +107,11 @@ class Moments:
             raise InputError("these moments were reduced for another drift; reduce the trajectories again")
 
     def residual_products(self, residual: Array, times: Any) -> Array:
-        """E[R_a v], as [start, batch, time, a, entry], where R = residual @ v."""
-        mean = self.mean[:, :, times]
-        products = (mean @ residual.T)[..., None] * mean[..., None, :]
-        spread = np.tensordot(self.scatter[:, :, times], residual[:, self.tracked], (3, 1)).swapaxes(-1, -2)
-        products[..., self.tracked] += spread / self.counts[:, None, None, None]
+        """E[R_a v], as [a, entry, start, batch, time], where R = residual @ v."""
+        mean = np.ascontiguousarray(np.moveaxis(self.mean[:, :, times], 3, 0))
+        products = np.tensordot(residual, mean, 1)[:, None] * mean
+        for entry, scatter in zip(self.tracked, np.moveaxis(self.scatter[:, :, times], 3, 0)):
+            products[:, entry] += np.tensordot(residual[:, self.tracked], scatter / self.counts[:, None, None], (1, 3))
         return products
 
 

@@ -7,9 +7,8 @@ imaginary part of the result is then its exact derivative.
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, running_integral
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.generator import Generator
 from coarsefit.sde.quantity import Field, Found, Undefined
@@ -24,12 +23,8 @@ HIGHEST, SEALED = 300, 7
 BEYOND = 0.05
 
 
-def _running(values: Array, x: Array) -> Array:
-    return cumulative_trapezoid(values, x, initial=0)
-
-
 def _remaining(values: Array, x: Array) -> Array:
-    return -_running(values[..., ::-1], x[::-1])[..., ::-1]
+    return -running_integral(values[..., ::-1], x[::-1])[..., ::-1]
 
 
 class Line:
@@ -60,7 +55,7 @@ class Line:
         )
         if not (usable := (g[0].real > 0) & np.isfinite(f[0])).all():
             raise Undefined(f"the fitted g is not positive at {self._name} = {x[usable.argmin()]:.4g}; try --positive")
-        exponent = _running(2 * f / g, x)
+        exponent = running_integral(2 * f / g, x)
         return exponent - (exponent[0].real.max() + exponent[0].real.min()) / 2, g
 
     def _found(self, at: Array, x: Array, values: Array, outside: float, doubt: str = "") -> Found:
@@ -81,7 +76,7 @@ class Line:
             raise Undefined("the fitted g is nowhere positive; try --positive")
         sides = [np.arange(middle, -1, -1), np.arange(middle, len(x))]
         sides = [side[np.logical_and.accumulate(usable[side])] for side in sides]
-        energies = [np.log(g[side]) - _running(2 * f[side] / g[side], x[side]) for side in sides]
+        energies = [np.log(g[side]) - running_integral(2 * f[side] / g[side], x[side]) for side in sides]
         lowest = min(own[inside[side]].min() for side, own in zip(sides, energies))
         for side, energy, outward in zip(sides, energies, (-1, 1)):
             height, falling = energy - lowest, np.append(np.diff(energy) < 0, False)
@@ -124,10 +119,12 @@ class Line:
         logarithm = exponent - np.log(g)
         if self._closed:
             scale = np.exp(-exponent)
-            logarithm += np.log(_remaining(scale, x) + np.exp(exponent[:, :1] - exponent[:, -1:]) * _running(scale, x))
+            logarithm += np.log(
+                _remaining(scale, x) + np.exp(exponent[:, :1] - exponent[:, -1:]) * running_integral(scale, x)
+            )
         logarithm -= logarithm[0].real.max()
         logarithm -= np.log(np.trapezoid(np.exp(logarithm), x))[:, None]
-        share = _running(np.exp(logarithm[0].real), x)
+        share = running_integral(np.exp(logarithm[0].real), x)
         low, high = np.interp([BEYOND, 1 - BEYOND], share, x)
         seen = x[self._sde.has_data(x[None])]
         # A spline's walls are just beyond the data, so only a gap within them can matter.
@@ -164,8 +161,12 @@ class Line:
     def _leaving(self, start: Array, low: float, high: float, doubt: str) -> Found:
         x = self._between(low, high)
         exponent, g = self._exponent(x)
-        mass, before, after = 2 * np.exp(exponent) / g, _running(np.exp(-exponent), x), _remaining(np.exp(-exponent), x)
-        times = before / before[:, -1:] * _remaining(after * mass, x) + after / before[:, -1:] * _running(
+        mass, before, after = (
+            2 * np.exp(exponent) / g,
+            running_integral(np.exp(-exponent), x),
+            _remaining(np.exp(-exponent), x),
+        )
+        times = before / before[:, -1:] * _remaining(after * mass, x) + after / before[:, -1:] * running_integral(
             before * mass, x
         )
         return self._found(start, x, times, 0, doubt)
@@ -186,7 +187,7 @@ class Line:
         doubt = self._unseen(min(start.min(), to), max(start.max(), to), what)
         value, error = np.zeros(start.shape), np.zeros(start.shape)
         for side, (inward, outward, own) in enumerate(
-            ((_running, _remaining, start < to), (_remaining, _running, start > to))
+            ((running_integral, _remaining, start < to), (_remaining, running_integral, start > to))
         ):
             if own.any():
                 ends = [self._wall(side, "the mean passage time is infinite"), to, *start[own].tolist()]
@@ -214,7 +215,7 @@ class Line:
         )
         for first, last, rising in arcs:
             x, own = self._between(first, last), (first <= at) & (at <= last)
-            scale = (_running if rising else _remaining)(np.exp(-self._exponent(x)[0]), x)
+            scale = (running_integral if rising else _remaining)(np.exp(-self._exponent(x)[0]), x)
             value[own], error[own], _ = self._found(at[own], x, scale / scale[:, [-1 if rising else 0]], np.nan)
         value[np.isnan(at)] = np.nan
         if (np.isnan(value) > np.isnan(at)).any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, running_integral
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import evaluate
 from coarsefit.study.estimates import read_estimates, select, sweep_of
@@ -55,10 +55,8 @@ def _true_curve(curve: str, formulas: dict[str, str], x: Array, period: float) -
 
 def _potential(formulas: dict[str, str], fine: Array) -> tuple[Array, Array]:
     """-∫2f/g and log g."""
-    from scipy.integrate import cumulative_trapezoid
-
     f, g = (_values(formulas[name], fine) for name in "fg")
-    return cumulative_trapezoid(-2 * f / g, fine, initial=0), np.log(g)
+    return running_integral(-2 * f / g, fine), np.log(g)
 
 
 def _on_line(formulas: dict[str, str], x: Array) -> tuple[Array, Array]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtr
 
 from coarsefit.arrays import Array
@@ -38,6 +37,8 @@ def limit(x: Array, values: Array, noise: Array) -> Limit:
     stderr = np.sqrt(weights @ (spreads**2 + (centres - mean) ** 2))
 
     def quantile(share: float) -> float:
+        from scipy.optimize import brentq
+
         return mean + stderr * brentq(lambda z: weights @ ndtr((mean + z * stderr - centres) / spreads) - share, -9, 9)
 
     return Limit(mean, stderr, quantile(0.025), quantile(0.975), chdtrc(freedom + 1, misfit.min()) > MISFIT_CHANCE)

@@ -76,20 +76,20 @@ class Equations:
         solutions = [Solution(window, self._known, self.basis.noiseless, self.aside) for window in windows]
         for order in (1, 2):
             residuals = [solution.residual() if order == 2 else None for solution in solutions]
-            for solution, tables in zip(solutions, self._tables(solutions, residuals, probes)):
-                self._settle(solution, order, tables, share)
+            self._settle(solutions, order, self._tables(solutions, residuals, probes), share)
         return solutions
 
     def solve_part(self, solution: Solution, residual: Array | None) -> None:
         """Add the drift to `solution` or, given the residual's matrix, the diffusion."""
-        self._settle(solution, 1 if residual is None else 2, self._tables([solution], [residual], None)[0], True)
+        self._settle([solution], 1 if residual is None else 2, self._tables([solution], [residual], None), True)
 
-    def _settle(self, solution: Solution, order: int, tables: Tables, share: bool) -> None:
-        for component, (table, carried) in tables.items():
-            self._solve_block(solution, component, table, carried)
+    def _settle(self, solutions: list[Solution], order: int, tables: list[Tables], share: bool) -> None:
+        for component in tables[0]:
+            self._solve_block(solutions, component, *map(np.array, zip(*(own[component] for own in tables))))
         source, x = self.source, self.sample.positions.reshape(len(self.sample.positions), -1)
         groups = self.basis.groups(order) if share else []
-        impose(solution, order, groups, source.features, source.dof, source.step, x)
+        for solution in solutions:
+            impose(solution, order, groups, source.features, source.dof, source.step, x)
 
     def _tables(self, solutions: list[Solution], residuals: list[Array | None], probes: Probes | None) -> list[Tables]:
         order = 1 if residuals[0] is None else 2
@@ -129,30 +129,43 @@ class Equations:
             groups[block, probed].components.append(c)
         return [group for group in groups.values() if group.matrix.size]
 
-    def _solve_block(self, solution: Solution, component: Component, sums: Array, carried: Array) -> None:
-        block = self.blocks[component]
-        rank = block.rank
-        responses, observed = sums[..., :-1] @ block.to_features, sums[..., -1]
-        response = responses.sum(axis=0)
-        inverse = np.linalg.pinv(response[:rank] + np.diag(block.penalty))
-        values = inverse @ observed.sum(axis=0)[:rank]
-        misses = observed - responses @ values
-        scores = padded(self.source.centre(misses), len(carried)) + carried
-        influence = self.source.unshrunk(scores[:, :rank], responses[:, :rank] @ inverse) @ inverse.T
-        solution.parts[component] = solved(block, Noisy(values, influence))
-        solution.misfit[component] = Noisy(misses.sum(axis=0)[rank:], scores[:, rank:] - influence @ response[rank:].T)
-        strength = strength_of(response[:rank] + np.diag(block.penalty), responses[:, :rank], self.source)
+    def _solve_block(self, solutions: list[Solution], component: Component, sums: Array, carried: Array) -> None:
+        """Arrays begin with [solution]. They are so small that one at a time would cost mostly in calls."""
+        block, (count, clusters, tests, _) = self.blocks[component], sums.shape
+        rank, rows = block.rank, sums.reshape(count, clusters * tests, sums.shape[3])
+        responses = (rows[..., :-1] @ block.to_features).reshape(count, clusters, tests, rank)
+        response, observed = responses.sum(axis=1), sums[..., -1]
+        square = response[:, :rank] + np.diag(block.penalty)
+        inverse = np.linalg.pinv(square)
+        values = inverse @ observed.sum(axis=1)[:, :rank, None]
+        misses = observed - (responses.reshape(count, clusters * tests, rank) @ values).reshape(observed.shape)
+        scores = padded(_centred(misses, self.source), carried.shape[1]) + carried
+        influence = self.source.unshrunk(scores[..., :rank], responses[:, :, :rank], inverse) @ inverse.mT
+        misfits = map(Noisy, misses.sum(axis=1)[:, rank:], scores[..., rank:] - influence @ response[:, rank:].mT)
+        strengths = strengths_of(square, responses[:, :, :rank], self.source)
         if self.basis.inputs and rank:
             # A cycle can cancel over a window without any noise to show it. The response is a correlation.
-            strength = min(strength, ERRORS / TOLERANCE * np.linalg.svd(response[:rank], compute_uv=False)[-1])
-        if self.aside.isdisjoint(component):
-            solution.strength = min(solution.strength, strength)
+            strengths = np.fmin(strengths, ERRORS / TOLERANCE * np.linalg.svdvals(response[:, :rank])[:, -1])
+        for solution, found, misfit, strength in zip(
+            solutions, map(Noisy, values[..., 0], influence), misfits, strengths
+        ):
+            solution.parts[component], solution.misfit[component] = solved(block, found), misfit
+            if self.aside.isdisjoint(component):
+                solution.strength = min(solution.strength, strength)
 
 
-def strength_of(response: Array, by_cluster: Array, source: Source) -> float:
-    """How far the weakest direction of a square `response` stands above its noise."""
-    if not response.size:
-        return np.inf
-    left, singular, right = np.linalg.svd(response)
-    noise = np.linalg.norm(source.centre((by_cluster @ right[-1] @ left[:, -1])[:, None]))
-    return singular[-1] / noise if noise else np.inf
+def _centred(scores: Array, source: Source) -> Array:
+    """[solution, cluster, equation]."""
+    count, clusters, equations = scores.shape
+    side_by_side = scores.swapaxes(0, 1).reshape(clusters, count * equations)
+    return source.centre(side_by_side).reshape(clusters, count, equations).swapaxes(0, 1)
+
+
+def strengths_of(responses: Array, by_cluster: Array, source: Source) -> Array:
+    """How far the weakest direction of each of the square `responses` stands above its noise."""
+    if not responses.size:
+        return np.full(len(responses), np.inf)
+    left, singular, right = np.linalg.svd(responses)
+    weakest = (left[:, :, -1, None] * right[:, None, -1]).reshape(len(left), -1, 1)
+    noise = np.linalg.norm(_centred(by_cluster.reshape(*by_cluster.shape[:2], -1) @ weakest, source), axis=(1, 2))
+    return np.divide(singular[:, -1], noise, out=np.full(len(noise), np.inf), where=noise != 0)

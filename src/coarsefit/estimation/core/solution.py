@@ -45,7 +45,8 @@ def solved(block: Block, coordinates: Noisy) -> Solved:
 
 def padded(influence: Array, rows: int) -> Array:
     """Rows after the clusters' hold errors that are not from sampling. What has none of those has zeros there."""
-    return influence if len(influence) >= rows else np.pad(influence, [(0, rows - len(influence)), (0, 0)])
+    *before, own, values = influence.shape
+    return influence if own >= rows else np.concatenate([influence, np.zeros((*before, rows - own, values))], axis=-2)
 
 
 def joined(pieces: Iterable[Noisy]) -> Noisy:
@@ -100,10 +101,12 @@ def centre_clusters(scores: Array) -> Array:
     return (scores - scores.mean(axis=0)) * np.sqrt(len(scores) / (len(scores) - 1))
 
 
-def jackknifed(scores: Array, leverages: Array) -> Array:
+def jackknifed(scores: Array, responses: Array, inverses: Array) -> Array:
     """As if each cluster had been left out of the fit. `centre_clusters` has allowed for their mean leverage."""
-    left = np.eye(scores.shape[1]) - leverages + leverages.mean(axis=0)
-    return np.vstack([np.linalg.solve(left, scores[: len(left), :, None])[..., 0], scores[len(left) :]])
+    count, clusters, rank, _ = responses.shape
+    leverages = (responses.reshape(count, clusters * rank, rank) @ inverses).reshape(responses.shape)
+    left = np.eye(rank) + leverages.mean(axis=1, keepdims=True) - leverages
+    return np.concatenate([np.linalg.solve(left, scores[:, :clusters, :, None])[..., 0], scores[:, clusters:]], axis=1)
 
 
 def centre_within_starts(scores: Array, counts: Array, sites: int = 1) -> Array:

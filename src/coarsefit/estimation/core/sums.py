@@ -117,8 +117,11 @@ class Source(Protocol):
     def centre(self, scores: Array) -> Array:
         """Leave only the sampling noise of scores [cluster, equation]."""
 
-    def unshrunk(self, scores: Array, leverages: Array) -> Array:
-        """A cluster that pulls the fit its way shows too little of its own noise; give that back."""
+    def unshrunk(self, scores: Array, responses: Array, inverses: Array) -> Array:
+        """A cluster that pulls the fit its way shows too little of its own noise; give that back.
+
+        `scores` and `responses` begin with [solution, cluster]. `inverses` are of the responses' totals.
+        """
 
 
 class ByRows:

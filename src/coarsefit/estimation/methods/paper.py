@@ -60,7 +60,7 @@ def _solve(moments: Moments, basis: Basis, index: int, options: Options) -> Solu
         )
     impose(solution, 1, basis.groups(1), *structure)
     residual = solution.residual()
-    products = moments.residual_products(residual, [index])[:, :, 0]
+    products = moments.residual_products(residual, [index])[..., 0].transpose(2, 3, 0, 1)
     pooled = np.tensordot(share, products, (0, 1))[..., dimension:]
     for (a, b), block in blocks.items():
         carried = solution.carried((a, b), np.tensordot(design @ block.to_features, pooled, (0, 0)))

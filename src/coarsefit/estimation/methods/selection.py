@@ -113,7 +113,7 @@ def _lower_powers(basis: Basis, group: Group, moved: Array) -> list[Subset]:
     """For each term, those that a new origin of the `moved` arguments would add to it, if all of them are offered."""
     owners, powers = [], []
     for (component, index), *shared in group.coefficients:
-        found = expand(basis.terms[component][index].node, [0] * len(moved)) or {}
+        found = expand(basis.terms[component][index].node, (0,) * len(moved)) or {}
         owners.append(component)
         powers.append(next(iter(found)) if len(found) == 1 and not shared else None)
     number = {key: j for j, key in enumerate(zip(owners, powers))}

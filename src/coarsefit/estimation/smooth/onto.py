@@ -4,10 +4,9 @@ Fitted directly, terms that are not quite right follow the wells, where the data
 """
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.sparse import csr_array
 
-from coarsefit.arrays import Array, thinned
+from coarsefit.arrays import Array, running_integral, thinned
 from coarsefit.estimation.core.block import Block
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved
 from coarsefit.estimation.options import Options
@@ -49,7 +48,7 @@ def onto_terms(
     # The slope of the density's logarithm is kept. A rate is then set by g where the density is least.
     values = (2 * f.values - rise(g.values)) / g.values
     slope = Noisy(values, (2 * f.influence - rise(g.influence) - values * g.influence) / g.values)
-    height = cumulative_trapezoid(slope.values.mean() - slope.values, x, initial=0)
+    height = running_integral(slope.values.mean() - slope.values, x)
     new_g = nearest((0, 0), g, np.exp(height - height.max()) + 1e-9, np.zeros(len(own)))
     wanted = Noisy(
         (new_g.values * slope.values + rise(new_g.values)) / 2,

@@ -10,7 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import SAMPLE_POINTS, window_starts
 from coarsefit.estimation.core.block import Block
-from coarsefit.estimation.core.equations import Equations, Tables, strength_of
+from coarsefit.estimation.core.equations import Equations, Tables, strengths_of
 from coarsefit.estimation.core.solution import Noisy, Solution, Solved, padded, solved
 from coarsefit.estimation.smooth.space import Space
 from coarsefit.estimation.tracks.equations import TrackEquations
@@ -70,7 +70,11 @@ class Penalised(Equations):
                 self.blocks[c] = Block(terms, features, floored, self.options, further=np.vstack(own).T)
             self._shares[c] = float(((design @ self.blocks[c].to_features) ** 2).sum())
 
-    def _settle(self, solution: Solution, order: int, tables: Tables, share: bool) -> None:
+    def _settle(self, solutions: list[Solution], order: int, tables: list[Tables], share: bool) -> None:
+        for solution, own in zip(solutions, tables):
+            self._smooth(solution, order, own, share)
+
+    def _smooth(self, solution: Solution, order: int, tables: Tables, share: bool) -> None:
         space, width = self._spaces[order], len(self.source.features)
         outlines = {c: self._outlined(solution, c, table) for c, (table, _) in tables.items()}
         scales = {c: self._noise(c, table, outlines[c].values) for c, (table, _) in tables.items()}
@@ -119,7 +123,7 @@ class Penalised(Equations):
         responses = own[..., :-1] @ broad.to_features
         inverse = np.linalg.pinv(response := responses.sum(axis=0))
         values = inverse @ own[..., -1].sum(axis=0)
-        solution.strength = min(solution.strength, strength_of(response, responses, self.source))
+        solution.strength = min(solution.strength, strengths_of(response[None], responses[None], self.source)[0])
         return Noisy(values, self.source.centre(own[..., -1] - responses @ values) @ inverse.T).mapped(
             broad.to_features
         )

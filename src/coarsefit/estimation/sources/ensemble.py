@@ -1,6 +1,6 @@
 """An ensemble's moments as estimating equations: a row for each start, batch and pair of kept times."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,16 +8,19 @@ from coarsefit.arrays import Array
 from coarsefit.data.moments import Moments
 from coarsefit.errors import InputError
 from coarsefit.estimation.core.solution import Solution, Window, centre_within_starts
-from coarsefit.estimation.core.sums import ByRows, Rates, Rows, States
+from coarsefit.estimation.core.sums import Rates, States, Sums, Task, Testing
+from coarsefit.model.basis.naming import Component
 from coarsefit.policy import FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
 LONGEST_GAP = 0.7  # as a share of the final time
 RUNG_RATIO = 1.3
 # Weights follow the starts' own variances within this range.
 EXCESS_RANGE = (1 / 2, 1 / TOLERANCE)
+# In the largest array of the windows that are summed together.
+MOST_VALUES = 1_000_000
 
 
-class EnsembleSource(ByRows):
+class EnsembleSource:
     """A batch's test functions and weights come from the other batches of its start.
 
     Taken from the batch itself they would share its noise, and bias the estimate.
@@ -84,20 +87,55 @@ class EnsembleSource(ByRows):
     def sample(self) -> States:
         return self._states
 
-    def rows(self, window: Window, residual: Array | None) -> Iterator[Rows]:
-        first, last = np.searchsorted(self._times, window)
-        dimension, changes = self._moments.dimension, self._changes[..., first:last]
-        observed = changes[:dimension]
-        if residual is not None:
-            products = self._moments.residual_products(residual, slice(max(first - 1, 0), last))
-            observed = self._by_row(np.diff(products, axis=2) if first else np.diff(products, axis=2, prepend=0))
-        states = States(*(array[..., first:last] for array in self._states))  # type: ignore[index]
-        yield Rows(np.arange(self.clusters), states, changes[dimension:], observed)
+    @property
+    def windows_at_once(self) -> int:
+        return max(MOST_VALUES // self._changes.size // self._moments.dimension, 1)
+
+    def _inside(self, window: Window) -> Array:
+        """For each time, whether the window has its row."""
+        return (window.gap < self._times[1:]) & (self._times[1:] <= window.t)
+
+    def _crossed(self, residual: Array) -> Array:
+        """Δ(R_a v), as [a, entry, cluster, time]."""
+        products = self._moments.residual_products(residual, slice(None)).reshape(len(residual), *self._changes.shape)
+        # NumPy is far quicker along one long row than along many short ones.
+        changes, flat = np.empty(products.shape), products.ravel()
+        np.subtract(flat[1:], flat[:-1], out=changes.ravel()[1:])
+        changes[..., 0] = products[..., 0]
+        return changes
+
+    def summed(self, tasks: Sequence[Task], testing: Testing) -> list[dict[Component, Sums]]:
+        """The tasks differ only in their windows and residuals, and are the first axis of the arrays."""
+        count, (steps, integrals) = len(tasks), np.split(self._changes, [self._moments.dimension])
+        inside, found = (
+            np.array([self._inside(task.window) for task in tasks]),
+            [dict[Component, Sums]() for _ in tasks],
+        )
+        if diffusion := tasks[0].residual is not None:
+            residuals = np.array([task.residual for task in tasks])
+            crossed = self._crossed(residuals.reshape(-1, len(self._changes))).reshape(*residuals.shape, -1)
+        for group, tested in zip(testing.groups, testing.at(self._states)):
+            mass = inside @ (tested[-1] * integrals[0]).sum(axis=0)
+            shares = np.tile(inside / np.where(mass == 0, 1, mass)[:, None], self.clusters)
+            psi = shares[:, None] * tested[:-1].reshape(len(tested) - 1, -1)
+            by_row = psi.reshape(count, -1, *integrals.shape[1:])
+            response = by_row.reshape(-1, *integrals.shape[1:]).transpose(1, 0, 2) @ integrals.transpose(1, 2, 0)
+            for c in group.components:
+                table = np.empty((count, self.clusters, psi.shape[1], len(integrals) + 1))
+                table[..., :-1] = response.reshape(self.clusters, count, psi.shape[1], -1).swapaxes(0, 1)
+                products = np.zeros((count, psi.shape[1], len(steps), len(integrals)))
+                observed = residuals[:, None, c[1]] @ crossed[:, c[0]] if diffusion else steps[c[0]]
+                table[..., -1] = np.vecdot(by_row, observed.reshape(-1, 1, *integrals.shape[1:])).mT
+                for a in set(c) if diffusion else ():
+                    products[:, :, a] = psi @ crossed[:, a, len(steps) :].mT
+                for sums, own in zip(found, map(Sums, table, products)):
+                    sums[c] = own
+        return found
 
     def centre(self, scores: Array) -> Array:
         return centre_within_starts(scores, self._moments.counts, self._moments.site_count)
 
-    def unshrunk(self, scores: Array, leverages: Array) -> Array:
+    def unshrunk(self, scores: Array, responses: Array, inverses: Array) -> Array:
         """The batches of a start are alike, so `centre` has done this."""
         return scores
 
@@ -114,10 +152,10 @@ class EnsembleSource(ByRows):
 
         Where the model holds this is 1. Where it fails, as far out in a rough potential, those starts count less.
         """
-        (rows,), counts, found = self.rows(window, residual), self._moments.counts, []
-        for a, to_residual in enumerate(residual):
-            seen = np.tensordot(to_residual, rows.observed[a], 1).sum(axis=1)
-            expected = (rates.rate(rows.states, a)[0] * rows.states.duration).sum(axis=1)
+        inside, counts, found = self._inside(window), self._moments.counts, []
+        for a, crossed in enumerate(self._crossed(residual)):
+            seen = np.tensordot(residual[a], crossed, 1) @ inside
+            expected = (rates.rate(self._states, a)[0] * self._states.duration) @ inside
             ratios = (seen / expected).reshape(-1, len(counts))
             overall = np.average(ratios, axis=1, weights=counts)
             chance = ((ratios - overall[:, None]) ** 2 @ counts).mean() / (len(counts) - 1) / counts.sum()

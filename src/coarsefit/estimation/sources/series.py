@@ -1,5 +1,6 @@
 """Series as estimating equations: a row for each window, tested against the state a gap earlier."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from itertools import chain
@@ -29,6 +30,8 @@ class SeriesSource(Record):
         stretches = int(np.clip(2 * len(series.t) / series.sites / reach / GAPS_IN_CLUSTER, *CLUSTERS))
         self.clusters, self.dof = stretches * series.sites, stretches - 1
         self.counts_short_pieces = not self.shortest and not basis.per_track and length_matters(series)
+        # One pass serves them all, but tracks with coefficients of their own are summed anew for each.
+        self.windows_at_once = 1 if basis.per_track else sys.maxsize
         self._require_finite(basis)
 
     def _scales(self) -> list[frozenset[int]]:
@@ -82,14 +85,15 @@ class SeriesSource(Record):
 
     def _over_sites(self, by_cluster: Array) -> Array:
         """Sites are not independent, but stretches of time are."""
-        sites = self.series.sites
+        if (sites := self.series.sites) == 1:
+            return by_cluster
         return by_cluster.reshape(sites, len(by_cluster) // sites, *by_cluster.shape[1:]).sum(axis=0)
 
     def centre(self, scores: Array) -> Array:
         return padded(centre_clusters(self._over_sites(scores)), len(scores))
 
-    def unshrunk(self, scores: Array, leverages: Array) -> Array:
-        return jackknifed(scores, self._over_sites(leverages))
+    def unshrunk(self, scores: Array, responses: Array, inverses: Array) -> Array:
+        return jackknifed(scores, self._over_sites(responses.swapaxes(0, 1)).swapaxes(0, 1), inverses)
 
     def pilot(self) -> tuple[Rates | None, list[Window]]:
         return None, [self.window(0, None)]

@@ -1,5 +1,6 @@
 """The window that `auto` uses, chosen from a ladder of them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -71,13 +72,15 @@ def _entangled(choice: Choice, slow: int, quick: int) -> bool:
     return depends(slow, quick) and (shared or depends(quick, slow))
 
 
+def _in_turn(source: AutoSource, equations: Equations, windows: list[Window]) -> Iterator[Solution]:
+    for first in range(0, len(windows), source.windows_at_once):
+        yield from equations.solve_together(windows[first:][: source.windows_at_once])
+
+
 def _common(source: AutoSource, equations: Equations, spread: Array) -> Choice:
     options = equations.options
     ladder: list[Solution] = []
-    windows = source.ladder(options.t)
-    # One pass over a series serves all its windows. Otherwise those past the ladder's end are best not solved at all.
-    swept = isinstance(source, SeriesSource) and not equations.basis.per_track
-    for solution in equations.solve_together(windows) if swept else map(equations.solve, windows):
+    for solution in _in_turn(source, equations, source.ladder(options.t)):
         # Once the test functions' response is lost in its noise, estimates and error bars both fail.
         if len(ladder) > 2 and solution.strength < ERRORS:
             break
@@ -87,7 +90,7 @@ def _common(source: AutoSource, equations: Equations, spread: Array) -> Choice:
     solution = equations.solve(source.window(options.gap or 0, options.t)) if fixed else ladder[search.chosen]
     if options.t is None:
         # More times always help a right model with right weights; stop early only for a gain.
-        shorter = [equations.solve(window) for window in source.shorter_windows(solution.window)]
+        shorter = _in_turn(source, equations, source.shorter_windows(solution.window))
         best = min(shorter, key=imprecision, default=solution)
         solution = best if imprecision(best) < imprecision(solution) - CLEAR_GAIN / 2 else solution
     return Choice(equations, search, solution, spread)

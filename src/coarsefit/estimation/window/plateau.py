@@ -103,10 +103,9 @@ def find_plateau(
         """How far each gap is past this one, in margins."""
         return np.log(np.maximum(gaps, 1e-300) / (gaps[rung] or gaps[:2].max() / MARGIN or 1)) / np.log(MARGIN)
 
-    steady = [i for i in rungs if gaps[i] >= least_gap and not changes(i)]
-    if not steady or steady[0] and reach(steady[0])[-1] < 1 - TOLERANCE:
+    onset = next((i for i in rungs if gaps[i] >= least_gap and not changes(i)), None)
+    if onset is None or onset and reach(onset)[-1] < 1 - TOLERANCE:
         return None
-    onset = steady[0]
     while trust_no_gap and 0 < onset < len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[onset + 2]):
         onset += 1
         if onset == len(ladder) - 2 and _still_moving(ladder[0], ladder[onset], ladder[-1], hint=True):

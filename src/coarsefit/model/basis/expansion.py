@@ -1,8 +1,9 @@
 """Exact expansion of polynomial expressions about a point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 
 from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import Node, literal
@@ -11,10 +12,11 @@ MAX_DEGREE = 20
 MAX_MONOMIALS = 100
 
 Powers = tuple[int, ...]
-Polynomial = dict[Powers, Fraction]
+Polynomial = Mapping[Powers, Fraction]
 
 
-def expand(node: Node, centre: Sequence[float]) -> Polynomial | None:
+@lru_cache(maxsize=4096)
+def expand(node: Node, centre: tuple[float, ...]) -> Polynomial | None:
     """`node` in powers of x - centre, or None if it is not a polynomial of modest size."""
     zero = (0,) * len(centre)
     if (value := literal(node)) is not None:
@@ -44,12 +46,14 @@ def expand(node: Node, centre: Sequence[float]) -> Polynomial | None:
 
 
 def _sum(left: Polynomial, right: Polynomial, sign: int = 1) -> Polynomial:
-    total = {powers: left.get(powers, Fraction()) + sign * right.get(powers, Fraction()) for powers in left | right}
+    total = {
+        powers: left.get(powers, Fraction()) + sign * right.get(powers, Fraction()) for powers in {**left, **right}
+    }
     return {powers: value for powers, value in total.items() if value}
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial | None:
-    total: Polynomial = {}
+    total: dict[Powers, Fraction] = {}
     for first, a in left.items():
         for second, b in right.items():
             powers = tuple(i + j for i, j in zip(first, second))
