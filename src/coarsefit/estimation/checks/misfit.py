@@ -31,10 +31,10 @@ def misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
         later = _clear((solution := choice.probed(early[-1])).misfit, solution, choice)
         shares |= {(a, a): later[a, a] for a in basis.noiseless if (a, a) in later}
     # So close to the fast variables, only a gross misfit counts.
-    soonest = next((rung.window for rung in search.ladder if rung.window.gap >= MARGIN * search.source.least_gap), None)
-    if not shares and search.source.trusts_no_gap and soonest and soonest.gap < choice.solution.window.gap:
-        found = _clear((solution := choice.probed(soonest)).misfit, solution, choice)
-        shares = {c: share for c, share in found.items() if len(c) == 1 and share > FAR * TOLERANCE}
+    soonest = next((rung for rung in search.ladder if rung.window.gap >= MARGIN * search.source.least_gap), None)
+    if not shares and search.source.trusts_no_gap and soonest and soonest.window.gap < choice.solution.window.gap:
+        found = _clear((solution := choice.with_drift_probed(soonest)).misfit, solution, choice)
+        shares = {c: share for c, share in found.items() if share > FAR * TOLERANCE}
     return shares
 
 

@@ -79,9 +79,9 @@ class Equations:
             self._settle(solutions, order, self._tables(solutions, residuals, probes), share)
         return solutions
 
-    def solve_part(self, solution: Solution, residual: Array | None) -> None:
+    def solve_part(self, solution: Solution, residual: Array | None, probes: Probes | None = None) -> None:
         """Add the drift to `solution` or, given the residual's matrix, the diffusion."""
-        self._settle([solution], 1 if residual is None else 2, self._tables([solution], [residual], None), True)
+        self._settle([solution], 1 if residual is None else 2, self._tables([solution], [residual], probes), True)
 
     def _settle(self, solutions: list[Solution], order: int, tables: list[Tables], share: bool) -> None:
         for component in tables[0]:

@@ -36,8 +36,15 @@ class Choice(NamedTuple):
 
     def probed(self, window: Window) -> Solution:
         """The solution with its coefficients shared, and with its misfit."""
-        degree = max(map(sum, self.search.source.features.powers))
-        return self.equations.solve(window, Probes(self.equations.sample.positions, degree), share=True)
+        return self.equations.solve(window, self._probes(), share=True)
+
+    def with_drift_probed(self, rung: Solution) -> Solution:
+        solution = replace(rung, parts=dict(rung.parts), misfit={}, strain={}, shared={})
+        self.equations.solve_part(solution, None, self._probes())
+        return solution
+
+    def _probes(self) -> Probes:
+        return Probes(self.equations.sample.positions, max(map(sum, self.search.source.features.powers)))
 
 
 def choose(source: AutoSource, equations: Equations, spread: Array) -> Choice:
