@@ -15,4 +15,6 @@ def thinned(points: Array, about: int = 2000) -> Array:
 
 def running_integral(values: Array, x: Array) -> Array:
     """By the trapezoid rule, along the last axis. Importing SciPy's would take longer than a small fit."""
-    return np.insert(np.cumsum(np.diff(x) * (values[..., 1:] + values[..., :-1]) / 2, axis=-1), 0, 0, axis=-1)
+    areas = np.zeros(values.shape, np.result_type(values, x))
+    np.multiply(values[..., 1:] + values[..., :-1], np.diff(x) / 2, out=areas[..., 1:])
+    return areas.cumsum(axis=-1, out=areas)

@@ -70,16 +70,20 @@ class Steps:
 
     def applied(self, matrices: Array, values: Array) -> Array:
         """Each step's column of `values`, times its group's matrix."""
-        columns = (matrices[self.group, :, j].T * row for j, row in enumerate(values))
+        columns = (self._by_step(matrices[..., j].T) * row for j, row in enumerate(values))
         return sum(columns, np.zeros((matrices.shape[1], len(self.group))))
 
     def earlier(self, values: Array) -> Array:
         """The sum over the earlier steps of the group."""
-        running = np.cumsum(values, axis=-1) - values
-        return running - running[..., self.firsts[self.group]]
+        running = _running(values)
+        return running[..., :-1] - self._by_step(running[..., self.firsts])
 
     def later(self, values: Array) -> Array:
-        return self.totals(values)[..., self.group] - self.earlier(values) - values
+        running = _running(values)
+        return self._by_step(running[..., self.firsts + self.counts]) - running[..., 1:]
+
+    def _by_step(self, by_group: Array) -> Array:
+        return by_group.repeat(self.counts, axis=-1)
 
     def windows(self, length: int, stride: int) -> Array:
         """The steps with which so many in a row begin."""
@@ -89,7 +93,7 @@ class Steps:
         return first[whole & (self.group[first] == self.group[last])]
 
     def at(self, rows: Array) -> "Steps":
-        chosen = {name: own[..., rows] for name, own in vars(self).items() if name in _BY_STEP}
+        chosen = {name: own.take(rows, axis=-1) for name, own in vars(self).items() if name in _BY_STEP}
         return replace(self, **chosen)
 
 
@@ -98,5 +102,12 @@ _BY_STEP = ("index", "piece", "group", "positions", "seen", "change", "integrals
 
 def over(values: Array, first: Array, length: int) -> Array:
     """Sums over so many steps from each of the `first`."""
-    running = np.cumsum(values, axis=-1)
-    return running[..., first + length - 1] - running[..., first] + values[..., first]
+    running = _running(values)
+    return running.take(first + length, axis=-1) - running.take(first, axis=-1)
+
+
+def _running(values: Array) -> Array:
+    """The sum before each step, and last the whole."""
+    found = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=found[..., 1:])
+    return found
