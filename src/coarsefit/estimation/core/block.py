@@ -66,11 +66,12 @@ class Block:
     ) -> None:
         self.terms = list(terms)
         self.scales = column_norms(design)
-        self._root = np.linalg.qr(design / self.scales, mode="r") * self.scales
+        # It has the design's inner products, and so may stand for it.
+        self.root = np.multiply(np.linalg.qr(design / self.scales, mode="r"), self.scales)
         in_features, in_terms = span(features.exact_matrix(terms), self.scales, any(features.centre))
         if further is not None:
             in_features, in_terms = np.hstack([in_features, further]), np.pad(in_terms, [(0, 0), (0, further.shape[1])])
-        columns = self._root @ in_features
+        columns = self.root @ in_features
         norms = column_norms(columns)
         _, singular, directions = np.linalg.svd(columns / norms)
         self.conditioning = Conditioning.of(singular, in_features.shape[1], options.truncate)
@@ -84,8 +85,8 @@ class Block:
 
     def size(self, function: Array) -> float:
         """The norm over the design of a function given by its features' coefficients."""
-        return float(np.linalg.norm(self._root @ function))
+        return float(np.linalg.norm(self.root @ function))
 
     def coordinates(self, functions: Array) -> Array:
         """Project functions [feature, ...] onto this block."""
-        return (self._root @ self.to_features).T @ (self._root @ functions)
+        return (self.root @ self.to_features).T @ (self.root @ functions)

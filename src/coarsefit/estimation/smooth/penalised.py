@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
@@ -18,7 +19,7 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.basis.spline import Axis, axes_for
 
-# By the number of a spline's variables. Every B-spline is integrated along the whole record, so they must be few.
+# By the number of a spline's variables. Each cluster has a sum for every pair of B-splines, so they must be few.
 MOST_INTERVALS = {1: 24, 2: 7}
 # A spline's bend is taken to show at this many more of the sample's points, or an empty B-spline would count as
 # noiseless. Its height must not be: a variable that follows a steep trend would then count for little.
@@ -52,21 +53,19 @@ class Penalised(Equations):
     """`blocks` span the test functions. Windows are compared on the terms and the splines' trends alone."""
 
     def __post_init__(self) -> None:
-        from scipy.sparse import csr_array
-
         super().__post_init__()
         features, self._named = self.source.features, dict(self.blocks)
         table = csr_array(self.sample.values.reshape(len(features), -1).T)
         self._spaces = {order: Space(self.basis, features, order, table) for order in (1, 2)}
         self._broad, self._shares = dict[Component, Block](), dict[Component, float]()
         for c, terms in self.basis.terms.items():
-            design, space = self._design(self.sample.values, c), self._spaces[len(c)]
+            design, space = self.blocks[c].root, self._spaces[len(c)]
             free = space.free[space.places[c]]
             self._broad[c] = Block([], features, design, self.options, further=free[:, free.any(axis=0)])
             if splines := [spline.variables for spline in self.basis.splines.get(c, ())]:
                 own = [np.eye(len(features))[features.of_spline(variables)] for variables in splines]
                 bends = block_diag(*(_bends([features.axes[a] for a in variables]) for variables in splines))
-                floored = np.vstack([design, bends @ np.vstack(own) * np.sqrt(FEWEST_POINTS / len(design))])
+                floored = np.vstack([design, bends @ np.vstack(own) * np.sqrt(FEWEST_POINTS / table.shape[0])])
                 self.blocks[c] = Block(terms, features, floored, self.options, further=np.vstack(own).T)
             self._shares[c] = float(((design @ self.blocks[c].to_features) ** 2).sum())
 

@@ -19,12 +19,12 @@ class Place(NamedTuple):
     count: int  # type: ignore[assignment]
 
 
-def less_blur(features: Features, x: Array, blur: Array) -> Array:
+def less_blur(features: Features, x: Array, blur: Array, only: Array | None = None) -> Array:
     """Noise of variance s² raises a function's mean by s²/2 times its curvature; take that off the features."""
-    corrected = values = features.at(x)
+    corrected = values = features.at(x, only)
     for a in np.flatnonzero(blur):
         shift = np.eye(len(x))[a].reshape(-1, *[1] * (x.ndim - 1)) * np.sqrt(abs(blur[a]))
-        excess = (features.at(x + shift) + features.at(x - shift)) / 2 - values
+        excess = (features.at(x + shift, only) + features.at(x - shift, only)) / 2 - values
         corrected = corrected - np.sign(blur[a]) * np.where(np.isfinite(excess), excess, 0)
     return corrected
 
@@ -36,7 +36,12 @@ class Stretch:
         self._series, self._place, self._firsts = series, place, edges[place.clusters] + place.offset
         self._width = place.count + reach
         self.arguments = self._cut(series.arguments)
-        self.values = less_blur(features, self.arguments, blur)
+        # The features that are held. A stretch meets few of a spline's functions, above all if time is an argument.
+        self.met = None
+        if features.splines:
+            x, margin = self.arguments, np.sqrt(np.abs(np.pad(blur, (0, len(self.arguments) - len(blur)))))
+            self.met = features.between(x.min(axis=(1, 2)) - margin, x.max(axis=(1, 2)) + margin)
+        self.values = less_blur(features, self.arguments, blur, self.met)
         self._owned = edges[1:][place.clusters] - self._firsts
         self._changes = {(1, 1): self._steps(self._cut(series.t))}
         ends = np.searchsorted(series.edges, [self._firsts[0], self._firsts[-1] + self._width - 1], "right")

@@ -1,14 +1,16 @@
 """The sums of many windows in one pass over a series. They share its features, integrals and test functions."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.core.sums import States, Sums, Task, Testing
+from coarsefit.estimation.sources.local import LocalTesting
 from coarsefit.estimation.sources.record import Record
 from coarsefit.estimation.sources.stretch import Place, Stretch
 from coarsefit.model.basis.basis import TIME
@@ -20,6 +22,7 @@ from coarsefit.threads import fitting_threads, in_order
 STRETCH_VALUES, FEWEST_SAMPLES = 800_000, 2000
 # A task, and a group of test functions.
 Key = tuple[int, int]
+Cells = tuple[Any, ...]
 
 
 class Span(NamedTuple):
@@ -65,9 +68,11 @@ class Sweep:
         self._variables = {
             key: sorted({a for c in own if len(c) == 2 for a in c}) for key, own in self._components.items()
         }
-        self._rows = {
-            key: testing.groups[key[1]].matrix.shape[1] * (1 + len(own)) + 1 for key, own in self._variables.items()
-        }
+        self._local = LocalTesting(testing, len(record.features)) if record.features.splines else None
+        self._tests = (
+            list(map(len, self._local.mixings)) if self._local else [own.matrix.shape[1] for own in testing.groups]
+        )
+        self._rows = {key: self._tests[key[1]] * (1 + len(own)) + 1 for key, own in self._variables.items()}
 
     def sums(self) -> list[dict[Component, Sums]]:
         lengths, places = np.diff(self._edges), self._places()
@@ -75,8 +80,8 @@ class Sweep:
         label = "fitting " + ("the drift" if self._tasks[0].residual is None else "the diffusion")
         with progress_bar(len(self._record.series.t), label, "samples") as advance:
             for place, found in zip(places, in_order(lambda at: list(self._of_stretch(at)), places, fitting_threads())):
-                for key, table in found:
-                    tables[key][place.clusters] += table
+                for key, cells, table in found:
+                    tables[key][place.clusters, *cells] += table
                 advance(sum(min(max(n - place.offset, 0), place.count) for n in lengths[place.clusters].tolist()))
         sums: list[dict[Component, Sums]] = [{} for _ in self._tasks]
         for key in self._rows:
@@ -85,24 +90,24 @@ class Sweep:
 
     def _by_component(self, key: Key, table: Array) -> dict[Component, Sums]:
         dimension, residual, variables = self._dimension, self._tasks[key[0]].residual, self._variables[key]
-        tests, found = self._testing.groups[key[1]].matrix.shape[1], {}
+        tests, found = self._tests[key[1]], {}
         table /= table[:, tests, dimension].sum() or 1.0
         crossed = table[:, tests + 1 :].reshape(len(table), len(variables), tests, self._entries)
-        totals = crossed[..., dimension:].sum(axis=0)
+        mixed = self._local.mixings[key[1]].T.__matmul__ if self._local else np.asarray
+        plain, totals = mixed(table[:, :tests]), mixed(crossed[..., dimension:].sum(axis=0))
         for c in self._components[key]:
-            products = np.zeros((tests, dimension, self._entries - dimension))
+            products = np.zeros((plain.shape[1], dimension, self._entries - dimension))
             if residual is None:
-                observed = table[:, :tests, c[0]]
+                observed = plain[..., c[0]]
             else:
-                observed = crossed[:, variables.index(c[0])] @ residual[c[1]]
+                observed = mixed((crossed[:, variables.index(c[0])] @ residual[c[1]]).T).T
                 for a in c:
                     products[:, a] = totals[variables.index(a)]
-            found[c] = Sums(np.concatenate([table[:, :tests, dimension:], observed[..., None]], axis=2), products)
+            found[c] = Sums(np.concatenate([plain[..., dimension:], observed[..., None]], axis=2), products)
         return found
 
     def _places(self) -> list[Place]:
-        tests = sum(group.matrix.shape[1] + 1 for group in self._testing.groups)
-        rows = 3 * self._entries + (tests + max(self._rows.values())) // self._stride
+        rows = 3 * self._entries + (sum(self._tests) + len(self._tests) + max(self._rows.values())) // self._stride
         clusters, longest = len(self._edges) - 1, int(np.diff(self._edges).max())
         room = max(STRETCH_VALUES // rows, FEWEST_SAMPLES, 2 * self._reach)
         together, parts = max(room // longest, 1), -(-longest // room)
@@ -112,28 +117,41 @@ class Sweep:
             for first, offset in product(range(0, clusters, together), range(0, longest, count))
         ]
 
-    def _of_stretch(self, place: Place) -> Iterator[tuple[Key, Array]]:
+    def _of_stretch(self, place: Place) -> Iterator[tuple[Key, Cells, Array]]:
         record, shared = self._record, None
         stretch = Stretch(record.series, record.features, record.blur, self._edges, place, self._reach)
+        testing, entries, cells = self._within(stretch)
         for span in self._spans:
-            starts = stretch.starts(span.stride)
+            starts, residual = stretch.starts(span.stride), self._tasks[span.task].residual
             if starts.start >= starts.stop:
                 continue
             if self._sight or TIME in record.series.inputs:
-                tested = self._tested(stretch, starts, span.gap)
+                tested = list(testing(self._states(stretch, starts, span.gap)))
             else:
-                shared = shared or self._tested(stretch, stretch.starts(self._stride), 0)
+                shared = shared or list(testing(self._states(stretch, stretch.starts(self._stride), 0)))
                 tested = [own[..., starts.start // self._stride :: span.stride // self._stride] for own in shared]
             weights = None if stretch.room is None else (stretch.room[:, starts] >= span.reach) * 1.0
             if span.by_piece is not None:
                 weights = span.by_piece[stretch.piece[:, starts]] * (1 if weights is None else weights)
-            changes = _Changes(stretch, span, self._tasks[span.task].residual)
+            changes = _Changes(stretch, span, None if residual is None else residual[:, entries])
             for g, own in enumerate(tested):
                 if (key := (span.task, g)) in self._rows:
-                    own = own * weights if weights is not None else own if span.stride == self._stride else own.copy()
-                    yield key, changes.summed(own, self._variables[key])
+                    own = own * weights if weights is not None else np.ascontiguousarray(own)
+                    yield key, cells.get(key, ()), changes.summed(own, self._variables[key])
 
-    def _tested(self, stretch: Stretch, starts: slice, gap: int) -> list[Array]:
+    def _within(self, stretch: Stretch) -> tuple[Callable[[States], Iterator[Array]], Array | slice, dict[Key, Cells]]:
+        """Its test functions, its entries of v, and the cells of each table that it adds to, unless that is all."""
+        if self._local is None or (met := stretch.met) is None:
+            return self._testing.at, slice(None), {}
+        entries, places = np.append(np.arange(self._dimension), self._dimension + met), self._local.places(met)
+        cells: dict[Key, Cells] = {}
+        for key, variables in self._variables.items() if len(entries) < self._entries else ():
+            own, tests = places[key[1]], self._tests[key[1]]
+            rows = np.concatenate([own, [tests], *(own + 1 + tests * (k + 1) for k in range(len(variables)))])
+            cells[key] = rows[:, None], entries
+        return partial(self._local.at, met=met, places=places), entries, cells
+
+    def _states(self, stretch: Stretch, starts: slice, gap: int) -> States:
         series, positions = self._record.series, stretch.arguments[..., starts]
         lags = {a: max(gap - longest, 0) for a, longest in self._sight.items()}
         # Time shares no noise with anything, and so needs no gap.
@@ -142,9 +160,9 @@ class Sweep:
         for a, lag in lags.items():
             positions[a] = stretch.arguments[a, :, starts.start + lag : starts.stop + lag : starts.step]
         as_integrated = not lags and not self._record.blur.any()
-        values = stretch.values[..., starts] if as_integrated else self._record.features.at(positions)
+        values = stretch.values[..., starts] if as_integrated else self._record.features.at(positions, stretch.met)
         values = values if values[0].flags.c_contiguous else values.copy()
-        return list(self._testing.at(States(values, positions, stretch.owned(starts), np.ones(1))))
+        return States(values, positions, stretch.owned(starts), np.ones(1))
 
 
 class _Changes:

@@ -124,12 +124,27 @@ class Features:
         return used | {a for own in self.splines for a in own if function[self.of_spline(own)].any()}
 
     @np.errstate(all="ignore")
-    def at(self, x: Array) -> Array:
-        """[feature, ...] at x[variable, ...]."""
+    def at(self, x: Array, only: Array | None = None) -> Array:
+        """[feature, ...] at x[variable, ...]. `only` is from `between`, for bounds that hold all of x."""
         x = self._whole(x)
         if not self.splines:
             return self._named_at(x)
-        return self.table(x.reshape(len(x), -1)).toarray().T.reshape(len(self), *x.shape[1:])
+        only, points = np.arange(len(self)) if only is None else only, x.reshape(len(x), -1)
+        found, count = np.zeros((len(only), *x.shape[1:])), points.shape[1]
+        found[: self.named], firsts = self._named_at(x), np.searchsorted(only, np.arange(len(self))) * count
+        for variables in self.splines:
+            numbers, values = spline.local(self.axes, variables, points)
+            found.ravel()[firsts[self.of_spline(variables)].take(numbers) + np.arange(count)] = values
+        return found
+
+    def between(self, low: Array, high: Array) -> Array:
+        """The numbers of the named features, and of the B-splines that are not zero everywhere within these bounds."""
+        found = [np.arange(self.named)]
+        for variables in self.splines:
+            grid = np.ix_(*(self.axes[a].between(low[a], high[a]) for a in variables))
+            numbers = np.ravel_multi_index(grid, [len(self.axes[a]) for a in variables])
+            found.append(self.of_spline(variables).start + numbers.ravel())
+        return np.concatenate(found)
 
     def _named_at(self, x: Array) -> Array:
         found = np.empty((self.named, *x.shape[1:]))

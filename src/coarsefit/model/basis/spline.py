@@ -51,15 +51,32 @@ class Axis:
         low, high = self.knots[0], self.knots[-1]
         return np.clip(low + (x - low) % (high - low) if self.periodic else x, low, high)
 
-    def local(self, x: Array) -> tuple[Array, Array]:
-        """The numbers and the values of the functions that are not zero, each as [point, 4]."""
+    @cached_property
+    def _pieces(self) -> Array:
+        """[falling power, function, interval]: the functions that are not zero, about the interval's first knot."""
         from scipy.interpolate import BSpline
 
-        inside = self.inside(x)
-        design = BSpline.design_matrix(np.nan_to_num(inside), self._padded, DEGREE, extrapolate=True)
-        values = design.data.reshape(-1, DEGREE + 1)
-        values[np.isnan(inside)] = np.nan
-        return design.indices.reshape(values.shape) % len(self), values
+        whole, first = BSpline(self._padded, np.eye(self.intervals + DEGREE), DEGREE), np.arange(self.intervals)
+        taylor = [whole(self.knots[:-1], order) / math.factorial(order) for order in range(DEGREE, -1, -1)]
+        return np.array(taylor)[:, first, first + np.arange(DEGREE + 1)[:, None]].copy()
+
+    def _interval(self, inside: Array) -> Array:
+        return np.searchsorted(self._padded[DEGREE + 1 : -DEGREE - 1], inside, "right")
+
+    def local(self, x: Array) -> tuple[Array, Array]:
+        """The numbers and the values of the functions that are not zero, each as [4, point]."""
+        interval = self._interval(inside := self.inside(x))
+        beyond, values = inside - self._padded[DEGREE:].take(interval), self._pieces[0].take(interval, axis=1)
+        for coefficients in self._pieces[1:]:
+            values *= beyond
+            values += coefficients.take(interval, axis=1)
+        numbers = interval + np.arange(DEGREE + 1)[:, None]
+        return numbers % len(self) if self.periodic else numbers, values
+
+    def between(self, low: float, high: float) -> range:
+        """The functions that are not zero everywhere in this range."""
+        first, last = self._interval(np.array([low, high]))
+        return range(len(self)) if self.periodic else range(first, last + DEGREE + 1)
 
     def table(self, x: Array, derivative: int = 0) -> Array:
         """[point, function], continued smoothly beyond the outer knots."""
@@ -120,17 +137,20 @@ def size(axes: Sequence[Axis], variables: Sequence[int]) -> int:
     return math.prod(len(axes[a]) for a in variables)
 
 
-def design(axes: Sequence[Axis], variables: Sequence[int], x: Array) -> Any:
-    """A sparse matrix [point, function] at x[variable, point]. The last variable's function varies fastest."""
-    from scipy.sparse import csr_array
-
-    count = x.shape[1]
-    if not count:
-        return csr_array((0, size(axes, variables)))
+def local(axes: Sequence[Axis], variables: Sequence[int], x: Array) -> tuple[Array, Array]:
+    """As `Axis.local`, at x[variable, point]. The last variable's function varies fastest."""
     numbers, values = axes[variables[0]].local(x[variables[0]])
     for a in variables[1:]:
-        own_numbers, own_values = axes[a].local(x[a])
-        numbers = (numbers[:, :, None] * len(axes[a]) + own_numbers[:, None]).reshape(count, -1)
-        values = (values[:, :, None] * own_values[:, None]).reshape(count, -1)
-    rows = np.arange(count + 1) * numbers.shape[1]
-    return csr_array((values.ravel(), numbers.ravel(), rows), (count, size(axes, variables)))
+        (own_numbers, own_values), shape = axes[a].local(x[a]), ((DEGREE + 1) * len(numbers), x.shape[1])
+        numbers = (numbers[:, None] * len(axes[a]) + own_numbers).reshape(shape)
+        values = (values[:, None] * own_values).reshape(shape)
+    return numbers, values
+
+
+def design(axes: Sequence[Axis], variables: Sequence[int], x: Array) -> Any:
+    """A sparse matrix [point, function]."""
+    from scipy.sparse import csr_array
+
+    (numbers, values), count = local(axes, variables, x), x.shape[1]
+    rows = np.arange(count + 1) * len(numbers)
+    return csr_array((values.T.ravel(), numbers.T.ravel(), rows), (count, size(axes, variables)))
