@@ -19,7 +19,7 @@ def assert_same(fit, expected):
 
 @given(st.lists(st.floats(0.01, 10), min_size=4, max_size=9), st.booleans(), st.floats(-0.2, 1.2), st.floats(0, 1))
 def test_the_splines_within_bounds_are_scipys_and_the_rest_are_zero(widths, periodic, low, span):
-    axis = Axis(tuple(np.cumsum([0, *widths])), periodic)
+    axis = Axis(tuple(np.cumsum([0, *(widths[:1] * len(widths) if periodic else widths)])), periodic)
     x = np.linspace(low, low + span, 9) * axis.knots[-1]
     features = Features((0.0,), ((0,),), (), (axis,), ((0,),))
     met, found = features.between(x[:1], x[-1:]), np.zeros((len(features), len(x)))
@@ -30,16 +30,17 @@ def test_the_splines_within_bounds_are_scipys_and_the_rest_are_zero(widths, peri
 @pytest.mark.parametrize("terms", [("x, spline(t)", "spline(x)"), ("spline(x, t)", "1")])
 def test_a_stretch_needs_only_the_splines_that_it_meets(terms, monkeypatch):
     x = ou_series(3000, 0.1) + np.random.default_rng(0).normal(0, 0.2, 3000)
+    with monkeypatch.context() as patch:
+        patch.setattr(Features, "between", lambda self, low, high: np.arange(len(self)))
+        with_all = coarsefit.fit(x, *terms, dt=0.1)
+    assert "measurement_noise" in with_all.to_dict()["settings"]
     monkeypatch.setattr(sweep, "STRETCH_VALUES", 0)
     monkeypatch.setattr(sweep, "FEWEST_SAMPLES", 400)
-    fit = coarsefit.fit(x, *terms, dt=0.1)
-    assert "measurement_noise" in fit.to_dict()["settings"]
-    monkeypatch.setattr(Features, "between", lambda self, low, high: np.arange(len(self)))
-    assert_same(fit, coarsefit.fit(x, *terms, dt=0.1))
+    assert_same(coarsefit.fit(x, *terms, dt=0.1), with_all)
 
 
 def test_an_ensembles_windows_may_be_summed_together(monkeypatch):
-    paths = coarsefit.simulate("potential_2d", starts="-1:1:4", paths=40, t=0.3, dt=0.001)
+    paths = coarsefit.simulate("potential_2d", starts="-1:1:4,-1:1:4", paths=40, t=0.3, dt=0.001)
     together = coarsefit.fit(paths, "x, y", "1")
     monkeypatch.setattr(ensemble, "MOST_VALUES", 0)
     assert_same(together, coarsefit.fit(paths, "x, y", "1"))

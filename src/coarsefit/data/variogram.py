@@ -55,8 +55,8 @@ def measurement_noise(series: Series) -> Array:
 
 
 def _variance(values: Array) -> Array:
-    centred = values - values.mean(axis=1, keepdims=True)
-    return np.vecdot(centred, centred).real / values.shape[1]
+    """Of each row. One at a time stays in cache."""
+    return np.array([np.vdot(centred := row - row.mean(), centred).real for row in values]) / values.shape[1]
 
 
 @remembered

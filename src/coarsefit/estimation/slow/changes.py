@@ -47,26 +47,28 @@ def change_in(record: Record, basis: Basis, features: Features, solution: Soluti
     noisy, found = [a for a in range(len(basis.variables)) if a not in basis.noiseless], list[Change]()
     state = steps.seen[: len(basis.variables)]
 
-    def judged(a: int, residuals: Residuals, guess: _Guess, size: float) -> Change:
-        chi_square, coefficients = residuals.evidence(guess.functions)
-        how = MOMENTUM if guess.what == LEVEL and guess.how in (WANDERS, OWN) and coefficients[0] < 0 else guess.how
-        share = chi_square / (chi_square + size)
-        # A moving level biases the restoring force by its share of the variance, of which the past shows half.
-        matters = (2 * share if guess.what == LEVEL else np.sqrt(share)) > TOLERANCE
-        beyond = chi_square - chdtri(len(guess.functions), ALARM / guess.tries / len(noisy))
-        return Change(a, guess.what, how, guess.time, beyond, bool(matters and beyond > 0))
+    def judged(a: int, residuals: Residuals, guesses: list[_Guess], size: float) -> Iterator[Change]:
+        for guess, (chi_square, coefficients) in zip(guesses, residuals.evidence([own.functions for own in guesses])):
+            pushes = guess.what == LEVEL and guess.how in (WANDERS, OWN) and coefficients[0] < 0
+            share = chi_square / (chi_square + size)
+            # A moving level biases the restoring force by its share of the variance, of which the past shows half.
+            matters = (2 * share if guess.what == LEVEL else np.sqrt(share)) > TOLERANCE
+            beyond = chi_square - chdtri(len(guess.functions), ALARM / guess.tries / len(noisy))
+            yield Change(
+                a, guess.what, MOMENTUM if pushes else guess.how, guess.time, beyond, bool(matters and beyond > 0)
+            )
 
-    def best(a: int, residuals: Residuals, guesses: Iterator[_Guess], size: float) -> Change:
-        tried = ((judged(a, residuals, guess, size), guess) for guess in guesses)
-        change, guess = max(tried, key=lambda pair: pair[0].evidence)
+    def best(a: int, residuals: Residuals, made: Iterator[_Guess], size: float) -> Change:
+        guesses = list(made)
+        change, guess = max(zip(judged(a, residuals, guesses, size), guesses), key=lambda pair: pair[0].evidence)
         # Hops between wells that the terms miss would pass for a changing level.
         for degree in (0, FEWEST // 2) if change.matters else ():
             others = Probes(state, degree).at(state)
-            rival = judged(a, residuals, _Guess(NOISE if guess.what == NOISE else LEVEL, TERMS, others), size)
+            (rival,) = judged(a, residuals, [_Guess(NOISE if guess.what == NOISE else LEVEL, TERMS, others)], size)
             if rival.evidence > change.evidence or (
                 guess.how in (WANDERS, OWN)
                 and rival.evidence > 0
-                and not judged(a, residuals.beside(others), guess, size).matters
+                and not next(judged(a, residuals.beside(others), [guess], size)).matters
             ):
                 return rival
         return change

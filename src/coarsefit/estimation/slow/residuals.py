@@ -1,5 +1,6 @@
 """What a fit leaves of one variable's steps, and whether anything known before a step predicts it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,20 +38,22 @@ class Residuals(NamedTuple):
         tests, regressors = (np.vstack([own / self.weights, functions]) for own in (self.tests, self.regressors))
         return self.of(self.values, self.weights, tests, regressors, self.moments)
 
-    def evidence(self, functions: Array) -> tuple[float, Array]:
-        """The χ² of functions[function, row], and their coefficients. Neither assumes equal or normal noise."""
-        rest = functions * self.weights
-        norms = column_norms(rest.T)
-        rest -= (rest @ self.regressors.T) @ self.tests
-        rest /= norms[:, None]
-        rest[np.vecdot(rest, rest) <= ROUNDING**2] = 0
-        scores, total = rest * self.values, rest @ self.values
-        if self.moments is not None:
-            scores = np.array([np.bincount(self.moments, row) for row in scores])
+    def evidence(self, guesses: list[Array]) -> Iterator[tuple[float, Array]]:
+        """The χ² of each guess[function, row], and its coefficients. Neither assumes equal or normal noise."""
+        rests, cuts = np.vstack(guesses), np.cumsum(list(map(len, guesses)))[:-1]
+        rests *= self.weights
+        lengths = column_norms(rests.T)
+        rests -= (rests @ self.regressors.T) @ self.tests
         # Fast variables tie neighbouring steps together.
         tied = 1 + 2 * max(self.values[1:] @ self.values[:-1] / (self.values @ self.values), 0)
-        chi_square = total @ np.linalg.pinv(scores @ scores.T, ROUNDING**2) @ total / tied
-        return float(chi_square), np.linalg.pinv(rest @ rest.T, ROUNDING**2) @ total / norms
+        for rest, norms in zip(np.split(rests, cuts), np.split(lengths, cuts)):
+            rest /= norms[:, None]
+            rest[np.vecdot(rest, rest) <= ROUNDING**2] = 0
+            scores, total = rest * self.values, rest @ self.values
+            if self.moments is not None:
+                scores = np.array([np.bincount(self.moments, row) for row in scores])
+            of_scores, of_rest = np.linalg.pinv([scores @ scores.T, rest @ rest.T], ROUNDING**2) @ total
+            yield float(total @ of_scores / tied), of_rest / norms
 
 
 def _weighted(functions: Array, weights: Array) -> Array:
