@@ -11,7 +11,7 @@ from coarsefit.study.source_code import without_wording
 _GRAPH = grimp.build_graph("coarsefit", exclude_type_checking_imports=True, cache_dir=None)
 _SOURCE = Path(__file__).parents[2]
 # These cannot change a result.
-_NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("arrays", "clock", "errors", "files", "progress"))}
+_NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("clock", "errors", "files", "progress"))}
 # What a module reads besides Python.
 _RESOURCES = {"build.py": "kernel/*", "blocks.py": "*.h", "style.py": "*.mplstyle", "pages.py": "templates/*"}
 # These put no sentence into their outputs, and are dear to repeat. The C that they generate is a setting of theirs.
