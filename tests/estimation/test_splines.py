@@ -194,3 +194,10 @@ def test_wells_that_are_quicker_than_the_sampling_still_give_the_histogram(share
 def test_a_count_leaves_no_gaps_in_the_data(shared_data):
     fit = coarsefit.fit(shared_data / "gillespie_ternary.csv", time=2, model_free=True, passage="-0.8:0.8")
     assert_counted(fit.to_dict()["passages"][0])
+
+
+def test_a_few_small_steps_in_a_tail_do_not_pull_g_to_zero():
+    well = coarsefit.System({"slow": {"x": {"drift": "2*x - 2*x^3", "noise": {"W": "1"}}}})
+    for x in coarsefit.simulate(well, starts=[1], paths=3, t=2000, dt=0.01, substeps=4).x[0]:
+        band = coarsefit.fit(x, dt=0.01, model_free=True).g_band(np.array([x.min(), x.max()]))
+        assert (np.abs(band.value - 1) < SIGMAS * (band.high - band.low) / 4).all()

@@ -50,11 +50,14 @@ class Fitter:
 
     def _first_pilot(self) -> Pilot:
         rate, constant = self._source.rough_rate, np.eye(len(self._mean))[0]
-        return Pilot({c: constant * rate[c[0]] * (c[1:] == c[:1]) for c in self._basis.terms}, rate)
+        functions = {c: constant * rate[c[0]] * (c[1:] == c[:1]) for c in self._basis.terms}
+        return Pilot(functions, rate, np.zeros((len(rate), len(constant), len(constant))))
 
-    def _next_pilot(self, functions: Functions, earlier: Pilot) -> Pilot:
+    def _next_pilot(self, system: System, functions: Functions, earlier: Pilot) -> Pilot:
         typical = np.array([self._mean @ functions[a, a] for a in range(len(earlier.typical))])
-        return Pilot(functions, np.where(typical > 1e-3 * earlier.typical, typical, earlier.typical))
+        return Pilot(
+            functions, np.where(typical > 1e-3 * earlier.typical, typical, earlier.typical), system.covariances()
+        )
 
     def _natural(self, pilot: Pilot, shapes: list[Pilot], share: float) -> Natural:
         """At the pilot's scale. Where one of the `shapes` has a g far from its typical size, f and g may be far out."""
@@ -81,7 +84,7 @@ class Fitter:
         sets = self._source.sums(window).weighted_by(pilot)
         scores = scores_of(sets, System(sets, self._spaces, self._known).solve())
         system = System(sets, self._spaces, self._known, scores)
-        pilot = self._next_pilot(system.solve(), pilot)
+        pilot = self._next_pilot(system, system.solve(), pilot)
         # Weak equations flatten the wells, and so would hide their own weakness.
         well_rate = max(map(self.well_rate, [*earlier, pilot]))
         solution = Solution(window, np.zeros((len(self._drift), len(self._outline.to_features))), self._basis.noiseless)
@@ -116,7 +119,7 @@ class Fitter:
             sets = sums.weighted_by(pilot)
             system = System(sets, self._spaces, self._known, scores_of(sets, pilot.functions))
             # Only the shortest window's shape is precise enough not to lend its noise to the result.
-            pilot = self._next_pilot(system.solve(self._natural(pilot, earlier[:1], 1), pilot.functions), pilot)
+            pilot = self._next_pilot(system, system.solve(self._natural(pilot, earlier[:1], 1), pilot.functions), pilot)
         scores = scores_of(sets, pilot.functions)
         found = system.coordinates(scores)
         if fast_time:

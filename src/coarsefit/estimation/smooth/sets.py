@@ -47,16 +47,19 @@ class Set(NamedTuple):
 
 
 class Pilot(NamedTuple):
-    """A rough g, for weights."""
+    """A rough g, for weights. It is taken at the top of its band."""
 
     functions: Functions
     typical: Array  # [variable], of the diagonal
+    covariances: Array  # [variable, feature, feature], of the diagonal's coefficients
 
     def at(self, table: Any) -> Array:
         """Safely positive definite, as [point, a, b], given the features as [point, feature]."""
         g = np.empty((table.shape[0], len(self.typical), len(self.typical)))
         for a, typical in enumerate(self.typical):
-            g[:, a, a] = np.maximum(table @ self.functions[a, a], FLOOR * typical)
+            fitted, variance = table @ self.functions[a, a], (table * (table @ self.covariances[a])).sum(axis=1)
+            # A few small steps in a tail would otherwise earn great weight, and so confirm themselves.
+            g[:, a, a] = np.maximum(fitted + 2 * np.sqrt(np.abs(variance)), FLOOR * typical)
             for b in range(a):
                 most = MOST_CORRELATION * np.sqrt(g[:, a, a] * g[:, b, b])
                 g[:, a, b] = g[:, b, a] = np.clip(table @ self.functions[b, a], -most, most)

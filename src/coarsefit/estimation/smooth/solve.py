@@ -95,6 +95,12 @@ class System:
         g -= f @ (self._diffusion_gain @ self._felt).T
         return [Noisy(self._values[0], f + g @ self._following.T), Noisy(self._values[1], g)]
 
+    def covariances(self) -> Array:
+        """Of the coefficients of each entry on g's diagonal, as the weights and the prior have it."""
+        space = self._spaces[1]
+        diagonal = (space.columns[place] for (a, b), place in space.places.items() if a == b)
+        return np.array([own @ self._diffusion_inverse @ own.T for own in diagonal])
+
     def unexplained(self, functions: Functions) -> dict[Component, float]:
         found = (misfit for part in self.parts for misfit in part.misfits(functions))
         return {c: share for c, share in found if share > len(c) * TOLERANCE and len(set(c)) == 1}
