@@ -11,7 +11,7 @@ ENVS ?= auto
 ARGS ?=
 
 BIN := .venv/bin
-READY := .venv/.ready
+READY := .venv/.ready-$(EXTRAS)
 
 .PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps benchmark-gpu benchmark-release

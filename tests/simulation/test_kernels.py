@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +120,10 @@ def test_racing_builds_and_a_damaged_cache_both_end_well(tmp_path, monkeypatch):
     assert build.build(source, "generic") == path
     with pytest.raises(coarsefit.RunError, match="C compiler"):
         build.build(source + "\n", "generic")
+
+
+@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the CPU's flags")
+def test_the_instruction_sets_are_those_that_the_system_lists():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    listed = [name for name, flag in (("avx512", "avx512vl"), ("avx2", "avx2")) if flag in flags]
+    assert build.supported_instruction_sets() == [*listed, "generic"]

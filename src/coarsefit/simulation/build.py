@@ -14,24 +14,26 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 from coarsefit.errors import InputError, RunError
 
 _KERNEL = Path(__file__).parent / "kernel"
 _MODULE = "_coarsefit_kernel"
 _CHECKSUM = hashlib.sha256().digest_size
 _FLAGS = ["-O2", "-fPIC", "-shared", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-w"]
-# Best first. Each name has the CPU features that it needs, and its compiler flags.
+# Best first. Each has NumPy's names for it, from version 2.4 on and before, and its compiler flags.
 INSTRUCTION_SETS = {
-    "avx512": (("AVX512F", "AVX512DQ", "FMA3"), ["-mavx512f", "-mavx512dq", "-mfma"]),
-    "avx2": (("AVX2", "FMA3"), ["-mavx2", "-mfma"]),
+    "avx512": (("X86_V4", "AVX512_SKX"), ["-mavx512f", "-mavx512dq", "-mfma"]),
+    "avx2": (("X86_V3", "AVX2"), ["-mavx2", "-mfma"]),
     "generic": ((), []),
 }
 
 
 def supported_instruction_sets() -> list[str]:
-    from numpy._core._multiarray_umath import __cpu_features__ as features
-
-    return [name for name, (needs, _) in INSTRUCTION_SETS.items() if all(map(features.get, needs))]
+    extensions = np.show_config("dicts").get("SIMD Extensions", {})
+    present = {*extensions.get("baseline", ()), *extensions.get("found", ())}
+    return [name for name, (known_as, _) in INSTRUCTION_SETS.items() if not known_as or present.intersection(known_as)]
 
 
 def buildable_instruction_sets() -> list[str]:
