@@ -122,6 +122,16 @@ def test_racing_builds_and_a_damaged_cache_both_end_well(tmp_path, monkeypatch):
         build.build(source + "\n", "generic")
 
 
+def test_a_translation_that_can_be_neither_read_nor_replaced_stops_no_build(tmp_path, monkeypatch):
+    monkeypatch.setenv("COARSEFIT_CACHE", str(tmp_path))
+    source = generate(System.load("ou"), "euler").text
+    build.build(source, "generic").unlink()
+    (translation,) = tmp_path.iterdir()
+    translation.unlink()
+    translation.mkdir()
+    assert build.build(source, "generic").is_file()
+
+
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the CPU's flags")
 def test_the_instruction_sets_are_those_that_the_system_lists():
     flags = set(Path("/proc/cpuinfo").read_text().split())

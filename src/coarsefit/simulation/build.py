@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -103,7 +104,10 @@ def _toolchain(command: tuple[str, ...]) -> str:
 
 def _intact(path: Path) -> bool:
     """A cached file ends in its own checksum, since loading a damaged module would crash the process."""
-    content = path.read_bytes() if path.exists() else b""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return False
     return hashlib.sha256(content[:-_CHECKSUM]).digest() == content[-_CHECKSUM:]
 
 
@@ -129,11 +133,15 @@ def _translated(folder: Path) -> bytes:
     import Cython
 
     module = (_KERNEL / "module.pyx").read_text()
-    if not _intact(kept := cache_folder() / f"module-{_digest(module, Cython.__version__)}"):
-        (folder / f"{_MODULE}.pyx").write_text(module)
-        _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+    if _intact(kept := cache_folder() / f"module-{_digest(module, Cython.__version__)}"):
+        return kept.read_bytes()[:-_CHECKSUM]
+    (folder / f"{_MODULE}.pyx").write_text(module)
+    _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+    translation = (folder / f"{_MODULE}.c").read_bytes()
+    # In a shared cache, another user's file may hold the name.
+    with suppress(OSError):
         _keep(folder / f"{_MODULE}.c", kept)
-    return kept.read_bytes()[:-_CHECKSUM]
+    return translation
 
 
 def _keep(file: Path, target: Path) -> None:
