@@ -93,7 +93,10 @@ class Sweep:
         tests, found = self._tests[key[1]], {}
         table /= table[:, tests, dimension].sum() or 1.0
         crossed = table[:, tests + 1 :].reshape(len(table), len(variables), tests, self._entries)
-        mixed = self._local.mixings[key[1]].T.__matmul__ if self._local else np.asarray
+
+        def mixed(sums: Array) -> Array:
+            return self._local.mixings[key[1]].T @ sums if self._local else sums
+
         plain, totals = mixed(table[:, :tests]), mixed(crossed[..., dimension:].sum(axis=0))
         for c in self._components[key]:
             products = np.zeros((plain.shape[1], dimension, self._entries - dimension))

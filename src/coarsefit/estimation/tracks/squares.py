@@ -34,7 +34,8 @@ def squares(own: Mapping[int, Own], drift: Mapping[int, Array], entry: Component
     def until(end: int) -> list[Array]:
         if not end:
             return [np.zeros(1)] * 5
-        one, other = map({a: over(own, first, end) for a, own in free.items()}.__getitem__, entry)
+        sums = {a: over(own, first, end) for a, own in free.items()}
+        one, other = (sums[a] for a in entry)
         misses = [summed[0] - drift[a] @ summed[1:] for a, summed in zip(entry, (one, other))]
         taken = np.mean([own[a].taken(first, end) for a in entry], axis=0)
         return [
