@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import yaml
@@ -16,7 +18,7 @@ from manual import ROOT, machine, publish
 
 import coarsefit
 
-RELEASE, ROUNDS, DT = "4b4961d", 5, 0.005
+RELEASE, ROUNDS, KERNEL_ROUNDS, DT = "4b4961d", 5, 60, 0.005
 FIT = """
 import coarsefit.fitting, json, sys, time
 began = time.process_time()
@@ -25,19 +27,27 @@ peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM
 print(json.dumps([time.process_time() - began, int(peak) / 1e3]))
 """
 KERNEL = """
-import coarsefit, json, sys, timeit
+import coarsefit, os, sys, time
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 system = coarsefit.System.load(sys.argv[1])
 step = 2e-5 if "lorenz" in system.name else 1e-4
 settings = dict(starts=[[0.5] * len(system.variables)], paths=2048, t=1e4 * step, dt=1e3 * step, substeps=1000)
 run = coarsefit.simulate(system, **settings, threads=1, fused=True)
-print(json.dumps([min(timeit.repeat(lambda: run.x, number=1, repeat=5))]))
+for _ in sys.stdin:
+    began = time.process_time()
+    run.x
+    print(time.process_time() - began, flush=True)
 """
 Rows = Iterator[list[str]]
 
 
+def _environment(checkout: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(checkout / "src"), "OMP_NUM_THREADS": "1"}
+
+
 def measured(checkout: Path, program: str, *words: object) -> list[float]:
-    environment = os.environ | {"PYTHONPATH": str(checkout / "src"), "OMP_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output([sys.executable, "-c", program, *map(str, words)], env=environment))
+    command = [sys.executable, "-c", program, *map(str, words)]
+    return json.loads(subprocess.check_output(command, env=_environment(checkout)))
 
 
 def in_turns(old: Path, program: str, *words: object) -> np.ndarray:
@@ -58,10 +68,19 @@ def fits(old: Path) -> Rows:
             yield [label, str(variables), f"{seconds:.2f} s", f"{megabytes:.0f} MB", f"{seconds / before:.2f}"]
 
 
+def _one_run(process: subprocess.Popen[bytes]) -> float:
+    assert process.stdin and process.stdout
+    process.stdin.write(b"\n")
+    return float(process.stdout.readline())
+
+
 def kernels(old: Path) -> Rows:
+    """Two processes take turns on one core, more quickly than the machine's speed drifts."""
     for name in sorted(path.stem for path in old.glob("src/**/systems/*.yaml")):
-        (before,), (now,) = in_turns(old, KERNEL, name)
-        yield [f"`{name}`", f"{now / before:.2f}"]
+        start = partial(subprocess.Popen, [sys.executable, "-c", KERNEL, name], 0, stdin=PIPE, stdout=PIPE)
+        with start(env=_environment(old)) as before, start(env=_environment(ROOT)) as now:
+            ratios = [_one_run(now) / _one_run(before) for _ in range(KERNEL_ROUNDS)]
+        yield [f"`{name}`", f"{np.median(ratios):.2f}"]
 
 
 def _study(checkout: Path, config: Path, *words: str) -> np.ndarray:
