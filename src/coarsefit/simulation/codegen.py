@@ -73,12 +73,12 @@ def generate(system: System, scheme: str, warp: int | None = None) -> Source:
         "LOOPED": int(looped),
         "KEPT": plan.scratch,
         "VECTORS": vectors,
-        "TOGETHER": together,
         "HAS_TRIG": int(any(one.op in ("sin", "cos") for one in statements)),
     }
     lines = [
         *(f'#include "{header}.h"' for header in ("vector", "elementary", "random")),
         *(f"#define {name} {value}" for name, value in sizes.items()),
+        f"#define TOGETHER {together}",
         "#define EACH UNROLL for (int u = 0; u < TOGETHER; u++)",
         "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vd kept[][VECTORS], const double *tables,",
         "                 const int32_t *places, vu *angles, int huge, int b) {",
@@ -96,14 +96,17 @@ def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:
     }
 
 
-def _vectors(variables: int, statements: int, functions: int) -> tuple[int, int]:
+def _vectors(variables: int, statements: int, functions: int) -> tuple[int, int | str]:
     """Vectors in a tile, and how many of them are interleaved statement by statement.
 
     Independent vectors hide latency, but a long step has work enough of its own and would run out of registers.
     """
     if statements > 400:
         return 1, 1
-    return (2, 1) if variables > 6 or statements > 150 else (4, 2 if statements > 40 or functions > 1 else 4)
+    if variables > 6 or statements > 150:
+        return 2, 1
+    # Four at a time of several functions are slower with AVX-512, but quicker with AVX2.
+    return 4, 2 if statements > 40 else "(WIDTH > 4 ? 2 : 4)" if functions > 1 else 4
 
 
 def _after_maps(program: Program, system: System, state: State) -> State:
