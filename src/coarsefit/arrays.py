@@ -1,4 +1,4 @@
-"""Names for array types, thinning and integrating."""
+"""Names for array types, thinning, summing and integrating."""
 
 from typing import Any
 
@@ -11,6 +11,13 @@ Array = NDArray[Any]
 def thinned(points: Array, about: int = 2000) -> Array:
     """Evenly along the last axis."""
     return points[..., :: max(points.shape[-1] // about, 1)]
+
+
+def running_sum(values: Array) -> Array:
+    """Along the last axis: the sum before each value, and last the whole."""
+    found = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=found[..., 1:])
+    return found
 
 
 def running_integral(values: Array, x: Array) -> Array:

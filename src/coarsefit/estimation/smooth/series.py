@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, running_sum
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import resolution
 from coarsefit.estimation.core.solution import Window, centre_clusters
@@ -115,8 +115,7 @@ class AnchoredSeries(Record):
             last = min(first + CHUNK, len(t) - 1)
             usable = piece[first - reach : last - reach] == piece[first + 1 : last + 1]
             near = x[:, first - reach : last + 1] - x[:, first, None]
-            running = np.zeros((len(x), near.shape[1] + 1))
-            np.cumsum(near, axis=1, out=running[:, 1:])
+            running = running_sum(near)
             anchor = (running[:, length - gap :][:, : last - first] - running[:, : last - first]) / (length - gap)
             before, after = ((ends - anchor) * usable for ends in (near[:, reach:-1], near[:, length:]))
             cell = self.anchors.of(anchor + x[:, first, None])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, running_sum
 from coarsefit.data.series import Series
 from coarsefit.estimation.sources.stretch import less_blur
 from coarsefit.model.basis.basis import TIME
@@ -75,11 +75,11 @@ class Steps:
 
     def earlier(self, values: Array) -> Array:
         """The sum over the earlier steps of the group."""
-        running = _running(values)
+        running = running_sum(values)
         return running[..., :-1] - self._by_step(running[..., self.firsts])
 
     def later(self, values: Array) -> Array:
-        running = _running(values)
+        running = running_sum(values)
         return self._by_step(running[..., self.firsts + self.counts]) - running[..., 1:]
 
     def _by_step(self, by_group: Array) -> Array:
@@ -102,12 +102,5 @@ _BY_STEP = ("index", "piece", "group", "positions", "seen", "change", "integrals
 
 def over(values: Array, first: Array, length: int) -> Array:
     """Sums over so many steps from each of the `first`."""
-    running = _running(values)
+    running = running_sum(values)
     return running.take(first + length, axis=-1) - running.take(first, axis=-1)
-
-
-def _running(values: Array) -> Array:
-    """The sum before each step, and last the whole."""
-    found = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=found[..., 1:])
-    return found
