@@ -161,14 +161,10 @@ class Line:
     def _leaving(self, start: Array, low: float, high: float, doubt: str) -> Found:
         x = self._between(low, high)
         exponent, g = self._exponent(x)
-        mass, before, after = (
-            2 * np.exp(exponent) / g,
-            running_integral(np.exp(-exponent), x),
-            _remaining(np.exp(-exponent), x),
-        )
-        times = before / before[:, -1:] * _remaining(after * mass, x) + after / before[:, -1:] * running_integral(
-            before * mass, x
-        )
+        mass, scale = 2 * np.exp(exponent) / g, np.exp(-exponent)
+        before, after = running_integral(scale, x), _remaining(scale, x)
+        whole = before[:, -1:]
+        times = before / whole * _remaining(after * mass, x) + after / whole * running_integral(before * mass, x)
         return self._found(start, x, times, 0, doubt)
 
     def passage_time(self, start: Array, to: float | list[float]) -> Found:

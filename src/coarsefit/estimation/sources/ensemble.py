@@ -107,10 +107,8 @@ class EnsembleSource:
     def summed(self, tasks: Sequence[Task], testing: Testing) -> list[dict[Component, Sums]]:
         """The tasks differ only in their windows and residuals, and are the first axis of the arrays."""
         count, (steps, integrals) = len(tasks), np.split(self._changes, [self._moments.dimension])
-        inside, found = (
-            np.array([self._inside(task.window) for task in tasks]),
-            [dict[Component, Sums]() for _ in tasks],
-        )
+        inside = np.array([self._inside(task.window) for task in tasks])
+        found: list[dict[Component, Sums]] = [{} for _ in tasks]
         if diffusion := tasks[0].residual is not None:
             residuals = np.array([task.residual for task in tasks])
             crossed = self._crossed(residuals.reshape(-1, len(self._changes))).reshape(*residuals.shape, -1)
