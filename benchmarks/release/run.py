@@ -45,14 +45,14 @@ def _environment(checkout: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(checkout / "src"), "OMP_NUM_THREADS": "1"}
 
 
-def measured(checkout: Path, program: str, *words: object) -> list[float]:
-    command = [sys.executable, "-c", program, *map(str, words)]
+def _one_fit(checkout: Path, file: Path) -> list[float]:
+    command = [sys.executable, "-c", FIT, str(file), str(DT)]
     return json.loads(subprocess.check_output(command, env=_environment(checkout)))
 
 
-def in_turns(old: Path, program: str, *words: object) -> np.ndarray:
+def _fits_in_turns(old: Path, file: Path) -> np.ndarray:
     """[the release or this, figure]: the least of several rounds, since other work only ever adds time."""
-    return np.min([[measured(one, program, *words) for one in (old, ROOT)] for _ in range(ROUNDS)], axis=0)
+    return np.min([[_one_fit(one, file) for one in (old, ROOT)] for _ in range(ROUNDS)], axis=0)
 
 
 def fits(old: Path) -> Rows:
@@ -61,10 +61,10 @@ def fits(old: Path) -> Rows:
         run = coarsefit.simulate("fast_ou", starts=[0], paths=variables, t=DT * samples, dt=DT, substeps=5)
         np.save(file, run.x[0, :, :, 0].T)
         if samples > 10**7:
-            seconds, megabytes = measured(ROOT, FIT, file, DT)
+            seconds, megabytes = _one_fit(ROOT, file)
             yield [label, "1", f"{seconds:.1f} s", f"{megabytes:.0f} MB", ""]
         else:
-            (before, _), (seconds, megabytes) = in_turns(old, FIT, file, DT)
+            (before, _), (seconds, megabytes) = _fits_in_turns(old, file)
             yield [label, str(variables), f"{seconds:.2f} s", f"{megabytes:.0f} MB", f"{seconds / before:.2f}"]
 
 
@@ -77,7 +77,7 @@ def _one_run(process: subprocess.Popen[bytes]) -> float:
 def kernels(old: Path) -> Rows:
     """Two processes take turns on one core, more quickly than the machine's speed drifts."""
     for name in sorted(path.stem for path in old.glob("src/**/systems/*.yaml")):
-        start = partial(subprocess.Popen, [sys.executable, "-c", KERNEL, name], 0, stdin=PIPE, stdout=PIPE)
+        start = partial(subprocess.Popen, [sys.executable, "-c", KERNEL, name], bufsize=0, stdin=PIPE, stdout=PIPE)
         with start(env=_environment(old)) as before, start(env=_environment(ROOT)) as now:
             ratios = [_one_run(now) / _one_run(before) for _ in range(KERNEL_ROUNDS)]
         yield [f"`{name}`", f"{np.median(ratios):.2f}"]
