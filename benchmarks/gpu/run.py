@@ -89,7 +89,10 @@ def main() -> None:
     parser.add_argument("--paths", type=int, default=PATHS)
     asked, name = parser.parse_args(), card().name
     most = peak(asked.paths)
-    rows = [row(system, asked.paths, most) for system in asked.systems]
+    rows = []
+    for system in asked.systems:
+        rows.append(row(system, asked.paths, most))
+        print(*rows[-1], file=sys.stderr)
     head = ["system", "ps a step", "share of the peak", "one CPU core", *PEERS]
     source = (
         f"Measured by `make benchmark-gpu` on {name}, whose measured float64 peak is {2e-12 * most:.2g} TFLOP/s, "

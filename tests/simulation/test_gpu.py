@@ -21,6 +21,7 @@ from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.make import make_basis
 from coarsefit.model.system import brownian_motions, built_in_names
+from coarsefit.simulation import codegen
 from coarsefit.simulation.gpu import blocks, card, nvrtc
 from coarsefit.simulation.gpu.source import device_source
 
@@ -102,6 +103,32 @@ def test_each_system_has_the_bits_of_the_cpu(device, name):
 @pytest.mark.parametrize("system", [ASSORTED, System(INDEXED)], ids=["functions", "indices"])
 def test_each_scheme_and_sampling_has_the_bits_of_the_cpu(device, system, scheme, sampling):
     assert_same_bits(system, 1e-3, scheme=scheme, sampling=sampling)
+
+
+@pytest.mark.parametrize("system", [ASSORTED, System(INDEXED)], ids=["functions", "indices"])
+def test_a_step_in_pieces_has_the_bits_of_the_cpu(device, system, monkeypatch):
+    monkeypatch.setattr(codegen, "LONGEST_GPU_STEP", 0)
+    monkeypatch.setattr(codegen, "GPU_PIECE", 2)
+    assert_same_bits(system, 1e-3, scheme="second-order")
+
+
+def ring(count):
+    fast = {f"y{i}": {"drift": f"-y{i} + x*y{(i + 1) % count}", "noise": {f"W{i}": 1}} for i in range(count)}
+    return System({"slow": {"x": {"drift": "y0 - x"}}, "fast": fast})
+
+
+def test_many_equations_have_the_bits_of_the_cpu(device):
+    assert_same_bits(ring(101), 1e-3)
+
+
+def test_no_function_grows_with_the_number_of_equations():
+    """The compiler's time and memory grow faster than a function's length."""
+
+    def longest(count):
+        functions = re.split(r"\.(?:entry|func) ", _ptx(device_source(ring(count), "euler").text))
+        return max(function.count(".f64") for function in functions)
+
+    assert longest(499) < 1.2 * longest(125)
 
 
 def test_maps_without_noise_have_the_bits_of_the_cpu(device):

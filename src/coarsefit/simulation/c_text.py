@@ -35,10 +35,11 @@ class Text:
     def __init__(self, plan: Schedule) -> None:
         self._slots, self._loop = plan.slots, Loop(())
         self.lookups: dict[Lookup, int] = {}
-        scalars = [value for loop in plan.loops for value in loop.statements if not value.axes]
-        self.lines = [f"    vd v{value.number}[TOGETHER];" for value in scalars]
+        self.of_loops: list[list[str]] = []
         for self._loop in plan.loops:
-            self.lines += (f"    {line}" for line in self._nest())
+            scalars = [f"vd v{value.number}[TOGETHER];" for value in self._loop.statements if not value.axes]
+            self.of_loops.append([f"    {line}" for line in (*scalars, *self._nest())])
+        self.lines = [line for lines in self.of_loops for line in lines]
 
     def _nest(self) -> Iterator[str]:
         axes, statements = self._loop.axes, self._loop.statements
@@ -70,6 +71,8 @@ class Text:
         yield from "}" * bool(axes)
         yield from (f"EACH {self._stored(value)} = {self._local(value)};" for value in inner)
         yield from "}" * (len(axes) - 1)
+        totals = (value for value in sums if not value.axes and value in self._slots)
+        yield from (f"EACH {self._stored(value)} = {self._local(value)};" for value in totals)
 
     def _assigned(self, value: Value, statement: Statement) -> Iterator[str]:
         op, args = statement.op, list(map(self._read, statement.args))
@@ -93,7 +96,7 @@ class Text:
         return f"v{value.number}[u]"
 
     def _read(self, value: Value) -> str:
-        at_hand = value.home == COMPUTED and (not value.axes or value in self._loop.statements)
+        at_hand = value.home == COMPUTED and (value.array not in self._slots or value in self._loop.statements)
         return self._local(value) if at_hand else self._stored(value)
 
     def _stored(self, value: Value) -> str:

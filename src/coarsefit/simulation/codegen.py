@@ -8,7 +8,7 @@ from coarsefit.model.indices import size
 from coarsefit.model.system import System, brownian_motions, parts
 from coarsefit.simulation.c_text import Lookup, Text
 from coarsefit.simulation.equations import clocks, first_rows, indices_of
-from coarsefit.simulation.loops import schedule
+from coarsefit.simulation.loops import in_pieces, schedule
 from coarsefit.simulation.lowering import Bound, Program, State
 from coarsefit.simulation.schemes import scheme_named
 from coarsefit.simulation.schemes.scheme import SPARE, Step
@@ -19,6 +19,12 @@ SLOW_STEP, FAST_STEP, CLOCK = "slow step", "fast step", "clock "
 OPERATION_NS, NORMAL_NS = 0.05, 1.0
 # What a function costs, in plain operations.
 _WEIGHTS = dict.fromkeys(("sin", "cos", "exp", "log", "tanh"), 12) | {"pow": 30, "phi2": 30, "/": 6, "sqrt": 8}
+# NVIDIA's compiler takes time and memory that grow faster than a function's length. Both are in statements.
+LONGEST_GPU_STEP, GPU_PIECE = 400, 50
+_PARAMETERS = (
+    "vd x[][VECTORS], const vd *c, vd z[][VECTORS], vd kept[][VECTORS], const double *tables, "
+    "const int32_t *places, vu *angles, int huge, int b"
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Source:
 
 
 def generate(system: System, scheme: str, warp: int | None = None) -> Source:
-    """On a GPU a vector is one thread, and the arrays of a system with loops have a column for each of a `warp`."""
+    """On a GPU a vector is one thread, and the arrays of a large system have a column for each of a `warp`."""
     definition, method = parts(system), scheme_named(scheme)
     rows = indices_of(definition.variables) | {f"{CLOCK}{n}": () for n in range(len(clocks(system)))}
     prefixes = ("", SPARE)[: method.sets_of_normals(definition)]
@@ -58,8 +64,11 @@ def generate(system: System, scheme: str, warp: int | None = None) -> Source:
     stepped = state | {name: state[name]._replace(value=value) for name, value in zip(rows, updated)}
     stepped = _after_maps(program, system, stepped)
     plan = schedule(program, {state[name].value: stepped[name].value for name in rows})
-    body, statements = Text(plan), [one for loop in plan.loops for one in loop.statements.values()]
-    looped = any(loop.axes for loop in plan.loops)
+    statements = [one for loop in plan.loops for one in loop.statements.values()]
+    split = bool(warp) and len(statements) > LONGEST_GPU_STEP
+    plan = in_pieces(plan, GPU_PIECE) if split else plan
+    body = Text(plan)
+    looped = split or any(loop.axes for loop in plan.loops)
     functions = sum(one.op in _WEIGHTS for one in statements)
     vectors, together = (1, 1) if looped else _vectors(len(rows), len(statements) - len(rows), functions)
     if warp:
@@ -80,14 +89,23 @@ def generate(system: System, scheme: str, warp: int | None = None) -> Source:
         *(f"#define {name} {value}" for name, value in sizes.items()),
         f"#define TOGETHER {together}",
         "#define EACH UNROLL for (int u = 0; u < TOGETHER; u++)",
-        "INLINE void step(vd x[][VECTORS], const vd *c, vd z[][VECTORS], vd kept[][VECTORS], const double *tables,",
-        "                 const int32_t *places, vu *angles, int huge, int b) {",
-        *body.lines,
-        "}",
+        *(_step_in_pieces(body) if split else _function("INLINE", "step", body.lines)),
     ]
     operations = sum(size(one.loop) * _WEIGHTS.get(one.op, 1) for one in statements)
     numbers = list(program.constants), list(program.tables), list(body.lookups)
     return Source(lines, sizes, *numbers, operations)
+
+
+def _function(qualifiers: str, name: str, lines: list[str]) -> list[str]:
+    return [f"{qualifiers} void {name}({_PARAMETERS}) {{", *lines, "}"]
+
+
+def _step_in_pieces(body: Text) -> list[str]:
+    pieces, calls = [], []
+    for number, lines in enumerate(body.of_loops):
+        pieces += _function("static __attribute__((noinline))", f"piece{number}", ["    huge = 0;  // as on every GPU", *lines])
+        calls.append(f"    piece{number}(x, c, z, kept, tables, places, angles, huge, b);")
+    return pieces + _function("INLINE", "step", calls)
 
 
 def _bound(home: str, indices: dict[str, tuple[Node, ...]]) -> State:

@@ -21,7 +21,7 @@ class Loop:
 @dataclass
 class Schedule:
     loops: list[Loop]
-    slots: dict[Value, int]  # of the arrays that outlive their loop
+    slots: dict[Value, int]  # of the values that are kept in memory for a later loop
     scratch: int
 
 
@@ -49,13 +49,33 @@ def schedule(program: Program, updates: dict[Value, Value]) -> Schedule:
             own.stores[target] = result
         else:
             copies.append(Loop(result.axes, stores={target: result}))
-    ordered = [*loops.values(), *copies]
+    return _with_slots([*loops.values(), *copies], keep_scalars=False)
+
+
+def in_pieces(plan: Schedule, most: int) -> Schedule:
+    """The same work in loops of about `most` statements, which share nothing but memory and so compile one by one."""
+    pieces = []
+    for loop in plan.loops:
+        parts = [Loop(loop.axes)]
+        # The sine and cosine of one angle are computed together, and would round otherwise apart.
+        angles: dict[tuple[Value, ...], Loop] = {}
+        for value, statement in loop.statements.items():
+            if len(parts[-1].statements) >= most:
+                parts.append(Loop(loop.axes))
+            part = angles.setdefault(statement.args, parts[-1]) if statement.op in ("sin", "cos") else parts[-1]
+            part.statements[value] = statement
+        stores = list(loop.stores.items())
+        pieces += parts + [Loop(loop.axes, stores=dict(stores[n : n + most])) for n in range(0, len(stores), most)]
+    return _with_slots(pieces, keep_scalars=True)
+
+
+def _with_slots(loops: list[Loop], keep_scalars: bool) -> Schedule:
     last_use = {}
-    for position, loop in enumerate(ordered):
+    for position, loop in enumerate(loops):
         for arg in (*(arg for one in loop.statements.values() for arg in one.args), *loop.stores.values()):
-            if arg.home == COMPUTED and arg.axes and arg.array not in loop.statements:
+            if arg.home == COMPUTED and (arg.axes or keep_scalars) and arg.array not in loop.statements:
                 last_use[arg.array] = position
-    return Schedule(ordered, *_slots(ordered, last_use))
+    return Schedule(loops, *_slots(loops, last_use))
 
 
 def _in_step(arg: Value, statement: Statement) -> bool:

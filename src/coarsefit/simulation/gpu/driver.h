@@ -7,7 +7,7 @@
 #define BATCH (1 + DRAWS % 2)
 #define ENTRIES (SLOW + 1 + FEATURES)
 
-/* What 32 neighbouring paths keep between launches. A system with loops also works in it; any other, in registers. */
+/* What 32 neighbouring paths keep between launches. A large system also works in it; any other, in registers. */
 struct warp {
     vd x[VARIABLES][32];
     uint64_t generators[4][32];
@@ -122,13 +122,14 @@ KERNEL(advance) {
 #if LOOPED
     const int b = lane;
     vd(*x)[VECTORS] = w.x, (*noise)[VECTORS] = w.noise, (*kept)[VECTORS] = w.kept;
+    const vd *constants = (const vd *)j.constants;
 #else
     const int b = 0;
-    vd x[VARIABLES][1], noise[BATCH * DRAWS + 1][1], kept[1][1];
+    vd x[VARIABLES][1], noise[BATCH * DRAWS + 1][1], kept[1][1], constants[CONSTANTS + 1];
     EACH_ROW(i, VARIABLES) x[i][0] = w.x[i][lane];
+    EACH_ROW(i, CONSTANTS) constants[i] = j.constants[i];
 #endif
-    vd constants[CONSTANTS + 1], sign = is_mirrored(j, thread) ? -1 : 1;
-    UNROLL for (int i = 0; i < CONSTANTS; i++) constants[i] = j.constants[i];
+    vd sign = is_mirrored(j, thread) ? -1 : 1;
     generator g = load_generator(&w.generators[0][lane], 32);
     vu angles = 0;
     whole until_sample = j.until_sample, sample = j.sample;
