@@ -45,8 +45,10 @@ for file in study.rule_files:
     include: file
 
 
+include: "workflow/rules/targets.smk"
+
+
 onstart:
-    drop_idle_rate_limit()
     record_host()
     remove_partial_files()
     mention_unused_environments()
@@ -61,7 +63,5 @@ rule all:
     default_target: True
     input:
         "results/report/index.html",
-        PUBLISHED,
-        list(study.curves),
-        kept_trajectories,
+        published,
     localrule: True

@@ -10,8 +10,9 @@ default-resources:
 #   simulate_and_reduce:
 #     slurm_partition: my-gpu-partition
 
-jobs: 100               # submissions at one time; each is one seed or one fit
+jobs: 100               # submissions at one time; each is a batch of seeds, or one fit
 local-cores: 2          # for the small rules, which stay on this machine
 retries: 2              # each attempt asks for twice the time, and more memory
+slurm-no-requeue: true  # a preempted job is retried by Snakemake, and must not be by SLURM as well
 keep-going: true
 latency-wait: 60

@@ -2,6 +2,8 @@
 
 
 rule truth:
+    input:
+        inputs("truth"),
     output:
         truths="results/truths/{experiment}.json",
     log:
@@ -13,16 +15,14 @@ rule truth:
         "../../envs/simulate.yaml"
     threads: 1
     params:
-        runs=lambda wildcards: specs.truth(study, wildcards.experiment),
-        code=fingerprint("truth"),
-    script:
-        "../scripts/truth.py"
+        job=command("truth"),
+    shell:
+        JOB
 
 
 rule aggregate:
     input:
-        estimates="results/estimates/{experiment}.json",
-        truths="results/truths/{experiment}.json",
+        inputs("aggregate"),
     output:
         table="results/experiments/{experiment}.csv",
     log:
@@ -34,15 +34,14 @@ rule aggregate:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        runs=lambda wildcards: specs.aggregating(study, wildcards.experiment),
-        code=fingerprint("aggregate"),
-    script:
-        "../scripts/aggregate.py"
+        job=command("aggregate"),
+    shell:
+        JOB
 
 
 rule tables:
     input:
-        experiments=expand("results/experiments/{stem}.csv", stem=study.stems()),
+        inputs("tables"),
     output:
         estimates=report("results/tables/estimates.csv", caption="../report/estimates.rst", category="Tables"),
         repeats=report("results/tables/repeats.csv", caption="../report/repeats.rst", category="Tables"),
@@ -56,16 +55,14 @@ rule tables:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        experiments=study.stems(),
-        order_in=specs.orders(study),
-        code=fingerprint("tables"),
-    script:
-        "../scripts/tables.py"
+        job=command("tables"),
+    shell:
+        JOB
 
 
 rule variation_table:
     input:
-        experiments=expand("results/experiments/{name}.csv", name=study.variations),
+        inputs("variation_table"),
     output:
         csv=report("results/tables/table1.csv", caption="../report/table1.rst", category="Tables"),
         markdown="results/tables/table1.md",
@@ -79,15 +76,14 @@ rule variation_table:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        labels=specs.labels(study, study.variations),
-        code=fingerprint("variation_table"),
-    script:
-        "../scripts/variation_table.py"
+        job=command("variation_table"),
+    shell:
+        JOB
 
 
 rule claims:
     input:
-        experiments=tables_of(*study.claims.values()),
+        inputs("claims"),
     output:
         table=report("results/tables/claims.csv", caption="../report/claims.rst", category="Tables"),
     log:
@@ -99,20 +95,14 @@ rule claims:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        claims=specs.dumped(study.claims),
-        sigmas=study.config.sigmas,
-        code=fingerprint("claims"),
-    script:
-        "../scripts/claims.py"
+        job=command("claims"),
+    shell:
+        JOB
 
 
 rule figure_data:
     input:
-        experiments=lambda wildcards: tables_of(study.figures[wildcards.figure]),
-        curves=lambda wildcards: [f"results/curves/{study.stem(name)}.csv" for name in drawn_as_curves(wildcards)],
-        truths=lambda wildcards: [
-            f"results/truths/{name}.json" for name in drawn_as_curves(wildcards) if name in study.runs
-        ],
+        inputs("figure_data"),
     output:
         points="results/figures/{figure}.csv",
     log:
@@ -124,8 +114,6 @@ rule figure_data:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        panels=lambda wildcards: specs.panels(study, wildcards.figure),
-        labels=lambda wildcards: specs.labels(study, experiments_in(study.figures[wildcards.figure])),
-        code=fingerprint("figure_data"),
-    script:
-        "../scripts/figure_data.py"
+        job=command("figure_data"),
+    shell:
+        JOB

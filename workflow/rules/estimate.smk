@@ -3,7 +3,7 @@
 
 rule estimate:
     input:
-        moments=lambda wildcards: seed_files("moments", wildcards.experiment),
+        inputs("estimate"),
     output:
         estimates="results/estimates/{experiment}.json",
         curves="results/curves/{experiment}.csv",
@@ -18,15 +18,14 @@ rule estimate:
         runtime=minutes("estimate"),
         mem_mb=memory("estimate"),
     params:
-        runs=lambda wildcards: specs.estimating(study, wildcards.experiment),
-        code=fingerprint("estimate"),
-    script:
-        "../scripts/estimate.py"
+        job=command("estimate"),
+    shell:
+        JOB
 
 
 rule fit_data:
     input:
-        files=data_files,
+        inputs("fit_data"),
     output:
         fit="results/data/{data}.json",
         table="results/experiments/data/{data}.csv",
@@ -39,11 +38,9 @@ rule fit_data:
         "../../envs/estimate.yaml"
     threads: 1
     resources:
-        runtime=minutes("data"),
-        mem_mb=memory("data"),
+        runtime=minutes("fit_data"),
+        mem_mb=memory("fit_data"),
     params:
-        data=lambda wildcards: specs.data(study, wildcards.data),
-        name=lambda wildcards: specs.data_name(study, wildcards.data),
-        code=fingerprint("fit_data"),
-    script:
-        "../scripts/fit_data.py"
+        job=command("fit_data"),
+    shell:
+        JOB

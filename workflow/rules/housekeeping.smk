@@ -20,30 +20,24 @@ def record_host():
     write(".snakemake/host", platform.node())
 
 
-def drop_idle_rate_limit():
-    """Under any limit on jobs a second, each finished job leaves a timer that wakes the scheduler every second for good.
-
-    After some hundreds of jobs that takes most of a core. Snakemake's default limit never binds, and no flag lifts it.
-    """
-    limit = workflow.scheduling_settings.max_jobs_per_timespan
-    if limit and limit.max_jobs / limit.timespan >= 100:
-        workflow.scheduler.job_rate_limiter = None
-
-
 def remove_partial_files():
     """Those that a killed run left. Snakemake's lock shows that no other run is writing them."""
     for path in Path("results").rglob(".*.partial"):
         if path.is_file():
             path.unlink(missing_ok=True)
+    for path in Path("results/scratch").glob("*/*/seed-*.h5"):
+        path.unlink(missing_ok=True)
 
 
 def remove_outdated_results():
-    """What the last report showed and the present one does not. Nothing else in the folder is touched."""
+    """What an earlier report showed and the config no longer has. Nothing else in the folder is touched."""
     present, earlier = Path("results/report/contents.txt"), Path("results/report/.published")
     if present.exists():
-        for name in set(earlier.read_text().split() if earlier.exists() else ()) - set(present.read_text().split()):
+        ever = set(earlier.read_text().split() if earlier.exists() else ())
+        kept = set(present.read_text().split()) | ever.intersection(study.published())
+        for name in ever - kept:
             Path("results", name).unlink(missing_ok=True)
-        write(earlier, present.read_text())
+        write(earlier, "".join(f"{name}\n" for name in sorted(kept)))
 
 
 def mention_unused_environments():

@@ -3,7 +3,7 @@
 
 rule plot:
     input:
-        points="results/figures/{figure}.csv",
+        inputs("plot"),
     output:
         png=report(
             "results/figures/{figure}.png",
@@ -21,16 +21,15 @@ rule plot:
         "../../envs/plot.yaml"
     threads: 1
     params:
-        layout=lambda wildcards: specs.layout(study, wildcards.figure),
-        caption=lambda wildcards: specs.caption((figure := study.figures[wildcards.figure]).title, figure.caption),
-        code=fingerprint("plot"),
-    script:
-        "../scripts/plot.py"
+        job=command("plot"),
+        caption=lambda wildcards, output: specs.caption((figure := study.figures[wildcards.figure]).title, figure.caption),
+    shell:
+        JOB
 
 
 rule table:
     input:
-        experiments=lambda wildcards: tables_of(study.tables[wildcards.table]),
+        inputs("table"),
     output:
         csv=report("results/tables/{table}.csv", caption="../report/caption.rst", category="Tables"),
         markdown="results/tables/{table}.md",
@@ -44,17 +43,15 @@ rule table:
         "../../envs/plot.yaml"
     threads: 1
     params:
-        table=lambda wildcards: study.tables[wildcards.table].model_dump(),
-        labels=lambda wildcards: specs.labels(study, experiments_in(study.tables[wildcards.table])),
-        caption=lambda wildcards: specs.caption(study.tables[wildcards.table].caption or wildcards.table),
-        code=fingerprint("table"),
-    script:
-        "../scripts/table.py"
+        job=command("table"),
+        caption=lambda wildcards, output: specs.caption(study.tables[wildcards.table].caption or wildcards.table),
+    shell:
+        JOB
 
 
 rule macros:
     input:
-        experiments=tables_of(*study.macros.values()),
+        inputs("macros"),
     output:
         tex="results/tables/macros.tex",
     log:
@@ -66,16 +63,14 @@ rule macros:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        macros=specs.dumped(study.macros),
-        code=fingerprint("macros"),
-    script:
-        "../scripts/macros.py"
+        job=command("macros"),
+    shell:
+        JOB
 
 
 rule data_page:
     input:
-        fit="results/data/{data}.json",
-        files=data_files,
+        inputs("data_page"),
     output:
         page=report("results/data/{data}.html", caption="../report/data.rst", category="Data"),
         picture="results/data/{data}.png",
@@ -87,18 +82,17 @@ rule data_page:
         "../../envs/plot.yaml"
     threads: 1
     resources:
-        runtime=minutes("data"),
-        mem_mb=memory("data"),
+        runtime=minutes("data_page"),
+        mem_mb=memory("data_page"),
     params:
-        data=lambda wildcards: specs.data(study, wildcards.data),
-        code=fingerprint("data_page"),
-    script:
-        "../scripts/data_page.py"
+        job=command("data_page"),
+    shell:
+        JOB
 
 
 rule data_curves:
     input:
-        fit=lambda wildcards: f"results/data/{study.curves[wildcards.curves][0]}.json",
+        inputs("data_curves"),
     output:
         curves="{curves}",
     log:
@@ -110,15 +104,14 @@ rule data_curves:
         "../../envs/estimate.yaml"
     threads: 1
     params:
-        code=fingerprint("data_curves"),
-        key=lambda wildcards: study.curves[wildcards.curves][1],
-    script:
-        "../scripts/data_curves.py"
+        job=command("data_curves"),
+    shell:
+        JOB
 
 
 rule run_page:
     input:
-        moments=lambda wildcards: seed_files("moments", wildcards.experiment, wildcards.point),
+        inputs("run_page"),
     output:
         fit="results/fits/{experiment}/{point}.json",
         page="results/fits/{experiment}/{point}.html",
@@ -132,20 +125,17 @@ rule run_page:
         "../../envs/plot.yaml"
     threads: 1
     resources:
-        runtime=minutes("estimate"),
-        mem_mb=memory("estimate"),
+        runtime=minutes("run_page"),
+        mem_mb=memory("run_page"),
     params:
-        basis=lambda wildcards: run_of(wildcards).reduction["basis"],
-        options=lambda wildcards: specs.first_estimator(run_of(wildcards)),
-        seeds=lambda wildcards: run_of(wildcards).seeds,
-        code=fingerprint("run_page"),
-    script:
-        "../scripts/run_page.py"
+        job=command("run_page"),
+    shell:
+        JOB
 
 
 rule study_report:
     input:
-        published=PUBLISHED,
+        inputs("study_report"),
     output:
         page="results/report/index.html",
         timings="results/report/timings.csv",
@@ -159,20 +149,15 @@ rule study_report:
         "../../envs/plot.yaml"
     threads: 1
     params:
-        study=lambda wildcards: specs.report(study),
-        costs=job_costs,
-        commit=lambda wildcards, output: costs.commit(),
-        code=fingerprint("study_report"),
-    script:
-        "../scripts/study_report.py"
+        job=command("study_report"),
+    shell:
+        JOB
 
 
 # It declares no output: the reference is tracked in git, and a fresh clone must not count it as made.
 rule reference:
     input:
-        report="results/report/index.html",
-        timings="results/report/timings.csv",
-        published=PUBLISHED,
+        inputs("reference"),
     log:
         "results/logs/reference.log",
     localrule: True
@@ -180,8 +165,6 @@ rule reference:
         "../../envs/plot.yaml"
     threads: 1
     params:
-        whole=study.config.size == "paper" and not study.config.only,
-        headline=lambda wildcards: specs.opening_tables(study),
-        published=study.published(),
-    script:
-        "../scripts/reference.py"
+        job=command("reference"),
+    shell:
+        JOB

@@ -1,10 +1,11 @@
 # From equations, or a user's simulator, to each seed's moments.
 #
-# The rules that run for every seed use `shell`, since `script` would add too much to them; see docs/performance.md.
-# Settings travel as JSON on standard input, so that no text of a config is ever read by the shell.
+# A job here is a batch of seeds. Each seed has files of its own, which the batch makes unless they are up to date.
 
 
 rule compile:
+    input:
+        inputs("compile"),
     output:
         kernels=directory("results/compiled/{simulator}"),
     log:
@@ -16,41 +17,60 @@ rule compile:
         "../../envs/simulate.yaml"
     threads: 1
     params:
-        equations=lambda wildcards: specs.equations(COMPILED[wildcards.simulator]),
-        scheme=lambda wildcards: COMPILED[wildcards.simulator].scheme,
-        for_any_cpu=lambda wildcards, output: CLUSTER,
-        code=lambda wildcards: specs.compiled_code(COMPILED[wildcards.simulator], "compile"),
-    script:
-        "../scripts/compile.py"
+        job=command("compile"),
+    shell:
+        JOB
 
 
-rule simulate:
+# Each seed's trajectory file is written to results/scratch, reduced and deleted. A fused seed writes none.
+rule simulate_and_reduce:
     input:
-        kernels=kernels,
+        inputs("simulate_and_reduce"),
     output:
-        trajectories=TRAJECTORIES if KEEP else temp(TRAJECTORIES),
+        marker="results/batches/reduce/{experiment}/{batch}",
     log:
-        "results/logs/simulate/{experiment}/{point}/seed-{seed}.log",
+        "results/logs/simulate_and_reduce/{experiment}/batch-{batch}.log",
     benchmark:
-        "results/benchmarks/simulate/{experiment}/{point}/seed-{seed}.tsv"
+        "results/benchmarks/simulate_and_reduce/{experiment}/batch-{batch}.tsv"
     wildcard_constraints:
-        experiment=one_of(name for name in study.experiments if name not in study.own),
+        experiment=one_of(name for name in study.experiments if name not in STORED),
     conda:
         simulating_environment
     threads: threads_for_disk
     resources:
-        runtime=minutes("simulate"),
-        mem_mb=memory("simulate"),
+        runtime=minutes("simulate_and_reduce"),
+        mem_mb=memory("simulate_and_reduce"),
         gpu=gpus,
         trajectory_share=trajectory_share,
     params:
-        settings=lambda wildcards: specs.simulating(run_of(wildcards)),
-        code=simulator_code("simulate"),
-        device=lambda wildcards, output: device_of(wildcards.experiment),
-        seed_job=seed_job(),
+        job=command("simulate_and_reduce"),
     shell:
-        "{params.seed_job:q} simulate --seed {wildcards.seed} --kernels {input.kernels:q} --threads {threads}"
-        " --device {params.device} --out {output.trajectories:q} <<< {params.settings:q} > {log:q} 2>&1"
+        JOB
+
+
+# Trajectories that are kept, in results/trajectories.
+rule simulate:
+    input:
+        inputs("simulate"),
+    output:
+        marker="results/batches/simulate/{experiment}/{batch}",
+    log:
+        "results/logs/simulate/{experiment}/batch-{batch}.log",
+    benchmark:
+        "results/benchmarks/simulate/{experiment}/batch-{batch}.tsv"
+    wildcard_constraints:
+        experiment=one_of(name for name in STORED if name not in study.own),
+    conda:
+        simulating_environment
+    threads: batch_threads
+    resources:
+        runtime=minutes("simulate"),
+        mem_mb=memory("simulate"),
+        gpu=gpus,
+    params:
+        job=command("simulate"),
+    shell:
+        JOB
 
 
 # Each has a rule of its own, for its environment and resources. Its trajectories are dear, and always kept.
@@ -60,14 +80,13 @@ for name, simulator in study.own.items():
         name:
             f"simulate_own_{name}"
         input:
-            code=ancient(own_code),
-            declared=[local(os.path.normpath(file)) for file in simulator.inputs],
+            inputs(f"simulate_own_{name}"),
         output:
-            trajectories="results/trajectories/{experiment}/{point}/seed-{seed}.h5",
+            marker="results/batches/simulate/{experiment}/{batch}",
         log:
-            "results/logs/simulate/{experiment}/{point}/seed-{seed}.log",
+            "results/logs/simulate/{experiment}/batch-{batch}.log",
         benchmark:
-            "results/benchmarks/simulate/{experiment}/{point}/seed-{seed}.tsv"
+            "results/benchmarks/simulate/{experiment}/batch-{batch}.tsv"
         wildcard_constraints:
             experiment=one_of([name]),
         conda:
@@ -76,72 +95,40 @@ for name, simulator in study.own.items():
         resources:
             **own_resources(simulator),
         params:
-            settings=lambda wildcards: specs.simulating(run_of(wildcards)),
-            code=simulator_code("simulate"),
-            calls=lambda wildcards, output: specs.calling(run_of(wildcards)),
-            python=own_python,
-            seed_job=seed_job(pinned=False),
+            job=command(f"simulate_own_{name}", pinned=False),
         shell:
-            "{params.seed_job:q} simulate_own --seed {wildcards.seed} --python {params.python:q} --calls {params.calls:q}"
-            " --threads {threads} --out {output.trajectories:q} <<< {params.settings:q} > {log:q} 2>&1"
+            JOB
 
 
 rule reduce:
     input:
-        trajectories=trajectories,
+        inputs("reduce"),
     output:
-        moments="results/moments/{experiment}/{point}/seed-{seed}.h5",
+        marker="results/batches/reduce/{experiment}/{batch}",
     log:
-        "results/logs/reduce/{experiment}/{point}/seed-{seed}.log",
+        "results/logs/reduce/{experiment}/batch-{batch}.log",
     benchmark:
-        "results/benchmarks/reduce/{experiment}/{point}/seed-{seed}.tsv"
+        "results/benchmarks/reduce/{experiment}/batch-{batch}.tsv"
     wildcard_constraints:
-        experiment=one_of(filter(writes_trajectories, study.experiments)),
-    # Ahead of every simulation, so that a trajectory file never waits on the disk.
-    priority: 10
+        experiment=one_of(STORED),
     conda:
-        "../../envs/estimate.yaml"
-    threads: threads_for_disk
+        reducing_environment
+    threads: batch_threads
     resources:
         runtime=minutes("reduce"),
         mem_mb=memory("reduce"),
-        trajectory_share=trajectory_share,
     params:
-        settings=lambda wildcards: specs.reducing(run_of(wildcards)),
-        code=simulator_code("fused"),
-        seed_job=seed_job(),
+        job=command("reduce"),
     shell:
-        "{params.seed_job:q} reduce --trajectories {input.trajectories:q} --threads {threads}"
-        " --out {output.moments:q} <<< {params.settings:q} > {log:q} 2>&1"
+        JOB
 
 
-# It gives the same moments as the two rules above, and has the same `params`, so a change between them redoes nothing.
-rule simulate_and_reduce:
+# So that one seed's file can be a target, or the input of a user's rule. Its batch does the work.
+rule seed_file:
     input:
-        kernels=kernels,
+        batch_of_seed,
     output:
-        moments="results/moments/{experiment}/{point}/seed-{seed}.h5",
-    log:
-        "results/logs/reduce/{experiment}/{point}/seed-{seed}.log",
-    benchmark:
-        "results/benchmarks/reduce/{experiment}/{point}/seed-{seed}.tsv"
+        file=update("results/{kind}/{experiment}/{point}/seed-{seed}.h5"),
     wildcard_constraints:
-        experiment=one_of(name for name in study.experiments if name not in study.own and not KEEP),
-    conda:
-        simulating_environment
-    threads: 1
-    resources:
-        runtime=minutes("fused"),
-        mem_mb=memory("fused"),
-        gpu=gpus,
-    params:
-        settings=lambda wildcards: specs.reducing(run_of(wildcards)),
-        code=simulator_code("fused"),
-        device=lambda wildcards, output: device_of(wildcards.experiment),
-        seed_job=seed_job(),
-    shell:
-        "{params.seed_job:q} fused --seed {wildcards.seed} --kernels {input.kernels:q} --threads {threads}"
-        " --device {params.device} --out {output.moments:q} <<< {params.settings:q} > {log:q} 2>&1"
-
-
-ruleorder: reduce > simulate_and_reduce
+        kind="moments|trajectories",
+    localrule: True

@@ -1,6 +1,7 @@
 """One pass over an ensemble's trajectories, into moments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 
 MAX_MOMENT_BYTES = 4_000_000_000
+
+Integrating = Callable[[Features, Array, Array, str], Integrator]
 
 
 def ladder(top: int) -> list[int]:
@@ -32,6 +35,26 @@ def kept_samples(t: Array, wanted: Sequence[float] | None = None, extra: Sequenc
     return np.array(sorted(kept))
 
 
+class Layout(NamedTuple):
+    """Of the moments, which is known before any path is seen."""
+
+    starts: Array  # where sites share the equation, each site's part of each
+    features: Features
+    tracked: Array
+    edges: Array  # of the batches among a start's paths
+
+
+def layout_of(basis: Basis, starts: Array, paths: int, group: int, batches: int | None, repeats: int) -> Layout:
+    dimension, sites = len(basis.variables), basis.sites
+    starts = sites.local(starts.T).T.reshape(len(starts) * sites.count, -1) if sites else starts
+    features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
+    in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
+    tracked = np.concatenate([np.arange(dimension), dimension + in_drift[: 0 if features.splines else None]])
+    groups = paths // group
+    batches = min(batches or usual_batches(len(starts) // repeats), groups)
+    return Layout(starts, features, tracked, np.arange(batches + 1) * groups // batches * group)
+
+
 def reduce(
     ensemble: Paths,
     basis: Basis,
@@ -39,6 +62,7 @@ def reduce(
     rule: str = "trapezoid",
     batches: int | None = None,
     repeats: int = 1,
+    integrating: Integrating = Integrator,
 ) -> Moments:
     """`repeats` says that the starts are so many copies of one grid, each to be estimated on its own."""
     (count, paths), dimension, starts = ensemble.shape[:2], len(basis.variables), ensemble.start_points()
@@ -46,18 +70,12 @@ def reduce(
         raise InputError(f"{ensemble.name} has a missing or infinite value at time 0")
     samples = kept_samples(ensemble.t) if samples is None else samples
     sites, each = basis.sites, basis.sites.count if basis.sites else 1
-    starts = sites.local(starts.T).T.reshape(count * each, -1) if sites else starts
-    features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
-    in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
-    tracked = np.concatenate([np.arange(dimension), dimension + in_drift[: 0 if features.splines else None]])
+    starts, features, tracked, edges = layout_of(basis, starts, paths, ensemble.group, batches, repeats)
     entries = dimension + len(features) * (1 + dimension * bool(features.splines))
-    groups = paths // ensemble.group
-    batches = min(batches or usual_batches(count * each // repeats), groups)
-    edges = np.arange(batches + 1) * groups // batches * ensemble.group
     firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
     if 8 * len(firsts) * each * len(samples) * (len(tracked) ** 2 + entries) > MAX_MOMENT_BYTES:
         raise InputError(f"the moments would pass the limit of {MAX_MOMENT_BYTES:,} bytes; use fewer starts or terms")
-    integrator = (LeveredIntegrator if features.splines else Integrator)(features, ensemble.t, samples, rule)
+    integrator = (LeveredIntegrator if features.splines else integrating)(features, ensemble.t, samples, rule)
 
     def summarise(first: int, chunk: Array) -> Summary:
         with activity("reducing"), np.errstate(all="ignore"):
@@ -92,7 +110,7 @@ def reduce(
         raise InputError(f"{ensemble.name}: the terms overflow on these data; rescale them or lower the powers")
 
     def by_start(cells: Array) -> Array:
-        whole = np.moveaxis(cells.reshape(count, batches, len(samples), each, *cells.shape[2:]), 3, 1)
+        whole = np.moveaxis(cells.reshape(count, len(edges) - 1, len(samples), each, *cells.shape[2:]), 3, 1)
         return whole.reshape(count * each, *whole.shape[2:])
 
     return Moments(

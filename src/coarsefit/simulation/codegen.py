@@ -102,9 +102,11 @@ def _function(qualifiers: str, name: str, lines: list[str]) -> list[str]:
 
 def _step_in_pieces(body: Text) -> list[str]:
     pieces, calls = [], []
-    for number, lines in enumerate(body.of_loops):
-        pieces += _function("static __attribute__((noinline))", f"piece{number}", ["    huge = 0;  // as on every GPU", *lines])
-        calls.append(f"    piece{number}(x, c, z, kept, tables, places, angles, huge, b);")
+    for n, lines in enumerate(body.of_loops):
+        pieces += _function(
+            "static __attribute__((noinline))", f"piece{n}", ["    huge = 0;  // as on every GPU", *lines]
+        )
+        calls.append(f"    piece{n}(x, c, z, kept, tables, places, angles, huge, b);")
     return pieces + _function("INLINE", "step", calls)
 
 

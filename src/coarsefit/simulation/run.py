@@ -72,7 +72,7 @@ class Simulation(Ensemble):
             "dt": float(settings.dt),
             "substeps": settings.substeps,
             "sampling": settings.sampling,
-            "group": {"antithetic": 2, "sobol": sobol.group_size(settings.paths)}.get(settings.sampling, 1),
+            "group": settings.group,
             "seed": settings.seed,
             "stream": settings.stream,
             "stream_version": STREAM_VERSION,

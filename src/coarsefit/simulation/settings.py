@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError, one_of, positive_number, whole_number
+from coarsefit.simulation.sobol import group_size
 
 SAMPLINGS = ("plain", "antithetic", "sobol")
 MAX_PATHS = 2**31
@@ -42,6 +43,11 @@ class Settings:
     def samples(self) -> int:
         """Stored intervals in a path."""
         return round(self.t / self.dt)
+
+    @property
+    def group(self) -> int:
+        """This many neighbouring paths depend on each other."""
+        return {"antithetic": 2, "sobol": group_size(self.paths)}.get(self.sampling, 1)
 
     @property
     def step(self) -> float:

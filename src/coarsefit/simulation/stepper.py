@@ -85,7 +85,7 @@ class CompiledStepper:
     def normals(self, generators: Array, pairs: int) -> Array:
         count = generators.shape[1]
         assert generators.flags.c_contiguous and count % self.tile == 0
-        out = _aligned(2 * pairs * count)
+        out = aligned(2 * pairs * count)
         self._module.normals(generators.ctypes.data, count, out.ctypes.data, pairs)
         return out.reshape(2 * pairs, count)
 
@@ -110,13 +110,13 @@ class CompiledStepper:
         by_lane = [lanes.state, lanes.generators, lanes.signs, totals]
         assert paths <= count and count % self.tile == 0
         assert all(a is None or (a.flags.c_contiguous and a.shape[-1] == count) for a in by_lane)
-        arrays = _aligned(self._module.workspace_bytes // 8), *constants, self._places, *by_lane, out
+        arrays = aligned(self._module.workspace_bytes // 8), *constants, self._places, *by_lane, out
         addresses = [0 if array is None else array.ctypes.data for array in arrays]
         stride = 0 if out is None else out.strides[0] // 8
         with activity("kernel"):
             self._module.advance(count, paths, samples, substeps, lanes.paired, *addresses, stride, self._patience)
 
 
-def _aligned(count: int) -> Array:
+def aligned(count: int) -> Array:
     room = np.empty(count + 8)
     return room[-room.ctypes.data % 64 // 8 :][:count]

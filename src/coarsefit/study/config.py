@@ -118,6 +118,8 @@ class OwnSimulator(Section):
     """Files that it reads. A change to one reruns it."""
     resources: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], int | str] = {}
     """Snakemake's, for one seed."""
+    seeds_per_job: Count = 1
+    """Seeds that share a process, and a submission on a cluster."""
     coarse: dict[str, Any] | None = None
     """As in a system file: names and true values."""
 
@@ -201,3 +203,5 @@ class Config(Section):
     data: dict[Name, DataSet] = {}
     rules: Several[str] = []
     """Files of Snakemake rules of your own, such as those that make `data`."""
+    further: str | None = None
+    """A config with more entries, which only the target `everything` builds."""

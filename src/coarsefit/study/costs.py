@@ -13,15 +13,17 @@ ACTIVITIES = ("kernel", "preparing paths", "writing", "reading", "reducing", "st
 COLUMNS = ("stage", "jobs", "wall_seconds", "cpu_seconds", *ACTIVITIES, "other", "peak_memory_mb")
 
 
-def read_records(logs: Path, jobs: Iterable[str]) -> list[Record]:
+def read_records(logs: Iterable[str]) -> list[Record]:
     records = {}
-    for job in jobs:
+    for log in logs:
         # A log may have been deleted, or belong to a job that is still running.
         with suppress(OSError, IndexError, ValueError):
-            records[job] = json.loads((logs / f"{job}.log").read_text().splitlines()[-1])
+            records[log] = json.loads(Path(log).read_text().splitlines()[-1])
     # A seed that has since been fused leaves the log of its old simulation.
-    old = {job.replace("reduce/", "simulate/", 1) for job, record in records.items() if record["stage"] == "fused"}
-    return [record for job, record in records.items() if job not in old]
+    old = {
+        log.replace("logs/reduce/", "logs/simulate/") for log, record in records.items() if record["stage"] == "fused"
+    }
+    return [record for log, record in records.items() if log not in old]
 
 
 def commit() -> str:

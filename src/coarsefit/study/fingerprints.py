@@ -8,24 +8,28 @@ import grimp
 
 from coarsefit.study.source_code import without_wording
 
-_GRAPH = grimp.build_graph("coarsefit", exclude_type_checking_imports=True, cache_dir=None)
 _SOURCE = Path(__file__).parents[2]
 # These cannot change a result.
 _NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("clock", "errors", "files", "progress"))}
 # What a module reads besides Python.
 _RESOURCES = {"build.py": "kernel/*", "blocks.py": "*.h", "style.py": "*.mplstyle", "pages.py": "templates/*"}
 # These put no sentence into their outputs, and are dear to repeat. The C that they generate is a setting of theirs.
-_WORDLESS = ("compile", "simulate", "fused")
+_WORDLESS = ("simulate", "fused")
 
 
+@cache
+def _imports() -> grimp.ImportGraph:
+    return grimp.build_graph("coarsefit", exclude_type_checking_imports=True, cache_dir=None)
+
+
+@cache
 def stage_sources(stage: str) -> list[Path]:
-    """The stage's module, all that it imports from the library at any depth, and its rule's script."""
+    """The stage's module, and all that it imports from the library at any depth."""
     own = f"coarsefit.study.jobs.{stage}"
-    names = {own, *_GRAPH.find_upstream_modules(own)} - _NO_EFFECT
+    names = {own, *_imports().find_upstream_modules(own)} - _NO_EFFECT
     modules = [_SOURCE.joinpath(*name.split(".")).with_suffix(".py") for name in names]
     resources = [path for m in modules if m.name in _RESOURCES for path in m.parent.glob(_RESOURCES[m.name])]
-    script = _SOURCE.parent / "workflow" / "scripts" / f"{stage}.py"
-    return sorted(path for path in [*modules, *resources, script] if path.is_file())
+    return sorted(path for path in [*modules, *resources] if path.is_file())
 
 
 @cache

@@ -1,44 +1,49 @@
-"""A job's log. It ends in a line of JSON that says what the job cost and what it ran on."""
+"""What a job, or one seed of a batch, cost and ran on. Its log ends in this record, as a line of JSON."""
 
-import json
 import os
 import platform
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from coarsefit import clock
-from coarsefit.errors import exit_status, interrupt_on_signals, with_config_keys
 from coarsefit.study import pins
 
 _PACKAGES = ("numpy", "scipy", "h5py", "Cython", "pandas", "matplotlib")
+_charged = 0.0  # CPU seconds that earlier records of this process hold
 
 
-def logged(stage: str, work: Callable[..., None], *arguments: Any) -> None:
-    """Do the work and exit. An expected failure is one message, with no traceback."""
-    began, starting = time.perf_counter(), time.process_time()
-    interrupt_on_signals()
-    pinned = _is_pinned()
-    if status := exit_status(lambda: work(*arguments), with_config_keys):
-        sys.exit(status)
-    own, children = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    record = {
-        "stage": stage,
+@contextmanager
+def cost_record(stage: str) -> Iterator[dict[str, Any]]:
+    """The record is filled at the end. A process's first one takes in its start."""
+    global _charged
+    record: dict[str, Any] = {"stage": stage, "pinned": _is_pinned()}
+    began, starting = time.perf_counter(), _cpu_seconds() - _charged
+    clock.seconds.clear()
+    yield record
+    record |= {
         "wall": time.perf_counter() - began,
-        "cpu": time.process_time() + children.ru_utime + children.ru_stime,
+        "cpu": _cpu_seconds() - _charged,
         "activities": {"start-up": starting, **clock.seconds},
-        "memory_mb": own.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+        "memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
         "versions": {"python": platform.python_version()}
         | {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules},
         "processor": processor(),
-        "pinned": pinned,
     }
-    print("\n" + json.dumps(record))
+    _charged += record["cpu"]
 
 
+def _cpu_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+@cache
 def _is_pinned() -> bool | None:
     """The Snakefile names the folder of pins when conda is in use."""
     if not os.environ.get("COARSEFIT_PINS") or not pins.pins_apply():

@@ -1,10 +1,8 @@
 """A user's simulator in a study: its settings, and the files that decide when it runs again."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,12 +11,12 @@ from coarsefit.errors import InputError, suggestion
 from coarsefit.files import existing
 from coarsefit.simulation.own.simulator import NEEDED, OFFERED, PLACEHOLDER, Simulator, own_simulator
 from coarsefit.simulation.starts import are_stationary
+from coarsefit.study.checksums import content
 from coarsefit.study.config import Experiment, OwnSimulator
 from coarsefit.study.source_code import keywords, user_code
 
 SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".rb", ".lua", ".tcl", ".js")
-_LITTER = ("__pycache__", ".git", ".snakemake_timestamp")
-_FOR_THE_WORKFLOW = {"threads", "conda", "inputs", "resources", "coarse"}
+_FOR_THE_WORKFLOW = {"threads", "conda", "inputs", "resources", "seeds_per_job", "coarse"}
 
 
 def stated_parameters(simulator: OwnSimulator) -> tuple[dict[str, Any], bool]:
@@ -49,7 +47,7 @@ def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: 
 
 def code(simulator: OwnSimulator, parameters: Mapping[str, Any]) -> dict[str, str]:
     """A digest of each file of its code that is not among its `inputs`, which a rule may have yet to make."""
-    declared, found = set(map(os.path.normpath, simulator.inputs)), dict[str, str]()
+    declared, found = input_files(simulator), dict[str, str]()
     if simulator.function:
         file, _, name = simulator.function.rpartition(":")
         if os.path.exists(file) or os.path.normpath(file) not in declared:
@@ -68,15 +66,5 @@ def _programs(command: list[str], parameters: Mapping[str, Any]) -> Iterator[str
         yield from (word.replace(".", os.sep) + end for end in (".py", "/__main__.py") if before == "-m")
 
 
-def content(path: str) -> str:
-    """Of a file or folder. Snakemake sees only a newer file, and one moved into place may be older."""
-    if os.path.isdir(path):
-        inside = [(name, content(os.path.join(path, name))) for name in sorted(os.listdir(path)) if name not in _LITTER]
-        return hashlib.sha256(repr(inside).encode()).hexdigest()[:16]
-    return _digest(path, (status := os.stat(path)).st_size, status.st_ctime_ns) if os.path.isfile(path) else ""
-
-
-@cache
-def _digest(file: str, size: int, changed: int) -> str:
-    with open(file, "rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+def input_files(simulator: OwnSimulator) -> list[str]:
+    return list(map(os.path.normpath, simulator.inputs))

@@ -65,6 +65,11 @@ def warning_codes(found: "Estimate") -> str:
     return " ".join(dict.fromkeys(warning.code for warning in found.warnings))
 
 
+def print_warning(where: str, code: str, message: str) -> None:
+    """Snakemake's console repeats the lines of a log that begin so."""
+    print(f"warning: {where}: [{code}] {' '.join(message.split())}")
+
+
 def curve_rows(found: "Estimate", low: float, high: float) -> list[Row]:
     """Of a fit in one variable. The free energy is zero at its lowest point in this range."""
     # Not at the top, where every start of Snakemake would wait for SciPy.

@@ -21,6 +21,8 @@ FIT_SECONDS, FILE_SECONDS = 0.3, 0.05
 BASE_MB = 400
 # The driver, NVRTC, and two blocks of paths.
 GPU_MEGABYTES = 1800
+# For each line of the generated step.
+NVRTC_SECONDS = 0.005
 USUAL_TIMES = 35
 SCRATCH_MEGABYTES = 9000
 OWN_MINUTES, OWN_MEGABYTES = 60, 2000
@@ -78,6 +80,18 @@ def reducing(run: Run) -> Need:
     each = SPLINE_NS if _spline_entries(run) else REDUCE_NS * (1 + len(run.parameters))
     seconds = 1e-9 * each * math.prod(_shape(run))
     return Need(seconds, _chunk_megabytes(run) + 3 * _moments_megabytes(run))
+
+
+def of_seed(run: Run, stage: str, on_gpu: bool) -> Need:
+    if stage == "reduce":
+        return reducing(run)
+    need = simulating(run) + Need(0, GPU_MEGABYTES * on_gpu)
+    return need + reducing(run) if stage == "fused" else need
+
+
+def compiling_for_gpu(run: Run) -> float:
+    """Seconds, in the one job that does it."""
+    return NVRTC_SECONDS * len(generate(run.system, run.scheme).lines)
 
 
 def estimating(runs: list[Run]) -> Need:

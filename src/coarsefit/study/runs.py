@@ -46,7 +46,8 @@ _PAPER_NAMES = {"h": "dt", "N": "paths"}
 class Run:
     """The three mappings are what the stages are told. A stage reruns when its own changes."""
 
-    point: str  # a folder's name
+    point: str  # as a file's name
+    folder: str  # of its seeds: the point's, unless it has taken over those of an earlier sweep
     sweep: dict[str, str]
     seeds: int
     system: System  # for a user's simulator, only its names and coarse model
@@ -183,6 +184,7 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
         require_theory(system, basis)
     return Run(
         point=_folder(sweep),
+        folder=_folder(sweep),
         sweep=sweep,
         seeds=max(experiment.seeds // 10, 1) if quick else experiment.seeds,
         system=system,

@@ -6,10 +6,12 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from coarsefit.errors import InputError, suggestion
+from coarsefit.study.checksums import content, version
 
 _PROSE = re.compile(r"[A-Za-z]{2,} [A-Za-z]{2,}")
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -22,6 +24,19 @@ def without_wording(source: bytes) -> str:
     return _digest(ast.parse(source), prose=False)
 
 
+def module_digest(path: str) -> str:
+    """Empty where there is no file."""
+    return _module_digest(path, version(path)) if os.path.isfile(path) else ""
+
+
+@cache
+def _module_digest(path: str, version: tuple[int, ...]) -> str:
+    try:
+        return _digest(ast.parse(Path(path).read_bytes()), prose=True)
+    except (SyntaxError, ValueError):
+        return content(path)
+
+
 def user_code(file: Path, function: str | None = None) -> dict[str, str]:
     """By file, with the modules that it imports from its own folder. For a `function`, only what that can reach."""
     found, whole, waiting = dict[str, str](), set[str](), [file]
@@ -32,7 +47,7 @@ def user_code(file: Path, function: str | None = None) -> dict[str, str]:
             tree = ast.parse(path.read_bytes())
         except (SyntaxError, ValueError):
             # Its own Python may be newer than ours, and will report a real mistake.
-            found[key] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+            found[key] = content(str(path))
             continue
         # A module that imports the function's file may use any of it.
         if function and path is file:

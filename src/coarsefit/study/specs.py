@@ -1,8 +1,6 @@
-"""What each job is told. Snakemake reruns a job when this changes, so each gets only its own part."""
+"""What each job is told. A job is due when this changes, so each gets only its own part."""
 
-import hashlib
 import json
-import os
 import re
 import shlex
 from collections.abc import Iterator
@@ -17,6 +15,7 @@ from coarsefit.simulation.codegen import generate
 from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.study import own
 from coarsefit.study.fingerprints import fingerprint
+from coarsefit.study.origin import digest_of
 from coarsefit.study.runs import Run, sweep_label
 from coarsefit.study.selections import experiments_in
 from coarsefit.study.study import Study
@@ -31,40 +30,33 @@ def equations(run: Run) -> Spec:
 
 
 def simulator_name(run: Run) -> str:
-    digest = hashlib.sha256(json.dumps(equations(run)).encode()).hexdigest()[:8]
+    """Other code gives another name, so a compiled simulator is never out of date."""
+    digest = digest_of(equations(run), fingerprint("simulate"), _generated(run))[:8]
     return f"{re.sub('[^A-Za-z0-9_]', '_', run.system.name)[:40]}-{run.scheme}-{digest}"
 
 
-def simulator_code(study: Study, name: str, run: Run, stage: str) -> list[str]:
-    """For a user's simulator only its own files count, since it may have taken weeks."""
+def seed_digests(study: Study, name: str, run: Run) -> tuple[str, str]:
+    """Of the trajectories, and of the moments. A user's simulator may have taken weeks, so our code is not in its."""
     if run.own:
-        simulator, ours = study.own[name], [] if stage == "simulate" else [fingerprint(stage)]
-        return [*own.code(simulator, run.own.parameters).values(), *map(own.content, simulator.inputs), *ours]
-    return compiled_code(run, stage)
+        code = [*own.code(study.own[name], run.own.parameters).values(), *own.input_files(study.own[name])]
+    else:
+        code = [fingerprint("simulate"), _generated(run)]
+    simulated = digest_of(run.simulation, code)
+    return simulated, digest_of(simulated, run.reduction, fingerprint("fused"))
 
 
-def compiled_code(run: Run, stage: str) -> list[str]:
-    return [fingerprint(stage), _generated(json.dumps(equations(run)), run.scheme)]
+def _generated(run: Run) -> str:
+    return _digest_of_source(json.dumps(equations(run)), run.scheme)
 
 
 @cache
-def _generated(definition: str, scheme: str) -> str:
-    return hashlib.sha256(generate(System(json.loads(definition)), scheme).text.encode()).hexdigest()[:16]
+def _digest_of_source(definition: str, scheme: str) -> str:
+    return digest_of(generate(System(json.loads(definition)), scheme).text)
 
 
-def simulating(run: Run) -> str:
-    return json.dumps(run.simulation)
-
-
-def reducing(run: Run) -> str:
-    """It names the simulation too, since the trajectory file that would show a change is gone."""
-    return json.dumps(run.simulation | {"reduction": run.reduction})
-
-
-def calling(run: Run) -> str:
+def calling(run: Run) -> Spec:
     """What of a user's simulator has no effect on its paths."""
-    keys = ("timeout", "reproducible", "threads_per_call")
-    return json.dumps({key: getattr(run.own, key) for key in keys})
+    return {key: getattr(run.own, key) for key in ("timeout", "reproducible", "threads_per_call")}
 
 
 def estimating(study: Study, name: str) -> Spec:
@@ -143,6 +135,15 @@ def dumped(entries: dict[str, Any]) -> Spec:
     return {name: entry.model_dump() for name, entry in entries.items()}
 
 
+def claims(study: Study) -> Spec:
+    """Each check lists those of its experiments that only `everything` builds."""
+    entries = dumped(study.claims)
+    for check in (check for claim in entries.values() for check in claim["checks"]):
+        names = [*check["experiment"], *(check["against"] or {}).get("experiment", [])]
+        check["lacking"] = [name for name in names if not study.has(name)]
+    return entries
+
+
 def panels(study: Study, name: str) -> list[Spec]:
     """Without their wording."""
     return [panel.model_dump(exclude={"title", "log", "x_label", "y_label"}) for panel in study.figures[name].panels]
@@ -158,12 +159,9 @@ def caption(*sentences: str) -> str:
 
 
 def data(study: Study, name: str) -> Spec:
-    """Snakemake sees only a newer file, and a file moved into place may be older."""
-    files = study.data[name].files
-    stamps = [(os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files if os.path.exists(file)]
     options = study.data[name].model_dump(exclude={"files", "curves", "label"})
     options["by_track"] = options["by_track"] is not None
-    return {"files": files, "stamps": stamps, "options": options}
+    return {"files": study.data[name].files, "options": options}
 
 
 def data_name(study: Study, name: str) -> str:
@@ -201,11 +199,9 @@ def report(study: Study) -> Spec:
 
 
 def job_names(study: Study) -> Iterator[str]:
-    """Those behind the report, as their logs are named."""
+    """Those behind the report other than the seeds, as their logs are named."""
     runs = [(name, run) for name, points in study.runs.items() for run in points.values()]
     yield from dict.fromkeys(f"compile/{simulator_name(run)}" for _, run in runs if not run.own)
-    for stage in ("simulate", "reduce"):
-        yield from (f"{stage}/{name}/{run.point}/seed-{seed + 1}" for name, run in runs for seed in range(run.seeds))
     yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in study.experiments)
     yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in study.data)
     yield from (f"run_page/{name}/{run.point}" for name, run in runs if run.has_page)

@@ -1,5 +1,6 @@
 """A config as a checked study: its runs, figures and claims, and the files that they make."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from itertools import product
@@ -15,6 +16,7 @@ from coarsefit.model.states import passages
 from coarsefit.model.yaml_text import read_yaml
 from coarsefit.study.config import Config, DataSet, Experiment
 from coarsefit.study.exhibits import Figure, Panel
+from coarsefit.study.further import SECTIONS, with_further
 from coarsefit.study.runs import Run, runs_of, sweep_label
 from coarsefit.study.sections import validated
 from coarsefit.study.selections import Exhibit, check_exhibit, experiments_in, require
@@ -23,9 +25,11 @@ OUR_TABLES = ("estimates", "repeats", "orders", "claims", "table1", "macros")
 
 
 class Study:
-    def __init__(self, given: Mapping[str, Any], files: Iterable[Any] = ()) -> None:
+    def __init__(self, given: Mapping[str, Any], files: Iterable[Any] = (), home: Path = Path()) -> None:
+        """`home` is the project's folder, where its own `further` file is."""
         for file in files:
             read_yaml(Path(file))  # Snakemake's own reader lets a duplicate key pass
+        given, self._further = with_further(given, home)
         self.config = config = validated(Config, given)
         if not config.experiments and not config.data:
             raise InputError("config: there are no `experiments` and no `data`")
@@ -56,13 +60,44 @@ class Study:
             self.figures[name] = _usual_figure(name, self.experiments[name], next(iter(self.runs[name].values())))
         self.variations = [name for name, entry in self.experiments.items() if entry.variation and not entry.sweep]
 
+    def without_further(self) -> "Study":
+        """What the default target builds. Its claims all stay, though some may lack their experiments."""
+        if self.config.only or not self._further:
+            return self
+        brief = copy.copy(self)
+
+        def kept(key: str, entries: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: entry for name, entry in entries.items() if name not in self._further.get(key, ())}
+
+        brief.experiments, brief.runs = kept("experiments", self.experiments), kept("experiments", self.runs)
+        brief.data, brief.claims = kept("data", self.data), kept("claims", self.claims)
+        for key in ("figures", "tables", "macros"):
+            exhibits = kept(key, getattr(self, key)).items()
+            setattr(brief, key, {name: item for name, item in exhibits if all(map(brief.has, experiments_in(item)))})
+        brief.curves = _tables_of_fits(brief.data)
+        brief.variations = list(filter(brief.has, self.variations))
+        sections = {key: kept(key, getattr(self.config, key)) for key in SECTIONS}
+        lists = {key: [] for key in ("headline", "limits") if key in self._further}
+        brief.config = self.config.model_copy(update=sections | lists)
+        return brief
+
+    def has(self, name: str) -> bool:
+        return name in self.runs or name in self.data
+
+    def device(self, name: str) -> str:
+        return "cpu" if name in self.own else self.experiments[name].device or self.config.device
+
+    def is_fused(self, name: str, cluster: bool) -> bool:
+        """On a cluster or a GPU, a file that is only read back and deleted would take longer than all the rest."""
+        return cluster or self.device(name) == "cuda" or self.config.fused or self.experiments[name].fused
+
     def _usable(self, items: Mapping[str, Exhibit], key: str) -> dict[str, Exhibit]:
         """Those whose experiments are all being run, with their names checked."""
         found = {}
         for name, item in items.items():
             require(experiments_in(item), [*self.config.experiments, *self.config.data], f"{key}.{name}")
             require(getattr(item, "figures", ()), self.config.figures, f"{key}.{name}")
-            if set(experiments_in(item)) <= {*self.runs, *self.data}:
+            if all(map(self.has, experiments_in(item))):
                 check_exhibit(item, self.runs, f"{key}.{name}")
                 found[name] = item
         return found

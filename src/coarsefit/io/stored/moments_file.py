@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -50,9 +51,9 @@ def load_moments(path: Path) -> Moments:
     return replace(moments, seeds=dict.fromkeys(moments.seeds, str(path)))
 
 
-def save_sums(sums: Array, path: PathLike) -> None:
+def save_sums(sums: Array, experiment: dict[str, Any], path: PathLike) -> None:
     """What takes the place of moments in the classical experiments."""
-    _save({"kind": "sums"}, {"sums": sums}, path)
+    _save({"kind": "sums", "experiment": json.dumps(experiment)}, {"sums": sums}, path)
 
 
 def load_sums(path: Path) -> Array:

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +23,20 @@ JSON_ATTRS = ("definition", "variables", "simulator", "starts")
 _HEADER_ROOM = 1_000_000
 
 
-def write_trajectories(ensemble: Paths, path: PathLike) -> None:
-    with writing(ensemble.shape, ensemble.t, ensemble.attrs, path) as write_chunk:
+def write_trajectories(ensemble: Paths, path: PathLike, reserve: bool = False) -> None:
+    with writing(ensemble.shape, ensemble.t, ensemble.attrs, path, reserve) as write_chunk:
         for _ in map_chunks(ensemble, write_chunk, "simulating"):
             pass
 
 
 @contextmanager
 def writing(
-    shape: tuple[int, ...], t: Array, attrs: dict[str, Any], path: PathLike
+    shape: tuple[int, ...], t: Array, attrs: dict[str, Any], path: PathLike, reserve: bool = False
 ) -> Iterator[Callable[[int, Array], None]]:
-    """Yield a function that stores paths [path, time, variable], given the number of the first."""
+    """Yield a function that stores paths [path, time, variable], given the number of the first.
+
+    To `reserve` the whole file first halves the cost of writing on a local disk, but can be slow on a network's.
+    """
     path_bytes = 8 * shape[2] * shape[3]
     needed = path_bytes * shape[0] * shape[1] + t.nbytes
     with atomic(path) as partial:
@@ -47,6 +50,9 @@ def writing(
         # HDF5 has laid out x as one run of bytes. Writing there directly lets threads work side by
         # side, and turns a full disk into a plain OSError.
         with partial.open("r+b", buffering=0) as file:
+            if reserve and hasattr(os, "posix_fallocate"):
+                with suppress(OSError):  # the writes report a full disk
+                    os.posix_fallocate(file.fileno(), offset, needed - t.nbytes)
 
             def write_chunk(first: int, chunk: Array) -> None:
                 with activity("writing"):

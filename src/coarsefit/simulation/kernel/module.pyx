@@ -1,10 +1,10 @@
 # cython: language_level=3, binding=False, auto_pickle=False
-"""One system's simulator. Private: stepper.py owns the arrays and checks their shapes.
+"""One system's simulator. Private: stepper.py and integrator.py own the arrays and check their shapes.
 
 Arrays arrive as addresses, because typed memoryviews would triple the time to compile a system.
 """
 
-from libc.stdint cimport int32_t, uint64_t, uintptr_t
+from libc.stdint cimport int32_t, int64_t, uint64_t, uintptr_t
 
 cdef extern from "system.h" nogil:
     enum: TILE, WORKSPACE_BYTES
@@ -28,6 +28,21 @@ cdef extern from "system.h" nogil:
     void advance_chunk(const chunk *b) except *
     void chunk_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
 
+cdef extern from "integrals.h" nogil:
+    enum: STRETCH
+    ctypedef struct integration:
+        Py_ssize_t paths, lanes, stride, variables, monomials, times
+        const double *x
+        const double *centre
+        const int64_t *factors
+        const int64_t *edges
+        double step, first_weight
+        void *room
+        double *at_edges
+        double *integrals
+    void integrate_paths(const integration *job)
+
+stretch = STRETCH
 tile = TILE
 workspace_bytes = WORKSPACE_BYTES
 # Set by whoever loads the module. An exception from it ends `advance`.
@@ -57,3 +72,17 @@ def advance(
 def normals(uintptr_t generators, Py_ssize_t lanes, uintptr_t out, int pairs):
     with nogil:
         chunk_normals(<uint64_t *>generators, lanes, <double *>out, pairs)
+
+
+def integrate(
+    Py_ssize_t paths, Py_ssize_t lanes, Py_ssize_t stride, Py_ssize_t variables, Py_ssize_t monomials, Py_ssize_t times,
+    uintptr_t x, uintptr_t centre, uintptr_t factors, uintptr_t edges, double step, double first_weight, uintptr_t room,
+    uintptr_t at_edges, uintptr_t integrals,
+):
+    cdef integration job = integration(
+        paths, lanes, stride, variables, monomials, times, <const double *>x, <const double *>centre,
+        <const int64_t *>factors, <const int64_t *>edges, step, first_weight, <void *>room, <double *>at_edges,
+        <double *>integrals,
+    )
+    with nogil:
+        integrate_paths(&job)

@@ -1,5 +1,6 @@
 """A verdict on each claim."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,15 @@ COLUMNS = ("id", "claim", "paper", "measured", "verdict", "criterion", "note", "
 
 
 def judge_claims(experiments: list[str], claims: dict[str, Any], sigmas: float, table: str) -> None:
-    frame = read_estimates(experiments)
+    frame = read_estimates(experiments) if experiments else pd.DataFrame()
     write_csv(table, COLUMNS, [judge(frame, name, claim, sigmas) for name, claim in claims.items()])
+
+
+def _lacking(check: dict[str, Any]) -> list[Finding]:
+    texts = (
+        f"needs the extra paths of {name}, which the target everything builds" for name in check.get("lacking", ())
+    )
+    return [Finding("", text, math.nan, math.nan, None, None, text) for text in texts]
 
 
 def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) -> dict[str, Any]:
@@ -24,7 +32,7 @@ def judge(frame: pd.DataFrame, name: str, claim: dict[str, Any], sigmas: float) 
     worst: list[Finding] = []
     stated: list[Finding] = []
     for check in claim["checks"]:
-        found = findings(frame, check, f"claims.{name}")
+        found = _lacking(check) or findings(frame, check, f"claims.{name}")
         for parameter in dict.fromkeys(finding.parameter for finding in found):
             worst.append(max((finding for finding in found if finding.parameter == parameter), key=badness))
         stated += [] if check["ours"] else [max(found, key=badness)]

@@ -9,8 +9,8 @@ from coarsefit.simulation.build import build, buildable_instruction_sets, instru
 from coarsefit.simulation.codegen import generate
 
 
-def compile_kernels(equations: dict[str, Any], scheme: str, for_any_cpu: bool, folder: str) -> None:
+def compile_kernels(equations: dict[str, Any], scheme: str, for_any_cpu: bool, kernels: str) -> None:
     source = generate(System(equations), scheme).text
     for isa in buildable_instruction_sets() if for_any_cpu else [instruction_set()]:
         module = build(source, isa)
-        write(Path(folder, module.name), module.read_bytes())
+        write(Path(kernels, module.name), module.read_bytes())

@@ -7,6 +7,6 @@ from coarsefit.report.answers import curves_csv
 from coarsefit.report.frames import write_tracks
 
 
-def write_curves(fit: str, key: str, table: str) -> None:
+def write_curves(fit: str, key: str, curves: str) -> None:
     found = load_fit(fit, Estimate.from_dict)
-    write_tracks(found, table) if key == "by_track" else write(table, curves_csv(found))
+    write_tracks(found, curves) if key == "by_track" else write(curves, curves_csv(found))

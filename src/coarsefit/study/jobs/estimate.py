@@ -1,6 +1,7 @@
 """Estimate from an experiment's reduced seeds. Nothing here knows a true value or the fast variables."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice, product
 from pathlib import Path
@@ -22,7 +23,7 @@ from coarsefit.io.stored.moments_file import load_moments, load_sums
 from coarsefit.model.basis.basis import Basis, in_spline
 from coarsefit.model.basis.features import Features
 from coarsefit.study.extrapolation import limit_rows
-from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, warning_codes
+from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, print_warning, warning_codes
 
 
 def estimate_experiment(moments: list[str], name: str, runs: dict[str, Row], estimates: str, curves: str) -> None:
@@ -41,8 +42,24 @@ def estimate_experiment(moments: list[str], name: str, runs: dict[str, Row], est
                 rows.append({"point": point, "parameter": names[term], **row})
     if places := {point: spec["towards"] for point, spec in runs.items() if "towards" in spec}:
         rows += list(limit_rows(rows, places))
+    _print_warnings(name, runs, rows)
     write(estimates, json.dumps(rows))
     write_csv(curves, CURVE_COLUMNS, points)
+
+
+def _print_warnings(name: str, runs: dict[str, Row], rows: list[Row]) -> None:
+    """A line for each code, with the first of its messages. The messages are taken out of the rows."""
+    places: dict[str, dict[str, None]] = defaultdict(dict)
+    messages: dict[str, str] = {}
+    for row in rows:
+        messages = row.pop("messages", {}) | messages
+        sweep = runs[row["point"]]["sweep"] if row["point"] in runs else row["point"]
+        place = row["estimator"] + f" at {sweep}" * bool(sweep) + " in some repeats" * ("repeat" in row)
+        for code in row.get("warnings", "").split():
+            places[code][place] = None
+    for code, (first, *others) in places.items():
+        where = f"{name}, {first}" + f" and {len(others)} more" * bool(others)
+        print_warning(where, code, messages.get(code, f"See the column `warnings` in experiments/{name}.csv."))
 
 
 def _keys(basis: Basis) -> list[tuple[Any, str]]:
@@ -94,6 +111,7 @@ def _estimates(moments: Moments, basis: Basis, spec: Row, t: float | None, every
         for rung in rungs:
             codes = warning_codes(found) if rung is chosen else ""
             facts |= {"t": rung.t, "gap": rung.gap, "final": rung is chosen, "warnings": codes}
+            facts["messages"] = dict(found.warnings) if rung is chosen else {}
             yield from (row | facts for row in _coefficients(found, basis, rung))
         yield from (row | facts for row in derived(found, spec["probes"], spec["passages"]))
         if spec["curves"]:

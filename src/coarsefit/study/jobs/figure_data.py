@@ -33,7 +33,7 @@ def find_points(
     name: str,
     panels: list[dict[str, Any]],
     labels: dict[str, str],
-    table: str,
+    points: str,
 ) -> None:
     frame, rows = read_estimates(experiments), []
     for number, panel in enumerate(panels):
@@ -44,7 +44,7 @@ def find_points(
             chosen = select(frame, panel, place)
             found = _rows(_points(chosen.assign(experiment=chosen["experiment"].map(labels)), panel), panel)
         rows += [row | {"panel": number} | ({} if panel["show_truth"] else {"truth": np.nan}) for row in found]
-    write_csv(table, [*COLUMNS, *["variable"] * bool(curves)], rows)
+    write_csv(points, [*COLUMNS, *["variable"] * bool(curves)], rows)
 
 
 def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:

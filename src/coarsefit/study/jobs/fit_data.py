@@ -16,7 +16,16 @@ from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.naming import function_name, shown_names
 from coarsefit.model.states import passage_name
-from coarsefit.study.readout import CURVE_COLUMNS, Row, curve_rows, derived, numbers, probes, warning_codes
+from coarsefit.study.readout import (
+    CURVE_COLUMNS,
+    Row,
+    curve_rows,
+    derived,
+    numbers,
+    print_warning,
+    probes,
+    warning_codes,
+)
 from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 # Curves leave out this share of the samples at each end, where their bands would flatten all the rest.
@@ -27,6 +36,8 @@ def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str)
     problem = pose(data["files"], Options(**data["options"]))
     found = estimate(*problem)
     save_fit(found.to_dict(), fit)
+    for warning in found.warnings:
+        print_warning(name, *warning)
     facts = {"system": "data", "experiment": name, "estimator": found.method}
     window = {key: found.settings.get(key) for key in ("t", "gap")}
     shared = facts | window | {"final": True, "paths": found.data["tracks"], "warnings": warning_codes(found)}

@@ -8,7 +8,7 @@ from coarsefit.report.style import rendered
 from coarsefit.study.rows import read_csv
 
 
-def plot(points: str, layout: dict[str, Any], pictures: list[str]) -> None:
+def plot(points: str, layout: dict[str, Any], png: str, pdf: str) -> None:
     figure = study_figure(read_csv(points), **layout)
-    for path in pictures:
-        write(path, rendered(figure, path.rpartition(".")[2]))
+    write(png, rendered(figure, "png"))
+    write(pdf, rendered(figure, "pdf"))

@@ -19,9 +19,10 @@ from coarsefit.study.rows import read_csv
 Row = dict[str, Any]
 
 
-def write_report(spec: Row, records: list[Row], commit: str, page: str, timings: str, contents: str) -> None:
+def write_report(spec: Row, logs: list[str], page: str, timings: str, contents: str) -> None:
     """It reads the files that `spec` lists as published."""
     results = Path(page).parents[1]
+    records = costs.read_records(logs)
     write(contents, "".join(f"{name}\n" for name in spec["published"]))
     write_csv(timings, costs.COLUMNS, costs.by_stage(records))
     write_html(
@@ -35,7 +36,7 @@ def write_report(spec: Row, records: list[Row], commit: str, page: str, timings:
         tables={name: _cells(results / "tables" / f"{name}.md") for name in spec["tables"]},
         sections=_sections(spec, results),
         fits={path: summary.sections(load_fit(results / f"{path}.json", Estimate.from_dict)) for path in spec["pages"]},
-        provenance=_provenance(records, commit),
+        provenance=_provenance(records, costs.commit()),
         timings=read_csv(timings),
         config=yaml.safe_dump(spec["config"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
     )

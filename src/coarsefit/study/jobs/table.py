@@ -20,7 +20,7 @@ TRUTH = "truth"
 
 
 def write_table(
-    experiments: list[str], name: str, spec: Row, labels: dict[str, str], as_csv: str, markdown: str, tex: str
+    experiments: list[str], name: str, spec: Row, labels: dict[str, str], csv: str, markdown: str, tex: str
 ) -> None:
     frame, across = answers(read_estimates(experiments), spec, f"tables.{name}"), spec["columns"]
     keys = ["experiment", *swept_keys(frame), "parameter", "estimator", "m", "paths", "t"]
@@ -38,7 +38,7 @@ def write_table(
     for row in frame.to_dict("records"):
         row["rounded"] = rounded(row["value"], row["stderr"], spec["digits"]) if np.isfinite(row["value"]) else None
         rows.setdefault(tuple(row[key] for key in down), {})[row[across]] = row
-    write_csv(as_csv, _csv_head(down, heads), (_csv_row(key, cells, down) for key, cells in rows.items()))
+    write_csv(csv, _csv_head(down, heads), (_csv_row(key, cells, down) for key, cells in rows.items()))
     codes = ", ".join(codes_in(frame["warnings"]))
     notes = [f"The fit warned of {codes}."] * bool(codes)
 

@@ -12,7 +12,7 @@ from coarsefit.theory.homogenised import homogenised_at
 from coarsefit.theory.truth import true_formulas, true_function, true_values
 
 
-def find_truths(runs: dict[str, Any], out: str) -> None:
+def find_truths(runs: dict[str, Any], truths: str) -> None:
     """By each point's label."""
     found = {}
     for run in runs.values():
@@ -20,7 +20,7 @@ def find_truths(runs: dict[str, Any], out: str) -> None:
         probed = {name: true_function(system, tuple(component), x) for name, (component, x) in run["probes"].items()}
         computed = _by_theory(json.dumps(run["theory"])) if "theory" in run else {}
         found[run["sweep"]] = {"values": computed | true_values(system) | probed, "formulas": true_formulas(system)}
-    write(out, json.dumps(found))
+    write(truths, json.dumps(found))
 
 
 @cache

@@ -8,7 +8,7 @@ from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv
 
 
-def write_variation(experiments: list[str], labels: dict[str, str], as_csv: str, markdown: str, tex: str) -> None:
+def write_variation(experiments: list[str], labels: dict[str, str], csv: str, markdown: str, tex: str) -> None:
     table: dict[tuple[str, str], dict[str, object]] = {}
     parameters: dict[str, None] = {}
     for row in (row for path in experiments for row in read_csv(path)):
@@ -17,7 +17,7 @@ def write_variation(experiments: list[str], labels: dict[str, str], as_csv: str,
         entry[row["parameter"]] = float(row["value"]) if row["value"] else None
         entry[f"{row['parameter']}_stderr"] = float(row["stderr"]) if row["stderr"] else None
         parameters[row["parameter"]] = None
-    write_csv(as_csv, ["setting", "N", *parameters, *(f"{name}_stderr" for name in parameters)], table.values())
+    write_csv(csv, ["setting", "N", *parameters, *(f"{name}_stderr" for name in parameters)], table.values())
     body = [
         [*key, *("" if entry.get(name) is None else f"{entry[name]:.6f}" for name in parameters)]
         for key, entry in table.items()

@@ -1,0 +1,138 @@
+"""Which jobs are due, by their results' digests, and how Snakemake is brought to agree.
+
+Snakemake goes by dates, and by a record that a crash or a copy loses. So every job has one more input, a file that is
+written anew for each run. A job that is not due takes it as `ancient`, and its results are kept no older than its
+inputs. To a job that is due, it is an input that has changed.
+"""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coarsefit.study.checksums import content
+from coarsefit.study.fingerprints import stage_sources
+from coarsefit.study.orders.batches import Batch, Seeds
+from coarsefit.study.orders.request import Request
+from coarsefit.study.orders.steps import Step, all_steps
+from coarsefit.study.origin import read_receipt
+from coarsefit.study.study import Study
+
+Job = Step | Batch
+# A kernel's folder is named by its digest, and the reference is asked for by name alone.
+_WITHOUT_RECEIPT = ("compile", "reference")
+# Some file systems keep dates no finer than this.
+_TICK_NS = 2 * 10**9
+
+
+class Declared(NamedTuple):
+    """A job's files, as its rule has them."""
+
+    outputs: dict[str, str]
+    log: str
+
+
+class Planner:
+    def __init__(
+        self,
+        study: Study,
+        shown: Study,
+        request: Request,
+        declared: Callable[[str, dict[str, str]], Declared],
+        trigger: Path,
+    ) -> None:
+        self._request, self._trigger = request, trigger
+        self.seeds = {name: Seeds(study, name, request) for name in study.experiments}
+        batches = [batch for seeds in self.seeds.values() for batch in seeds.batches]
+        jobs: list[Job] = [*batches, *all_steps(study, shown, self.seeds, request)]
+        self._declared = {job: declared(job.rule, job.wildcards) for job in jobs}
+        self._by_log = {files.log: job for job, files in self._declared.items()}
+        self._makers = {path: job for job, files in self._declared.items() for path in files.outputs.values()}
+        self._is_current = cache(self._step_is_current)
+        self._are_wanted = cache(self._seeds_are_wanted)
+        self._due: dict[Job, bool] = {}
+
+    def order(self, log: str) -> dict[str, Any]:
+        """All that the job with this log is told. Nothing that is edited afterwards can change it."""
+        job = self._by_log[log]
+        order = job.order() if isinstance(job, Batch) else self._order_of_step(job)
+        order["sources"] = {str(path): content(str(path)) for path in order["sources"]}
+        return order | {"inputs": self._inputs(job), "due": self._settle(job)}
+
+    @property
+    def batches_due(self) -> int:
+        """Of those that have been asked about."""
+        return sum(due for job, due in self._due.items() if isinstance(job, Batch))
+
+    def _order_of_step(self, step: Step) -> dict[str, Any]:
+        outputs = self._declared[step].outputs
+        moments = {"moments": list(step.seeds)} if step.seeds else {}
+        return {
+            "stage": step.rule,
+            "function": step.function,
+            "arguments": step.settings | step.unhashed | step.results | moments | outputs,
+            "reads": step.reads,
+            "moments": step.seeds,
+            "digest": step.digest,
+            "outputs": list(outputs.values()),
+            "receipt": None if step.rule in _WITHOUT_RECEIPT else self._receipt(step),
+            "sources": stage_sources(step.rule),
+        }
+
+    def _receipt(self, step: Step) -> str:
+        return self._beside_log(step, "receipts", ".json")
+
+    def _beside_log(self, job: Job, folder: str, suffix: str) -> str:
+        name = self._declared[job].log.removeprefix(f"{self._request.results}/logs/").removesuffix(".log")
+        return f"{self._request.results}/{folder}/{name}{suffix}"
+
+    def _inputs(self, job: Job) -> list[str]:
+        if isinstance(job, Batch):
+            return job.inputs
+        markers = (self.seeds[job.wildcards["experiment"]].markers[file] for file in job.seeds)
+        return list(dict.fromkeys([*job.reads, *markers]))
+
+    def _step_is_current(self, step: Step) -> bool:
+        if any(map(self._request.is_forced, [step.rule, *self._declared[step].outputs.values()])):
+            return False
+        origin = read_receipt(self._receipt(step))
+        return bool(origin and origin.holds(step.digest))
+
+    def _seeds_are_wanted(self, name: str) -> bool:
+        """Seeds may be deleted to save space, and are not made again while their estimates stand."""
+        steps = (job for job in self._declared if isinstance(job, Step) and job.seeds)
+        readers = [step for step in steps if step.wildcards["experiment"] == name]
+        return self.seeds[name].are_asked_for or not all(map(self._is_current, readers))
+
+    def _settle(self, job: Job) -> bool:
+        """Whether the job is due. The dates of its files, and of all before it, then say the same."""
+        if job not in self._due:
+            inputs = self._inputs(job)
+            for maker in filter(None, map(self._makers.get, inputs)):
+                self._settle(maker)
+            if isinstance(job, Batch):
+                self._due[job] = self._are_wanted(job.experiment.name) and bool(job.unfinished())
+                if not self._due[job] and not os.path.exists(job.marker):
+                    Path(job.marker).parent.mkdir(parents=True, exist_ok=True)
+                    Path(job.marker).touch()
+            else:
+                self._due[job] = job.rule not in _WITHOUT_RECEIPT and not self._is_current(job)
+            self._set_dates(job, inputs)
+        return self._due[job]
+
+    def _set_dates(self, job: Job, inputs: list[str]) -> None:
+        files = self._declared[job]
+        newest_input = max((_date(path) for path in inputs if os.path.exists(path)), default=0)
+        planned = _date(str(self._trigger))
+        for path in filter(os.path.isfile, [*files.outputs.values(), self._beside_log(job, "benchmarks", ".tsv")]):
+            if self._due[job] and _date(path) >= planned:
+                os.utime(path, ns=(planned - _TICK_NS,) * 2)
+            elif not self._due[job] and _date(path) < newest_input:
+                os.utime(path, ns=(newest_input,) * 2)
+
+
+def _date(path: str) -> int:
+    """The latest that Snakemake may go by: a link has a date of its own, and it keeps a folder's in a file."""
+    stamp = os.path.join(path, ".snakemake_timestamp")
+    return max(os.lstat(path).st_mtime_ns, os.stat(stamp if os.path.exists(stamp) else path).st_mtime_ns)

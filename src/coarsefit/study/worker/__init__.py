@@ -1,0 +1,1 @@
+"""Carrying out one order, in a job's own process."""
