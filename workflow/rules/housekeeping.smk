@@ -25,7 +25,7 @@ def remove_partial_files():
     for path in Path("results").rglob(".*.partial"):
         if path.is_file():
             path.unlink(missing_ok=True)
-    for path in Path("results/scratch").glob("*/*/seed-*.h5"):
+    for path in Path("results/scratch").rglob("seed-*.h5"):
         path.unlink(missing_ok=True)
 
 

@@ -14,7 +14,7 @@ from coarsefit.model.basis.features import Features
 
 STRETCHES = 50
 # Samples are taken this many at a time, which keeps the temporaries in cache.
-SLAB_SAMPLES, SERIES_SAMPLES = 20_000, 100_000
+SLAB_SAMPLES, SERIES_SAMPLES = 30_000, 100_000
 
 
 class Increments(NamedTuple):
@@ -55,8 +55,13 @@ def interval_sums(ensemble: Paths, features: Features, intervals: int) -> Array:
 
     def of_slab(path: Array, cuts: Array) -> Array:
         x, starts = path[cuts[0] : cuts[-1] + 1], cuts[:-1] - cuts[0]
-        sums = [np.diff(cuts), *(np.add.reduceat(values, starts) for values in features.varying([x[:-1]]))]
-        return np.column_stack([step * np.column_stack(sums), np.add.reduceat(np.diff(x) ** 2, starts)])
+        sums = np.empty((len(features) + 1, len(starts)))
+        sums[0] = cuts[1:] - cuts[:-1]
+        change = x[1:] - x[:-1]
+        for row, values in zip(sums[1:], (*features.varying([x[:-1]]), np.square(change, out=change))):
+            np.add.reduceat(values, starts, out=row)
+        sums[:-1] *= step
+        return sums.T
 
     def of_chunk(first: int, chunk: Array) -> Array:
         slabs = [edges[begin : begin + together + 1] for begin in range(0, intervals, together)]

@@ -1,6 +1,7 @@
 """One pass over an ensemble's trajectories, into moments."""
 
 from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -83,13 +84,14 @@ def reduce(
                 sites.local(np.moveaxis(chunk, 2, 0)).reshape(-1, each * len(chunk), chunk.shape[1]) if sites else None
             )
             v, bounds = integrator.vectors(chunk if local is None else np.moveaxis(local, 0, 2), dimension)
-            if not np.isfinite(v).all():
-                _refuse(ensemble, first, chunk)
-                features.require_finite(v[dimension:], basis.arguments, ensemble.name)
             cell, beyond = np.searchsorted(firsts, [first + 1, first + len(chunk)])
             # Each site of each kept time is reduced alike, as if it were another time.
             v = v.reshape(len(v), len(samples) * each, len(chunk))
-            return cell - 1, *_cell_moments(v, np.append(0, firsts[cell:beyond] - first), tracked), bounds
+            sizes, means, scatters = _cell_moments(v, np.append(0, firsts[cell:beyond] - first), tracked)
+            if not np.isfinite(means).all():
+                _refuse(ensemble, first, chunk)
+                features.require_finite(v[dimension:], basis.arguments, ensemble.name)
+            return cell - 1, sizes, means, scatters, bounds
 
     filled = np.zeros(len(firsts), int)
     mean = np.empty((len(firsts), len(samples) * each, entries))
@@ -142,8 +144,12 @@ def _cell_moments(v: Array, cuts: Array, tracked: Array) -> tuple[Array, Array, 
     """Sizes, means and scatters of the runs of paths that begin at `cuts`. v is [entry, time, path]."""
     sizes = np.diff(cuts, append=v.shape[2])
     means = np.add.reduceat(v, cuts, axis=2) / sizes
-    deviations = v[tracked] - np.repeat(means[tracked], sizes, axis=2)
+    deviations = np.repeat(means[tracked], sizes, axis=2)
+    for row, entry in zip(deviations, tracked):
+        np.subtract(v[entry], row, out=row)
     scatters = np.empty((len(tracked), len(tracked), *means.shape[1:]))
-    for i, row in enumerate(deviations):
-        scatters[i, i:] = scatters[i:, i] = np.add.reduceat(row * deviations[i:], cuts, axis=2)
+    product = np.empty(v.shape[1:])  # one pair at a time stays in the cache
+    for i, j in combinations_with_replacement(range(len(tracked)), 2):
+        np.multiply(deviations[i], deviations[j], out=product)
+        scatters[i, j] = scatters[j, i] = np.add.reduceat(product, cuts, axis=1)
     return sizes, means.T, scatters.T

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.errors import with_config_keys
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.naming import Component, function_name, known_names, numbered
 from coarsefit.model.expressions import Node, number
@@ -67,7 +68,7 @@ def warning_codes(found: "Estimate") -> str:
 
 def print_warning(where: str, code: str, message: str) -> None:
     """Snakemake's console repeats the lines of a log that begin so."""
-    print(f"warning: {where}: [{code}] {' '.join(message.split())}")
+    print(f"warning: {where}: [{code}] {with_config_keys(' '.join(message.split()))}")
 
 
 def curve_rows(found: "Estimate", low: float, high: float) -> list[Row]:

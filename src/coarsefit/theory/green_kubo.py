@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from coarsefit.arrays import Array
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings
@@ -24,6 +25,11 @@ _LORENZ = {
 }
 
 
+def _mean_squares(z: Array) -> Array:
+    """Of the change over each upper limit, along a few paths that fit in the cache."""
+    return np.array([((z[:, lag:] - z[:, :-lag]) ** 2).mean(axis=1) for lag in UPPER_LIMITS])
+
+
 @cache
 def lorenz_green_kubo(paths: int = PATHS) -> tuple[float, float]:
     """∫₀^∞ E[y₂(0) y₂(s)] ds, and its standard error.
@@ -32,6 +38,6 @@ def lorenz_green_kubo(paths: int = PATHS) -> tuple[float, float]:
     """
     settings = Settings(np.zeros((1, 1)), paths, DURATION, 1, substeps=round(1 / STEP), stream="green-kubo")
     z = Simulation(System(_LORENZ), settings).x[0, :, :, 0]
-    short, long = (((z[:, lag:] - z[:, :-lag]) ** 2).mean(axis=1) for lag in UPPER_LIMITS)
+    short, long = np.concatenate([_mean_squares(some) for some in np.array_split(z, max(paths // 32, 1))], axis=1)
     integrals = (long - short) / (2 * (UPPER_LIMITS[1] - UPPER_LIMITS[0]))
     return float(integrals.mean()), float(integrals.std(ddof=1) / np.sqrt(paths))

@@ -1,4 +1,4 @@
-"""One seed from its equations to its moments, with no trajectories left behind."""
+"""One seed from its equations to its moments, in one go."""
 
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,22 @@ from coarsefit.study.jobs.simulate import simulation
 
 
 def simulate_and_reduce(
-    settings: dict[str, Any], seed: int, kernels: Path, threads: int, out: Path, device: str, scratch: Path | None
+    settings: dict[str, Any],
+    seed: int,
+    kernels: Path,
+    threads: int,
+    out: Path,
+    device: str,
+    scratch: Path | None,
+    spare: Path | None,
 ) -> None:
-    """The paths pass through the trajectory file `scratch`, or else are reduced as they are simulated."""
+    """The paths pass through the trajectory file `scratch`, or else are reduced as they are simulated.
+
+    That file is left, for the next seed to use up as its `spare`.
+    """
     paths = on_device(device)(simulation(settings, seed, threads, kernels))
-    if scratch is None:
-        reduce_into(paths, settings, kernels, out)
-        return
-    try:
-        write_trajectories(paths, scratch, reserve=True)
+    if scratch:
+        write_trajectories(paths, scratch, spare)
         reduce_file(settings, scratch, kernels, threads, out)
-    finally:
-        scratch.unlink(missing_ok=True)
+    else:
+        reduce_into(paths, settings, kernels, out)

@@ -11,4 +11,5 @@ from coarsefit.study.rows import read_csv
 def plot(points: str, layout: dict[str, Any], png: str, pdf: str) -> None:
     figure = study_figure(read_csv(points), **layout)
     write(png, rendered(figure, "png"))
+    figure.set_layout_engine("none")  # it is laid out by now
     write(pdf, rendered(figure, "pdf"))

@@ -167,7 +167,7 @@ class Batch:
             "sources": [] if self.stage == "simulate_own" else stage_sources(self.stage),
         }
         if self.stage == "fused" and not study.is_fused(name, request.cluster):
-            order["scratch"] = str(Path(request.results, "scratch", name))
+            order["scratch"] = str(Path(request.results, "scratch", name, f"batch-{self.number}"))
         if self.stage != "simulate_own":
             order["need"] = self._need(writes_scratch=bool(order["scratch"]))
         return order

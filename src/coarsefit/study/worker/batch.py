@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -24,22 +25,27 @@ def run_batch(order: Order, module: ModuleType, threads: int) -> None:
     work = {"fused": _fused, "simulate": _simulate, "simulate_own": _simulate_own, "reduce": _reduce}[order["stage"]]
     if order["stage"] == "simulate_own":
         os.environ.pop("COARSEFIT_PINS", None)  # it runs in Snakemake's Python, beside the user's environment
-    for seed in (Seed(*fields) for fields in order["seeds"]):
-        if seed.needs_reducing() if reduces else seed.needs_simulating():
-            path = seed.moments if reduces else seed.trajectories
-            print(path, flush=True)
-            with cost_record(order["stage"]) as record, atomic(path) as partial:
-                stamp_seed(partial, work(module, order, seed, threads, partial))
-            write(seed.log_of("reduce" if reduces else "simulate"), json.dumps(record) + "\n")
+    try:
+        for seed in (Seed(*fields) for fields in order["seeds"]):
+            if seed.needs_reducing() if reduces else seed.needs_simulating():
+                path = seed.moments if reduces else seed.trajectories
+                print(path, flush=True)
+                with cost_record(order["stage"]) as record, atomic(path) as partial:
+                    stamp_seed(partial, work(module, order, seed, threads, partial))
+                write(seed.log_of("reduce" if reduces else "simulate"), json.dumps(record) + "\n")
+    finally:
+        if order["scratch"]:
+            shutil.rmtree(order["scratch"], ignore_errors=True)
     write(order["marker"], "")
 
 
 def _fused(module: ModuleType, order: Order, seed: Seed, threads: int, out: Path) -> Origin:
-    run = order["runs"][seed.point]
-    scratch = order["scratch"] and Path(order["scratch"], seed.point, f"seed-{seed.number}.h5")
-    module.simulate_and_reduce(
-        run["settings"], seed.number, Path(run["kernels"]), threads, out, order["device"], scratch
-    )
+    run, scratch, spare = order["runs"][seed.point], None, None
+    if order["scratch"]:
+        scratch = Path(order["scratch"], seed.point, f"seed-{seed.number}.h5")
+        spare = next(Path(order["scratch"]).glob("*/*.h5"), None)
+    kernels = Path(run["kernels"])
+    module.simulate_and_reduce(run["settings"], seed.number, kernels, threads, out, order["device"], scratch, spare)
     return Origin(seed.moments_digest)
 
 
