@@ -1,11 +1,14 @@
+import os
 import re
 import shutil
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 from helpers import ROOT, ou_series
 
 SNAKEMAKE = str(Path(sys.executable).with_name("snakemake"))
@@ -61,6 +64,24 @@ class Checkout:
         """How many jobs of each rule a run would do."""
         rules = re.findall(r"^ *(?:local)?rule ([\w-]+):", self.run("--dry-run", *words), re.MULTILINE)
         return Counter(rule for rule in rules if rule != "all")
+
+    def seeds(self):
+        """Each seed's files, with what tells one writing of it from another."""
+        results = self.path / "results"
+        return {str(file.relative_to(results)): file.stat().st_ino for file in results.glob("*/*/*/seed-*.h5")}
+
+    def seeds_made(self, *words):
+        """Run, and name the files that this wrote anew."""
+        # A second link keeps a replaced file's number from being used again.
+        with TemporaryDirectory(dir=self.path) as links:
+            for number, name in enumerate(before := self.seeds()):
+                os.link(self.path / "results" / name, Path(links, str(number)))
+            self.run(*words, "--cores=2")
+        return sorted(name for name, _ in self.seeds().items() - before.items())
+
+    def estimates(self, experiment):
+        rows = pd.read_csv(self.path / f"results/experiments/{experiment}.csv")
+        return rows.query("final and estimator == 'auto'").set_index("parameter")
 
     def edit(self, name, old, new):
         text = (self.path / name).read_text()

@@ -127,6 +127,6 @@ def test_every_key_of_the_config_is_documented():
 
 
 def test_the_readmes_table_is_the_references():
-    cells = specs.opening_tables(Study(yaml.safe_load((ROOT / "config.yaml").read_text())))
+    cells = specs.opening_tables(Study(yaml.safe_load((ROOT / "config.yaml").read_text()), home=ROOT))
     for text in headline.passages(ROOT / "results/reference", cells).values():
         assert text in (ROOT / "README.md").read_text()

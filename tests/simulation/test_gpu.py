@@ -6,7 +6,9 @@ import pickle
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -91,6 +93,15 @@ def test_nvrtc_builds_for_a_card_that_it_knows_and_leaves_ptx_to_a_newer_one():
     assert b".entry advance" in nvrtc.compiled(device_source(ASSORTED, "euler").text, 990)
     with pytest.raises(RunError, match="too old"):
         nvrtc.compiled("", 30)
+
+
+def test_seeds_that_start_together_compile_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("COARSEFIT_CACHE", str(tmp_path))
+    monkeypatch.setattr(nvrtc, "translated", translated := Mock(wraps=nvrtc.translated))
+    text = device_source(System.load("ou"), "euler").text
+    with ThreadPoolExecutor(3) as pool:
+        assert len(set(pool.map(nvrtc.compiled, [text] * 3, [80] * 3))) == translated.call_count == 1
+    assert nvrtc.compiled(text, 80) != nvrtc.compiled(text, 90) and translated.call_count == 2
 
 
 @pytest.mark.parametrize("name", built_in_names())

@@ -20,11 +20,14 @@ SCRIPTS = {
     "scontrol": "echo 'MaxArraySize = 1001'",
 }
 # As sacct prints them.
-ENDS = {"cancel": "CANCELLED by 1234", "timeout": "TIMEOUT"}
+ENDS = {"cancel": "CANCELLED by 1234", "timeout": "TIMEOUT", "preempt": "PREEMPTED"}
 
 
 def install(folder, fates):
-    """`fates` maps a part of a job's comment to how its first attempt ends: "cancel" or "timeout"."""
+    """`fates` maps a part of a job's comment to how its first attempt ends, as a key of ENDS.
+
+    Jobs stay in the queue for as long as the folder has a file `hold`.
+    """
     folder.mkdir()
     (folder / "fates.json").write_text(json.dumps(fates))
     for name, text in SCRIPTS.items():
@@ -68,6 +71,8 @@ def sbatch(folder, words):
     with log.open("w") as file:
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
+    while (folder / "hold").exists():
+        time.sleep(0.02)
     node = {"SLURM_JOB_ID": str(number), "CC": str(folder / "node-cc"), "COARSEFIT_CACHE": str(folder / "node-cache")}
     process = subprocess.Popen(job.wrap, shell=True, cwd=job.D, env=os.environ | node, start_new_session=True)
     if fate:

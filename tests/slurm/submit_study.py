@@ -39,7 +39,7 @@ with open("snakemake.log", "w") as log:
     process = subprocess.Popen(command, cwd=cluster.path, stdout=log, stderr=log)
     wait_for(
         lambda: (
-            list(cluster.path.glob("results/logs/reduce/*/*/*.log"))
+            list(cluster.path.glob("results/logs/simulate_and_reduce/*/*.log"))
             or process.poll() is not None
             or "Error" in Path(log.name).read_text()
         ),

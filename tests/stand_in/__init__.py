@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from coarsefit.simulation.build import INSTRUCTION_SETS, cache_folder, instruction_set
+from coarsefit.simulation.build import INSTRUCTION_SETS, instruction_set
+from coarsefit.simulation.cache import cache_folder
 from coarsefit.simulation.gpu.source import HEADERS
 
 HERE = Path(__file__).parent

@@ -2,14 +2,17 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from helpers import ROOT
 
 from coarsefit import InputError
-from coarsefit.study import own, pins, resources
+from coarsefit.study import own, pins, resources, specs
+from coarsefit.study.checksums import content
 from coarsefit.study.config import Config, OwnSimulator
 from coarsefit.study.fingerprints import stage_sources
+from coarsefit.study.jobs.claims import judge
 from coarsefit.study.jobs.simulate import simulation
 from coarsefit.study.source_code import user_code
 from coarsefit.study.study import Study
@@ -25,13 +28,36 @@ def test_the_committed_schema_is_current():
 
 def test_the_papers_study_is_whole_and_quick_takes_a_tenth_of_its_seeds():
     config = yaml.safe_load((ROOT / "config.yaml").read_text())
-    paper, quick = Study(config), Study(config | {"size": "quick"})
+    paper, quick = Study(config, home=ROOT), Study(config | {"size": "quick"}, home=ROOT)
     assert {name[:3] for name in paper.claims} == {f"C{n:02}" for n in range(1, 17)}
     assert [name[:5] for name in paper.figures if name.startswith("fig")] == [f"fig{n:02}" for n in range(1, 11)]
     full, tenth = (study.runs["fast_ou"]["base"] for study in (paper, quick))
     assert (full.seeds * full.settings.paths, tenth.seeds, tenth.simulation) == (5000, 1, full.simulation)
     streams = [run.settings.stream for runs in paper.runs.values() for run in runs.values()]
     assert len(set(streams)) == len(streams)
+
+
+def test_further_entries_can_be_amended_replaced_or_chosen(tmp_path):
+    (tmp_path / "more.yaml").write_text("experiments: {b: &ou {system: ou, seeds: 3}, c: *ou, d: *ou}\nheadline: [b]\n")
+    config = {"further": "more.yaml", "experiments": {"a": {"system": "ou"}, "b": {"paths": 9}, "c": {"system": "ou"}}}
+    whole = Study(config, home=tmp_path)
+    sizes = {name: (entry.seeds, entry.paths) for name, entry in whole.experiments.items()}
+    assert sizes == {"a": (10, 500), "b": (3, 9), "c": (10, 500), "d": (3, 500)}
+    brief = whole.without_further()
+    assert (list(brief.runs), list(brief.figures), brief.config.headline) == (["a", "c"], ["a", "c"], [])
+    assert list(Study(config | {"only": "d"}, home=tmp_path).without_further().runs) == ["d"]
+    (tmp_path / "more.yaml").write_text("size: quick\n")
+    with pytest.raises(InputError, match="more.yaml may have only the keys"):
+        Study(config, home=tmp_path)
+
+
+def test_a_claim_without_its_extra_paths_says_so():
+    paper = Study(yaml.safe_load((ROOT / "config.yaml").read_text()), home=ROOT).without_further()
+    claims = specs.claims(paper)
+    lacking = [name for name, claim in claims.items() if any(check["lacking"] for check in claim["checks"])]
+    assert lacking == ["C03", "C08", "C13", "C15"]
+    row = judge(pd.DataFrame(), "C13", claims["C13"], 2)
+    assert row["verdict"] == "undecided" and "extra paths of burgers_many" in row["measured"] == row["ours"]
 
 
 def test_parameters_and_settings_can_be_swept():
@@ -209,9 +235,9 @@ def test_a_commands_scripts_and_a_folder_of_inputs_are_watched(tmp_path, monkeyp
     for words in (["-m", "model"], ["--script=model.py"], ["{which}.py", "md.log"], ["-c", "python model.py 1"]):
         assert set(own.code(OwnSimulator(command=["run", *words]), {"which": "model"})) == {"model.py", "helper.py"}
     assert set(own.code(OwnSimulator(command=["run", "model.py"], inputs="model.py"), {})) == {"helper.py"}
-    before = own.content("field")
+    before = content("field")
     (tmp_path / "field/k").write_text("22")
-    assert own.content("field") != before
+    assert content("field") != before
 
 
 def test_the_gpus_environment_has_the_versions_that_are_tested():

@@ -13,7 +13,7 @@ from tiny_study import Checkout, write_own_study
 import coarsefit
 
 AFTER = Counter(estimate=1, aggregate=1, tables=1, table=1, figure_data=1, plot=1, study_report=1)
-FUNCTION = AFTER + Counter(simulate_own_by_function=2, reduce=2)
+FUNCTION = AFTER + Counter(simulate_own_by_function=2, reduce=1)
 
 
 def test_a_file_a_function_a_command_and_data_agree(built_own):
@@ -70,6 +70,14 @@ def test_an_older_input_file_or_an_edit_to_a_commands_script(own):
 def test_other_terms_need_no_new_paths(own):
     own.edit("config.yaml", "    seeds: 1\n", "    seeds: 1\n    drift: 'A = x, x^3'\n")
     assert own.jobs() == AFTER + Counter(reduce=1)
+
+
+def test_a_new_axis_keeps_the_seeds_at_a_functions_default(own):
+    own.edit("config.yaml", "  by_function:\n", "  by_function:\n    sweep: {eps: [0.1, 0.2]}\n    seeds: 3\n")
+    own.edit("config.yaml", "threads: 2", "threads: 2\n      seeds_per_job: 6")
+    assert own.jobs(target := "results/estimates/by_function.json")["simulate_own_by_function"] == 1
+    made = [name.split("/", 2)[2] for name in own.seeds_made(target) if name.startswith("trajectories")]
+    assert made == ["base/seed-3.h5", *(f"eps-0.2/seed-{seed}.h5" for seed in (1, 2, 3))]
 
 
 def test_as_a_module_whose_data_come_from_the_outer_workflow(tmp_path):

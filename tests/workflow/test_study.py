@@ -53,7 +53,7 @@ def test_snakemakes_own_report_has_the_captions(checkout):
 def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(built, tmp_path):
     checkout = Checkout.fresh(tmp_path / "killed")
     command = [sys.executable, "tools/study.py", "--envs=venv", "--", *TABLES, "--cores=1"]
-    for log in ("simulate/builtin", "reduce/own", "estimate"):
+    for log in ("simulate_and_reduce", "reduce/own", "estimate"):
         process = subprocess.Popen(command, cwd=checkout.path, start_new_session=True, stderr=subprocess.DEVNULL)
         while not list((checkout.path / "results" / "logs" / log).rglob("*.log")) and process.poll() is None:
             time.sleep(0.02)
@@ -67,9 +67,31 @@ def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(
     assert not list((checkout.path / "results").rglob("*.h5.*.partial"))
 
 
-def test_the_scheduler_wakes_only_when_a_job_ends(checkout):
-    log = checkout.run(*TABLES, "--cores=1", "--verbose", "--forcerun", "estimate")
-    assert 0 < log.count("Resources before job selection") <= log.count("Finished jobid")
+def test_a_fits_warnings_reach_the_console_once(tmp_path):
+    np.save(tmp_path / "coarse.npy", np.random.default_rng(0).normal(size=500))
+    unresolved = {
+        "system": "fast_ou",
+        "parameters": {"eps": 0.02},
+        "scheme": "second-order",
+        "m": 5,
+        "seeds": 1,
+        "t": 0.1,
+    }
+    config = {"data": {"d": {"files": "coarse.npy", "dt": 1}}, "experiments": {"e": unresolved}}
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    words = [
+        "--cores=2",
+        "--quiet=all",
+        "-s",
+        str(ROOT / "Snakefile"),
+        "results/data/d.json",
+        "results/estimates/e.json",
+    ]
+    printed = Checkout(tmp_path).run(*words)
+    first, *_ = coarsefit.Fit.load(tmp_path / "results/data/d.json").to_dict()["warnings"]
+    assert printed.count(f"warning: d: [{first['code']}] {first['message'][:30]}") == 1
+    assert re.search(r"warning: e, paper and 1 more: \[long-step\] .*relaxation time of y", printed)
+    assert "warning" not in Checkout(tmp_path).run(*words)
 
 
 def test_fused_mode_gives_the_same_tables(checkout):
@@ -92,7 +114,10 @@ def test_one_key_moves_the_seeds_to_a_gpu_and_redoes_none(checkout):
     assert not checkout.jobs("--config", "device=cuda").keys() & {"simulate", "reduce", "simulate_and_reduce"}
     shutil.rmtree(checkout.path / "results/moments/builtin")
     planned = checkout.run("results/moments/builtin/base/seed-1.h5", "--dry-run", "-p", "--config", "device=cuda")
-    assert "rule simulate_and_reduce" in planned and "gpu=1" in planned and "--device cuda" in planned
+    assert "rule simulate_and_reduce" in planned and "gpu=1" in planned
+    words = ["results/moments/builtin/base/seed-1.h5", "--cores=1", "--config", "device=cuda"]
+    hidden = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    assert re.search("error: .*GPU", checkout.run(*words, environment=hidden, succeeds=False))
 
 
 def test_as_a_module_with_a_prefix(built, tmp_path):
@@ -104,7 +129,8 @@ def test_as_a_module_with_a_prefix(built, tmp_path):
     Checkout(tmp_path).run("--cores", "2", "--config", "only=[own, record]")
     table = "results/experiments/own.csv"
     assert (tmp_path / "sde" / table).read_bytes() == (built.path / table).read_bytes()
-    assert (tmp_path / "sde/results/report/index.html").exists()
+    assert (tmp_path / "sde/results/report/index.html").exists() and not (tmp_path / "results").exists()
+    assert not Checkout(tmp_path).jobs("--config", "only=[own, record]").keys() - {"sde_all"}
 
 
 def test_a_mistake_in_the_config_stops_before_any_job(checkout):
@@ -130,9 +156,11 @@ def test_the_manuals_rule_graph_is_the_workflows(checkout):
         "config.yaml", "panels: {experiment: builtin, estimator: paper}", "panels: {experiment: [a, record], y: f}"
     )
     checkout.edit("config.yaml", "data:\n  record: {", splines + "data:\n  record: {curves: c.csv, ")
-    graph = checkout.run("--rulegraph", "dot")
-    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
-    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph) if names[b] != "all"}
+    edges = set()
+    for keep in ("false", "true"):
+        graph = checkout.run("--rulegraph", "dot", "--config", f"keep_trajectories={keep}")
+        names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+        edges |= {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph) if names[b] != "all"}
     assert edges == set(re.findall(r"(\w+) --> (?=(\w+))", (ROOT / "docs/workflow.md").read_text()))
 
 

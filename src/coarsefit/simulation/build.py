@@ -1,6 +1,5 @@
 """Compile generated source into a Cython module, once, and load it."""
 
-import hashlib
 import importlib.util
 import os
 import platform
@@ -10,7 +9,6 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -18,10 +16,10 @@ from types import ModuleType
 import numpy as np
 
 from coarsefit.errors import InputError, RunError
+from coarsefit.simulation.cache import cache_folder, intact, key, made_once, sealed
 
 _KERNEL = Path(__file__).parent / "kernel"
 _MODULE = "_coarsefit_kernel"
-_CHECKSUM = hashlib.sha256().digest_size
 _FLAGS = ["-O2", "-fPIC", "-shared", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-w"]
 # Best first. Each has NumPy's names for it, from version 2.4 on and before, and its compiler flags.
 INSTRUCTION_SETS = {
@@ -49,11 +47,6 @@ def instruction_set() -> str:
     return wanted
 
 
-def cache_folder() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("COARSEFIT_CACHE") or home / "coarsefit").absolute()
-
-
 def compiler() -> list[str] | None:
     commands = [shlex.split(os.environ["CC"])] if os.environ.get("CC") else [["cc"], ["gcc"], ["clang"]]
     return next((command for command in commands if shutil.which(command[0])), None)
@@ -64,11 +57,11 @@ def build(source: str, isa: str) -> Path:
     stem, command = _stem(source, isa), compiler()
     if command is None:
         # A machine without a compiler can use what another has built into a shared cache.
-        for built in filter(_intact, sorted(cache_folder().glob(f"{stem}-*.so"))):
+        for built in filter(intact, sorted(cache_folder().glob(f"{stem}-*.so"))):
             return built
         raise RunError("simulating needs a C compiler, and none was found; install gcc or clang, or set CC")
-    target = cache_folder() / f"{stem}-{_digest(*command, _toolchain(tuple(command)))}.so"
-    if not _intact(target):
+    target = cache_folder() / f"{stem}-{key(*command, _toolchain(tuple(command)))}.so"
+    if not intact(target):
         _compile(source, command + _flags(isa), target)
     return target
 
@@ -77,7 +70,7 @@ def load(source: str, built: Path | None = None) -> ModuleType:
     """`built` is a folder of modules from another machine. One that runs here is taken, whichever compiler made it."""
     supported = supported_instruction_sets()
     for isa in supported[supported.index(instruction_set()) :] if built else ():
-        for path in filter(_intact, sorted(Path(built or "").glob(f"{_stem(source, isa)}-*.so"))):
+        for path in filter(intact, sorted(Path(built or "").glob(f"{_stem(source, isa)}-*.so"))):
             return _import(path.absolute())
     return _import(build(source, instruction_set()))
 
@@ -88,11 +81,7 @@ def _flags(isa: str) -> list[str]:
 
 def _stem(source: str, isa: str) -> str:
     kernel = [path.read_text() for path in sorted(_KERNEL.iterdir()) if path.is_file()]
-    return f"{isa}-{_digest(source, *kernel, *_flags(isa), sysconfig.get_config_var('EXT_SUFFIX'))}"
-
-
-def _digest(*texts: str) -> str:
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:20]
+    return f"{isa}-{key(source, *kernel, *_flags(isa), sysconfig.get_config_var('EXT_SUFFIX'))}"
 
 
 @cache
@@ -100,15 +89,6 @@ def _toolchain(command: tuple[str, ...]) -> str:
     import Cython
 
     return Cython.__version__ + subprocess.run([*command, "--version"], capture_output=True, text=True).stdout
-
-
-def _intact(path: Path) -> bool:
-    """A cached file ends in its own checksum, since loading a damaged module would crash the process."""
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return False
-    return hashlib.sha256(content[:-_CHECKSUM]).digest() == content[-_CHECKSUM:]
 
 
 def _compile(source: str, command: list[str], target: Path) -> None:
@@ -123,7 +103,8 @@ def _compile(source: str, command: list[str], target: Path) -> None:
             (folder / "system.h").write_text(source)
             (folder / f"{_MODULE}.c").write_bytes(_translated(folder))
             _run([*command, f"-I{_KERNEL}", f"-I{include}", f"{_MODULE}.c", "-o", "built.so", "-lm"], folder)
-            _keep(folder / "built.so", target)
+            (folder / "built.so").write_bytes(sealed((folder / "built.so").read_bytes()))
+            (folder / "built.so").replace(target)
     except OSError as error:
         raise RunError(f"cannot build in {target.parent}: {error.strerror}; set COARSEFIT_CACHE") from None
 
@@ -133,21 +114,13 @@ def _translated(folder: Path) -> bytes:
     import Cython
 
     module = (_KERNEL / "module.pyx").read_text()
-    if _intact(kept := cache_folder() / f"module-{_digest(module, Cython.__version__)}"):
-        return kept.read_bytes()[:-_CHECKSUM]
-    (folder / f"{_MODULE}.pyx").write_text(module)
-    _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
-    translation = (folder / f"{_MODULE}.c").read_bytes()
-    # In a shared cache, another user's file may hold the name.
-    with suppress(OSError):
-        _keep(folder / f"{_MODULE}.c", kept)
-    return translation
 
+    def translate() -> bytes:
+        (folder / f"{_MODULE}.pyx").write_text(module)
+        _run([sys.executable, "-m", "cython", f"{_MODULE}.pyx"], folder)
+        return (folder / f"{_MODULE}.c").read_bytes()
 
-def _keep(file: Path, target: Path) -> None:
-    content = file.read_bytes()
-    file.write_bytes(content + hashlib.sha256(content).digest())
-    file.replace(target)
+    return made_once(f"module-{key(module, Cython.__version__)}", translate)
 
 
 def _run(command: list[str], folder: Path) -> None:

@@ -29,10 +29,12 @@ def equations(run: Run) -> Spec:
     return given | {"parameters": given.get("parameters", {}) | dict.fromkeys(run.system.parameters, 1)}
 
 
-def simulator_name(run: Run) -> str:
-    """Other code gives another name, so a compiled simulator is never out of date."""
-    digest = digest_of(equations(run), fingerprint("simulate"), _generated(run))[:8]
-    return f"{re.sub('[^A-Za-z0-9_]', '_', run.system.name)[:40]}-{run.scheme}-{digest}"
+def simulator_name(name: str, run: Run) -> str:
+    """Other code gives another name, so a compiled simulator is never out of date.
+
+    Experiments share the compiler's cache but not this, since Snakemake reruns all that follows a job.
+    """
+    return f"{name}-{digest_of(fingerprint('simulate'), _generated(run))[:8]}"
 
 
 def seed_digests(study: Study, name: str, run: Run) -> tuple[str, str]:
@@ -201,7 +203,7 @@ def report(study: Study) -> Spec:
 def job_names(study: Study) -> Iterator[str]:
     """Those behind the report other than the seeds, as their logs are named."""
     runs = [(name, run) for name, points in study.runs.items() for run in points.values()]
-    yield from dict.fromkeys(f"compile/{simulator_name(run)}" for _, run in runs if not run.own)
+    yield from dict.fromkeys(f"compile/{simulator_name(name, run)}" for name, run in runs if not run.own)
     yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in study.experiments)
     yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in study.data)
     yield from (f"run_page/{name}/{run.point}" for name, run in runs if run.has_page)

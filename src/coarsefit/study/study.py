@@ -77,7 +77,7 @@ class Study:
         brief.curves = _tables_of_fits(brief.data)
         brief.variations = list(filter(brief.has, self.variations))
         sections = {key: kept(key, getattr(self.config, key)) for key in SECTIONS}
-        lists = {key: [] for key in ("headline", "limits") if key in self._further}
+        lists: dict[str, Any] = {key: [] for key in ("headline", "limits") if key in self._further}
         brief.config = self.config.model_copy(update=sections | lists)
         return brief
 

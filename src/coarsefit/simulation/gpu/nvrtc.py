@@ -3,6 +3,7 @@
 from typing import Any
 
 from coarsefit.errors import RunError
+from coarsefit.simulation.cache import key, made_once
 from coarsefit.simulation.gpu.source import HEADERS
 
 INSTALL = "install it with `pip install '.[cuda]'` in coarsefit's folder, or use --device cpu"
@@ -14,7 +15,9 @@ def compiled(text: str, capability: int) -> bytes:
     known = [one for one in _call("nvrtcGetSupportedArchs")[0] if one <= capability]
     if not known:
         raise RunError(f"the GPU is too old for NVRTC (compute capability {capability / 10}); use --device cpu")
-    return translated(text, max(known), "CUBIN" if capability in known else "PTX")
+    form = "CUBIN" if capability in known else "PTX"
+    name = key(text, *(path.read_text() for path in HEADERS), *_OPTIONS, str(_call("nvrtcVersion")))
+    return made_once(f"cuda{max(known)}-{name}.{form.lower()}", lambda: translated(text, max(known), form))
 
 
 def translated(text: str, capability: int, form: str) -> bytes:

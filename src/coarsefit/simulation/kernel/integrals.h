@@ -25,6 +25,7 @@ INLINE void gather(const double *const path[WIDTH], ptrdiff_t begin, ptrdiff_t c
     for (; k < count && begin + k + WIDTH <= stride; k += WIDTH) {
         vd square[WIDTH];
         UNROLL for (int i = 0; i < WIDTH; i++) square[i] = load(path[i] + begin + k);
+        UNROLL for (int i = 0; i < WIDTH; i++) __builtin_prefetch(path[i] + begin + k + WIDTH * stride, 0, 2); /* the next paths */
         transpose(square);
         UNROLL for (int i = 0; i < WIDTH; i++) rows[k + i] = square[i];
     }

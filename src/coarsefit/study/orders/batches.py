@@ -146,7 +146,7 @@ class Batch:
         return list(dict.fromkeys(needed))
 
     def _kernels(self, run: Run) -> str:
-        return f"{self.experiment.request.results}/compiled/{specs.simulator_name(run)}"
+        return f"{self.experiment.request.results}/compiled/{specs.simulator_name(self.experiment.name, run)}"
 
     def unfinished(self) -> list[Seed]:
         study, name = self.experiment.study, self.experiment.name

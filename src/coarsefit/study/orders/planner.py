@@ -125,14 +125,20 @@ class Planner:
         files = self._declared[job]
         newest_input = max((_date(path) for path in inputs if os.path.exists(path)), default=0)
         planned = _date(str(self._trigger))
-        for path in filter(os.path.isfile, [*files.outputs.values(), self._beside_log(job, "benchmarks", ".tsv")]):
-            if self._due[job] and _date(path) >= planned:
-                os.utime(path, ns=(planned - _TICK_NS,) * 2)
-            elif not self._due[job] and _date(path) < newest_input:
-                os.utime(path, ns=(newest_input,) * 2)
+        for path in filter(os.path.exists, [*files.outputs.values(), self._beside_log(job, "benchmarks", ".tsv")]):
+            date = _date(path)
+            # A date in the future, as from another machine's clock, would stop the jobs that come after.
+            wanted = min(date, planned - _TICK_NS) if self._due[job] else max(min(date, planned), newest_input)
+            if wanted != date:
+                os.utime(_dated(path), ns=(wanted, wanted))
+
+
+def _dated(path: str) -> str:
+    """Snakemake keeps the date of a folder that it made in a file."""
+    stamp = os.path.join(path, ".snakemake_timestamp")
+    return stamp if os.path.exists(stamp) else path
 
 
 def _date(path: str) -> int:
-    """The latest that Snakemake may go by: a link has a date of its own, and it keeps a folder's in a file."""
-    stamp = os.path.join(path, ".snakemake_timestamp")
-    return max(os.lstat(path).st_mtime_ns, os.stat(stamp if os.path.exists(stamp) else path).st_mtime_ns)
+    """The latest that Snakemake may go by, since a link has a date of its own."""
+    return max(os.lstat(_dated(path)).st_mtime_ns, os.stat(_dated(path)).st_mtime_ns)

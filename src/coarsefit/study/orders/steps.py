@@ -53,8 +53,8 @@ def all_steps(study: Study, shown: Study, seeds: dict[str, Seeds], request: Requ
 
 
 def _compiling(study: Study, for_any_cpu: bool) -> Iterator[Step]:
-    runs = (run for points in study.runs.values() for run in points.values() if not run.own)
-    for name, run in {specs.simulator_name(run): run for run in runs}.items():
+    runs = ((name, run) for name, points in study.runs.items() for run in points.values() if not run.own)
+    for name, run in {specs.simulator_name(name, run): run for name, run in runs}.items():
         settings = {"equations": specs.equations(run), "scheme": run.scheme}
         yield Step("compile", {"simulator": name}, "compile_kernels", settings, unhashed={"for_any_cpu": for_any_cpu})
 
