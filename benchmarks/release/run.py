@@ -1,19 +1,16 @@
-"""`make benchmark-release`: fits, kernels and the study, beside those of the first release, in the same Python."""
+"""`make benchmark-release`: fits and kernels, beside those of the first release, in the same Python."""
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from subprocess import PIPE
 
 import numpy as np
-import yaml
 from manual import ROOT, machine, publish
 
 import coarsefit
@@ -83,30 +80,10 @@ def kernels(old: Path) -> Rows:
         yield [f"`{name}`", f"{np.median(ratios):.2f}"]
 
 
-def _study(checkout: Path, config: Path, *words: str) -> np.ndarray:
-    """Wall and CPU seconds, from nothing, compiling included."""
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(config, folder)
-        command = [Path(sys.executable).with_name("snakemake"), "--snakefile", checkout / "Snakefile", "--cores=all"]
-        environment, before = os.environ | {"COARSEFIT_CACHE": f"{folder}/cache"}, sum(os.times()[2:4])
-        began = time.perf_counter()
-        subprocess.run([*command, *words], cwd=folder, env=environment, check=True, capture_output=True)
-        return np.array([time.perf_counter() - began, sum(os.times()[2:4]) - before])
-
-
-def study(old: Path) -> Rows:
-    before = _study(old, old / "config.yaml")
-    only = json.dumps(list(yaml.safe_load((old / "config.yaml").read_text())["experiments"]))
-    for label, home, words in ((f"{RELEASE}'s", old, ()), ("today's", ROOT, ("--config", f"only={only}"))):
-        now = _study(ROOT, home / "config.yaml", *words)
-        yield [label, *(f"{seconds:.0f} s" for seconds in now), *(f"{ratio:.2f}" for ratio in now / before)]
-
-
 OVER = f"÷ {RELEASE}'s"
 TABLES = {
     "fits": (fits, ["samples", "variables", "CPU time", "memory", f"time {OVER}"]),
     "kernels": (kernels, ["system", f"time {OVER}"]),
-    "study": (study, ["config", "wall time", "CPU time", f"wall time {OVER}", f"CPU time {OVER}"]),
 }
 
 if __name__ == "__main__":

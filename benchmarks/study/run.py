@@ -1,30 +1,19 @@
-"""`make benchmark-study`: where the published study's time went, and the cost of jobs and of very many seeds."""
+"""`make benchmark-study`: where the published study's time went, and the cost of the paper and of very many seeds."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from conda_setup import FOLDER, conda_environment
 from manual import ROOT, machine, publish
 
 from coarsefit.study.rows import read_csv
 
-SEEDS, TRIVIAL = 10_000, 40
-WITH_CONDA = ["--sdm=conda", f"--conda-prefix={FOLDER / 'envs'}"]
-JOB = "import sys\nopen(snakemake.output[0] if 'snakemake' in dir() else sys.argv[1], 'w').close()\n"
-RULES = """PYTHON = {!r}
-rule all:
-    input: expand("{{n}}.out", n=range({}))
-rule job:
-    output: "{{n}}.out"
-    benchmark: "{{n}}.tsv"
-    conda: {!r}
-    {}
-"""
+SEEDS = 10_000
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake")), "--snakefile", str(ROOT / "Snakefile")]
 # One file of moments, read under as many names as there are seeds.
 MERGING = """
@@ -42,7 +31,7 @@ def activities() -> None:
     seconds = {
         "the simulators' steps": float(whole["kernel"]),
         "writing and reading files": float(whole["writing"]) + float(whole["reading"]),
-        f"starting Python, in {whole['jobs']} jobs": float(whole["start-up"]),
+        "starting Python": float(whole["start-up"]),
         "reducing": float(whole["reducing"]),
         "estimating": estimating,
     }
@@ -56,38 +45,22 @@ def activities() -> None:
     publish("performance.md", "activities", ["activity", f"share of {total:.0f} CPU seconds"], rows, source)
 
 
-def _trivial_jobs(directive: str, flags: list[str], jobs: int) -> float:
-    """CPU seconds of a run whose jobs only start Python."""
-    bodies = {"shell": 'shell: "{PYTHON} job.py {output}"', "script": 'script: "job.py"'}
+def _build(size: str) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "job.py").write_text(JOB)
-        python, environment = "python" if flags else sys.executable, str(ROOT / "envs/estimate.yaml")
-        Path(folder, "Snakefile").write_text(RULES.format(python, jobs, environment, bodies[directive]))
-        before = sum(os.times()[2:4])
-        command = [SNAKEMAKE[0], *flags, "--scheduler=greedy", "--cores=1"]
-        subprocess.run(command, cwd=folder, env=conda_environment(), check=True, capture_output=True)
-        return sum(os.times()[2:4]) - before
+        command = [*SNAKEMAKE, "--cores=2", "--quiet=all", "--config", f"size={size}"]
+        subprocess.run([*command, "--until", "compile"], cwd=folder, check=True)
+        shutil.rmtree(Path(folder, "results"))
+        before, began = sum(os.times()[2:4]), time.perf_counter()
+        subprocess.run(command, cwd=folder, check=True)
+        cpu, wall = sum(os.times()[2:4]) - before, time.perf_counter() - began
+        kernel = float(read_csv(Path(folder, "results/report/timings.csv"))[-1]["kernel"])
+    return [size, *(f"{seconds:.0f} s" for seconds in (wall, cpu, kernel)), f"{cpu / kernel:.2f}"]
 
 
-def directives() -> None:
-    """What `script` costs more than `shell`, against the published study's time."""
-    stages = {row["stage"]: row for row in read_csv(ROOT / "results/reference/report/timings.csv")}
-    total, jobs = float(stages["all"]["cpu_seconds"]), int(stages["all"]["jobs"])
-    seeds, rows = sum(int(stages[name]["jobs"]) for name in ("simulate", "reduce", "fused")), []
-    for name, flags in (("`.venv`", []), ("conda", WITH_CONDA)):
-        _trivial_jobs("shell", flags, 1)  # creates the environment
-        empty = _trivial_jobs("shell", flags, 0)
-        shell, script = ((_trivial_jobs(kind, flags, TRIVIAL) - empty) / TRIVIAL for kind in ("shell", "script"))
-        shares = (f"{(script - shell) * count / (total + shell * jobs):.0%}" for count in (jobs, jobs - seeds))
-        rows.append([name, f"{shell:.2f} s", f"{script:.2f} s", *shares])
-    head = [
-        "environments",
-        "an empty job by `shell`",
-        "by `script`",
-        "added by `script` in all rules",
-        "in all but the seeds'",
-    ]
-    publish("performance.md", "directives", head, rows, f"CPU time, measured by `make benchmark-study` on {machine()}.")
+def paper() -> None:
+    head = ["size", "wall time", "CPU time", "the simulators' steps", "CPU time ÷ theirs"]
+    source = f"Measured by `make benchmark-study ARGS=paper` on {machine()}."
+    publish("performance.md", "paper", head, [_build(size) for size in ("paper", "quick")], source)
 
 
 def cost(command: list[str], folder: str) -> list[str]:
@@ -104,6 +77,7 @@ def scale() -> None:
         Path(folder, "config.yaml").write_text(json.dumps(config))
         planning = [*SNAKEMAKE, "--dry-run", "--quiet=all", "--profile", str(ROOT / "profiles/slurm")]
         rows = [[f"planning the jobs of {SEEDS:,} seeds", *cost(planning, folder)]]
+        Path(folder, "config.yaml").write_text(json.dumps(config).replace(str(SEEDS), "1"))
         moments = Path(folder, "results/moments/e/base/seed-1.h5")
         cost([*SNAKEMAKE, str(moments.relative_to(folder)), "--cores=1", "--quiet=all"], folder)
         for seeds in (SEEDS // 100, SEEDS):
@@ -115,5 +89,5 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    for table in sys.argv[1:] or ("activities", "directives", "scale"):
-        {"activities": activities, "directives": directives, "scale": scale}[table]()
+    for table in sys.argv[1:] or ("activities", "paper", "scale"):
+        {"activities": activities, "paper": paper, "scale": scale}[table]()

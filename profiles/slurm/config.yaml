@@ -5,7 +5,7 @@ default-resources:
   # slurm_account: my-account
   # slurm_partition: my-partition
   tmpdir: system_tmpdir # each node's own $TMPDIR
-# With `device: cuda`, each seed asks for one GPU (sbatch --gpus=1). Where GPUs have a partition of their own:
+# With `device: cuda`, each batch asks for one GPU (sbatch --gpus=1). Where GPUs have a partition of their own:
 # set-resources:
 #   simulate_and_reduce:
 #     slurm_partition: my-gpu-partition

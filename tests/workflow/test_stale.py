@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 from base64 import urlsafe_b64encode
@@ -51,6 +52,13 @@ def test_a_data_file_replaced_by_an_older_one(checkout):
     np.testing.assert_allclose(checkout.estimates("data/record")["value"], before * [1, 9], rtol=1e-4)
 
 
+@pytest.mark.parametrize("target", ["all", "results/figures/first.png"])
+def test_a_missing_file_is_named_though_old_results_exist(checkout, target):
+    checkout.edit("config.yaml", "{experiment: builtin, estimator: paper}", "{experiment: record, y: f}")
+    checkout.edit("config.yaml", "files: record.csv", "files: typo.csv")
+    assert re.search(r"Missing input files(.*\n)+ +typo.csv", checkout.run(target, "--dry-run", succeeds=False))
+
+
 def test_a_result_that_was_replaced_is_made_again(checkout):
     right = (checkout.path / BUILTIN).read_bytes()
     shutil.copy2(checkout.path / SEED.format(1).replace("builtin/base", "own/rate-1"), checkout.path / SEED.format(1))
@@ -80,6 +88,7 @@ def importing(tmp_path):
     """A function and a command that each take a rate from a module in another folder."""
     (tmp_path / "lib").mkdir()
     (tmp_path / "lib/physics.py").write_text("RATE = 1\n")
+    os.utime(tmp_path / "lib/physics.py", (4e9, 4e9))  # as by another machine's clock
     (tmp_path / "study").mkdir()
     source = (ROOT / "tests/burst.py").read_text().replace("0.5 * x", "physics.RATE * x")
     (tmp_path / "study/burst.py").write_text("import sys\nsys.path.append('../' + 'lib')\nimport physics\n" + source)
@@ -104,12 +113,20 @@ def test_a_module_that_a_simulator_imports_from_another_folder(importing, tmp_pa
         assert abs(row["value"] + 3) < SIGMAS * row["stderr"] < 1.5
 
 
-@pytest.mark.parametrize("file", ["../lib/physics.py", "burst.py"])
-def test_code_that_is_edited_during_a_seed_stops_it(importing, file):
-    study, (table, *_) = importing
-    study.edit("burst.py", "    return x", f"    open({file!r}, 'a').write('EDITED = 1' + chr(10))\n    return x")
-    output = study.run(table, *ELSEWHERE, "--cores=1", succeeds=False)
-    assert f"{os.path.basename(file)} changed while the study was running" in output and not study.seeds()
+@pytest.mark.parametrize(
+    ("file", "line", "left"),
+    [
+        ("burst.py", "EDITED = 1", "seed-1.h5.unverified"),
+        ("../lib/physics.py", "EDITED = 1", "seed-1.h5.unverified"),
+        ("../lib/physics.py", "# a comment", "seed-1.h5"),
+    ],
+)
+def test_a_seed_whose_code_is_edited_as_it_runs_is_set_aside(importing, file, line, left):
+    study, (_, of_command, *_) = importing
+    study.edit("burst.py", "    return x", f"    open({file!r}, 'a').write({line!r} + chr(10))\n    return x")
+    output = study.run(of_command, *ELSEWHERE, "--cores=1", succeeds=left == "seed-1.h5")
+    assert (f"{os.path.basename(file)} changed while the seed was running" in output) == (left != "seed-1.h5")
+    assert os.listdir(study.path / "results/trajectories/c/base") == [left]
 
 
 def test_library_code_that_is_edited_during_a_run_stops_the_jobs_that_use_it(checkout):
@@ -163,3 +180,12 @@ def test_a_released_seed_of_a_users_simulator_is_taken_over_by_snakemakes_record
         (records / name).write_text(json.dumps({"params": [settings, repr(digests)]}))
     made = own.seeds_made("results/estimates/by_function.json")
     assert [name for name in made if name.startswith("traj")] == ["trajectories/by_function/base/seed-2.h5"]
+    assert (own.path / "results/trajectories/by_function/base/seed-2.h5.earlier").exists()
+
+
+def test_a_user_can_vouch_for_released_seeds_that_have_no_record(own):
+    as_released(own)
+    target = "results/estimates/by_function.json"
+    assert "run once with --touch" in own.run(target, "--dry-run")
+    own.run(target, "--touch", "--cores=1")
+    assert own.seeds_made(target) == [f"moments/by_function/base/seed-{seed}.h5" for seed in (1, 2)]

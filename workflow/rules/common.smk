@@ -11,6 +11,7 @@ from functools import cache
 
 from snakemake.settings.types import DeploymentMethod
 
+from coarsefit.errors import suggestion
 from coarsefit.study import resources as needs
 from coarsefit.study import specs
 from coarsefit.study.orders.desk import Desk
@@ -34,8 +35,8 @@ CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 os.environ.update(COARSEFIT_PINS=str(ROOT / "envs") * CONDA)
 if CLUSTER and "COARSEFIT_PATH" not in os.environ:
     filters = [ROOT / "workflow/bin" / name for name in ("sacct", "squeue") if shutil.which(name)]
-    os.environ.update(COARSEFIT_PATH=os.environ["PATH"])
-    os.environ.update(PATH=os.pathsep.join([*map(str, filters), os.environ["PATH"]]))
+    os.environ.update(COARSEFIT_PATH=os.getenv("PATH"))
+    os.environ.update(PATH=os.pathsep.join([*map(str, filters), os.getenv("PATH")]))
 
 
 envvars:
@@ -72,7 +73,7 @@ def declared(rule, wildcards):
 
 
 def results_folder():
-    return declared("tables", {}).log.removesuffix("/logs/tables.log")
+    return str(Path(declared("tables", {}).log).parents[1])
 
 
 @cache
@@ -90,6 +91,7 @@ def planner():
         results=results_folder(),
         targets=set(map(os.path.normpath, asked.targets)),
         is_forced=lambda name: asked.forceall or (name_in_use(name) if rules.has(name) else name) in forced,
+        vouches=workflow.touch,
         cluster=CLUSTER,
         under_conda=CONDA,
     )
@@ -126,17 +128,26 @@ def command(rule, pinned=True):
     return lambda wildcards, output: [*python, script, desk.path(declared(rule, dict(wildcards.items())).log)]
 
 
+def with_users_files(names):
+    """A target's files under results/, and the user's files behind them, of which a missing one must be an error."""
+    results = [f"{results_folder()}/{name}" for name in names]
+    return list(map(local, [*results, *planner().users_files(results)]))
+
+
 def published(wildcards):
     kept = [name for name in shown().experiments if study.config.keep_trajectories]
     markers = (batch.marker for name in kept for batch in planner().seeds[name].batches)
-    return [*(f"results/{name}" for name in shown().published()), *shown().curves, *map(local, markers)]
+    return [*with_users_files(shown().published()), *shown().curves, *map(local, markers)]
 
 
 def batch_of_seed(wildcards):
     file = "{}/{kind}/{experiment}/{point}/seed-{seed}.h5".format(results_folder(), **wildcards)
-    if marker := planner().seeds[wildcards.experiment].markers.get(file):
-        return local(marker)
-    raise WorkflowError(f"{file} is not among the seeds of {wildcards.experiment}; see `seeds` and `keep_trajectories`")
+    seeds = planner().seeds[wildcards.experiment]
+    if file not in seeds.markers:
+        raise WorkflowError(f"{file} is no seed of {wildcards.experiment}{suggestion(file, seeds.markers)}")
+    if not planner().is_due(marker := seeds.markers[file]) and seeds.is_outdated(file):
+        raise WorkflowError(f"{file} is out of date, and no estimate needs it; name it as a target too")
+    return [local(marker), *map(local, planner().users_files([marker]))]
 
 
 # Environments and resources
@@ -160,20 +171,20 @@ def own_environment(simulator):
     return os.path.abspath(simulator.conda) if os.path.exists(simulator.conda or "") else simulator.conda
 
 
-def need(rule, wildcards):
-    if rule in ("fit_data", "data_page"):
+def need(name, wildcards):
+    if name in ("fit_data", "data_page"):
         return needs.fitting(sum(map(os.path.getsize, filter(os.path.exists, study.data[wildcards.data].files))) / 1e6)
-    if rule in ("estimate", "run_page"):
+    if name in ("estimate", "run_page"):
         return needs.estimating(list(study.runs[wildcards.experiment].values()))
-    return needs.Need(*order_of(rule, wildcards)["need"])
+    return needs.Need(*order_of(name, wildcards)["batch"]["need"])
 
 
-def minutes(rule):
-    return lambda wildcards, attempt: need(rule, wildcards).minutes(attempt)
+def minutes(name):
+    return lambda wildcards, attempt: need(name, wildcards).minutes(attempt)
 
 
-def memory(rule):
-    return lambda wildcards, attempt: need(rule, wildcards).memory(attempt)
+def memory(name):
+    return lambda wildcards, attempt: need(name, wildcards).memory(attempt)
 
 
 def own_resources(simulator):

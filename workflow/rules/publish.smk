@@ -22,7 +22,9 @@ rule plot:
     threads: 1
     params:
         job=command("plot"),
-        caption=lambda wildcards, output: specs.caption((figure := study.figures[wildcards.figure]).title, figure.caption),
+        caption=lambda wildcards, output: specs.caption(
+            (figure := study.figures[wildcards.figure]).title, figure.caption
+        ),
     shell:
         JOB
 

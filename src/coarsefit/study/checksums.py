@@ -23,6 +23,10 @@ def content(path: str) -> str:
     return _of_file(path, version(path)) if os.path.isfile(path) else ""
 
 
+def changed(checksums: dict[str, str]) -> list[str]:
+    return [path for path, checksum in checksums.items() if content(path) != checksum]
+
+
 def version(path: str) -> tuple[int, ...]:
     """What any change to a file changes. No program can set its ctime back."""
     status = os.stat(path)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from coarsefit.errors import InputError
 from coarsefit.files import write
-from coarsefit.study.checksums import content
+from coarsefit.study.checksums import changed, content
 from coarsefit.study.source_code import module_digest
 
 ATTRIBUTE = "made_from"
@@ -34,8 +34,9 @@ class Origin:
         return self.digest == digest and not self.changed()
 
     def changed(self) -> list[str]:
-        files = [path for path, checksum in self.files.items() if content(path) != checksum]
-        return files + [path for path, digest in self._modules_here().items() if module_digest(path) != digest]
+        return changed(self.files) + [
+            path for path, digest in self._modules_here().items() if module_digest(path) != digest
+        ]
 
     def with_sources_of(self, others: Iterable["Origin"]) -> "Origin":
         files, modules = dict(self.files), self._modules_here()
@@ -75,14 +76,23 @@ def seed_receipt(path: str) -> str:
     return str(Path(path).with_name(f".{Path(path).name}.json"))
 
 
+def is_unstated(path: str) -> bool:
+    """Whether this is a seed of an earlier release that has not been taken over."""
+    return _attribute(path) == "" and not os.path.exists(seed_receipt(path))
+
+
 def seed_origin(path: str, digest: str) -> Origin | None:
     """None unless the file is whole, and was made as `digest` says from files that are still the same."""
-    from coarsefit.io.stored.trajectory_file import open_hdf5
-
-    try:
-        with open_hdf5(Path(path)) as file:
-            stated = file.attrs.get(ATTRIBUTE)
-    except InputError:
+    if (stated := _attribute(path)) is None:
         return None
     origin = Origin(**json.loads(stated)) if stated else read_receipt(seed_receipt(path))
     return origin if origin and origin.holds(digest) else None
+
+
+def _attribute(path: str) -> str | None:
+    """None for a file that is missing or damaged."""
+    from coarsefit.io.stored.trajectory_file import open_hdf5
+
+    with suppress(InputError), open_hdf5(Path(path)) as file:
+        return str(file.attrs.get(ATTRIBUTE, ""))
+    return None

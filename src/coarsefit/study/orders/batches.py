@@ -4,16 +4,17 @@ Snakemake deletes all outputs of a job that fails. So a batch's only output is a
 are the batch's own business.
 """
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from coarsefit.study import own, resources, specs
-from coarsefit.study.fingerprints import stage_sources
+from coarsefit.study.order import REDUCING_STAGES, BatchOrder
 from coarsefit.study.orders import streams, takeover
 from coarsefit.study.orders.request import Request
+from coarsefit.study.origin import seed_origin
 from coarsefit.study.runs import Run
 from coarsefit.study.seed import Seed
 from coarsefit.study.study import Study
@@ -87,6 +88,11 @@ class Seeds:
         """By each seed's file, the marker of the batch that makes it."""
         return {file: batch.marker for batch in self.batches for file in batch.files}
 
+    def is_outdated(self, file: str) -> bool:
+        digests = {seed.moments: seed.moments_digest for seed in self.all}
+        digests |= {seed.trajectories: seed.trajectories_digest for seed in self.all}
+        return os.path.exists(file) and not seed_origin(file, digests[file])
+
     def moments(self, point: str | None = None) -> dict[str, str]:
         """Each file's digest, with each run's seeds in turn."""
         places = {point: place for place, point in enumerate(self.runs)}
@@ -120,7 +126,7 @@ class Batch:
 
     @property
     def _reduces(self) -> bool:
-        return self.stage in ("fused", "reduce")
+        return self.stage in REDUCING_STAGES
 
     @property
     def marker(self) -> str:
@@ -148,29 +154,26 @@ class Batch:
     def _kernels(self, run: Run) -> str:
         return f"{self.experiment.request.results}/compiled/{specs.simulator_name(self.experiment.name, run)}"
 
-    def unfinished(self) -> list[Seed]:
-        study, name = self.experiment.study, self.experiment.name
-        for seed in self.seeds:
-            takeover.take_over(study, name, self._runs[seed.point], seed)
-        return [seed for seed in self.seeds if (seed.needs_reducing() if self._reduces else seed.needs_simulating())]
-
-    def order(self) -> dict[str, Any]:
+    def take_over_earlier_seeds(self) -> None:
         study, name, request = self.experiment.study, self.experiment.name, self.experiment.request
-        order = {
-            "stage": self.stage,
-            "seeds": self.seeds,
-            "runs": {point: self._arguments(run) for point, run in self._runs.items()},
-            "marker": self.marker,
-            "device": study.device(name),
-            "conda": request.under_conda,
-            "scratch": None,
-            "sources": [] if self.stage == "simulate_own" else stage_sources(self.stage),
-        }
-        if self.stage == "fused" and not study.is_fused(name, request.cluster):
-            order["scratch"] = str(Path(request.results, "scratch", name, f"batch-{self.number}"))
-        if self.stage != "simulate_own":
-            order["need"] = self._need(writes_scratch=bool(order["scratch"]))
-        return order
+        for seed in self.seeds:
+            takeover.take_over(study, name, self._runs[seed.point], seed, request.vouches)
+
+    def is_finished(self) -> bool:
+        return not any(seed.needs_reducing() if self._reduces else seed.needs_simulating() for seed in self.seeds)
+
+    def order(self) -> BatchOrder:
+        study, name, request = self.experiment.study, self.experiment.name, self.experiment.request
+        writes_scratch = self.stage == "fused" and not study.is_fused(name, request.cluster)
+        return BatchOrder(
+            seeds=[seed._asdict() for seed in self.seeds],
+            runs={point: self._arguments(run) for point, run in self._runs.items()},
+            marker=self.marker,
+            device=study.device(name),
+            conda=request.under_conda,
+            scratch=f"{request.results}/scratch/{name}/batch-{self.number}" if writes_scratch else None,
+            need=None if self.stage == "simulate_own" else self._need(writes_scratch),
+        )
 
     def _arguments(self, run: Run) -> dict[str, Any]:
         arguments: dict[str, Any] = {"settings": run.simulation | {"reduction": run.reduction}}

@@ -11,9 +11,9 @@ import shutil
 import sys
 from contextlib import chdir
 from pathlib import Path
-from typing import Any
 
 from coarsefit.files import write
+from coarsefit.study.order import Order
 from coarsefit.study.origin import digest_of
 
 VARIABLE = "COARSEFIT_ORDERS"
@@ -42,12 +42,12 @@ class Desk:
         """Of the order for the job with this log."""
         return str(_HOME / self.name / f"{digest_of(log)}.json")
 
-    def leave(self, log: str, order: dict[str, Any]) -> None:
+    def leave(self, log: str, order: Order) -> None:
         Path(self.path(log)).write_text(json.dumps(order))
         self._logs[log] = _date(log)
 
-    def read(self, log: str) -> dict[str, Any]:
-        return dict(json.loads(Path(self.path(log)).read_text()))
+    def read(self, log: str) -> Order:
+        return json.loads(Path(self.path(log)).read_text())
 
     def _close(self, folder: str) -> None:
         """Repeat the warnings of this run's jobs, wherever they ran. Snakemake calls no hook of a module."""

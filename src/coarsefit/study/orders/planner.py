@@ -6,13 +6,15 @@ inputs. To a job that is due, it is an input that has changed.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from coarsefit.files import write
 from coarsefit.study.checksums import content
 from coarsefit.study.fingerprints import stage_sources
+from coarsefit.study.order import Order, StepOrder
 from coarsefit.study.orders.batches import Batch, Seeds
 from coarsefit.study.orders.request import Request
 from coarsefit.study.orders.steps import Step, all_steps
@@ -49,36 +51,53 @@ class Planner:
         self._declared = {job: declared(job.rule, job.wildcards) for job in jobs}
         self._by_log = {files.log: job for job, files in self._declared.items()}
         self._makers = {path: job for job, files in self._declared.items() for path in files.outputs.values()}
+        self._inputs = cache(self._find_inputs)
         self._is_current = cache(self._step_is_current)
         self._are_wanted = cache(self._seeds_are_wanted)
         self._due: dict[Job, bool] = {}
 
-    def order(self, log: str) -> dict[str, Any]:
-        """All that the job with this log is told. Nothing that is edited afterwards can change it."""
+    def order(self, log: str) -> Order:
+        """For the job with this log. Asking for it settles the dates of that job's files, even in a dry run."""
         job = self._by_log[log]
-        order = job.order() if isinstance(job, Batch) else self._order_of_step(job)
-        order["sources"] = {str(path): content(str(path)) for path in order["sources"]}
-        return order | {"inputs": self._inputs(job), "due": self._settle(job)}
+        stage = job.stage if isinstance(job, Batch) else job.rule
+        sources = [] if stage == "simulate_own" else map(str, stage_sources(stage))
+        order = Order(
+            stage=stage,
+            sources={path: content(path) for path in sources},
+            inputs=self._inputs(job),
+            due=self._settle(job),
+        )
+        if isinstance(job, Batch):
+            order["batch"] = job.order()
+        else:
+            order["step"] = self._order_of_step(job)
+        return order
+
+    def users_files(self, paths: Iterable[str]) -> list[str]:
+        """Those among these paths, or behind them, that no job of ours makes."""
+        behind = (self._inputs(self._makers[path]) if path in self._makers else [path] for path in paths)
+        return list(dict.fromkeys(path for files in behind for path in files if path not in self._makers))
+
+    def is_due(self, output: str) -> bool:
+        return self._settle(self._makers[output])
 
     @property
     def batches_due(self) -> int:
         """Of those that have been asked about."""
         return sum(due for job, due in self._due.items() if isinstance(job, Batch))
 
-    def _order_of_step(self, step: Step) -> dict[str, Any]:
+    def _order_of_step(self, step: Step) -> StepOrder:
         outputs = self._declared[step].outputs
         moments = {"moments": list(step.seeds)} if step.seeds else {}
-        return {
-            "stage": step.rule,
-            "function": step.function,
-            "arguments": step.settings | step.unhashed | step.results | moments | outputs,
-            "reads": step.reads,
-            "moments": step.seeds,
-            "digest": step.digest,
-            "outputs": list(outputs.values()),
-            "receipt": None if step.rule in _WITHOUT_RECEIPT else self._receipt(step),
-            "sources": stage_sources(step.rule),
-        }
+        return StepOrder(
+            function=step.function,
+            arguments=step.settings | step.unhashed | step.results | moments | outputs,
+            reads=step.reads,
+            moments=step.seeds,
+            digest=step.digest,
+            outputs=list(outputs.values()),
+            receipt=None if step.rule in _WITHOUT_RECEIPT else self._receipt(step),
+        )
 
     def _receipt(self, step: Step) -> str:
         return self._beside_log(step, "receipts", ".json")
@@ -87,11 +106,13 @@ class Planner:
         name = self._declared[job].log.removeprefix(f"{self._request.results}/logs/").removesuffix(".log")
         return f"{self._request.results}/{folder}/{name}{suffix}"
 
-    def _inputs(self, job: Job) -> list[str]:
+    def _find_inputs(self, job: Job) -> list[str]:
+        """With the user's files behind them. Snakemake passes over a job that lacks one, and uses its old output."""
         if isinstance(job, Batch):
-            return job.inputs
-        markers = (self.seeds[job.wildcards["experiment"]].markers[file] for file in job.seeds)
-        return list(dict.fromkeys([*job.reads, *markers]))
+            direct = job.inputs
+        else:
+            direct = [*job.reads, *(self.seeds[job.wildcards["experiment"]].markers[file] for file in job.seeds)]
+        return list(dict.fromkeys([*direct, *self.users_files(dict.fromkeys(direct))]))
 
     def _step_is_current(self, step: Step) -> bool:
         if any(map(self._request.is_forced, [step.rule, *self._declared[step].outputs.values()])):
@@ -105,6 +126,15 @@ class Planner:
         readers = [step for step in steps if step.wildcards["experiment"] == name]
         return self.seeds[name].are_asked_for or not all(map(self._is_current, readers))
 
+    def _batch_is_due(self, batch: Batch) -> bool:
+        if self._are_wanted(batch.experiment.name):
+            batch.take_over_earlier_seeds()
+            if not batch.is_finished():
+                return True
+        if not os.path.exists(batch.marker):
+            write(batch.marker, "")
+        return False
+
     def _settle(self, job: Job) -> bool:
         """Whether the job is due. The dates of its files, and of all before it, then say the same."""
         if job not in self._due:
@@ -112,10 +142,7 @@ class Planner:
             for maker in filter(None, map(self._makers.get, inputs)):
                 self._settle(maker)
             if isinstance(job, Batch):
-                self._due[job] = self._are_wanted(job.experiment.name) and bool(job.unfinished())
-                if not self._due[job] and not os.path.exists(job.marker):
-                    Path(job.marker).parent.mkdir(parents=True, exist_ok=True)
-                    Path(job.marker).touch()
+                self._due[job] = self._batch_is_due(job)
             else:
                 self._due[job] = job.rule not in _WITHOUT_RECEIPT and not self._is_current(job)
             self._set_dates(job, inputs)

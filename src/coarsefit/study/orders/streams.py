@@ -5,6 +5,7 @@ seeds yet looks for seeds of the very same settings under a label that the sweep
 """
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,17 +21,21 @@ from coarsefit.study.runs import Run
 from coarsefit.study.seed import Seed
 from coarsefit.study.study import Study
 
+_KINDS = ("trajectories", "moments")
+
 
 def with_earlier_streams(study: Study, name: str, results: str) -> dict[str, Run]:
     runs = dict(study.runs[name])
-    firsts = (path for kind in ("moments", "trajectories") for path in Path(results, kind, name).glob("*/seed-1.h5"))
-    spare = {path.parent.name: _stated(path) for path in sorted(firsts) if path.parent.name not in runs}
+    files = (path for kind in _KINDS for path in Path(results, kind, name).glob("*/seed-*.h5"))
+    files = (path for path in files if re.fullmatch(r"seed-\d+", path.stem))
+    samples = {path.parent.name: path for path in sorted(files, reverse=True)}  # one file of each folder
+    spare = {folder: _stated(path) for folder, path in sorted(samples.items()) if folder not in runs}
     for point, run in runs.items():
-        if not spare or _has_seeds(study, name, run, results):
+        if not spare or point in samples and _is_seed_of(study, name, run, samples[point]):
             continue
         for folder, stated in spare.items():
             earlier = _as_earlier(study, name, run, folder, stated)
-            if earlier and _has_seeds(study, name, earlier, results):
+            if earlier and _is_seed_of(study, name, earlier, samples[folder]):
                 runs[point] = earlier
                 del spare[folder]  # two points must not share their random numbers
                 break
@@ -69,8 +74,10 @@ def _axes(stream: str) -> set[str]:
     return set(filter(None, stream.partition(" ")[2].split("; ")))
 
 
-def _has_seeds(study: Study, name: str, run: Run, results: str) -> bool:
-    trajectories, moments = (f"{results}/{kind}/{name}/{run.folder}/seed-1.h5" for kind in ("trajectories", "moments"))
+def _is_seed_of(study: Study, name: str, run: Run, file: Path) -> bool:
+    """By either of that seed's files. One of an earlier release is taken over, if it can be."""
+    trajectories, moments = (str(file.parents[3] / kind / name / run.folder / file.name) for kind in _KINDS)
     simulated, reduced = specs.seed_digests(study, name, run)
-    take_over(study, name, run, Seed(run.point, 1, trajectories, simulated, moments, reduced, log="", keep=False))
+    number = int(file.stem.removeprefix("seed-"))
+    take_over(study, name, run, Seed(run.point, number, trajectories, simulated, moments, reduced, "", keep=False))
     return bool(seed_origin(moments, reduced) or seed_origin(trajectories, simulated))

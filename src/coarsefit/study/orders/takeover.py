@@ -1,10 +1,11 @@
 """Seeds from before files stated their digest. One that can be shown to match its settings is given a receipt."""
 
 import json
-import os
+import sys
 from base64 import urlsafe_b64encode
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,12 @@ import numpy as np
 from coarsefit.data.reduce import kept_samples, layout_of
 from coarsefit.errors import InputError
 from coarsefit.io.stored.moments_file import load_moments, load_sums
-from coarsefit.io.stored.trajectory_file import TrajectoryFile, open_hdf5
+from coarsefit.io.stored.trajectory_file import TrajectoryFile
 from coarsefit.model.basis.basis import Basis
 from coarsefit.simulation.streams import STREAM_VERSION
 from coarsefit.study import own
 from coarsefit.study.checksums import content
-from coarsefit.study.origin import ATTRIBUTE, Origin, seed_receipt, write_receipt
+from coarsefit.study.origin import Origin, is_unstated, seed_receipt, write_receipt
 from coarsefit.study.runs import Run
 from coarsefit.study.seed import Seed
 from coarsefit.study.study import Study
@@ -27,7 +28,7 @@ _SNAKEMAKE = Path(".snakemake")
 _NAME_LENGTH = 254  # at which Snakemake cuts the name of a record into folders
 
 
-def take_over(study: Study, name: str, run: Run, seed: Seed) -> None:
+def take_over(study: Study, name: str, run: Run, seed: Seed, vouched_for: bool = False) -> None:
     simulator = study.own.get(name)
     reducing = run.simulation | {"reduction": run.reduction}
     files: list[tuple[str, str, dict[str, Any], Callable[[Path, Run, int], bool]]] = [
@@ -36,7 +37,7 @@ def take_over(study: Study, name: str, run: Run, seed: Seed) -> None:
     ]
     for path, digest, settings, matches in files:
         with suppress(InputError):
-            if not _is_unstated(path) or not matches(Path(path), run, seed.number):
+            if not is_unstated(path) or not matches(Path(path), run, seed.number):
                 continue
             inputs = {}
             if simulator and run.own:
@@ -49,15 +50,20 @@ def take_over(study: Study, name: str, run: Run, seed: Seed) -> None:
                 # A cluster's node may have read other settings than those on record.
                 was_local = not (_SNAKEMAKE / "slurm_logs").exists()
                 shown = _says_all(run, path == seed.moments) or (was_local and _is_on_record(path, settings, []))
-            if shown:
+            if shown or (simulator and vouched_for and path == seed.trajectories):
                 write_receipt(seed_receipt(path), Origin(digest, inputs), [path])
+            elif simulator and path == seed.trajectories:
+                _warn_of_unknown_code(name)
 
 
-def _is_unstated(path: str) -> bool:
-    if not os.path.exists(path) or os.path.exists(seed_receipt(path)):
-        return False
-    with open_hdf5(Path(path)) as file:
-        return ATTRIBUTE not in file.attrs
+@cache
+def _warn_of_unknown_code(name: str) -> None:
+    print(
+        f"warning: {name}: nothing shows that its trajectories of an earlier release were made by the present code and "
+        "inputs. They will be simulated again, and kept as *.h5.earlier. If you know that they were, stop, and run "
+        "once with --touch.",
+        file=sys.stderr,
+    )
 
 
 def _keeps_sums(run: Run) -> bool:
