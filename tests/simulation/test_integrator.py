@@ -13,7 +13,14 @@ from coarsefit.simulation.build import supported_instruction_sets
 from coarsefit.simulation.integrator import CompiledIntegrator
 
 OU = System.load("ou")
-TERMS = [(1, "1", "1"), (1, "x^5", "1, x^2"), (1, "x, sin(x)", "1"), (3, "x*y^2, z", "1, x*z")]
+TERMS = [
+    (1, "1", "1"),
+    (1, "x^3", "1"),
+    (1, "x^5", "1, x^2"),
+    (1, "x^7", "1"),
+    (1, "x, sin(x)", "1"),
+    (3, "x*y^2, z", "1, x*z"),
+]
 
 
 @given(

@@ -38,6 +38,13 @@ MOST_MARKED = 12
 LETTERS_AN_INCH, LEGEND_INCHES = 22, 0.4
 
 
+class _Ticks(ticker.ScalarFormatter):
+    """Only a shared power of ten is set as mathematics. Parsing every tick as such takes a third of a figure's time."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
 @house_style()
 def study_figure(
     rows: list[Row], panels: list[dict[str, Any]], columns: int, width: float | None, height: float | None
@@ -61,6 +68,8 @@ def study_figure(
             _draw(panel_axes, group, panel)
         for axis, key in ((panel_axes.xaxis, "x_label"), (panel_axes.yaxis, "y_label")):
             axis.set_label_text(with_mathematics(panel[key]) or axis.get_label_text())
+            if type(axis.get_major_formatter()) is ticker.ScalarFormatter:
+                axis.set_major_formatter(_Ticks())
         letter = f"({string.ascii_lowercase[number]})" * (1 < len(groups) <= 26) if number < 26 else ""
         panel_axes.set_title(
             " ".join(filter(None, [letter, ", ".join(filter(None, [with_mathematics(panel["title"]), _words(title)]))]))

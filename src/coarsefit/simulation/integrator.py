@@ -24,29 +24,26 @@ class CompiledIntegrator(Integrator):
     ) -> None:
         super().__init__(features, t, samples, rule)
         self._module = load(generate(system, scheme).text, built)
-        self._factors, self._rows = _products(features)
-        self._centre = np.array(features.centre)
-        self._stretches = np.array([0, *samples, samples[-1] + 1], np.int64)
+        factors, rows = _products(features)
+        entries = np.full(len(factors), -1, np.int64)
+        entries[rows] = len(features.centre) + 1 + np.arange(len(rows))
+        self._tables = np.array(features.centre), factors, entries, np.array([0, *samples, samples[-1] + 1], np.int64)
         self._quadrature = self._elapsed[-1] / samples[-1], 1.0 if rule == "left" else 0.5
 
     def vectors(self, chunk: Array, dimension: int) -> tuple[Array, Array]:
-        if self._features.others or not chunk.flags.c_contiguous:
-            return super().vectors(chunk, dimension)
         paths, _, variables = chunk.shape
-        lanes, times, monomials = -(-paths // WIDEST) * WIDEST, len(self._samples), len(self._factors)
-        room = aligned((variables + monomials) * (self._module.stretch + 1) * WIDEST)
-        at_edges, integrals = np.empty((variables, times + 1, lanes)), np.empty((monomials, times, lanes))
-        given = [array.ctypes.data for array in (chunk, self._centre, self._factors, self._stretches)]
-        filled = [array.ctypes.data for array in (room, at_edges, integrals)]
-        self._module.integrate(
-            paths, lanes, chunk[0].size, variables, monomials, times, *given, *self._quadrature, *filled
-        )
-        at_edges = at_edges[..., :paths]
-        v = np.empty((dimension + len(self._features), times, paths))
-        np.subtract(at_edges[:dimension, 1:], at_edges[:dimension, :1], out=v[:dimension])
-        v[dimension] = self._elapsed[:, None]
-        for entry, row in zip(v[dimension + 1 :], self._rows):
-            entry[:] = integrals[row, :, :paths]
+        if self._features.others or variables != dimension or not chunk.flags.c_contiguous:
+            return super().vectors(chunk, dimension)
+        lanes, times, monomials = -(-paths // WIDEST) * WIDEST, len(self._samples), len(self._tables[1])
+        room = aligned(self._module.integration_bytes(variables, monomials) // 8)
+        at_edges, v = np.empty((variables, times + 1, lanes)), np.empty((variables + len(self._features), times, lanes))
+        sizes = paths, lanes, chunk[0].size, variables, monomials, times
+        given = [array.ctypes.data for array in (chunk, *self._tables)]
+        filled = [array.ctypes.data for array in (room, at_edges, v)]
+        self._module.integrate(*sizes, *given, *self._quadrature, *filled)
+        at_edges, v = at_edges[..., :paths], v[..., :paths]
+        np.subtract(at_edges[:, 1:], at_edges[:, :1], out=v[:variables])
+        v[variables] = self._elapsed[:, None]
         return v, np.array([at_edges.min(axis=(1, 2)), at_edges.max(axis=(1, 2))])
 
 

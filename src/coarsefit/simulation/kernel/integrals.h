@@ -4,7 +4,9 @@
  */
 
 /* Samples that are held at once, for each monomial. */
-#define STRETCH 64
+#define STRETCH 56
+#define MOST_POWERS 6
+#define ROOM(variables, monomials) (((variables) + (monomials) + MOST_POWERS) * (STRETCH + 2) * sizeof(vd))
 
 typedef struct {
     ptrdiff_t paths, lanes, stride; /* lanes: paths, rounded up to a multiple of 8 */
@@ -12,11 +14,12 @@ typedef struct {
     const double *x;        /* [path][sample][variable], with `stride` from path to path */
     const double *centre;   /* the first monomials are the variables less this */
     const int64_t *factors; /* [monomial][2]: each further one is the product of two earlier ones */
+    const int64_t *entries; /* [monomial]: the entry of v that takes its integrals, or -1 */
     const int64_t *edges;   /* 0, the kept samples, and one past the last of those */
     double step, first_weight; /* of an integral's first sample; its last has the rest of 1 */
-    vd *room;               /* (variables + monomials) * (STRETCH + 1) vectors, aligned */
+    vd *room;               /* ROOM bytes, aligned */
     double *at_edges;       /* [variable][1 + time][lane] */
-    double *integrals;      /* [monomial][time][lane] */
+    double *v;              /* [entry][time][lane] */
 } integration;
 
 /* rows[k] takes value number `begin + k` of each lane's path. */
@@ -25,7 +28,6 @@ INLINE void gather(const double *const path[WIDTH], ptrdiff_t begin, ptrdiff_t c
     for (; k < count && begin + k + WIDTH <= stride; k += WIDTH) {
         vd square[WIDTH];
         UNROLL for (int i = 0; i < WIDTH; i++) square[i] = load(path[i] + begin + k);
-        UNROLL for (int i = 0; i < WIDTH; i++) __builtin_prefetch(path[i] + begin + k + WIDTH * stride, 0, 2); /* the next paths */
         transpose(square);
         UNROLL for (int i = 0; i < WIDTH; i++) rows[k + i] = square[i];
     }
@@ -33,40 +35,52 @@ INLINE void gather(const double *const path[WIDTH], ptrdiff_t begin, ptrdiff_t c
         for (int i = 0; i < WIDTH; i++) rows[k][i] = path[i][begin + k];
 }
 
-/* Two sums, so that an addition need not wait for the one before. */
-#define FILL_AND_SUM(row, count, value, total) {                                                   \
-        vd even = splat(0), odd = splat(0);                                                        \
-        ptrdiff_t k = 0;                                                                           \
-        while (k + 1 < count) even += row[k] = (value), k++, odd += row[k] = (value), k++;         \
-        if (k < count) even += row[k] = (value);                                                   \
-        total = even + odd;                                                                        \
+/* Of each monomial: its value at the stretch's first sample, in values[m * STRETCH], and its sum. */
+static void sum_monomials(const integration *job, const vd *x, ptrdiff_t count, vd *values, vd *totals) {
+    for (ptrdiff_t m = 0, variables = job->variables; m < job->monomials; m++) {
+        const vd *one = values + job->factors[2 * m] * STRETCH, *other = values + job->factors[2 * m + 1] * STRETCH;
+        vd *row = values + m * STRETCH, total = splat(0), centre = splat(m < variables ? job->centre[m] : 0);
+        if (m < variables)
+            for (ptrdiff_t k = 0; k < count; k++) total += row[k] = x[k * variables + m] - centre;
+        else
+            for (ptrdiff_t k = 0; k < count; k++) total += row[k] = one[k] * other[k];
+        totals[m] = total;
     }
+}
+
+/* The same bits for the first powers of one variable, which stay in registers. */
+INLINE void sum_powers(int powers, vd centre, const vd *x, ptrdiff_t count, vd *values, vd *totals) {
+    vd total[MOST_POWERS] = {0};
+    for (ptrdiff_t k = 0; k < count; k++) {
+        vd shifted = x[k] - centre, power = shifted;
+        UNROLL for (int m = 0; m < powers; m++) total[m] += power, power *= shifted;
+    }
+    vd shifted = x[0] - centre, power = shifted;
+    UNROLL for (int m = 0; m < powers; m++) totals[m] = total[m], values[m * STRETCH] = power, power *= shifted;
+}
 
 static void integrate_lanes(const integration *job, ptrdiff_t first) {
-    const ptrdiff_t variables = job->variables, monomials = job->monomials;
-    vd *x = job->room, *values = x + variables * STRETCH, *sums = values + monomials * STRETCH;
+    const ptrdiff_t variables = job->variables, monomials = job->monomials, times = job->times, lanes = job->lanes;
+    const vd step = splat(job->step), last_weight = splat(1 - job->first_weight);
+    vd *x = job->room, *values = x + variables * STRETCH;
+    vd *totals = values + (monomials + MOST_POWERS) * STRETCH, *sums = totals + monomials + MOST_POWERS;
     const double *path[WIDTH];
     for (int i = 0; i < WIDTH; i++) path[i] = job->x + (first + i < job->paths ? first + i : job->paths - 1) * job->stride;
-    for (ptrdiff_t edge = 0; edge <= job->times; edge++)
+    for (ptrdiff_t edge = 0; edge <= times; edge++)
         for (ptrdiff_t begin = job->edges[edge]; begin < job->edges[edge + 1]; begin += STRETCH) {
             const ptrdiff_t left = job->edges[edge + 1] - begin, count = left < STRETCH ? left : STRETCH;
             const int at_edge = begin == job->edges[edge];
             gather(path, begin * variables, count * variables, job->stride, x);
+            if (variables > 1 || monomials > MOST_POWERS) sum_monomials(job, x, count, values, totals);
+            else if (monomials > MOST_POWERS / 2) sum_powers(MOST_POWERS, splat(*job->centre), x, count, values, totals);
+            else sum_powers(MOST_POWERS / 2, splat(*job->centre), x, count, values, totals);
+            for (ptrdiff_t a = 0; at_edge && a < variables; a++) store(job->at_edges + (a * (times + 1) + edge) * lanes + first, x[a]);
             for (ptrdiff_t m = 0; m < monomials; m++) {
-                vd *row = values + m * STRETCH, total;
-                if (m < variables) {
-                    const vd centre = splat(job->centre[m]);
-                    FILL_AND_SUM(row, count, x[k * variables + m] - centre, total)
-                    if (at_edge) store(job->at_edges + (m * (job->times + 1) + edge) * job->lanes + first, x[m]);
-                } else {
-                    const vd *one = values + job->factors[2 * m] * STRETCH, *other = values + job->factors[2 * m + 1] * STRETCH;
-                    FILL_AND_SUM(row, count, one[k] * other[k], total)
-                }
-                const vd closing = (1 - job->first_weight) * row[0];
+                const vd closing = last_weight * values[m * STRETCH];
                 if (!begin) sums[m] = -closing;
-                if (at_edge && edge)
-                    store(job->integrals + (m * job->times + edge - 1) * job->lanes + first, job->step * (sums[m] + closing));
-                sums[m] += total;
+                if (at_edge && edge && job->entries[m] >= 0)
+                    store(job->v + (job->entries[m] * times + edge - 1) * lanes + first, step * (sums[m] + closing));
+                sums[m] += totals[m];
             }
         }
 }

@@ -29,20 +29,20 @@ cdef extern from "system.h" nogil:
     void chunk_normals(uint64_t *generators, Py_ssize_t lanes, double *out, int pairs)
 
 cdef extern from "integrals.h" nogil:
-    enum: STRETCH
+    size_t ROOM(Py_ssize_t variables, Py_ssize_t monomials)
     ctypedef struct integration:
         Py_ssize_t paths, lanes, stride, variables, monomials, times
         const double *x
         const double *centre
         const int64_t *factors
+        const int64_t *entries
         const int64_t *edges
         double step, first_weight
         void *room
         double *at_edges
-        double *integrals
+        double *v
     void integrate_paths(const integration *job)
 
-stretch = STRETCH
 tile = TILE
 workspace_bytes = WORKSPACE_BYTES
 # Set by whoever loads the module. An exception from it ends `advance`.
@@ -74,15 +74,19 @@ def normals(uintptr_t generators, Py_ssize_t lanes, uintptr_t out, int pairs):
         chunk_normals(<uint64_t *>generators, lanes, <double *>out, pairs)
 
 
+def integration_bytes(Py_ssize_t variables, Py_ssize_t monomials):
+    return ROOM(variables, monomials)
+
+
 def integrate(
     Py_ssize_t paths, Py_ssize_t lanes, Py_ssize_t stride, Py_ssize_t variables, Py_ssize_t monomials, Py_ssize_t times,
-    uintptr_t x, uintptr_t centre, uintptr_t factors, uintptr_t edges, double step, double first_weight, uintptr_t room,
-    uintptr_t at_edges, uintptr_t integrals,
+    uintptr_t x, uintptr_t centre, uintptr_t factors, uintptr_t entries, uintptr_t edges, double step,
+    double first_weight, uintptr_t room, uintptr_t at_edges, uintptr_t v,
 ):
     cdef integration job = integration(
         paths, lanes, stride, variables, monomials, times, <const double *>x, <const double *>centre,
-        <const int64_t *>factors, <const int64_t *>edges, step, first_weight, <void *>room, <double *>at_edges,
-        <double *>integrals,
+        <const int64_t *>factors, <const int64_t *>entries, <const int64_t *>edges, step, first_weight, <void *>room,
+        <double *>at_edges, <double *>v,
     )
     with nogil:
         integrate_paths(&job)
