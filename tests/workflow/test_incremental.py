@@ -7,9 +7,9 @@ from collections import Counter
 import pytest
 from tiny_study import TABLES
 
-AFTER_BUILTIN = Counter(estimate=1, aggregate=1, tables=1, claims=1, figure_data=1, plot=1, study_report=1)
+AFTER_BUILTIN = Counter(estimate=1, aggregate=1, tables=1, claims=1, plot=1, study_report=1)
 AFTER_OWN = AFTER_BUILTIN - Counter(claims=1)
-AFTER_ALL = AFTER_BUILTIN + Counter(estimate=2, aggregate=2, figure_data=2, plot=2, variation_table=1)
+AFTER_ALL = AFTER_BUILTIN + Counter(estimate=2, aggregate=2, plot=2, variation_table=1)
 BUILTIN = "seeds: 2, t: 0.2"
 
 
@@ -128,7 +128,7 @@ def test_a_dropped_experiment_takes_its_figure_and_table_along(checkout):
 def test_targets_for_one_figure_and_one_experiment(checkout):
     needed = Counter(compile=1, simulate_and_reduce=1, estimate=1, truth=1, aggregate=1)
     assert checkout.jobs("results/experiments/builtin.csv", "--forceall") == needed
-    assert checkout.jobs("results/figures/first.pdf", "--forceall") == needed + Counter(figure_data=1, plot=1)
+    assert checkout.jobs("results/figures/first.pdf", "--forceall") == needed + Counter(plot=1)
 
 
 def test_deleted_logs_and_benchmarks_cost_no_seed(checkout):

@@ -12,7 +12,7 @@ from tiny_study import Checkout, write_own_study
 
 import coarsefit
 
-AFTER = Counter(estimate=1, aggregate=1, tables=1, table=1, figure_data=1, plot=1, study_report=1)
+AFTER = Counter(estimate=1, aggregate=1, tables=1, table=1, plot=1, study_report=1)
 FUNCTION = AFTER + Counter(simulate_own_by_function=2, reduce=1)
 
 

@@ -38,7 +38,7 @@ def test_a_copy_without_snakemakes_record_or_true_dates(checkout):
     assert len(checkout.seeds_made(BUILTIN)) == 2
     row = checkout.estimates("builtin").loc["A"]
     assert row["truth"] == -4 and abs(row["value"] + 4) < SIGMAS * row["stderr"] < 3
-    assert checkout.jobs() == Counter(tables=1, claims=1, figure_data=1, plot=1, study_report=1)
+    assert checkout.jobs() == Counter(tables=1, claims=1, plot=1, study_report=1)
 
 
 def test_a_data_file_replaced_by_an_older_one(checkout):

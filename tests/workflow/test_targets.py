@@ -8,7 +8,7 @@ from tiny_study import Checkout
 
 def planned(folder, *targets):
     output = Checkout(folder).run("--dry-run", "-s", str(ROOT / "Snakefile"), *targets)
-    return set(re.findall(r"output: results/(?:figures/(\w+)\.png|estimates/\w+\.json)", output)) - {""}, output
+    return set(re.findall(r"output: results/figures/(\w+)\.png", output)), output
 
 
 def test_the_default_is_the_paper(tmp_path):

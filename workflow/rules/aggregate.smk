@@ -1,4 +1,4 @@
-# Estimates meet their true values: tables, claims, and the points of each figure.
+# Estimates meet their true values: tables and claims.
 
 
 rule truth:
@@ -96,24 +96,5 @@ rule claims:
     threads: 1
     params:
         job=command("claims"),
-    shell:
-        JOB
-
-
-rule figure_data:
-    input:
-        inputs("figure_data"),
-    output:
-        points="results/figures/{figure}.csv",
-    log:
-        "results/logs/figure_data/{figure}.log",
-    benchmark:
-        "results/benchmarks/figure_data/{figure}.tsv"
-    localrule: True
-    conda:
-        "../../envs/estimate.yaml"
-    threads: 1
-    params:
-        job=command("figure_data"),
     shell:
         JOB

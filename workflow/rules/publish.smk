@@ -12,6 +12,7 @@ rule plot:
             labels={"figure": "{figure}"},
         ),
         pdf="results/figures/{figure}.pdf",
+        points="results/figures/{figure}.csv",
     log:
         "results/logs/plot/{figure}.log",
     benchmark:

@@ -146,11 +146,6 @@ def claims(study: Study) -> Spec:
     return entries
 
 
-def panels(study: Study, name: str) -> list[Spec]:
-    """Without their wording."""
-    return [panel.model_dump(exclude={"title", "log", "x_label", "y_label"}) for panel in study.figures[name].panels]
-
-
 def layout(study: Study, name: str) -> Spec:
     return study.figures[name].model_dump(include={"panels", "columns", "width", "height"})
 
@@ -208,7 +203,7 @@ def job_names(study: Study) -> Iterator[str]:
     yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in study.data)
     yield from (f"run_page/{name}/{run.point}" for name, run in runs if run.has_page)
     yield from ("tables", "variation_table", "claims", "macros", *(f"table/{name}" for name in study.tables))
-    yield from (f"{stage}/{name}" for stage in ("figure_data", "plot") for name in study.figures)
+    yield from (f"plot/{name}" for name in study.figures)
 
 
 def opening_tables(study: Study) -> dict[str, dict[str, list[str]]]:

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.chunks import map_chunks
 from coarsefit.model.system import System
 from coarsefit.simulation.run import Simulation
 from coarsefit.simulation.settings import Settings
@@ -26,8 +27,9 @@ _LORENZ = {
 
 
 def _mean_squares(z: Array) -> Array:
-    """Of the change over each upper limit, along a few paths that fit in the cache."""
-    return np.array([((z[:, lag:] - z[:, :-lag]) ** 2).mean(axis=1) for lag in UPPER_LIMITS])
+    """Of each path's change over each upper limit."""
+    changes = (z[:, lag:] - z[:, :-lag] for lag in UPPER_LIMITS)
+    return np.array([np.einsum("ij,ij->i", change, change) / change.shape[1] for change in changes])
 
 
 @cache
@@ -37,7 +39,9 @@ def lorenz_green_kubo(paths: int = PATHS) -> tuple[float, float]:
     With z = ∫y₂, the integral up to t is half the slope of E[(z(t) - z(0))²].
     """
     settings = Settings(np.zeros((1, 1)), paths, DURATION, 1, substeps=round(1 / STEP), stream="green-kubo")
-    z = Simulation(System(_LORENZ), settings).x[0, :, :, 0]
-    short, long = np.concatenate([_mean_squares(some) for some in np.array_split(z, max(paths // 32, 1))], axis=1)
+    squares = map_chunks(
+        Simulation(System(_LORENZ), settings), lambda _, chunk: _mean_squares(chunk[..., 0]), "simulating"
+    )
+    short, long = np.concatenate(list(squares), axis=1)
     integrals = (long - short) / (2 * (UPPER_LIMITS[1] - UPPER_LIMITS[0]))
     return float(integrals.mean()), float(integrals.std(ddof=1) / np.sqrt(paths))

@@ -1,5 +1,8 @@
 """One seed from its equations to its moments, in one go."""
 
+import math
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +28,15 @@ def simulate_and_reduce(
     """
     paths = on_device(device)(simulation(settings, seed, threads, kernels))
     if scratch:
-        write_trajectories(paths, scratch, spare)
+        write_trajectories(paths, scratch, spare or _reserved(scratch.with_name("spare"), 8 * math.prod(paths.shape)))
         reduce_file(settings, scratch, kernels, threads, out)
     else:
         reduce_into(paths, settings, kernels, out)
+
+
+def _reserved(path: Path, size: int) -> Path:
+    """A local disk takes its blocks more quickly all at once than as they are written."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file, suppress(AttributeError, OSError):  # the writer reports a full disk
+        os.posix_fallocate(file.fileno(), 0, size)
+    return path

@@ -99,14 +99,9 @@ def _of_exhibits(study: Study, results: str) -> Iterator[Step]:
         reads = _tables(study, results, figure)
         reads["curves"] = [f"{results}/curves/{study.stem(one)}.csv" for one in drawn]
         reads["truths"] = [f"{results}/truths/{one}.json" for one in drawn if one in study.runs]
-        settings = {
-            "name": name,
-            "panels": specs.panels(study, name),
-            "labels": specs.labels(study, experiments_in(figure)),
-        }
-        yield Step("figure_data", {"figure": name}, "find_points", settings, reads)
-        layout = {"layout": specs.layout(study, name)}
-        yield Step("plot", {"figure": name}, "plot", layout, {"points": f"{results}/figures/{name}.csv"})
+        labels = specs.labels(study, experiments_in(figure))
+        settings = {"name": name, "labels": labels, "layout": specs.layout(study, name)}
+        yield Step("plot", {"figure": name}, "plot", settings, reads)
     for name, table in study.tables.items():
         settings = {"name": name, "spec": table.model_dump(), "labels": specs.labels(study, experiments_in(table))}
         yield Step("table", {"table": name}, "write_table", settings, _tables(study, results, table))
