@@ -63,5 +63,5 @@ rule all:
     default_target: True
     input:
         "results/report/index.html",
-        published,
+        published_files,
     localrule: True

@@ -79,7 +79,7 @@ def results_folder():
 @cache
 def shown():
     """The study that the report shows."""
-    whole = {name_in_use("reference"), *map(name_in_use, WHOLE_TARGETS)}
+    whole = {name_in_use(name) for name in ("reference", *_our_targets.keys() & {"everything"})}
     return study.without_further() if whole.isdisjoint(workflow.dag_settings.targets) else study
 
 
@@ -134,10 +134,19 @@ def with_users_files(names):
     return list(map(local, [*results, *planner().users_files(results)]))
 
 
-def published(wildcards):
+def published_files(wildcards):
     kept = [name for name in shown().experiments if study.config.keep_trajectories]
     markers = (batch.marker for name in kept for batch in planner().seeds[name].batches)
     return [*with_users_files(shown().published()), *shown().curves, *map(local, markers)]
+
+
+def named_targets():
+    """The inputs of each."""
+    files = {"table1": [f"tables/table1.{kind}" for kind in ("csv", "md", "tex")]} if study.variations else {}
+    for figure in filter(None, (re.fullmatch(r"(fig\d+)_.*", name) for name in study.figures)):
+        files.setdefault(figure[1], []).extend(f"figures/{figure[0]}.{kind}" for kind in ("png", "pdf"))
+    single = {name: lambda wildcards, names=names: with_users_files(names) for name, names in files.items()}
+    return single | dict.fromkeys(["paper", "everything"], ["results/report/index.html", published_files])
 
 
 def batch_of_seed(wildcards):
