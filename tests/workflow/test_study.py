@@ -48,6 +48,9 @@ def test_the_report_in_a_browser(built, tmp_path):
 def test_snakemakes_own_report_has_the_captions(checkout):
     checkout.run("--report", "own-report.html")
     assert "A caption with *stars*" in (checkout.path / "own-report.html").read_text()
+    checkout.edit("config.yaml", "seeds: 2", "seeds: 3")
+    assert "out of date; run the study" in checkout.run("--report", "own-report.html", succeeds=False)
+    assert re.search(r"1 of the 3 seeds of .* from results/moments/builtin/base/seed-3.h5", checkout.run("--dry-run"))
 
 
 def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(built, tmp_path):

@@ -31,6 +31,9 @@ STORED = [name for name in study.experiments if name in study.own or study.confi
 # Every cluster needs --jobs, and a local run takes that for --cores.
 CLUSTER = workflow.resource_settings.nodes is not None or not desk.is_planning
 CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+# Snakemake's own report takes whatever files there are.
+_flags = {word.partition("=")[0] for word in sys.argv}
+ONLY_REPORTING = bool(_flags & {"--report", "--reporter"}) and "--report-after-run" not in _flags
 
 os.environ.update(COARSEFIT_PINS=str(ROOT / "envs") * CONDA)
 if CLUSTER and "COARSEFIT_PATH" not in os.environ:
@@ -109,12 +112,16 @@ def order_of(rule, wildcards):
 def order_for_log(log):
     if desk.is_planning:
         desk.leave(log, planner().order(log))
+        if seeds := planner().seeds_to_make(log):
+            logger.info(seeds)
     return desk.read(log)
 
 
 def inputs(rule):
     def files(wildcards):
         order = order_of(rule, wildcards)
+        if order["due"] and ONLY_REPORTING:
+            raise WorkflowError("some results are missing or out of date; run the study before --report")
         trigger = local(str(desk.trigger))
         return [*map(local, order["inputs"]), trigger if order["due"] else ancient(trigger)]
 

@@ -20,6 +20,8 @@ def with_further(given: Mapping[str, Any], home: Path) -> tuple[dict[str, Any], 
     if not isinstance(name := given.get("further"), str):
         return whole, added
     file = Path(name) if Path(name).exists() or not (home / name).exists() else home / name
+    if not file.exists():
+        raise InputError(f"config: further: {file}: no such file")
     read_yaml(file)  # for its checks, which name the line
     try:
         further = yaml.safe_load(decode(file.read_bytes(), file))

@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from coarsefit.study import own, resources, specs
@@ -159,8 +160,11 @@ class Batch:
         for seed in self.seeds:
             takeover.take_over(study, name, self._runs[seed.point], seed, request.vouches)
 
-    def is_finished(self) -> bool:
-        return not any(seed.needs_reducing() if self._reduces else seed.needs_simulating() for seed in self.seeds)
+    @cached_property
+    def unfinished(self) -> list[str]:
+        """The files that it has yet to make."""
+        needed = (seed.needs_reducing() if self._reduces else seed.needs_simulating() for seed in self.seeds)
+        return list(compress(self.files, needed))
 
     def order(self) -> BatchOrder:
         study, name, request = self.experiment.study, self.experiment.name, self.experiment.request

@@ -73,6 +73,13 @@ class Planner:
             order["step"] = self._order_of_step(job)
         return order
 
+    def seeds_to_make(self, log: str) -> str:
+        """For the console, where Snakemake shows a batch's marker and not its seeds."""
+        job = self._by_log[log]
+        if not (isinstance(job, Batch) and self._settle(job)):
+            return ""
+        return f"To make: {len(job.unfinished)} of the {len(job.seeds)} seeds of {job.marker}, from {job.unfinished[0]} on."
+
     def users_files(self, paths: Iterable[str]) -> list[str]:
         """Those among these paths, or behind them, that no job of ours makes."""
         behind = (self._inputs(self._makers[path]) if path in self._makers else [path] for path in paths)
@@ -129,7 +136,7 @@ class Planner:
     def _batch_is_due(self, batch: Batch) -> bool:
         if self._are_wanted(batch.experiment.name):
             batch.take_over_earlier_seeds()
-            if not batch.is_finished():
+            if batch.unfinished:
                 return True
         if not os.path.exists(batch.marker):
             write(batch.marker, "")

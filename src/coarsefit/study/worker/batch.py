@@ -28,7 +28,7 @@ def run_batch(stage: str, order: BatchOrder, module: ModuleType, threads: int) -
         for seed in (Seed(**fields) for fields in order["seeds"]):
             if seed.needs_reducing() if reduces else seed.needs_simulating():
                 path = seed.moments if reduces else seed.trajectories
-                print(path, flush=True)
+                print(f"making {path}", flush=True)
                 with cost_record(stage) as record, atomic(path) as partial:
                     stamp_seed(partial, work(module, order, seed, threads, partial))
                 write(seed.log_of("reduce" if reduces else "simulate"), json.dumps(record) + "\n")
