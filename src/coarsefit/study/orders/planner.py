@@ -78,7 +78,8 @@ class Planner:
         job = self._by_log[log]
         if not (isinstance(job, Batch) and self._settle(job)):
             return ""
-        return f"To make: {len(job.unfinished)} of the {len(job.seeds)} seeds of {job.marker}, from {job.unfinished[0]} on."
+        files = job.unfinished
+        return f"To make: {len(files)} of the {len(job.seeds)} seeds of {job.marker}, from {files[0]} on."
 
     def users_files(self, paths: Iterable[str]) -> list[str]:
         """Those among these paths, or behind them, that no job of ours makes."""
