@@ -15,11 +15,13 @@ fused: false              # true reduces while simulating, and writes no traject
 further: further.yaml     # finer steps, more paths and the limits, for the target `everything`
 
 # Unless an experiment says otherwise: 150 even starts in [-2, 2] (12 x 12 in two dimensions), 10 seeds of 500 paths
-# from each, t = 1, dt = 0.001 in one step, and the parameters of the system's file (`coarsefit systems`).
+# from each, t = 1, dt = 0.001, and the parameters of the system's file (`coarsefit systems`). Each states the paper's
+# own step as `substeps`, even where that is too long.
 experiments:
   # Those whose trajectory files would be largest are `fused`.
   ou_starts: &repeated_runs
     system: ou
+    substeps: 1
     starts: "-2:2:257"
     paths: 2000
     repeats: 1
@@ -32,12 +34,13 @@ experiments:
   landau_stuart_starts: {<<: *repeated_runs, system: landau_stuart}
   fast_ou_long:
     system: fast_ou
+    substeps: 1
     starts: [0.5]
     paths: 1
     seeds: 1
     t: 5000
     subsample: [1, 2, 5, 10, 20, 35, 50, 75, 100, 150, 200, 250, 300, 400, 500, 750, 1000]
-  fast_ou: {system: fast_ou}
+  fast_ou: {system: fast_ou, substeps: 1}
   qvp_single_scale: &long_paths
     label: (a) single-scale
     system:  # the limit of fast_ou_landau_stuart, whose g is twice that of the built-in landau_stuart
@@ -45,18 +48,19 @@ experiments:
       parameters: {A: 1, B: 2, sigma_a: 0.81, sigma_b: 0.49}
       slow: {x: {drift: "A*x - B*x^3", noise: {W: "sqrt(2*(sigma_a + sigma_b*x^2))"}}}
       coarse: {diffusion: {sigma_a: {term: "2", truth: sigma_a}, sigma_b: {term: "2*x^2", truth: sigma_b}}}
+    substeps: 1
     starts: [0.5]
     paths: 100
     t: 1000
     variation: {intervals: 1000, paths: [1, 10, 100, 1000]}
     fused: true
   qvp_multiscale: {<<: *long_paths, label: (b) multiscale, system: fast_ou_landau_stuart}
-  fast_ou_landau_stuart: {system: fast_ou_landau_stuart}
-  potential_1d: {system: potential_1d}
-  potential_2d: {system: potential_2d, fused: true}
-  taylor_green: {system: taylor_green, label: h = 0.001, fused: true}
+  fast_ou_landau_stuart: {system: fast_ou_landau_stuart, substeps: 1}
+  potential_1d: {system: potential_1d, substeps: 1}
+  potential_2d: {system: potential_2d, substeps: 1, fused: true}
+  taylor_green: {system: taylor_green, label: h = 0.001, substeps: 1, fused: true}
   taylor_green_fine: {system: taylor_green, label: h = 0.0001, substeps: 10, fused: true}
-  burgers: {system: burgers, label: h = 0.001}
+  burgers: {system: burgers, label: h = 0.001, substeps: 1}
   # RK4 takes steps of 0.02 in the Lorenz flow's own time.
   lorenz_additive: {system: lorenz_additive, label: ε = 0.1, t: 2, substeps: 5, fused: true}
   lorenz_additive_small_eps:
@@ -64,6 +68,7 @@ experiments:
   lorenz_multiplicative: {system: lorenz_multiplicative, substeps: 50, fused: true}
   one_start:  # the drift is given, as the paper's derivation assumes
     system: ou
+    substeps: 1
     starts: [0.5]
     paths: 10
     seeds: 2

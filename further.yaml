@@ -3,7 +3,7 @@
 
 experiments:
   # The paper's size, with steps fine enough not to matter. Nothing in this file writes trajectories.
-  ou: {system: ou, seeds: 5, paths: 1000, fused: true}
+  ou: {system: ou, substeps: 1, seeds: 5, paths: 1000, fused: true}
   landau_stuart_fine: &fine {system: landau_stuart, substeps: 4, seeds: 5, paths: 1000, fused: true}
   fast_ou_landau_stuart_fine: {<<: *fine, label: ε = 0.1, system: fast_ou_landau_stuart}
   fast_ou_landau_stuart_small_eps:
@@ -16,6 +16,7 @@ experiments:
   qvp_intervals:
     label: multiscale
     system: fast_ou_landau_stuart
+    substeps: 1
     starts: [0.5]
     paths: 10
     seeds: 1
@@ -26,7 +27,7 @@ experiments:
 
   # 400 small runs each.
   coverage_ou: &small_runs
-    {label: ou, system: ou, m: 16, paths: 200, batches: 8, seeds: 4, repeats: 100, fused: true}
+    {label: ou, system: ou, substeps: 1, m: 16, paths: 200, batches: 8, seeds: 4, repeats: 100, fused: true}
   coverage_landau_stuart: {<<: *small_runs, label: landau_stuart, system: landau_stuart, substeps: 4}
   coverage_fast_ou: {<<: *small_runs, label: "fast_ou, ε = 0.03", system: fast_ou, parameters: {eps: 0.03}, substeps: 4}
 
@@ -75,7 +76,8 @@ experiments:
 
   # The limit ε = 0. Each ε has two steps, in proportion to ε², and the paths are set by the standard error.
   limit_ou: &small_step
-    {system: ou, scheme: second-order, m: 30, dt: 0.005, t: 0.5, paths: 5000, seeds: 4, fused: true, estimators: {auto: {}}}
+    {system: ou, scheme: second-order, substeps: 1, m: 30, dt: 0.005, t: 0.5, paths: 5000, seeds: 4, fused: true,
+     estimators: {auto: {}}}
   limit_landau_stuart: {<<: *small_step, system: landau_stuart, dt: 0.0005, t: 0.25, paths: 10000}
   limit_fast_ou: &limit
     <<: *small_step
@@ -107,11 +109,13 @@ experiments:
 
   # The paper's settings with more paths or starts, for claims that its own size leaves undecided. Seeds
   # are added until a claim is decided, whichever way.
-  fast_ou_landau_stuart_many: &many {system: fast_ou_landau_stuart, paths: 5000, fused: true, estimators: {paper: {}}}
+  fast_ou_landau_stuart_many: &many
+    {system: fast_ou_landau_stuart, substeps: 1, paths: 5000, fused: true, estimators: {paper: {}}}
   burgers_many: {<<: *many, system: burgers, seeds: 120}
   lorenz_multiplicative_many: {<<: *many, system: lorenz_multiplicative, substeps: 50, seeds: 20}
   landau_stuart_far:
     system: landau_stuart
+    substeps: 1
     starts: "-2:2:16385"
     paths: 2000
     seeds: 20

@@ -18,8 +18,10 @@ from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, brownian_motions, dynamics, parts
 from coarsefit.simulation import sobol, stability
 from coarsefit.simulation.equations import Equations, clocks, indices_of, named_rows
+from coarsefit.simulation.resolution import long_step
 from coarsefit.simulation.schemes import scheme_named
 from coarsefit.simulation.settings import MAX_SUBSTEPS, Settings
+from coarsefit.simulation.stability import BLOWN_UP
 from coarsefit.simulation.stepper import CompiledStepper, Lanes, Stepper
 from coarsefit.simulation.steps import settled
 from coarsefit.simulation.streams import (
@@ -30,8 +32,6 @@ from coarsefit.simulation.streams import (
     unit_interval,
 )
 
-# Past this, squares and products of a path overflow.
-BLOWN_UP = 1e100
 # The paths are a whole number of tiles for every instruction set.
 TRIAL_PATHS, TRIAL_LOOKS, TRIAL_REFINEMENT = 32, 16, 4
 # Uniform draws are multiples of 2^-52, and a map that doubles an angle would bring them all to rest at once.
@@ -47,9 +47,10 @@ class Simulation(Ensemble):
         threads: int = 1,
         stepper: Callable[[System, str, float], Stepper] = CompiledStepper,
     ) -> None:
+        stability.require_defined(system, settings.starts)
+        is_stated = not settings.chooses_step or parts(system).max_step
         settings = settled(system, settings)
         scheme = str(settings.scheme)
-        stability.require_defined(system, settings.starts)
         self.system, self.settings = system, settings
         self._motions = brownian_motions(system)
         self._rows, self.clocks = Equations(system).rows, len(clocks(system))
@@ -83,10 +84,9 @@ class Simulation(Ensemble):
         times = np.arange(settings.samples + 1) * float(settings.dt)
         super().__init__(shape, times, attrs, f"{system.name}, seed {settings.seed}", threads)
         self._require_stable(scheme)
-        states = self.first_states()
         if self.clocks:
-            stability.require_lasting_chaos(system, states)
-        if caution := stability.unresolved(system, scheme_named(scheme), settings.step, states):
+            stability.require_lasting_chaos(system, self.first_states())
+        if is_stated and (caution := long_step(system, settings)):
             self.attrs["long_step"] = self.experiment["long_step"] = caution
 
     @property

@@ -23,6 +23,7 @@ class Settings:
     substeps: int = 1
     sampling: str = "plain"
     stream: str = ""
+    chooses_step: bool = False  # then `substeps` is only the fewest
 
     def __post_init__(self) -> None:
         for name, least, most in (("paths", 1, MAX_PATHS), ("seed", 0, 2**63 - 1), ("substeps", 1, MAX_SUBSTEPS)):

@@ -1,7 +1,5 @@
 """What a check for overflow misses or misnames: an unstable step, a start outside the domain, a map that dies out."""
 
-import math
-
 import numpy as np
 
 from coarsefit.arrays import Array
@@ -9,11 +7,12 @@ from coarsefit.errors import InputError
 from coarsefit.model.expressions import Node, free, names
 from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, parts
-from coarsefit.policy import TOLERANCE
 from coarsefit.simulation.equations import Equations, indices_of, named_rows
 from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.simulation.schemes.scheme import Scheme
 
+# Past this, squares and products of a path overflow.
+BLOWN_UP = 1e100
 # A step is suspect if the scheme magnifies some motion this much more over the run than the equations do.
 MAGNIFICATION = 5
 MOST_EXACT_RATES, KRYLOV_VECTORS = 500, 30
@@ -51,38 +50,20 @@ def describe(system: System, start: Array) -> str:
 
 
 def is_suspect(system: System, scheme: Scheme, step: float, steps: int, state: Array) -> bool:
-    z = step * _explicit_rates(Equations(system), scheme, state)
+    z = step * explicit_rates(Equations(system), scheme, state)
     factor = 1 + np.cumprod(z[:, None] / np.arange(1, scheme.order + 1), axis=1).sum(axis=1)
     excess = np.log(np.maximum(np.abs(factor), 1)) - np.maximum(z.real, 0)
     return bool(steps * excess.max(initial=0) > np.log(MAGNIFICATION))
 
 
-@np.errstate(all="ignore")
-def unresolved(system: System, scheme: Scheme, step: float, states: Array) -> str:
-    """A scheme that is stable at any step gives no other sign that the step has passed over a relaxation."""
-    equations, variables = Equations(system), parts(system).variables
-    rates = named_rows(equations.indices, equations.each(scheme.exact_rates(equations.parts), states))
-    for variable in variables:
-        # Of indexed modes the slowest matters most.
-        z = step * float(np.median(-rates[variable.name], axis=-1).min())
-        fed = [one.name for one in variables if one is not variable and variable.name in names(one.drift)]
-        if variable.noise and fed and z > 0 and (excess := z / 2 / np.tanh(z / 2)) > 1 + TOLERANCE:
-            return (
-                f"The step {step:g} is {z:.3g} times the relaxation time of {variable.name}. That is stable, but the "
-                f"noise that {variable.name} passes on to {fed[0]} comes out about {excess:.2g} times too large. "
-                f"For 1%, simulate with {math.ceil(3 * z)} times the --substeps."
-            )
-    return ""
-
-
 def fastest_rate(system: System, states: Array) -> float:
     """Of the drift, at any of the states [row, lane]."""
-    rates = (_explicit_rates(Equations(system), SCHEMES["euler"], state) for state in states.T)
+    rates = (explicit_rates(Equations(system), SCHEMES["euler"], state) for state in states.T)
     return max(float(np.abs(own).max(initial=0)) for own in rates)
 
 
 @np.errstate(all="ignore")
-def _explicit_rates(equations: Equations, scheme: Scheme, state: Array) -> Array:
+def explicit_rates(equations: Equations, scheme: Scheme, state: Array) -> Array:
     """Eigenvalues of the drift's Jacobian, less what the scheme takes exactly. Of a large one, the outermost."""
     x = state[: equations.rows, None]
     exact, scale = equations.each(scheme.exact_rates(equations.parts), x), np.where(x != 0, np.abs(x), 1)

@@ -30,7 +30,7 @@ def stated_parameters(simulator: OwnSimulator) -> tuple[dict[str, Any], bool]:
 def simulator_of(experiment: Experiment, parameters: dict[str, Any], dimension: int) -> Simulator:
     assert experiment.simulator
     for key in ("substeps", "scheme", "sampling", "device"):
-        if getattr(experiment, key) != Experiment.model_fields[key].default:
+        if getattr(experiment, key) not in (Experiment.model_fields[key].default, 1):
             raise InputError(f"`{key}` is for a `system`; pass your simulator a parameter instead")
     if experiment.spacing == "stationary" or are_stationary(experiment.starts):
         raise InputError("stationary spacing is for a `system`; list the starts instead")

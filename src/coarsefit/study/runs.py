@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -151,7 +151,8 @@ def _at_point(experiment: Experiment, system: System | None, point: dict[str, An
 
 
 def _run(name: str, experiment: Experiment, system: System | None, point: dict[str, Any], quick: bool) -> Run:
-    simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "substeps", "sampling"})
+    simulation: dict[str, Any] = experiment.model_dump(include={"paths", "t", "dt", "sampling"})
+    simulation["substeps"] = experiment.substeps or 1
     if system:
         numbers = {
             key: value if isinstance(value, str | list) else float(value)
@@ -169,9 +170,10 @@ def _run(name: str, experiment: Experiment, system: System | None, point: dict[s
     sweep = {key: _text(values.get(key.removeprefix("parameters."), value)) for key, value in point.items()}
     simulation["stream"] = f"{name} {sweep_label(sweep)}".strip()
     settings = Settings(as_starts(starts, system.variables, None if own else system.parameters), **simulation)
-    if not own:
-        settings = settled(system, settings)
     require_defined(system, settings.starts)
+    if not own:
+        settings = settled(system, replace(settings, chooses_step=experiment.substeps is None))
+        simulation["substeps"] = experiment.substeps or settings.substeps
     basis = experiment_basis(experiment, system, settings.starts)
     names, probed = coefficient_names(system, basis), probes(basis, settings.starts)
     timed, coarse = passage_names(experiment, basis), parts(system).coarse

@@ -18,7 +18,7 @@ from coarsefit.simulation.equations import clocks
 from coarsefit.simulation.gpu.job import Job
 from coarsefit.simulation.loops import schedule
 from coarsefit.simulation.lowering import Bound, Program
-from coarsefit.simulation.run import BLOWN_UP
+from coarsefit.simulation.stability import BLOWN_UP
 from coarsefit.simulation.values import STATE, Value
 
 WARP = 32
