@@ -14,7 +14,7 @@ from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import numbered
 from coarsefit.model.expressions import evaluate
-from coarsefit.policy import ERRORS, FAR, MINOR, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ERRORS, FAR, FEWEST, MINOR, NEGLIGIBLE, TOLERANCE
 
 PERIODS = (2 * np.pi, 360.0)
 # If this share of the steps is near to half a period, some have gone the other way round.
@@ -133,6 +133,9 @@ def wraps(values: Array, piece: Array) -> bool:
     directed = abs(turns.mean()) > ERRORS / np.sqrt(len(turns))
     if joined > min(FAR * usual, longest) or wild > len(across) / len(steps) or not directed:
         return False
+    # Steps that cross a seam are longer than the rest by a half. Those of a glitch also span the record's spread.
+    if len(across) >= FEWEST and joined < 2 * usual:
+        return True
     # A glitch also crosses the range, but at once comes back, and leaves nothing on its way.
     shares = (values - values.min()) / np.ptp(values)
     margin = usual / (2 * np.pi)

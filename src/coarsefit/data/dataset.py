@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -125,6 +126,15 @@ class EnsembleData(Dataset):
         return (found for seed in self._seeds for found in ensemble_increments(seed, lag))
 
     def glimpse(self) -> Series | None:
+        return self._glimpse
+
+    @property
+    def size(self) -> int:
+        """Of all the paths, in numbers."""
+        return sum(int(np.prod(seed.shape)) for seed in self._seeds)
+
+    @cached_property
+    def _glimpse(self) -> Series | None:
         most = min(GLIMPSED_PATHS, GLIMPSED_VALUES // (len(self._seeds[0].t) * self._seeds[0].shape[3]) + 1)
         try:
             seen = self._as_series(self._seeds[0].some_paths(most))

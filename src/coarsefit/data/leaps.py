@@ -49,6 +49,10 @@ def _in_part(series: Series, first: int, own: slice, a: int, even: bool, critica
     smaller = np.minimum(np.abs(steps[alone, None]), np.abs(steps[ends]))
     back = (sizes[ends] > ERRORS) & (np.abs(values[ends + 1] - values[alone, None]) < smaller / 2)
     back &= series.piece[ends] == series.piece[alone, None]
+    # The record is calm before it and after it. Within a burst of real motion some step always comes back.
+    beside = np.abs(np.append(steps, 0))
+    beside = np.maximum(beside[alone - 1, None], beside[ends + 1]) / beside[alone, None]
+    back &= beside <= np.maximum(1 / FAR, ERRORS / sizes[alone, None])
     glitches = np.column_stack([alone, ends[np.arange(len(alone)), back.argmax(axis=1)]])[back.any(axis=1)] + 1
     # A piece's first or last sample has no second step to show it up.
     outer = np.union1d(np.intersect1d(alone, series.edges), np.intersect1d(alone + 2, series.edges) - 1)

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import LONG_STEP, Series
+from coarsefit.data.series import LONG_STEP, REMEMBERED, Series
 from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
-# Bursts are joined if the path remembers this much from one to the next.
-REMEMBERED = 0.7
 # A sample stands for a moment that it misses by less than this share of the time between the moments.
 ON_TIME = 1 / FAR
 

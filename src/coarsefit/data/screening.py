@@ -17,9 +17,17 @@ HELD, GLITCH = "held or interpolated", "glitch"
 
 def screened(series: Series) -> Series:
     series = _without(series, made_up(series), HELD)
-    # A wrap and its way back would pass for a glitch.
-    found = [leaps(series, a).glitches for a in range(len(series.x)) if not wraps_in(series, a)]
-    return _without(series, np.vstack([NONE, *found]), GLITCH)
+    return _without(series, glitches(series), GLITCH)
+
+
+def glitches(series: Series) -> Array:
+    # A wrap and its way back would pass for one.
+    return np.vstack([NONE, *(leaps(series, a).glitches for a in range(len(series.x)) if not wraps_in(series, a))])
+
+
+def after_the_start(paths: Series, stretches: Array) -> Array:
+    """An ensemble's paths may leave their start with a jolt, or never."""
+    return stretches[stretches[:, 0] > paths.track_edges[paths.track[stretches[:, 0]]] + 1]
 
 
 def _without(series: Series, stretches: Array, reason: str) -> Series:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +23,8 @@ LARGEST_VALUE = 1e100
 REGULAR_SHARE = 0.7
 LONG_STEP = 10
 STEADY_STEPS, SLOWER_SHARE = 8, 0.001
+# A pause is only a long step if the path's correlation across it is at least this.
+REMEMBERED = 0.7
 # Samples that neighbouring parts of a series share, on either side of their border.
 OVERLAP = 4096
 
@@ -125,6 +127,10 @@ class Series:
         """As the data write it. Ages fall where t rises."""
         return (self.t[index] + self.origins[self.track[index]]) * (-1 if self.notes.get("time_runs") == "down" else 1)
 
+    def time_span(self) -> tuple[float, float]:
+        ends = self.own_time(np.append(self.track_edges[:-1], self.track_edges[1:] - 1))
+        return float(ends.min()), float(ends.max())
+
     @cached_property
     def piece(self) -> Array:
         """Each sample's piece."""
@@ -217,7 +223,9 @@ def make_series(
     t, x = tracks[0][:2] if len(tracks) == 1 else map(np.concatenate, zip(*(track[:2] for track in tracks)))
     owner = np.repeat(np.arange(len(tracks), dtype=np.int32), [len(track.t) for track in tracks])
     same_track = np.diff(owner) == 0
-    dt, broken, even = _spacing(np.diff(t), same_track, name)
+    dt, broken, even = _spacing(np.diff(t), same_track, name, partial(_remembers, x, owner))
+    if "even_steps" not in notes and len(gaps := np.diff(t)[broken & same_track]):  # not those that a screen made
+        notes["gaps"] = {"count": len(gaps), "share_of_time": float(gaps.sum() / np.diff(t)[same_track].sum())}
     present = np.isfinite(x).all(axis=1)
     emptiest = ""
     if not present.all():
@@ -249,9 +257,28 @@ def make_series(
     return series
 
 
-def _spacing(steps: Array, same_track: Array, name: str) -> tuple[float, Array, bool]:
+def _remembers(x: Array, owner: Array, steps: Array) -> bool:
+    """Whether every variable keeps most of its distance from its track's mean across these steps."""
+    with np.errstate(all="ignore"):
+        known = np.isfinite(x)
+        firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+        means = np.add.reduceat(np.where(known, x, 0), firsts) / np.add.reduceat(known, firsts, dtype=int)
+        means = means[np.searchsorted(firsts, steps, "right") - 1]
+        before, after = x[steps] - means, x[steps + 1] - means
+        return bool((np.nansum((after - before) ** 2, 0) < (1 - REMEMBERED) * np.nansum(before**2 + after**2, 0)).all())
+
+
+def _spacing(
+    steps: Array, same_track: Array, name: str, remembers: Callable[[Array], bool]
+) -> tuple[float, Array, bool]:
     """The typical step, which steps are breaks, and whether the others are even."""
     dt, longest, even = _typical_step(steps[same_track], name)
+    # Random steps have a tail, in which much of the time passes. A gap stands apart from it, or outlasts the memory.
+    while not even and len(longer := np.flatnonzero(same_track & (steps > longest) & (steps <= 2 * longest))):
+        if not remembers(longer):
+            break
+        longest *= 2
+        dt = float(steps[same_track & (steps <= longest)].mean())
     long = np.flatnonzero(same_track & (steps > longest))
     if len(long) and not even:
         # Steps may grow along a record, as an ice core's do. A gap is long beside its own neighbours.
@@ -293,7 +320,9 @@ def check_values(series: Series, name: str) -> None:
     for a in range(len(series.x)):
         label = f"column {series.columns[a]!r}" if series.columns else f"variable {a + 1}"
         if not moves(a):
-            raise InputError(f"{name}: {label} is constant; choose others with --columns, or pass it to --group")
+            raise InputError(
+                f"{name}: {label} is constant", columns="choose others with --columns", group="pass it to --group"
+            )
         if np.abs(series.bounds[:, a]).max() > LARGEST_VALUE:
             raise InputError(f"{name}: {label} has values past the limit of {LARGEST_VALUE:g}")
 
