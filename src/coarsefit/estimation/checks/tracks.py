@@ -45,8 +45,8 @@ def levels_differ(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         or _differences(outcome, soon=False).in_level()
     ):
         message = (
-            "Each track keeps to a level of its own, so the common drift is too weak. Give each its own with "
-            "--per-track 1, and 1 among the terms of --drift."
+            "Each track has a level or a speed of its own, so a common pull is too weak, and g too large. Give each "
+            "its own with --per-track 1, and 1 among the terms of --drift."
         )
         yield Diagnostic("tracks-differ", _OF_SITES if dataset.sites else message)
 

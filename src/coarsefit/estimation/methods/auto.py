@@ -97,13 +97,14 @@ def _of_tracks(source: SeriesSource, basis: Basis, options: Options) -> Outcome:
 
     def levels_differ(solution: Solution) -> bool:
         functions = {c: solution.function(c) for c in solution.parts}
-        return Differences(source, basis, source.features, functions, solution.window).in_level()
+        differences = Differences(source, basis, source.features, functions, solution.window)
+        return differences.in_level() or bool(differences.in_drift(least=0))
 
     if source.series.tracks < 2 or options.gap is not None or gap <= ladder[0].window.gap or basis.per_track:
         return outcome
     if not levels_differ(ladder[0]):
         return outcome
-    # A pull to each track's own level looks like a fast variable, and would send the gap past it.
+    # Each track's own level or speed looks like a fast variable, and would send the gap past it.
     driven = [c for c in basis.terms if len(c) == 1 and c[0] not in basis.noiseless]
     terms = basis.terms | {c: [ONE, *(t for t in basis.terms[c] if t.node != ONE.node)] for c in driven}
     levelled = replace(basis, terms=terms, per_track=frozenset((c, ONE.node) for c in driven))

@@ -63,6 +63,7 @@ class Record:
         self.gaps = self._gaps(self.relaxation_lag)
         self._typical = np.linspace(0, len(series.t) - 1, min(SAMPLE_POINTS, len(series.t))).astype(int)
         self.own_variances = own_motion.x[:, self._typical].var(axis=1)
+        self._per_track = bool(basis.per_track)
         self._noiseless, self._circular = basis.noiseless, bool(basis.circles)
         # What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables.
         self._deciding = [a for a in range(len(series.x)) if a not in basis.noiseless]
@@ -91,7 +92,9 @@ class Record:
     @cached_property
     def least_gap(self) -> float:
         unseen = bool(self.noise[list(self._noiseless)].any()) and not self.shortest
-        memory = memory_lag(self.series, self._drift_features(), self._deciding, self.longest_memory)
+        # A track's own steady drift correlates all its steps, and is no memory.
+        views = [self.series, _without_net_motion(self.series)] if self._per_track else [self.series]
+        memory = min(memory_lag(one, self._drift_features(), self._deciding, self.longest_memory) for one in views)
         return max(memory, unseen) * self.step
 
     def _drift_features(self) -> Features:
@@ -121,6 +124,12 @@ class Record:
         x = self.series.arguments
         seen = np.hstack([x[:, self._typical], x[:, self.series.extremes.ravel()]])
         return np.clip(seen.T, *self.visited).T
+
+
+def _without_net_motion(series: Series) -> Series:
+    firsts, lasts = series.track_edges[:-1], series.track_edges[1:] - 1
+    rates = (series.x[:, lasts] - series.x[:, firsts]) / np.maximum(series.t[lasts] - series.t[firsts], series.dt)
+    return replace(series, x=series.x - rates[:, series.track] * (series.t - series.t[firsts][series.track]))
 
 
 def _own_motion(series: Series, basis: Basis, features: Features) -> Series:

@@ -78,8 +78,8 @@ class Differences:
                 return True
         return False
 
-    def in_drift(self) -> float:
-        """The tracks' standard deviation as a share of f, where that is clear; otherwise 0."""
+    def in_drift(self, least: float = MATTERS) -> float:
+        """The tracks' standard deviation as a share of f, where that is clear and above `least`; otherwise 0."""
         steps, span, shares = self._steps, max(self._length // 2, 1), [0.0]
         first = steps.windows(span, stride_of(self._length))
         for a, own in self._own.items():
@@ -93,7 +93,7 @@ class Differences:
                 )
                 size = self._size(a, own, own.tests_within(steps.positions[a, None]))
                 shares += [self._scatter(steps.at(first), row) / size for row in tests[:, first] * misses]
-        return max(shares) * (max(shares) > MATTERS)
+        return max(shares) * (max(shares) > least)
 
     def in_diffusion(self) -> float:
         """As `in_drift`, for g."""
