@@ -11,7 +11,10 @@ dependencies:
   - openpyxl>=3.1
   - pyarrow-core>=15
   - libparquet
-  - beautifulsoup4>=4.13
+  - charset-normalizer>=3.4
+  - cftime>=1.6.4
+  - pyproj>=3.6.1
+  - sqlite>=3.45  # for pyproj; an older one would overwrite the library that Python uses
   - xopen>=2
   - xarray>=2025.1.2
   - h5netcdf>=1.6

@@ -1,6 +1,7 @@
 """`make benchmark-accuracy`: repeated runs that are too slow for the tests. ARGS names the ones to run."""
 
 import argparse
+import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -10,11 +11,15 @@ from manual import publish
 
 import coarsefit
 from coarsefit.model.coarse import study_basis, term_texts
-from coarsefit.model.system import System, parts
+from coarsefit.model.system import System, built_in_names, parts
+from coarsefit.rounding import rounded
+from coarsefit.simulation.settings import Settings
+from coarsefit.simulation.starts import as_starts
+from coarsefit.simulation.steps import settled
 from coarsefit.theory.truth import true_values
 
 POWERS = "1, x, x^2, x^3, x^4, x^5"
-PAPER_SIZE = {"starts": "-2:2:150", "paths": 5000, "t": 1, "dt": 0.001}
+PAPER_SIZE = {"starts": "-2:2:150", "paths": 5000, "t": 1, "dt": 0.001, "substeps": 1}
 FAST_OU = {"drift": "-u/0.01", "noise": {"W": "1/0.1"}, "initial": "normal(0, sqrt(0.5))"}
 
 Rows = Iterator[list[object]]
@@ -53,7 +58,7 @@ def selection() -> Rows:
 
 
 def warnings() -> Rows:
-    small = {"starts": "-2:2:24", "paths": 500, "t": 1, "dt": 0.001}
+    small = {"starts": "-2:2:24", "paths": 500, "t": 1, "dt": 0.001, "substeps": 1}
     yield ["`fast_ou` with ε = 1", "`no-plateau`", tally(fits("fast_ou", 40, {}, **small, parameters={"eps": 1}))]
     yield [
         "`landau_stuart`, with a linear drift",
@@ -77,7 +82,7 @@ def coverage() -> Rows:
         low, high = np.array([fit.conf_int() for fit in fits(name, 200, {}, **settings)]).transpose(2, 0, 1)
         yield [f"one series of `{name}`", 200, shares((low < truth(name)) & (truth(name) < high))]
     for sampling in ("plain", "antithetic", "sobol"):
-        settings = {"starts": "-2:2:8", "paths": 1024, "t": 1, "dt": 0.001, "sampling": sampling}
+        settings = {"starts": "-2:2:8", "paths": 1024, "t": 1, "dt": 0.001, "substeps": 1, "sampling": sampling}
         found = fits("fast_ou_landau_stuart", 300, {}, **settings)
         low, high = np.array([fit.conf_int() for fit in found]).transpose(2, 0, 1)
         # The system at this ε and step is not its limit.
@@ -124,6 +129,36 @@ def planning() -> Rows:
         yield [f"`{name}`", f"{wanted:.1%}", f"{reached:.1%}", *parts_of_steps]
 
 
+def default_step() -> Rows:
+    """Independent runs, fitted in the same window. A coefficient whose true value is zero is left out."""
+    for name in built_in_names():
+        system = System.load(name)
+        starts = "-2:2:16" if len(system.variables) == 1 else "-2:2:4,-2:2:4"
+        terms, settings = (
+            term_texts(study_basis(system), ["drift", "diffusion"]),
+            {"starts": starts, "paths": 3000, "t": 1, "dt": 0.001},
+        )
+        began = time.process_time()
+        chosen = settled(system, Settings(as_starts(starts, system.variables), 1, 1, 0.001, chooses_step=True))
+        seconds, finer = time.process_time() - began, chosen.substeps * (3 if chosen.scheme == "rk4" else 8)
+        fine = coarsefit.fit(coarsefit.simulate(name, **settings, substeps=finer, seed=1, fused=True), **terms)
+        window = {key: fine.to_dict()["settings"][key] for key in ("gap", "t")}
+        found = coarsefit.fit(coarsefit.simulate(name, **settings, fused=True), **terms, **window)
+        real = truth(name) != 0
+        off, noise = (
+            own[real] / abs(fine.values[real])
+            for own in (found.values - fine.values, np.hypot(found.stderr, fine.stderr))
+        )
+        worst = np.argmax(abs(off) / np.maximum(0.03, 2 * noise))
+        yield [
+            f"`{name}`",
+            chosen.substeps,
+            f"{seconds:.2f} s",
+            finer,
+            rounded(off[worst], noise[worst], 1).as_percent(),
+        ]
+
+
 # Each table's page and head.
 TABLES = {
     coverage: ("accuracy.md", ["data", "runs", "covered, for each coefficient"]),
@@ -131,6 +166,10 @@ TABLES = {
     selection: ("accuracy.md", ["terms kept", "in so many of 20 runs"]),
     langevin: ("accuracy.md", ["driven by", "right, of 20", "warnings"]),
     sharing: ("accuracy.md", ["coefficient", "median ratio", "largest ratio", "covered"]),
+    default_step: (
+        "step-and-limit.md",
+        ["system, with `dt` = 0.001", "substeps", "time to choose", "those of a finer run", "worst difference from it"],
+    ),
     planning: (
         "performance.md",
         ["system", "paper's error", "planned run's", "its share of the steps", "with the pilots"],

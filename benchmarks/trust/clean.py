@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from records import DT, Random, Situation, bursts, in_runs, ou, ou_step, relaxing, scalar, simulated
+from scipy.signal import lfilter
 
 from coarsefit.arrays import Array
 
@@ -28,6 +29,24 @@ def counted(random: Random, samples: int) -> Array:
     for k in range(1, samples):
         x[k] = random.binomial(x[k - 1], np.exp(-DT)) + arrivals[k]
     return x.astype(float)
+
+
+def tumbling(random: Random, samples: int) -> Array:
+    """In a trap, at a speed of 5 that reverses at the rate 25, so that g = 1. It is sampled every 0.02."""
+    signs = np.cumprod(np.where(random.random(20 * samples) < (1 - np.exp(-50 * DT / 50)) / 2, -1, 1))
+    return lfilter([5 * DT / 50], [1, -np.exp(-DT / 50)], signs)[::20]
+
+
+def priced(random: Random, samples: int) -> Array:
+    """Most are rounded to a tick of about one step."""
+    x = ou(random, samples)
+    return np.where(random.random(samples) < 0.01, x.round(4), (x * 4).round() / 4)
+
+
+def resting(random: Random, samples: int) -> Array:
+    """It moves for half of the time, twice as quickly, in bursts of about ten samples."""
+    moving = np.cumsum(random.random(samples) < 0.1) % 2 == random.integers(2)
+    return ou(random, samples + 1, dt=2 * DT)[np.cumsum(moving)]
 
 
 def two_scales(random: Random, samples: int) -> Array:
@@ -58,6 +77,9 @@ CLEAN = {
         options={"drift": "x, x^3"},
     ),
     "rounded values": Situation(lambda r, n: ou(r, n).round(1)),
+    "a rounded price": Situation(priced),
+    "run and tumble": Situation(tumbling, options={"dt": DT / 2.5}),
+    "rests between bursts": Situation(resting),
     "counts": Situation(counted, [(20, -1, 40)]),
     "missing values": Situation(lambda r, n: np.where(in_runs(r, n, 0.2, 10), np.nan, ou(r, n))),
     "uneven steps": Situation(uneven, options={"dt": None}),

@@ -52,6 +52,12 @@ def frozen(random: Random, samples: int) -> Array:
     return x
 
 
+def spoilt(random: Random, samples: int, glitch: float) -> Array:
+    x = bursts(random, samples, np.linspace(-1, 1, 11), ou_step)
+    x[..., 1:] += glitch * (random.random(x[..., 1:].shape) < 0.002)
+    return x
+
+
 # At 1,000 samples these are often as likely under a true SDE, as docs/trust.md explains.
 UNTOLD = {
     "slow swings",
@@ -88,6 +94,10 @@ FAULTY = {
     "absorbed tracks": Situation(absorbed, [(1.5, -1, 1)], "held-values"),
     "an extinct start": Situation(logistic, [], "poor-fit", {"drift": "x, x^2", "dt": 0.01}),
     "a frozen start": Situation(frozen, causes="poor-fit held-values", options={"dt": 0.01}),
+    "an ensemble with glitches": Situation(lambda r, n: spoilt(r, n, 3), causes="outliers", options={"dt": 0.01}),
+    "a clipped ensemble": Situation(
+        lambda r, n: spoilt(r, n, 0).clip(-1.05, 1.05), causes="clipped", options={"dt": 0.01}
+    ),
     "tracks with their own levels": Situation(
         lambda r, n: list(ou(r, (5, n // 5)) + r.normal(0, 2, (5, 1))), [], "tracks-differ"
     ),

@@ -18,7 +18,8 @@ def row(label: str, runs: list[Judged]) -> list[str]:
     counts, covered = Counter(run.verdict for run in runs), [inside for run in runs for inside in run.covered]
     digits = int(len(runs) > 100)
     shares = [f"{counts[verdict] / len(runs):.{digits}%}" if counts[verdict] else "" for verdict in VERDICTS]
-    return [label, *shares, f"{np.mean(covered):.{digits}%}" if covered else ""]
+    coverage, screened = f"{np.mean(covered):.{digits}%}" if covered else "", max(run.screened for run in runs)
+    return [label, *shares, coverage, f"{screened:.1%}" if screened else ""]
 
 
 if __name__ == "__main__":
@@ -49,4 +50,5 @@ if __name__ == "__main__":
     told = [run for (name, length, _), run in found.items() if name not in UNTOLD or length > LENGTHS[0]]
     rows += [row("all but those with † at 1,000 samples", told)] if told else []
     source = f"Measured by `make benchmark-trust`, over {asked.seeds} seeds at each length."
-    publish("trust.md", "trust", ["data", *VERDICTS, "covered"], rows, source, whole=asked == parser.parse_args([]))
+    head = ["data", *VERDICTS, "covered", "screened"]
+    publish("trust.md", "trust", head, rows, source, whole=asked == parser.parse_args([]))

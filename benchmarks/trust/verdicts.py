@@ -8,6 +8,7 @@ from clean import CLEAN
 from faulty import FAULTY
 
 from coarsefit import InputError
+from coarsefit.data.screening import GLITCH, HELD
 
 SITUATIONS = CLEAN | FAULTY
 VERDICTS = RIGHT, WARNED, WRONGLY_WARNED, SILENT = ("right", "rightly warned", "wrongly warned", "wrong in silence")
@@ -18,6 +19,7 @@ class Judged(NamedTuple):
     verdict: str
     codes: list[str]
     covered: list[bool]  # by each coefficient's 95% interval, on clean data
+    screened: float = 0.0  # the share of the samples that was left out as no measurements
 
 
 def judge(name: str, samples: int, seed: int) -> Judged:
@@ -31,6 +33,8 @@ def judge(name: str, samples: int, seed: int) -> Judged:
     right = len(truths) and (np.abs(fit.values - truths) <= np.maximum(ERRORS * fit.stderr, SHARE * abs(truths))).all()
     low, high = fit.conf_int().T
     covered = [] if situation.causes else ((low <= truths[0]) & (truths[0] <= high)).tolist()
+    data = fit.to_dict()["data"]
+    screened = sum(data.get("skipped", {}).get(reason, 0) for reason in (HELD, GLITCH)) / data["samples"]
     if codes:
-        return Judged(WARNED if codes[0] in situation.causes.split() else WRONGLY_WARNED, codes, covered)
-    return Judged(RIGHT if right else SILENT, codes, covered)
+        return Judged(WARNED if codes[0] in situation.causes.split() else WRONGLY_WARNED, codes, covered, screened)
+    return Judged(RIGHT if right else SILENT, codes, covered, screened)

@@ -5,7 +5,7 @@ import numbers
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, cast
 
 
@@ -19,6 +19,16 @@ class InputError(CoarsefitError, ValueError):
     """A file, option or expression is wrong."""
 
     exit_status = 2
+
+    def __init__(self, cause: str, **advice: str) -> None:
+        """`advice` holds the ways out, each under the name of the option that it asks for."""
+        self._cause, self._advice = cause, advice
+        self.leave_out_advice(())
+
+    def leave_out_advice(self, in_use: Container[str]) -> None:
+        """Where an error is raised, the options in use are seldom known."""
+        ways = ", or ".join(text for option, text in self._advice.items() if text and option not in in_use)
+        self.args = (f"{self._cause}; {ways}" if ways else self._cause,)
 
 
 class RunError(CoarsefitError, RuntimeError):
@@ -58,8 +68,8 @@ def one_of(value: object, known: Iterable[str], name: str) -> None:
 
 
 def is_number(value: object) -> bool:
-    """NumPy counts a length of time among the whole numbers."""
-    return isinstance(value, numbers.Real) and type(value).__name__ != "timedelta64"
+    """Python counts True among the whole numbers, and NumPy a length of time."""
+    return isinstance(value, numbers.Real) and type(value).__name__ not in ("bool", "timedelta64")
 
 
 def whole_number(value: Any, name: str, least: int, most: float = math.inf) -> int:

@@ -1,14 +1,14 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import json
-import logging
+import math
 import os
 import platform
 import re
+import shutil
 import tempfile
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from coarsefit.errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
 WEEK = 7 * 86400
+# Western text that is no Unicode is Windows-1252, or Latin-1 where it has a byte that the former lacks.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
 _MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
 
 
@@ -37,6 +39,8 @@ def writable(path: PathLike) -> Path:
         raise InputError(f"cannot write {path}: it is a folder")
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"cannot write {path}: it is write-protected")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -48,24 +52,12 @@ def writable(path: PathLike) -> Path:
     return path
 
 
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]) -> None:
-    taken = [Path(path).resolve() for path in inputs]
-    for output in filter(None, outputs):
-        if writable(output).resolve() in taken:
-            raise InputError(f"cannot write {output}: it is also an input or another output")
-        taken.append(Path(output).resolve())
-
-
 def decode(raw: bytes, place: object) -> str:
-    """Text in UTF-8, -16 or -32 or Windows-1252, with every kind of line end made \\n."""
-    from bs4 import UnicodeDammit
+    """Text in one of the `ENCODINGS`, with every kind of line end made \\n."""
+    from charset_normalizer import from_bytes
 
-    if not raw:
-        return ""
-    logging.getLogger("bs4.dammit").disabled = True  # it takes a file with no text for a damaged one
-    # A fixed order, since statistical detectors misread short files and files of numbers. Without a byte-order mark,
-    # the zeros of UTF-16 show best at the end, which is a digit or a line's end in any language.
-    text = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw[-4:]), "cp1252", "latin-1"]).unicode_markup or ""
+    # A table of numbers is no prose, so no reading is too untidy.
+    text = str(from_bytes(raw, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best())
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -78,12 +70,25 @@ def atomic(path: PathLike) -> Iterator[Path]:
     partial = target.with_name(f".{target.name[:50]}.{_MACHINE}-{os.getpid()}-{os.urandom(4).hex()}.partial")
     _remove_abandoned(target.parent)
     try:
+        if replaces := target.exists():
+            partial.touch(0o600)
         yield partial
+        if replaces:
+            _copy_permissions(target, partial)
         partial.replace(target)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    # Only root may give a file away, and some file systems have no owners or modes.
+    for owner in ({"group": old.stat().st_gid}, {"user": old.stat().st_uid}) if os.name == "posix" else ():
+        with suppress(OSError):
+            shutil.chown(new, **owner)
+    with suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def _remove_abandoned(folder: Path) -> None:

@@ -4,11 +4,13 @@ from dataclasses import fields
 from inspect import Parameter, signature
 from typing import Any
 
+from coarsefit.errors import one_of
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
-from coarsefit.files import check_outputs, write
+from coarsefit.files import write
 from coarsefit.model.basis.terms import Terms
+from coarsefit.outputs import CURVES, PLOT, TRACK_TABLE, check_outputs
 from coarsefit.report.answers import curves_csv
 from coarsefit.report.frames import write_tracks
 from coarsefit.result import Fit
@@ -21,17 +23,20 @@ def fit(data: Any, drift: Terms | None = None, diffusion: Terms | None = None, *
     these. Terms are text such as "x, x^3"; without them a default is used and reported.
     Each option is the flag of the same name in `coarsefit fit --help`; `weights=False` is --no-weights.
     """
-    problem = pose(data, chosen := Options(drift=drift, diffusion=diffusion, **options))
-    check_outputs((outputs := chosen.outputs()).values(), problem.dataset.facts.get("files", ()))
+    for name in options:
+        one_of(name, [entry.name for entry in fields(Options)], "option")
+    chosen = Options(drift=drift, diffusion=diffusion, **options)
+    problem, outputs = pose(data, chosen), chosen.outputs()
+    check_outputs(outputs, problem.dataset.facts.get("files", ()))
     found = estimate(*problem)
-    if "curves" in outputs:
-        write(outputs["curves"], curves_csv(found))
-    if "tracks" in outputs:
+    if CURVES in outputs:
+        write(outputs[CURVES], curves_csv(found))
+    if TRACK_TABLE in outputs:
         from coarsefit.report.style import rendered
         from coarsefit.report.track_plots import tracks_figure
 
-        write_tracks(found, outputs["tracks"])
-        write(outputs["plot"], rendered(tracks_figure(found), "png"))
+        write_tracks(found, outputs[TRACK_TABLE])
+        write(outputs[PLOT], rendered(tracks_figure(found), "png"))
     return Fit(found, problem)
 
 

@@ -12,6 +12,7 @@ from pandas import DataFrame
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
+from coarsefit.declared import checked, conforms
 from coarsefit.errors import InputError
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
@@ -19,11 +20,12 @@ from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
 from coarsefit.io.stored.fit_file import load_fit, save_fit
-from coarsefit.model.basis.naming import region_names
+from coarsefit.model.basis.naming import apart_from, region_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Passage, state
 from coarsefit.model.system import System
+from coarsefit.outputs import FIT, PAGE, replaceable
 from coarsefit.report.answers import curves
 from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
@@ -65,6 +67,7 @@ class Fit:
         """Each has a `code` and a `message`."""
         return list(self._estimate.warnings)
 
+    @checked
     def conf_int(self, level: float = 0.95) -> Array:
         """[coefficient, low or high]. Intervals cover sampling noise, not an error of the model."""
         if not 0 < level < 1:
@@ -184,7 +187,8 @@ class Fit:
 
     def fixed_points(self, **at: Any) -> DataFrame:
         """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""
-        names, critical = self._estimate.sde.variables, self._estimate.critical_value()
+        names = apart_from(self._estimate.sde.variables, ("rate", "stable"))
+        critical = self._estimate.critical_value()
         rows = [
             [
                 *np.transpose([x, error, x - critical * error, x + critical * error]).ravel(),
@@ -220,7 +224,7 @@ class Fit:
         """f and g as an `aligned` environment."""
         from coarsefit.report.latex import to_latex
 
-        return to_latex(self._estimate.asked().shown())
+        return to_latex(self._estimate.asked())
 
     def to_dict(self) -> dict[str, Any]:
         """What `coarsefit fit --json` prints."""
@@ -240,12 +244,12 @@ class Fit:
         Named coefficients are its parameters. With `parameters` the others are too, as f_1, f_2, g_1 and so on, or
         with several variables as f_x_1 and g_x_y_1. So are the covariates, and `t0`, the time at which paths start.
         """
-        if isinstance(parameters, Mapping):
+        if not conforms(parameters, bool):
             raise InputError(
                 "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
             )
         asked = self._estimate.asked()
-        definition = system_definition(asked.sde, *asked.stated(parameters), asked.clock())
+        definition = system_definition(asked.sde, *asked.stated(parameters), asked.clock(), asked.time_axis)
         return System({"name": name} | (with_indices(definition, asked.sites) if asked.sites else definition))
 
     def plot_landscape(self, **at: Any) -> "Figure":
@@ -267,17 +271,20 @@ class Fit:
 
         return overview(self._estimate, canvas=pyplot.figure)
 
+    @checked
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
         from coarsefit.report.fit_page import write_page
 
-        write_page(self._estimate, self._problem, path)
+        write_page(self._estimate, self._problem, replaceable(path, PAGE))
 
+    @checked
     def save(self, path: PathLike) -> None:
         """Write the whole result, without the data, as JSON."""
-        save_fit(self._estimate.to_dict(), path)
+        save_fit(self._estimate.to_dict(), replaceable(path, FIT))
 
     @classmethod
+    @checked
     def load(cls, path: PathLike) -> "Fit":
         return cls(load_fit(path, Estimate.from_dict))
 

@@ -38,7 +38,7 @@ def test_files_load_however_they_were_saved(file, encoding, ending):
         ("eps: 0.1", "eps: 0.1, rate: 2", ["mine.yaml:2", "parameters.rate", "duplicate key", "^"]),
         ("    noise:", "    nosie:", ["mine.yaml:8", "did you mean 'noise'", "^"]),
         ("name: mine", "name: !!python/object/apply:os.getcwd []", ["tags are not allowed"]),
-        ("name: mine", "format: 3", ["format version 3"]),
+        ("name: mine", "format: 4", ["format version 4"]),
         ("  y:\n", "  x:\n", ["fast.x", "already in use"]),
     ],
 )

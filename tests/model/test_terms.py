@@ -89,19 +89,20 @@ def test_any_text_is_refused_or_survives_storing_and_rewriting(text):
         (["y", "x"], "x: y", ["y", "x"]),
         (["y (m)", "x (m)"], "x: y", ["y", "x"]),
         (["v (m/s)", "x (m)"], "x, v", ["v", "x"]),
-        # Programs that were written with plain terms look for these.
-        (["q", "p"], "q, p", ["x", "y"]),
-        (["q", "p"], "x, y", ["x", "y"]),
-        (["q", "p"], None, ["x", "y"]),
-        (["y (um)", "x (um)"], "x", ["x", "y"]),
+        (["q", "p"], "q, p", ["q", "p"]),
+        (["q", "p"], "x, y", ["q", "p"]),
+        (["q", "p"], None, ["q", "p"]),
+        (["y", "x"], "x, y", ["y", "x"]),
+        (["1", "2"], "x, y", ["x", "y"]),
+        ([], "x1, x2", ["x1", "x2"]),
     ],
 )
-def test_what_programs_see_the_variables_called(columns, drift, variables):
+def test_what_the_variables_are_called(columns, drift, variables):
     assert make_basis(2, drift, "1", columns=columns).variables == variables
 
 
 @pytest.mark.parametrize(
-    ("columns", "drift"), [(["y", "x"], "x, y"), (["v", "x"], "x: y; y: x"), (["v", "x"], "v, x, y")]
+    ("columns", "drift"), [(["y", "z"], "x, y"), (["y", "2"], "y"), (["v", "x"], "x: y; y: x"), (["v", "x"], "v, x, y")]
 )
 def test_a_name_that_could_mean_either_variable_is_refused(columns, drift):
     with pytest.raises(InputError, match="ambiguous"):

@@ -1,11 +1,8 @@
 """The manual's commands are run as they are written."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
+import manual
 import pandas as pd
 import pytest
 import yaml
@@ -18,21 +15,8 @@ from coarsefit.study.study import Study
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
 
 
-def follow(page, folder, languages=("yaml", "sh", "python")):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    text, outputs = page.read_text(), []
-    for block in re.finditer(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        before = text[: block.start()]
-        if block[1] == "yaml" or re.search(r"Save this as `\w+\.py`.*\n\n$", before):
-            (folder / re.findall(r"`(\w+\.(?:yaml|py))`", before)[-1]).write_text(block[2])
-        elif block[1] in languages:
-            command = [*(["bash", "-e"] if block[1] == "sh" else [sys.executable]), "-c", block[2]]
-            done = subprocess.run(
-                command, cwd=folder, env=os.environ | {"PATH": path, "CLONE": str(ROOT)}, capture_output=True, text=True
-            )
-            assert done.returncode == 0, done.stdout + done.stderr
-            outputs.append(done.stdout)
-    return "".join(outputs)
+def follow(page, folder, languages=("sh", "python")):
+    return manual.follow(manual.steps_of(page, languages), folder)
 
 
 def test_the_readmes_python(tmp_path):

@@ -1,29 +1,29 @@
-"""A program that was written against a release keeps working."""
+"""A program that follows a release's manual keeps working."""
 
 import json
 import pickle
+import re
 
 import pandas as pd
 import pytest
 from helpers import ROOT, ou_series
-from surface import surface
+from manual import follow
 
 import coarsefit
 
+MANUALS = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/stored/manual-*.json"))}
+PAGES = [(release, page) for release, manual in MANUALS.items() for page in manual["pages"]]
 
-@pytest.mark.parametrize("listing", sorted(ROOT.glob("tests/stored/surface-*.json")), ids=lambda path: path.stem)
-def test_every_released_name_argument_flag_and_key_is_still_there(listing):
-    released, present = json.loads(listing.read_text()), surface()
 
-    def is_alike(name, was, now):
-        # Terms that repeat have a huge condition number or none, as the processor happens to round.
-        rounding = name.endswith("_condition") and {was, now} == {"float", "NoneType"}
-        return rounding or was.replace("required", "None") == now
+@pytest.mark.parametrize(("release", "page"), PAGES)
+def test_the_examples_of_a_released_manual_still_run(release, page, tmp_path):
+    assert follow(MANUALS[release]["pages"][page], tmp_path)
 
-    kept = {
-        name: was if is_alike(name, was, present.get(name)) else present.get(name) for name, was in released.items()
-    }
-    assert kept == released
+
+@pytest.mark.parametrize("release", MANUALS)
+def test_the_flags_that_it_names_are_still_there(release, tmp_path):
+    helps = follow([["sh", "coarsefit fit --help; coarsefit simulate --help"]], tmp_path)
+    assert set(MANUALS[release]["flags of fit"]) <= set(re.findall(r"--[a-z-]+", helps))
 
 
 def test_options_may_be_iterators_and_a_fit_can_be_pickled():

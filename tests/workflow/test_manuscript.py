@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from coarsefit import InputError
 from coarsefit.io.sheet import write_csv
 from coarsefit.report.style import with_mathematics
+from coarsefit.rounding import rounded
 from coarsefit.study.curve_points import curve_points
 from coarsefit.study.exhibits import Figure, Macro, Panel, Table
 from coarsefit.study.jobs.macros import write_macros
 from coarsefit.study.jobs.table import write_table
 from coarsefit.study.readout import CURVE_COLUMNS
-from coarsefit.study.rounding import rounded
 from coarsefit.study.rows import ESTIMATE_COLUMNS
 
 

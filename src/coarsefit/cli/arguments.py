@@ -82,7 +82,7 @@ def _simulate(parser: ArgumentParser) -> None:
         choices=("euler", "second-order", "rk4"),
         help="default: the system's own, or else euler with noise, rk4 without",
     )
-    add("--substeps", type=int, default=1, help="integrator steps in each dt (default: 1)")
+    add("--substeps", type=int, help="integrator steps in each dt (default: enough for a bias of about 1%%)")
     add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="cuda: the same paths, on a GPU (default: cpu)")
     add(
@@ -108,7 +108,7 @@ class _Terms(Action):
 
 
 def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
-    shown = {"dest": entry.name, "default": entry.default, "help": entry.metadata["help"]}
+    shown = {"dest": entry.name, "default": entry.default, "help": entry.metadata["help"].replace("%", "%%")}
     if entry.type is bool:
         add(
             flag("no_" * bool(entry.default) + entry.name),

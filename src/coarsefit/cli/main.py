@@ -10,7 +10,8 @@ from typing import Any
 import coarsefit
 from coarsefit.cli.arguments import parse_arguments
 from coarsefit.errors import InputError, exit_status, interrupt_on_signals
-from coarsefit.files import check_outputs, write
+from coarsefit.files import write
+from coarsefit.outputs import FIT, LATEX, PAGE, SYSTEM, TRAJECTORIES, check_outputs
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,12 +57,14 @@ def _simulate(arguments: Namespace) -> None:
     )
     if not halved and (out is None or any(terms.values())):
         raise InputError("--out FILE.h5 is required" if out is None else "--drift and --diffusion need --step-bias")
-    check_outputs([out], [arguments.system] if isinstance(arguments.system, str) else [])
+    check_outputs({TRAJECTORIES: out}, [arguments.system] if isinstance(arguments.system, str) else [])
     options["parameters"], device = _parameters(options), options.pop("device")
     if halved:
         print(coarsefit.step_bias(**terms, **options))
     if out is not None:
-        print(repr(run := coarsefit.simulate(out=out, device=device, **options)).strip("<>"))
+        run = coarsefit.simulate(out=out, device=device, **options)
+        steps = f", {run.attrs['substeps']} step(s) in each dt" if "substeps" in run.attrs else ""
+        print(repr(run).strip("<>") + steps)
         if "long_step" in run.attrs:
             print(f"warning [long-step]: {run.attrs['long_step']}", file=sys.stderr)
 
@@ -72,7 +75,7 @@ def _fit(arguments: Namespace) -> None:
     options = vars(arguments)
     files, as_json, report, save = map(options.pop, ("files", "json", "report", "save"))
     system, latex = map(options.pop, ("save_system", "latex"))
-    check_outputs([report, save, system, latex, *Options(**options).outputs().values()], files)
+    check_outputs({PAGE: report, FIT: save, SYSTEM: system, LATEX: latex} | Options(**options).outputs(), files)
     result = coarsefit.fit(files, **options)
     if save:
         result.save(save)

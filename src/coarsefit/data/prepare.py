@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from coarsefit.data.angles import Unwrapped, unwrap
-from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
+from coarsefit.data.dataset import GLIMPSED_VALUES, MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
+from coarsefit.data.dropouts import made_up
 from coarsefit.data.sampling import with_bursts_joined
-from coarsefit.data.screening import screened
+from coarsefit.data.screening import after_the_start, glitches, screened
 from coarsefit.data.series import Series
 from coarsefit.data.sites import by_site
+from coarsefit.data.stretches import merged
 from coarsefit.data.velocities import phase_space
 from coarsefit.model.basis.basis import TIME, Basis
-from coarsefit.model.basis.naming import shown_names
 
 FEWEST_PATHS = 8
 # Paths this many times longer than they are numerous forget their starts early, and are better as series.
@@ -28,6 +29,8 @@ def prepare(
     For the `untuned` method their shape decides otherwise, and samples that are no measurements are left out.
     """
     if layout is None and untuned and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
+        layout = "series"
+    if layout is None and untuned and isinstance(dataset, EnsembleData) and _has_false_samples(dataset, periods):
         layout = "series"
     if basis.needs_tracks:
         layout = "series"
@@ -45,7 +48,7 @@ def prepare(
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
-    names = shown_names(basis.variables, dataset.columns)
+    names = basis.variables
     return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
 
 
@@ -56,6 +59,14 @@ def _as_series(series: Series, basis: Basis) -> Dataset:
     if basis.order == 1:
         return SeriesData.of(with_bursts_joined(series))
     return replace(SeriesData.of(phase_space(series)), facts=series.describe())
+
+
+def _has_false_samples(dataset: EnsembleData, periods: Mapping[int, float]) -> bool:
+    """Moments cannot leave out a sample, so such paths are fitted as series, if they fit in memory."""
+    if dataset.simulated or dataset.size > MOST_VALUES_IN_MEMORY or not (paths := dataset.glimpse()):
+        return False
+    paths = unwrap(dataset.series() if dataset.size <= GLIMPSED_VALUES else paths, periods)
+    return any(len(after_the_start(paths, merged(screen(paths)))) for screen in (made_up, glitches))
 
 
 def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:

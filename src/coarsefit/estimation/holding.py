@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from coarsefit.errors import InputError, suggestion
-from coarsefit.io.options import SECONDS
 from coarsefit.model.basis.basis import TIME
 from coarsefit.model.fields import parameter_value
+from coarsefit.model.time_axis import TimeAxis
 
 TRACK = "track"
 
 
-def stated_values(given: Any, inputs: Sequence[str], tracks: Sequence[str], data: Mapping[str, Any]) -> dict[str, Any]:
+def stated_values(given: Any, inputs: Sequence[str], tracks: Sequence[str], axis: TimeAxis) -> dict[str, Any]:
     """From t=3,A=1 or such a mapping. `tracks` are those that have coefficients of their own."""
     if isinstance(given, str):
         pairs = [part.partition("=")[::2] for part in re.split(r",(?=\s*\w+\s*=)", given)]
@@ -27,7 +27,7 @@ def stated_values(given: Any, inputs: Sequence[str], tracks: Sequence[str], data
         if np.ndim(value):
             raise InputError(f"{name} takes one value at a time, not a list or an array")
         if name in inputs:
-            found[name] = _time(value, data) if name == TIME else parameter_value(value, f"--at {name}")
+            found[name] = (axis.value if name == TIME else parameter_value)(value, f"--at {name}")
         elif name == TRACK and tracks:
             found[name] = str(value).strip()
             if found[name] not in tracks:
@@ -37,18 +37,3 @@ def stated_values(given: Any, inputs: Sequence[str], tracks: Sequence[str], data
             what = f"only on {names}, as in {names.partition(',')[0]}=0" if names else "on the variables alone"
             raise InputError(f"--at {name}: this fit depends {what}")
     return found
-
-
-def _time(value: Any, data: Mapping[str, Any]) -> float:
-    """A number in the fit's unit, or a date."""
-    if not re.match(r"\s*\d{4}-\d\d", str(value)):
-        return parameter_value(value, f"--at {TIME}")
-    if "time_origin" not in data:
-        raise InputError(f"--at {TIME}: this fit's time is a number, and {value} is a date")
-    import pandas as pd
-
-    try:
-        since = pd.to_datetime(value, utc=True) - pd.to_datetime(data["time_origin"], utc=True)
-    except ValueError:
-        raise InputError(f"--at {TIME}: expected a date such as 2020-03-01, not {value!r}") from None
-    return float(since / np.timedelta64(1, "s") / SECONDS[data["time_unit"]])

@@ -1,17 +1,20 @@
 """Every option of a fit, declared once."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from coarsefit.declared import given, option
-from coarsefit.errors import InputError, flag, is_number, positive_number, whole_number
+from coarsefit.errors import InputError, flag, positive_number, whole_number
+from coarsefit.files import PathLike
 from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.naming import MAX_COLUMNS
 from coarsefit.model.basis.sites import have_indices
 from coarsefit.model.basis.terms import Terms
+from coarsefit.outputs import CURVES, PLOT, TRACK_TABLE, Kind
 
 _DRIFT = (
     'terms of f, as "x, x^3", or for each variable, as "x: y; y: x, x^3, y". "k = -x" names a coefficient, and a name '
@@ -45,8 +48,8 @@ class Options(ReadOptions):
     periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
     passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
-    curves: str | Path | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
-    by_track: str | Path | bool | None = option(
+    curves: PathLike | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
+    by_track: PathLike | bool | None = option(
         None, "write the whole model fitted to each track, and a plot of it as FILE.png", "FILE.csv", only=("auto",)
     )
     at: Values | None = option(None, "time, covariates or track for --passage, --curves and the report", "t=3,A=1")
@@ -69,8 +72,7 @@ class Options(ReadOptions):
         if self.t is not None:
             positive_number(self.t, "--t")
         for name, top in (("gap", math.inf), ("truncate", 1), ("tikhonov", 1e6)):
-            value = getattr(self, name) or 0
-            if not is_number(value) or not 0 <= float(value) < top:
+            if not 0 <= (value := getattr(self, name) or 0) < top:
                 raise InputError(f"{flag(name)} must be a number from 0 to below {top:g}, not {value!r}")
         object.__setattr__(self, "subsample", whole_number(self.subsample, "--subsample", 1, 10**12))
         object.__setattr__(self, "order", whole_number(self.order, "--order", 1, 2))
@@ -90,12 +92,12 @@ class Options(ReadOptions):
     def most_variables(self) -> int:
         return MAX_COLUMNS if have_indices(self.terms) else super().most_variables
 
-    def outputs(self) -> dict[str, Path]:
+    def outputs(self) -> dict[Kind, Path]:
         """The files that a fit itself writes."""
-        found = {} if self.curves is None else {"curves": Path(self.curves)}
-        if isinstance(self.by_track, str | Path):
+        found = {} if self.curves is None else {CURVES: Path(self.curves)}
+        if isinstance(self.by_track, str | os.PathLike):
             table = Path(self.by_track)
-            found |= {"tracks": table, "plot": table.parent / f"{table.stem}.png"}
+            found |= {TRACK_TABLE: table, PLOT: table.parent / f"{table.stem}.png"}
         return found
 
     def for_terms_alone(self) -> list[str]:

@@ -22,6 +22,7 @@ from coarsefit.model.basis.sites import Sites, have_indices, sites_of
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED
 from coarsefit.model.states import check_passage, passages
+from coarsefit.model.time_axis import TimeAxis
 
 
 class Problem(NamedTuple):
@@ -31,7 +32,14 @@ class Problem(NamedTuple):
 
 
 def pose(data: Any, options: Options) -> Problem:
-    dataset = read(data, options, options.layout == "ensemble" or options.method == "paper")
+    try:
+        return _problem(read(data, options, options.layout == "ensemble" or options.method == "paper"), options)
+    except InputError as error:
+        error.leave_out_advice(given(options, Options))
+        raise
+
+
+def _problem(dataset: Dataset, options: Options) -> Problem:
     if sites := _sites(dataset, options):
         return _of_sites(dataset, sites, options)
     _require_read(dataset, options)
@@ -94,7 +102,7 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
         )
     if options.curves is not None and dimension > 2:
         counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
-        raise InputError(f"--curves is for one or two variables, and {counted}; choose with --columns")
+        raise InputError(f"--curves is for one or two variables, and {counted}", columns="choose with --columns")
     needs: dict[str, object] = {
         f"a term in {', '.join(basis.inputs)}": basis.inputs and not basis.sites,
         "--order 2": basis.order == 2,
@@ -108,8 +116,12 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
                 "and no --layout"
             )
         if what.endswith("-track") and dataset.facts["tracks"] < 2 and not basis.sites:
-            raise InputError(f"{what} needs several tracks, and the data are one; name the tracks' column with --group")
-    held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), dataset.facts)
+            raise InputError(
+                f"{what} needs several tracks, and the data are one", group="name the tracks' column with --group"
+            )
+    timed = options.at and TIME in basis.inputs
+    axis = TimeAxis.of(dataset.facts, dataset.series().time_span() if timed else None)
+    held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), axis)
     if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in held]):
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
@@ -129,6 +141,8 @@ def _require_read(dataset: Dataset, options: Options) -> None:
     if unread := [column for column in dataset.facts.get("ignored_columns", ()) if words & set(own_names([column]))]:
         columns = shlex.quote(",".join([*dataset.columns, *unread]))
         raise InputError(
-            f"the terms use {unread[0]}, which was not read as a variable; pass --columns {columns} "
-            f"or, if it needs no equation, --covariates {shlex.quote(unread[0])}"
+            f"the terms use {unread[0]}, which was not read as a variable; "
+            + (f"add it to the columns, as {columns}" if options.columns else f"pass --columns {columns}")
+            + " or, if it needs no equation, "
+            + ("add it to the covariates" if options.covariates else f"--covariates {shlex.quote(unread[0])}")
         )

@@ -15,18 +15,17 @@ from coarsefit.estimation.holding import TRACK, stated_values
 from coarsefit.estimation.per_track import ByTrack, PerTrack
 from coarsefit.model.basis.basis import PART_NAMES, TIME, Basis, in_spline
 from coarsefit.model.basis.features import Features
-from coarsefit.model.basis.naming import Component, function_name, known_names, respelt, shown_names
+from coarsefit.model.basis.naming import Component, function_name, known_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import Node
 from coarsefit.model.parser import parse
+from coarsefit.model.time_axis import TimeAxis
 from coarsefit.sde.fitted import Clock, FittedSDE
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
 AFTER_SELECTION = "they take the chosen terms as given, and do not allow for the selection"
-# Settings that list terms or variables.
-_SPELT = ("known_drift", "selected_from", "found_noiseless")
 
 
 class Diagnostic(NamedTuple):
@@ -86,9 +85,13 @@ class Estimate:
     def owners(self) -> list[Component]:
         return [component for component, _ in self.terms]
 
+    @property
+    def time_axis(self) -> TimeAxis:
+        return TimeAxis.of(self.data, self.sde.inputs.get(TIME))
+
     def holding(self, given: Any) -> "Estimate":
         labels = self.per_track.labels if self.per_track else ()
-        at = self.at | stated_values(given, list(self.sde.inputs), labels, self.data)
+        at = self.at | stated_values(given, list(self.sde.inputs), labels, self.time_axis)
         # The passages were those of the earlier values.
         return self if at == self.at else replace(self, at=at, sde=self.sde.holding(at), passages=[])
 
@@ -152,17 +155,6 @@ class Estimate:
 
     def intervals(self, level: float = 0.95) -> Array:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
-
-    def shown(self) -> "Estimate":
-        """For people, in the names of the data's columns. See `result_names` for what programs get."""
-        names = shown_names(self.sde.variables, self.data.get("columns", ()))
-        inputs = list(self.sde.inputs)
-        listed = {key: self.settings[key] for key in _SPELT if key in self.settings}
-        settings = self.settings | {
-            key: [respelt(text, names, inputs) for text in texts] for key, texts in listed.items()
-        }
-        terms = [(component, respelt(text, names, inputs)) for component, text in self.terms]
-        return replace(self, sde=replace(self.sde, variables=names), terms=terms, settings=settings)
 
     def known(self) -> dict[str, Node]:
         """The names that its terms may use."""

@@ -20,14 +20,14 @@ MOST_BARRIERS = 8
 WELL_RADIUS = 0.06
 
 
-def rounded(value: float, width: float) -> float:
+def within_width(value: float, width: float) -> float:
     """To a hundredth of the width, or finer."""
     return round(value, 2 - int(np.floor(np.log10(width or 1)))) + 0
 
 
 def place(estimate: Estimate, x: Array) -> str:
     """With the digits that the data's range calls for."""
-    texts = [f"{rounded(*own):.12g}" for own in zip(x.tolist(), np.ptp(estimate.sde.bounds, axis=0))]
+    texts = [f"{within_width(*own):.12g}" for own in zip(x.tolist(), np.ptp(estimate.sde.bounds, axis=0))]
     return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.paths import Paths
 from coarsefit.files import PathLike
+from coarsefit.outputs import TRAJECTORIES, replaceable
 
 
 class Ensemble(Paths):
@@ -22,7 +23,7 @@ class Ensemble(Paths):
         """Write a trajectory file."""
         from coarsefit.io.stored.trajectory_writer import write_trajectories
 
-        write_trajectories(self, path)
+        write_trajectories(self, replaceable(path, TRAJECTORIES))
 
     def __repr__(self) -> str:
         return "<{}: {} starts, {} paths each, {} times, {} variable(s)>".format(self.name, *self.shape)

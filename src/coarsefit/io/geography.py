@@ -8,7 +8,6 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 
-RADIUS, FLATTENING = 6_378_137.0, 1 / 298.257223563
 # There, lengths across the direction from the centre are 2.6% too long.
 FARTHEST = 2_500_000
 _NAMES = (r"(?<![a-z])(lon|long|lng|longitude)(?![a-z])", r"(?<![a-z])(lat|latitude)(?![a-z])")
@@ -26,31 +25,27 @@ def named_coordinates(titles: Sequence[str]) -> list[int]:
 
 def in_metres(degrees: Array, name: str) -> tuple[Array, list[float]]:
     """The azimuthal equidistant map of [point, (longitude, latitude)], and its centre in degrees."""
+    from pyproj import Proj
+
     for values, limit, what in zip(degrees.T, (360, 90), ("longitude", "latitude")):
         if (outside := np.abs(values) > limit).any():
             raise InputError(f"{name}: --lon-lat: {values[outside][0]:g} is no {what}; give the longitude first")
-    known = np.isfinite(degrees).all(axis=1)
+    known = np.isfinite(degrees.sum(axis=1))
     # A median, so that a stray fix is what lies far from the centre.
     middle = np.median(_upward(degrees[known]), axis=1) if known.any() else np.ones(3)
     centre = np.degrees([np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))]).round(4)
-    up, east = _upward(centre), _upward(np.array([centre[0] + 90, 0]))
-    chords = _position(degrees).T - _position(centre)
-    arcs = 2 * RADIUS * np.arcsin(np.minimum(np.linalg.norm(chords, axis=1) / (2 * RADIUS), 1))
-    if (arcs > FARTHEST).any():
-        longitude, latitude = degrees[np.nanargmax(arcs)]
+    east, north = Proj(proj="aeqd", lon_0=centre[0], lat_0=centre[1], ellps="WGS84")(*degrees.T)
+    metres = np.where(known[:, None], np.column_stack([east, north]), np.nan)
+    if ((distances := np.hypot(*metres.T)) > FARTHEST).any():
+        longitude, latitude = degrees[np.nanargmax(distances)]
         raise InputError(
-            f"{name}: --lon-lat: the point {longitude:g}, {latitude:g} is {np.nanmax(arcs) / 1000:.0f} km from the "
-            f"centre, past the limit of {FARTHEST // 1000} km for a flat map; choose a region with --where"
+            f"{name}: --lon-lat: the point {longitude:g}, {latitude:g} is {np.nanmax(distances) / 1000:.0f} km from "
+            f"the centre, past the limit of {FARTHEST // 1000} km for a flat map",
+            where="choose a region with --where",
         )
-    bearings = np.arctan2(chords @ east, chords @ np.cross(up, east))
-    return np.column_stack([arcs * np.sin(bearings), arcs * np.cos(bearings)]), centre.tolist()
+    return metres, centre.tolist()
 
 
 def _upward(degrees: Array) -> Array:
     longitude, latitude = np.radians(degrees.T)
     return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
-
-
-def _position(degrees: Array) -> Array:
-    (x, y, z), squashed = _upward(degrees), (1 - FLATTENING) ** 2
-    return np.array([x, y, squashed * z]) * RADIUS / np.sqrt(1 - (1 - squashed) * z**2)

@@ -28,9 +28,10 @@ from coarsefit.io.formats.named import read_named
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.stored.trajectory_file import open_hdf5
 from coarsefit.io.tables import cells
+from coarsefit.io.tables.reading import without_codes
 from coarsefit.io.tables.roles import assign_roles
 from coarsefit.io.tables.table import Table, table_of_array
-from coarsefit.io.tables.tracks import read_tracks, without_codes
+from coarsefit.io.tables.tracks import read_tracks
 
 # In samples. A series with fewer values than MOST_HELD is then held in memory all the same.
 SHORTEST, HEAD, MOST_HELD = 400_000, 50_000, 20_000_000
@@ -92,9 +93,10 @@ def _of_npy(file: File, options: ReadOptions) -> _Source | None:
 
 
 def _of_hdf5(content: h5py.File, options: ReadOptions, name: str) -> _Source | None:
-    found = {key: item for key, item in hdf5.datasets(content, name) if item.size > 1}
+    every = dict(hdf5.datasets(content, name))
+    found = {key: item for key, item in every.items() if item.size > 1}
     plain = all(_is_long(item) and not is_packed(item.attrs) for item in found.values())
-    if not plain or len(set(map(len, found.values()))) != 1 or hdf5.is_foreign(content, found):
+    if not plain or len(set(map(len, found.values()))) != 1 or hdf5.is_foreign(content, every):
         return None
     head = read_named({key: item[:HEAD] for key, item in found.items()}, options, name)
     table = head if isinstance(head, Table) else table_of_array(np.asarray(head), name)

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from coarsefit.declared import check_choices, option
+from coarsefit.declared import check_values, conforms, option
 from coarsefit.errors import InputError, flag, is_number, positive_number
 from coarsefit.model.basis.naming import MAX_DIMENSION
+from coarsefit.model.time_axis import SECONDS
 
 Column = str | int
 Columns = Column | Sequence[Column]
 
-SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86400}
-SECONDS |= {"weeks": 604800, "months": 2629800, "years": 31557600}
-_NOT_FOR_ROWS = ["tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs"]
+_NOT_FOR_ROWS = ["tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs", "time_format"]
 _NOT_FOR_ROWS += ["covariates", "define", "where", "lon_lat"]
 _DEFINE = 'a column computed from others, as "r = log(price)"; may be repeated'
 _WHERE = 'keep the rows that meet a condition, as "quality > 0.9" or "species == fox"; may be repeated'
@@ -31,32 +30,37 @@ class ReadOptions:
     tracks_in_rows: bool = option(False, "each row is one track")
     tracks_in_columns: bool = option(False, "each column is one track of the same variable")
     time_unit: str | None = option(None, "for dates: " + ", ".join(SECONDS), "UNIT", SECONDS)
+    time_format: str | None = option(None, 'how dates are written, as for strptime: "%d.%m.%Y %Hh%M"', "FORMAT")
     time_runs: str | None = option(None, "up: larger times are later; down: earlier, as ages are", None, ("up", "down"))
     decimal: str | None = option(None, "the decimal mark, . or , where it is ambiguous", "MARK", ".,")
-    missing: str | float | Sequence[str | float] = option((), "numbers that stand for a missing value", "A,B")
+    missing: str | float | Sequence[str | float] = option(
+        (), "numbers that stand for a missing value", "A,B", takes=None
+    )
     sheet: str | None = option(None, "the worksheet of an .xlsx file, or the group of a netCDF file")
-    since: str | float | None = option(None, "leave out what is earlier than this time or date", "TIME")
-    until: str | float | None = option(None, "leave out what is later", "TIME")
+    since: str | float | None = option(None, "leave out what is earlier than this time or date", "TIME", takes=Any)
+    until: str | float | None = option(None, "leave out what is later", "TIME", takes=Any)
     where: str | Sequence[str] | None = option(None, _WHERE, "CONDITION", repeated=True)
-    define: str | Sequence[str] | None = option(None, _DEFINE, "NAME=EXPRESSION", repeated=True)
+    define: str | Sequence[str] | None = option(None, _DEFINE, "NAME=EXPRESSION", repeated=True, takes=Mapping)
     lon_lat: bool = option(False, "the variables are longitude and latitude in degrees; fit metres east and north")
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, Iterator):  # options are read more than once
                 object.__setattr__(self, name, list(value))
+            elif hasattr(value, "item") and (is_number(value) or conforms(value, bool)):  # NumPy's cannot be saved
+                object.__setattr__(self, name, value.item())
         if not isinstance(self.time, str | numbers.Integral | None):
             raise InputError("`time` names a column; to give the times themselves, fit pandas.Series(x, index=times)")
-        check_choices(self)
-        if isinstance(self.dt, timedelta | numbers.Real) and not is_number(self.dt):
+        if isinstance(self.dt, timedelta) or type(self.dt).__name__ == "timedelta64":
             import pandas as pd
 
             try:
                 object.__setattr__(
-                    self, "dt", pd.Timedelta(self.dt) / pd.Timedelta(seconds=SECONDS[self.time_unit or "s"])
+                    self, "dt", pd.Timedelta(self.dt) / pd.Timedelta(seconds=SECONDS.get(self.time_unit or "s", 1))
                 )
             except ValueError:
                 raise InputError(f"--dt: {self.dt} has no fixed length; give a number") from None
+        check_values(self)
         if self.dt is not None:
             positive_number(self.dt, "--dt")
         for name in _NOT_FOR_ROWS if self.tracks_in_rows else ():

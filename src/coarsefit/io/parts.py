@@ -8,8 +8,10 @@ from coarsefit.declared import given
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble, Ensemble
 from coarsefit.io.options import ReadOptions
+from coarsefit.io.tables.reading import Reading
+from coarsefit.io.tables.rows import read_rows
 from coarsefit.io.tables.table import Table, table_of_array
-from coarsefit.io.tables.tracks import Reading, read_rows, read_tracks
+from coarsefit.io.tables.tracks import read_tracks
 from coarsefit.model.basis.basis import check_dimension
 from coarsefit.model.basis.naming import MAX_DIMENSION
 

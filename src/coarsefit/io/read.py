@@ -20,11 +20,12 @@ from coarsefit.io.formats.arrays import read_object
 from coarsefit.io.formats.registry import read_file
 from coarsefit.io.geography import in_metres
 from coarsefit.io.long import read_long
-from coarsefit.io.options import SECONDS, ReadOptions, statements
+from coarsefit.io.options import ReadOptions, statements
 from coarsefit.io.parts import Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
-from coarsefit.io.tables.tracks import Reading
+from coarsefit.io.tables.reading import Reading
 from coarsefit.model.basis.naming import MAX_DIMENSION
+from coarsefit.model.time_axis import TimeAxis
 
 _TOO_SHORT_FOR_TRACKS = 3
 
@@ -126,7 +127,9 @@ def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
     label = first.name + (f" and {len(readings) - 1} more" if len(readings) > 1 else "")
     notes, columns = first.notes | {"skipped": skipped}, first.columns
     if "time_origin" in notes:
-        notes["time_origin"] = min(map(_first_date, readings), key=np.datetime64)
+        notes["time_origin"] = min(map(_first_date, readings))
+    if choices := list(dict.fromkeys(choice for reading in readings for choice in reading.choices)):
+        notes["choices"] = choices
     if options.lon_lat and tracks:
         x = np.concatenate([track.x for track in tracks])
         x[:, :2], centre = in_metres(x[:, :2], label)
@@ -148,8 +151,8 @@ def _among_several(reading: Reading, readings: Sequence[Reading]) -> list[Track]
     """Its tracks, named after it, with dates counted from the first of all."""
     later = 0.0
     if "time_origin" in reading.notes:
-        since = np.datetime64(_first_date(reading)) - min(np.datetime64(_first_date(other)) for other in readings)
-        later = since / np.timedelta64(1, "s") / SECONDS[reading.notes["time_unit"]]
+        axis = TimeAxis.of(reading.notes | {"time_origin": min(map(_first_date, readings))})
+        later = axis.value(_first_date(reading), reading.name)
     names = [f"{reading.name}: {track.label or k}" for k, track in enumerate(reading.tracks, 1)]
     names = names if names[1:] else [reading.name]
     return [track._replace(label=name, origin=track.origin + later) for track, name in zip(reading.tracks, names)]

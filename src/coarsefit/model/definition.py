@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 from coarsefit.errors import check_version, suggestion
 from coarsefit.model.calculus import ZERO
 from coarsefit.model.expressions import DRAWS, THEORY_FUNCTIONS, Node, free, render
-from coarsefit.model.fields import Fields
+from coarsefit.model.fields import Fields, parameter_value
 from coarsefit.model.indices import declared, element_names, reference, shape, size, split_key
 from coarsefit.model.parser import MAX_LOOP
 from coarsefit.model.scope import Scope
+from coarsefit.model.time_axis import SECONDS, TimeAxis
 from coarsefit.model.yaml_text import Field
 
-FORMAT = 2
+FORMAT = 3
 MAX_EQUATIONS = 500
 MAX_VARIABLES = 100_000
 SCHEME_NAMES = ("euler", "second-order", "rk4")
 DYNAMICS = ("indices", "parameters", "define", "slow", "fast", "burn_in", "scheme", "max_step")
-_KEYS = ("format", "name", "description", *DYNAMICS, "coarse")
+_KEYS = ("format", "name", "description", *DYNAMICS, "time", "coarse")
 # Sets the Brownian motions apart, since one may have the name of a variable.
 MOTION = "motion "
+START_TIME = "t0"
 
 
 class Noise(NamedTuple):
@@ -76,6 +78,7 @@ class Definition:
             raise fields.error((), f"more variables than the limit of {MAX_EQUATIONS}; give them `indices`")
         self._scope = scope = Scope(fields, given["indices"])
         self.indices = list(scope.indices.values())
+        self.time = self._time(top.get("time"))
         self._parameters(given["parameters"])
         heads = {(part, key): scope.head((part, key)) for part in ("slow", "fast") for key in given[part]}
         if sum(size(own) for _, own in heads.values()) > MAX_VARIABLES:
@@ -105,7 +108,21 @@ class Definition:
     @property
     def oldest_format(self) -> int:
         """That can hold it."""
+        if self.time.unit:
+            return 3
         return 2 if self.indices or self.scheme or self.max_step or any(one.map for one in self.fast) else 1
+
+    def _time(self, given: Any) -> TimeAxis:
+        entries = self._fields.mapping(given, ("time",), ("unit", "origin", "calendar", "record"))
+        texts = {key: self._fields.text(text, ("time", key)) for key, text in entries.items() if key != "record"}
+        if "origin" in texts and texts.get("unit") not in SECONDS:
+            raise self._fields.error(("time", "unit"), f"beside an origin, the unit is one of {', '.join(SECONDS)}")
+        record = self._fields.table(entries["record"], ("time", "record"), (2,)) if "record" in entries else None
+        return TimeAxis(**texts, record=record and tuple(record))
+
+    def parameter_value(self, name: str, given: Any, place: str) -> float:
+        """The time at which paths start may also be a date."""
+        return (self.time.value if name.rstrip("_") == START_TIME else parameter_value)(given, place)
 
     def _parameters(self, given: dict[str, Any]) -> None:
         self.parameters: dict[str, float] = {}
@@ -120,7 +137,10 @@ class Definition:
                 formulas[place] = value
                 continue
             scope.declare(place, name, reference(name, own), own)
-            (self._tables if own else self.parameters)[name] = fields.table(value, place, shape(own))
+            if own:
+                self._tables[name] = fields.table(value, place, shape(own))
+            else:
+                self.parameters[name] = self.parameter_value(name, fields.text(value, place), fields.place(place))
         for place, value in formulas.items():
             name, own = scope.head(place)
             scope.declare(place, name, scope.parse(value, place, own), own)

@@ -1,6 +1,7 @@
 """Values of a system's mapping, with errors that name the origin, the line where known, and the field."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,18 @@ from coarsefit.model.expressions import evaluate
 from coarsefit.model.parser import parse
 from coarsefit.model.yaml_text import Field
 
+_DATE = re.compile(r"\d{4}-\d\d?(-\d.*)?|(19|20)\d\d/\d\d?/\d\d?|\d\d?[-/]\d\d?[-/](19|20)\d\d")
+
+
+def is_date(value: object) -> bool:
+    """As arithmetic, most dates would also have a value."""
+    return bool(_DATE.fullmatch(str(value).strip()))
+
 
 def parameter_value(value: object, place: str) -> float:
     """A number, or an expression of numbers such as 2/45."""
+    if is_date(value):
+        raise InputError(f"{place}: {value} is a date, and a number is needed here")
     try:
         result = float(str(value))
     except ValueError:

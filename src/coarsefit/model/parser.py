@@ -37,6 +37,8 @@ def parse(
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the expression is longer than the limit of {MAX_LENGTH} characters")
+    if date := re.search(r"(?<![\w.])\d{4}-\d\d-\d\d(?![\d.])", text):
+        raise InputError(f"{place}: {date[0]} is a date, and an expression takes numbers")
     tokens = list(_TOKEN.finditer(text))
     # Three columns for each token lead back from Python's tree to the text. And a name may be `lambda`.
     source = "".join(f"{'_' if token.lastgroup else _SIGNS.get(token[0], '?'):3}" for token in tokens)

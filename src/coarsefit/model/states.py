@@ -57,7 +57,7 @@ def state(given: Any, place: str) -> Any:
 def check_passage(passage: Passage, known: Mapping[str, Node], dimension: int) -> None:
     start, to = passage
     if dimension > 2:
-        raise InputError("passage times are found in one or two variables; choose them with --columns")
+        raise InputError("passage times are found in one or two variables", columns="choose them with --columns")
     if dimension == 2:
         region(to, known, "--passage")
         if isinstance(start, str):

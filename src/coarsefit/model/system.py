@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from coarsefit.declared import checked
 from coarsefit.errors import InputError, suggestion
 from coarsefit.files import PathLike, write
 from coarsefit.model.definition import DYNAMICS, Definition
-from coarsefit.model.fields import parameter_value
 from coarsefit.model.indices import size, split_key
 from coarsefit.model.yaml_text import read_yaml
+from coarsefit.outputs import SYSTEM, replaceable, system_text
 
 _BUILT_IN = Path(__file__).parent / "systems"
 
@@ -77,6 +78,7 @@ class System:
         """The slow variables' names. One with indices gives x[0], x[1] and so on."""
         return list(self._parts.slow_names)
 
+    @checked
     def with_parameters(self, values: Mapping[str, Any]) -> "System":
         """A parameter with indices takes a number, an expression of them, or a list."""
         changed = _parameter_entries(self)
@@ -84,17 +86,17 @@ class System:
         for name, value in values.items():
             if (key := keys.get(name, name)) not in changed:
                 raise InputError(f"{self.name} has no parameter {name!r}{suggestion(name, keys)}")
-            changed[key] = parameter_value(value, f"parameter {name}") if key in self._parts.parameters else value
+            is_single = key in self._parts.parameters
+            changed[key] = self._parts.parameter_value(name, value, f"parameter {name}") if is_single else value
         return System({**self._source, "parameters": changed})
 
     def to_dict(self) -> dict[str, Any]:
         version = {"format": self._parts.oldest_format}
         return version | {"name": self.name} | copy.deepcopy(self._source) | version
 
+    @checked
     def save(self, path: PathLike) -> None:
-        import yaml
-
-        write(path, yaml.safe_dump(self.to_dict(), sort_keys=False, allow_unicode=True, width=200))
+        write(replaceable(path, SYSTEM), system_text(self.to_dict()))
 
     def __repr__(self) -> str:
         return f"<System {self.name}: {', '.join(self._source['slow'])}; {self.parameters}>"

@@ -10,6 +10,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset, EnsembleData, MomentsData
 from coarsefit.data.prepare import prepare
+from coarsefit.declared import checked
 from coarsefit.errors import InputError
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
@@ -75,6 +76,7 @@ def _relative(bias: float, error: float, size: float) -> str:
     return f"{bias / size:+.2%} +- {error / abs(size):.2%}" if abs(size) > CLEAR * error else "-"
 
 
+@checked
 def step_bias(
     system: Source,
     *,

@@ -10,7 +10,9 @@ from typing import Any, cast
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.declared import checked
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
+from coarsefit.estimation.options import Periods
 from coarsefit.estimation.periods import stated_periods
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import function_name, numbered, region_names
@@ -47,6 +49,7 @@ UNSAVED, UNSAVED_FUNCTION = "planned.yaml", "own.py:burst"
 MOST_OWN_GROWTH = 8
 
 
+@checked
 def plan(
     system: Source,
     *,
@@ -60,7 +63,7 @@ def plan(
     seed: int = 0,
     threads: int | None = None,
     timeout: float | None = None,
-    periodic: str | None = None,
+    periodic: Periods | None = None,
 ) -> Plan:
     """Propose a run on which `auto` has a root-mean-square relative error of `error` in each coefficient.
 

@@ -10,18 +10,15 @@ from coarsefit.arrays import Array
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.wells import MOST_BARRIERS, place
-from coarsefit.model.basis.naming import shown_names
+from coarsefit.model.basis.naming import apart_from
 from coarsefit.model.states import passage_name
+from coarsefit.rounding import rounded
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Undefined
 from coarsefit.sde.wells import SHALLOWEST, barriers
 
 CURVE_POINTS = {1: 201, 2: 51}
 PASSAGE_HEAD = ["passage", "mean time", "95% interval", "counted in the record"]
-
-
-def _with_error(value: float, error: float) -> str:
-    return f"{value:.3g}" + (f" +- {error:.2g}" if np.isfinite(error) else "")
 
 
 @np.errstate(all="ignore")
@@ -35,15 +32,15 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         wells = dict.fromkeys(
             place(estimate, x) for x in [b.start for b in found] or [field.points[:, field.values.argmin()]]
         )
-        names = shown_names(estimate.sde.variables, estimate.data.get("columns", ()))
+        names = estimate.sde.variables
         places = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
         lines["wells"] = places if np.ptp(field.values) > SHALLOWEST else "none: the landscape is flat"
         for start, top, to, height in found[:MOST_BARRIERS]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
-            size = f"{_with_error(*height[:2])} kT, at {place(estimate, top)}"
+            size = f"{rounded(*height[:2]).in_ascii()} kT, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
         time, error, doubt = own.relaxation_time()
-        lines["slowest relaxation"] = f"{_with_error(time, error)} {estimate.data.get('time_unit', '')}".strip()
+        lines["slowest relaxation"] = f"{rounded(time, error).in_ascii()} {estimate.data.get('time_unit', '')}".strip()
         lines |= {"caution": doubt} if doubt else {}
     except Undefined as reason:
         lines |= {"landscape": str(reason)} if len(estimate.sde.variables) <= 2 else {}
@@ -57,7 +54,7 @@ def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:
         yield "-" if entry["high"] is None else f"[{entry['low']:.4g}, {entry['high']:.4g}]"
         seen = entry["counted"]
         cut = f"; unreliable, as {seen['unfinished']} were cut short" if seen and is_cut_short(seen) else ""
-        yield f"{_with_error(seen['value'], seen['stderr'])} ({seen['events']} events{cut})" if seen else "-"
+        yield f"{rounded(seen['value'], seen['stderr']).in_ascii()} ({seen['events']} events{cut})" if seen else "-"
 
     return [list(cells(entry)) for entry in entries]
 
@@ -79,7 +76,8 @@ def curves(estimate: Estimate) -> list[tuple[str, Array]]:
     columns = [
         (f"{name}_{key}".removesuffix("_value"), own) for name, one in found.items() for key, own in vars(one).items()
     ]
-    return [*zip(sde.variables, x), *columns, ("has_data", sde.has_data(x).astype(int))]
+    columns.append(("has_data", sde.has_data(x).astype(int)))
+    return [*zip(apart_from(sde.variables, dict(columns)), x), *columns]
 
 
 def curves_csv(estimate: Estimate) -> str:

@@ -11,7 +11,7 @@ from coarsefit.data.series import Series
 from coarsefit.estimation.comparison import Comparison, segment_autocorrelation
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME
-from coarsefit.model.basis.naming import Component, function_name, own_names, shown_names
+from coarsefit.model.basis.naming import Component, function_name, own_names
 from coarsefit.report.style import BAND, grid, house_style, plain
 
 MOST_PANELS = 24
@@ -22,7 +22,7 @@ MOST_LINES = 40
 @house_style()
 def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Callable[[], Figure] = Figure) -> Figure:
     """The estimates against the window, then f and g."""
-    figure, estimate = canvas(), estimate.shown()
+    figure = canvas()
     asked = estimate.asked()
     shown = range(min(len(estimate.terms), MOST_PANELS) if len(estimate.ladder) > 1 else 0)
     first = len(shown) or int(len(estimate.plateau) > 1)
@@ -43,7 +43,7 @@ def overview(estimate: Estimate, classical: Estimate | None = None, canvas: Call
 @house_style()
 def plateau_figure(estimate: Estimate) -> Figure:
     figure = Figure()
-    _plateau(axes := grid(figure, 1, 1)[0], estimate.shown())
+    _plateau(axes := grid(figure, 1, 1)[0], estimate)
     axes.legend(ncols=2)
     return figure
 
@@ -76,7 +76,7 @@ def _gap_axis(axes: Axes, gaps: Array) -> None:
 
 def label(estimate: Estimate, variable: int) -> str:
     columns = estimate.data.get("columns", ())
-    name = [*shown_names(estimate.sde.variables, columns), *estimate.sde.inputs][variable]
+    name = estimate.sde.arguments[variable]
     column = columns[variable] if variable < len(columns) else name
     return plain(column if own_names([column]) == [name] or column == name else f"{name}: {column}")
 

@@ -13,7 +13,6 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Estimate
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.model.states import passage_name
 from coarsefit.report.fit_plots import label, time_label
 from coarsefit.report.style import BAND, grid, house_style, plain
@@ -141,7 +140,7 @@ def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
     if record.size:
         heights = counts * (bins**2 / counts.sum() / np.ptp(sde.bounds, axis=0).prod())
         paint(histogram, np.log((peak or heights.max()) / heights), **shades)
-    names = shown_names(sde.variables, estimate.data.get("columns", ()))
+    names = sde.variables
     for a, panel in enumerate(spreading, estimate.order - 1):
         values = np.where(seen, sde.diffusion(many)[..., a, a] / 2, np.nan)
         paint(panel, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis")

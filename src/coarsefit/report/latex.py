@@ -3,8 +3,10 @@
 import sympy
 
 from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.parser import parse
 from coarsefit.report.equations import digits_for, summands
+from coarsefit.report.markup import tex_text
 from coarsefit.sde.symbolic import expression
 
 # For the coefficients of a spline in f, and in g.
@@ -36,4 +38,7 @@ def to_latex(estimate: Estimate) -> str:
                 parts.append(rf"\sum_{{k=1}}^{{{len(found)}}} {factor}_k B_k({of})")
         index = index and f"_{index}"
         lines.append(f"{'fg'[len(c) - 1]}{index}({', '.join(names)}) &= {' + '.join(parts).replace('+ -', '- ') or 0}")
+    if estimate.time_axis.unit:
+        axis = estimate.time_axis if TIME in sde.inputs else estimate.time_axis.unit
+        lines.append(rf"t &\text{{ in {tex_text(str(axis))}}}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

@@ -52,7 +52,6 @@ def rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            content, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else {"Software": None}
-        )
+        metadata = {"CreationDate": None} if kind == "pdf" else {"Software": "coarsefit"}
+        figure.savefig(content, format=kind, dpi=200, metadata=metadata)
     return content.getvalue()

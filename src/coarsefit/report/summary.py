@@ -7,11 +7,12 @@ import numpy as np
 
 from coarsefit.estimation.holding import TRACK
 from coarsefit.estimation.result import AFTER_SELECTION, Estimate
-from coarsefit.estimation.wells import rounded
+from coarsefit.estimation.wells import within_width
 from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
 from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
 from coarsefit.report.equations import equations, form
+from coarsefit.rounding import rounded
 from coarsefit.text import aligned
 
 MOST_TRACKS = 12
@@ -44,14 +45,18 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
     if "steps_used" in data:
         lines["used"] = f"{data['steps_used']:.0%} of the steps"
+    if "choices" in data:
+        lines["taken"] = "; ".join(data["choices"])
     if "prepared" in data:
         lines["prepared"] = "; ".join(data["prepared"])
     if "branches" in data:
         lines["divisions"] = "tracks are cut where they divide, and each branch is followed by its nearest spots"
     if "bursts" in data:
         lines["bursts"] = f"{data['bursts']:,}, with the pauses between them used as steps"
+    elif "gaps" in data:
+        lines["gaps"] = "{count:,} in the times, which last {share_of_time:.0%} of the record".format(**data["gaps"])
     if TIME in estimate.sde.inputs:
-        since = f", in {data['time_unit']} since {data['time_origin']}" if "time_origin" in data else ""
+        since = f", in {estimate.time_axis}" if "time_origin" in data else ""
         lines[TIME] = "from {:.10g} to {:.10g}".format(*estimate.sde.inputs[TIME]) + since
     if "map_centre" in data:
         lines["map"] = "metres from longitude {}, latitude {}".format(*data["map_centre"])
@@ -122,9 +127,10 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
 
 def coefficient_rows(estimate: Estimate) -> list[list[str]]:
     def cells(value: float, error: float) -> list[str]:
-        low, high = value + estimate.critical_value() * error * np.array([-1, 1])
-        interval = ["-", "-"] if np.isnan(error) else [f"{error:.2g}", f"[{low:.4g}, {high:.4g}]"]
-        return ["-" if np.isnan(value) else f"{value:.6g}", *interval]
+        half, shown = estimate.critical_value() * error, rounded(value, error)
+        numbers = (value, error, value - half, value + half)
+        middle, stderr, low, high = (shown.alike(one).in_ascii() if np.isfinite(one) else "-" for one in numbers)
+        return [middle, stderr, f"[{low}, {high}]" if np.isfinite(half) else "-"]
 
     rows, listing, own = [], estimate.listing(), estimate.per_track
     for j, ((component, term), name) in enumerate(zip(estimate.terms, estimate.names)):
@@ -147,7 +153,7 @@ def conditions(estimate: Estimate) -> str:
     """What the landscape and the passages hold for, where that changes over the record."""
     ranges = estimate.sde.inputs
     held = [
-        f"{name} = {estimate.at.get(name, rounded(value, np.ptp(ranges[name]) / 1000)):.12g}"
+        f"{name} = {estimate.at.get(name, within_width(value, np.ptp(ranges[name]) / 1000)):.12g}"
         for name, value in estimate.sde.held.items()
     ]
     track = f"track {estimate.at[TRACK]}" if TRACK in estimate.at else "the average track"
@@ -157,16 +163,15 @@ def conditions(estimate: Estimate) -> str:
 
 def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
     """What the terminal, the fit's page and the study's report all show."""
-    shown = estimate.shown()
     landscape = landscape_lines(estimate.asked()) if with_landscape else {}
     caution = {"caution": estimate.settings["caution"]} if "caution" in estimate.settings and not landscape else {}
     return {
-        "equations": equations(estimate.asked().shown()),
-        "rows": coefficient_rows(shown),
+        "equations": equations(estimate.asked()),
+        "rows": coefficient_rows(estimate),
         "landscape": landscape if estimate.is_uniform or not landscape else {"for": conditions(estimate)} | landscape,
         "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
-        "facts": data_lines(estimate) | method_lines(shown) | caution,
-        "warnings": shown.warnings,
+        "facts": data_lines(estimate) | method_lines(estimate) | caution,
+        "warnings": estimate.warnings,
     }
 
 

@@ -17,7 +17,7 @@ MOST_LABELS, MOST_BARS = 12, 300
 @house_style()
 def tracks_figure(estimate: Estimate, canvas: Callable[[], Figure] = Figure) -> Figure:
     """Of a fit by track, or else of the coefficients that are per track."""
-    figure, estimate, critical = canvas(), estimate.shown(), estimate.critical_value()
+    figure, critical = canvas(), estimate.critical_value()
     if own := estimate.by_track:
         named = [j for j, (_, text) in enumerate(estimate.terms) if not in_spline(text)]
         labels, panels = own.labels, {j: (own.values[:, j], own.stderr[:, j]) for j in named}

@@ -1,6 +1,7 @@
 """A fitted equation as what a system file holds."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.naming import Component, numbered
+from coarsefit.model.definition import START_TIME
 from coarsefit.model.expressions import literal, number, render, symbol
 from coarsefit.model.parser import parse
+from coarsefit.model.time_axis import TimeAxis
 from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.formulas import Formulas
 
 
-def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock) -> dict[str, Any]:
+def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock, axis: TimeAxis) -> dict[str, Any]:
     """The coefficients that have a name in `basis` become parameters."""
     parameters = {name: float(value) for name, value in zip(basis.names(), values) if name}
     define, functions = function_texts(sde, basis, values)
@@ -23,11 +26,14 @@ def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock)
     hidden: dict[str, Any] = {}
     if TIME in sde.inputs:
         # Steps added to a date would be lost to rounding, so the clock starts at zero.
-        start, elapsed = (_unused(name, [*sde.arguments, *parameters]) for name in ("t0", "elapsed"))
+        start, elapsed = (_unused(name, [*sde.arguments, *parameters]) for name in (START_TIME, "elapsed"))
         parameters[start], hidden[elapsed] = clock.start, {"drift": str(clock.rate)}
         define = {TIME: f"{start} + {elapsed}"} | define
     parts = {"parameters": parameters} | _equations(sde.variables, functions, [*parameters, *hidden], define)
-    return {key: part for key, part in (parts | {"fast": hidden}).items() if part or key == "define"}
+    # Dates mean something only to an equation that depends on time.
+    time = asdict(axis) if axis.origin and hidden else {"unit": axis.unit}
+    parts |= {"fast": hidden, "time": {key: value for key, value in time.items() if value}}
+    return {key: part for key, part in parts.items() if part or key == "define"}
 
 
 def _unused(name: str, taken: Sequence[str]) -> str:

@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+from coarsefit.declared import checked
 from coarsefit.errors import InputError, whole_number
-from coarsefit.files import PathLike, writable
+from coarsefit.files import PathLike
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.model.system import System
+from coarsefit.outputs import TRAJECTORIES, replaceable
 from coarsefit.simulation.devices import on_device
 from coarsefit.simulation.own.run import OwnSimulation
 from coarsefit.simulation.own.simulator import Simulator, own_simulator
@@ -32,6 +34,7 @@ def thread_count(wanted: int | None, own: Simulator | None = None) -> int:
     return cores()
 
 
+@checked
 def simulate(
     system: Source,
     *,
@@ -42,7 +45,7 @@ def simulate(
     seed: int = 0,
     parameters: Mapping[str, Any] | None = None,
     scheme: str | None = None,
-    substeps: int = 1,
+    substeps: int | None = None,
     sampling: str = "plain",
     threads: int | None = None,
     out: PathLike | None = None,
@@ -58,7 +61,8 @@ def simulate(
 
     `starts` is an array, or "LO:HI:M" for each slow variable, which may end in :chebyshev, :scattered or :stationary.
     `scheme` is "euler", "second-order" or "rk4" (the default without noise), unless the system states its own. It takes
-    `substeps` steps in each `dt`, or more if the system's `max_step` or its maps need them.
+    `substeps` steps in each `dt`, or more if the system's `max_step` or its maps need them. With neither stated, it
+    takes enough for a bias of about 1%, and `attrs["substeps"]` says how many.
     `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`, nor on whether `device` is
     "cpu" or "cuda".
 
@@ -68,13 +72,15 @@ def simulate(
     """
     if out is not None and fused:
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")
-    target, own = None if out is None else writable(out), own_simulator(system, parameters, timeout)
+    target = None if out is None else replaceable(out, TRAJECTORIES)
+    own = own_simulator(system, parameters, timeout)
     if own and device != "cpu":
         raise InputError("--device is for system files; a simulator of your own chooses its device by itself")
     placed = on_device(device)
     runner: Any = own or System.load(cast(Any, system)).with_parameters(parameters or {})
     points = as_starts(starts, runner.variables, None if own else runner.parameters)
-    settings = Settings(points, paths, t, dt, seed, scheme, substeps, sampling)
+    settings = Settings(points, paths, t, dt, seed, scheme, 1 if substeps is None else substeps, sampling)
+    settings = replace(settings, chooses_step=substeps is None and not own)
     make: Any = partial(OwnSimulation if own else Simulation, runner, threads=thread_count(threads, own))
     if are_stationary(starts):
         if own:

@@ -25,18 +25,18 @@ def _quoted_passage(value: Any) -> Any:
     return value
 
 
-# What a config takes where Python takes more.
 def _date_as_text(value: Any) -> Any:
     """YAML reads 2020-03-01 as a date."""
     return str(value) if isinstance(value, date) else value
 
 
+# What a config takes where Python takes more.
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(("curves", "by_track"), str | None),
-    "at": str | dict[str, Annotated[str | float, BeforeValidator(_date_as_text)]] | None,
+    "at": str | dict[str, Annotated[str | int | float, BeforeValidator(_date_as_text)]] | None,
     **dict.fromkeys(
         ("since", "until"),
-        Annotated[str | float | None, BeforeValidator(_date_as_text)],
+        Annotated[str | int | float | None, BeforeValidator(_date_as_text)],
     ),
     "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
 }
@@ -131,7 +131,7 @@ class Experiment(_Model):
     """In place of `system`: a function or command of your own."""
     label: str = ""
     """For legends; by default the experiment's name."""
-    parameters: dict[str, bool | int | float | str | list[Any]] = {}
+    parameters: dict[str, Annotated[bool | int | float | str | list[Any], BeforeValidator(_date_as_text)]] = {}
     starts: Annotated[str | list[float] | list[list[float]] | None, BeforeValidator(_quoted_starts)] = None
     """LO:HI:M for each slow variable, or a list of points. By default about 150 points in [-2, 2]."""
     m: Count | None = None
@@ -144,7 +144,8 @@ class Experiment(_Model):
     """Independent runs in each seed. They are estimated one by one instead of pooled."""
     t: Positive = 1
     dt: Positive = 0.001
-    substeps: Count = 1
+    substeps: Count | None = None
+    """Integrator steps in each dt. By default, enough for a bias of about 1%."""
     scheme: Literal["euler", "second-order", "rk4"] | None = None
     sampling: Literal["plain", "antithetic", "sobol"] = "plain"
     fused: bool = False

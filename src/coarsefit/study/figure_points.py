@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coarsefit.io.sheet import write_csv
+from coarsefit.rounding import rounded
 from coarsefit.study.convergence import convergence
 from coarsefit.study.curve_points import curve_points
 from coarsefit.study.estimates import (
@@ -52,7 +53,8 @@ def _points(frame: pd.DataFrame, panel: dict[str, Any]) -> pd.DataFrame:
     if panel["y"] == "bias":
         fit = convergence(frame, panel["x"])
         order = [
-            f"{p:.1f} ± {e:.1f}" if np.isfinite(p) else "unresolved" for p, e in zip(fit["order"], fit["order_stderr"])
+            rounded(p, e, digits=1).text() if np.isfinite(p) else "unresolved"
+            for p, e in zip(fit["order"], fit["order_stderr"])
         ]
         fit = fit.assign(y=fit["bias"].abs(), second=fit["step_bias"].abs(), fitted=fit["fitted"].abs(), order=order)
         return _with_band(fit.assign(sweep=""), fit["bias_stderr"])

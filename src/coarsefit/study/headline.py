@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from pathlib import Path
 
+from coarsefit.rounding import rounded
 from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv
 
@@ -30,7 +31,7 @@ def worst_errors(results: Path, experiments: dict[str, list[str]]) -> list[list[
             for row in rows
             if (row["experiment"], row["estimator"]) == (experiment, estimator) and (truth := float(row["truth"] or 0))
         ]
-        return "{:.1%} ± {:.1%}".format(*max(errors)) if errors else "no true value, or not run"
+        return rounded(*max(errors), digits=1).as_percent() if errors else "no true value, or not run"
 
     return [[*cells, worst(name, "paper"), worst(name, "auto")] for name, cells in experiments.items()]
 
@@ -52,7 +53,8 @@ def distances(results: Path, experiments: dict[str, list[str]]) -> list[list[str
         (error, noise, worst), close = max(found), sum(e <= max(CLOSE, SIGMAS * n) for e, n, _ in found)
         widest = max(noise for _, noise, _ in found)
         codes = ", ".join(dict.fromkeys(" ".join(row["warnings"] for row in own).split()))
-        table.append([*cells, worst, f"{error:.1%} ± {noise:.1%}", f"{widest:.1%}", f"{close} of {len(found)}", codes])
+        distance = rounded(error, noise, digits=1).as_percent()
+        table.append([*cells, worst, distance, f"{widest:.1%}", f"{close} of {len(found)}", codes])
     return table
 
 

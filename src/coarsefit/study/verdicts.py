@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from coarsefit.rounding import rounded
 from coarsefit.study.estimates import relative_error, select, summarise_repeats
 
 # From best to worst. A claim takes the worst of its findings' verdicts.
@@ -67,14 +68,9 @@ def _errors(frame: pd.DataFrame, selection: Check, place: str) -> pd.DataFrame:
     return rows.assign(error=error.abs(), noise=noise, value=rows.get("stated", rows["value"]))
 
 
-def _percent(value: float, stderr: float) -> str:
-    form = ".2%" if stderr < 0.001 else ".1%"
-    return f"{value:{form}}" + (f" ± {stderr:{form}}" if np.isfinite(stderr) else "")
-
-
 def _error(frame: pd.DataFrame, check: Check, place: str) -> Iterator[Finding]:
     for row in _errors(frame, check, place).to_dict("records"):
-        size = _percent(row["error"], row["noise"])
+        size = rounded(row["error"], row["noise"]).as_percent()
         if row["truth"] == 0:
             text = f"{row['parameter']}: the true value is 0, so a relative error needs `relative_to`"
             row["error"] = np.nan
@@ -107,7 +103,7 @@ def _best_subsampling(frame: pd.DataFrame, check: Check, place: str) -> Iterator
     for name, rows in select(frame, check, place).groupby("parameter", sort=False):
         error, noise = relative_error(rows)
         best = error.abs().idxmin()
-        text = f"{name}: best at δh = {rows['t'][best]:g}, {_percent(abs(error[best]), noise[best])} off"
+        text = f"{name}: best at δh = {rows['t'][best]:g}, {rounded(abs(error[best]), noise[best]).as_percent()} off"
         yield Finding(str(name), text, abs(error[best]), noise[best], check["at_least"], check["at_most"], text)
         yield Finding(str(name), text, rows["t"][best], 0, check["near"] / 2, check["near"] * 2, text)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from coarsefit.declared import checked
 from coarsefit.errors import InputError
 from coarsefit.model.basis.terms import Terms
 from coarsefit.model.coarse import study_basis
@@ -12,6 +13,7 @@ from coarsefit.simulation.starts import are_stationary, as_starts
 from coarsefit.theory.homogenised import Homogenised, homogenised_at
 
 
+@checked
 def homogenise(
     system: Any,
     *,

@@ -8,7 +8,6 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.basis import PART_NAMES
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.policy import NEGLIGIBLE
 
 WORST_CONDITION = 1e5
@@ -16,7 +15,7 @@ WORST_CONDITION = 1e5
 
 def motionless(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """Such a variable has no size to measure a misfit against, so no other check sees it."""
-    names = shown_names(outcome.basis.variables, dataset.columns)
+    names = outcome.basis.variables
     for a in sorted(outcome.basis.noiseless):
         if not outcome.sde.functions[a,].any():
             message = (
@@ -48,7 +47,7 @@ def negative_diffusion(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnosti
     noisy = [a for a in range(dataset.dimension) if a not in outcome.basis.noiseless]
     g, names = (
         outcome.sde.diffusion(points)[:, noisy][..., noisy],
-        [*shown_names(outcome.basis.variables, dataset.columns), *outcome.basis.inputs],
+        outcome.basis.arguments,
     )
     changed = np.append(True, (g[1:] != g[:-1]).any(axis=(1, 2)))  # a constant g need be looked at only once
     defined = np.isfinite(g).all(axis=(1, 2)) & changed

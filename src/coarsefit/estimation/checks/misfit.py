@@ -12,7 +12,7 @@ from coarsefit.estimation.slow.changes import NOISE, TERMS
 from coarsefit.estimation.window.choice import Choice
 from coarsefit.estimation.window.plateau import natural_sizes, significant
 from coarsefit.model.basis.basis import PART_NAMES, Basis
-from coarsefit.model.basis.naming import Component, function_name, shown_names
+from coarsefit.model.basis.naming import Component, function_name
 from coarsefit.model.basis.spline import INTERVALS
 from coarsefit.policy import ALARM, FAR, MARGIN, TOLERANCE
 
@@ -40,7 +40,7 @@ def misfits(outcome: Outcome, choice: Choice) -> dict[Component, float]:
 
 def poor_fit(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """The drift's comes first."""
-    basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
+    basis, names = outcome.basis, outcome.basis.variables
     shares = outcome.unexplained
     absent = [component for component in shares if len(component) == 2 and not basis.has(component)]
     for order, part in PART_NAMES.items():
@@ -80,7 +80,7 @@ def _remedy(basis: Basis, component: Component) -> str:
 
 
 def wrongly_shared(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    basis, names = outcome.basis, shown_names(outcome.basis.variables, dataset.columns)
+    basis, names = outcome.basis, outcome.basis.variables
     shares = _clear(outcome.solution.strain, outcome.solution, outcome.choice) if outcome.choice else {}
     for group in basis.groups(1) + basis.groups(2):
         if strained := [function_name(names, c) for c in group.components if c in shares]:

@@ -17,7 +17,6 @@ from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.estimation.wells import passages_between_wells
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.model.states import passage_name
 from coarsefit.policy import ALARM, ERRORS, FAR, FEWEST, TOLERANCE
 from coarsefit.sde.generator import Generator
@@ -39,7 +38,7 @@ def mismatch(dataset: Dataset, outcome: Outcome, estimate: Estimate) -> Iterator
         found.append(f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range")
     if dataset.dimension in NODES and outcome.basis.is_plain:
         with suppress(Undefined):
-            found += _in_statistics(dataset.series(), outcome, shown_names(outcome.basis.variables, dataset.columns))
+            found += _in_statistics(dataset.series(), outcome, outcome.basis.variables)
     if found:
         advice = "Try --model-free" if dataset.dimension in NODES and not outcome.basis.splines else "Sample more often"
         message = (

@@ -10,7 +10,6 @@ from coarsefit.data.variogram import SAMPLE_POINTS, squared_increments, window_s
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.model.basis.basis import TIME
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.policy import ERRORS, FEWEST, MINOR, TOLERANCE
 
 # A free random walk seems to relax this many times, or shows a drift with this χ², about once in a hundred.
@@ -57,9 +56,7 @@ def short_record(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """A record that has not come back many times looks confined even if it is free, and its error bars hide that."""
     series, sde = dataset.series(), outcome.sde
     points, duration = outcome.arguments, len(series.t) * series.dt
-    for a, name in enumerate(
-        shown_names(sde.variables, dataset.columns) if series.tracks < FEWEST and not outcome.levels_differ else ()
-    ):
+    for a, name in enumerate(sde.variables if series.tracks < FEWEST and not outcome.levels_differ else ()):
         drift, noise = sde.evaluate((a,), points)[0], np.abs(sde.evaluate((a, a), points)[0]).mean()
         # --select may have dropped a restoring force for want of evidence.
         varies = sde.deviations[a,][:, 1:].any() or "selected_from" in outcome.settings

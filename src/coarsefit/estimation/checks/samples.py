@@ -10,14 +10,13 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.dropouts import made_up
 from coarsefit.data.edges import hard_edges
 from coarsefit.data.leaps import leaps
-from coarsefit.data.screening import GLITCH, HELD
+from coarsefit.data.screening import GLITCH, HELD, after_the_start, glitches
 from coarsefit.data.series import Series
-from coarsefit.data.stretches import within
+from coarsefit.data.stretches import merged, within
 from coarsefit.data.variogram import MAX_PAIRS, SAMPLE_POINTS, lagged, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.sources.ensemble import EnsembleSource
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.policy import ERRORS, NEGLIGIBLE, TOLERANCE
 
 MOST_LISTED = 5
@@ -31,7 +30,7 @@ def wrapped(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     else:
         found = wrapping_paths(dataset.ensembles()[0])
     if found := [a for a in found if a < dataset.dimension // outcome.basis.order]:
-        names = [shown_names(outcome.basis.variables, dataset.columns)[a] for a in found]
+        names = [outcome.basis.variables[a] for a in found]
         periods = ",".join(f"{name}={np.ptp(outcome.bounds[:, a]):.3g}" for name, a in zip(names, found))
         message = (
             f"{', '.join(names)} jump{'s' * (len(names) == 1)} from one end of the range to the other, as an angle "
@@ -70,8 +69,8 @@ def frozen_starts(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def stopped_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    """An ensemble is fitted from its moments, so these cannot be left out."""
-    if dataset.simulated or not (series := dataset.glimpse()):
+    """Where an ensemble is fitted from its moments all the same, these cannot be left out."""
+    if not (series := _recorded(dataset)):
         return
     g = np.abs(np.trace(outcome.sde.diffusion(thinned(series.x, MAX_PAIRS // 10)), axis1=1, axis2=2))
     held = within(made_up(series), thinned(np.arange(len(series.t)), MAX_PAIRS // 10))
@@ -81,6 +80,21 @@ def stopped_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             "small. Leave those paths out, or pass --layout series, under which such samples count as missing."
         )
         yield Diagnostic("held-values", message)
+
+
+def glitches_in_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
+    """As `stopped_paths`."""
+    if (series := _recorded(dataset)) and len(found := after_the_start(series, merged(glitches(series)))):
+        message = (
+            f"Among {series.tracks:,} of the paths, {len(found):,} glitch(es) leap far out and soon come back. They "
+            "distort every term. Leave those paths out, or pass --layout series, under which they count as missing."
+        )
+        yield Diagnostic("outliers", message)
+
+
+def _recorded(dataset: Dataset) -> Series | None:
+    """A series, or some of the paths of an ensemble that coarsefit did not integrate."""
+    return None if dataset.simulated else dataset.glimpse()
 
 
 def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
@@ -94,8 +108,10 @@ def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    basis, series = outcome.basis, dataset.series()
-    for a, name in enumerate(shown_names(basis.variables, dataset.columns)[: dataset.dimension // basis.order]):
+    if not (series := _recorded(dataset)):
+        return
+    basis = outcome.basis
+    for a, name in enumerate(basis.variables[: dataset.dimension // basis.order]):
         edges = [] if name in dataset.facts.get("unwrapped", ()) else list(hard_edges(series, a))
         if resting := [edge for edge in edges if edge.resting]:
             places = " and ".join(f"{edge.value:.6g} in {edge.resting:.0%}" for edge in resting)
@@ -121,8 +137,10 @@ def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 
 def jumps(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    series, basis = dataset.series(), outcome.basis
-    names = shown_names(basis.variables, dataset.columns)
+    if not (series := _recorded(dataset)):
+        return
+    basis = outcome.basis
+    names = basis.variables
     for a in (a for a in range(dataset.dimension) if a not in basis.noiseless):
         if not len(found := leaps(series, a).jumps):
             continue

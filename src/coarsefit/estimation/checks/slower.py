@@ -10,7 +10,6 @@ from coarsefit.data.variogram import SAMPLE_POINTS, hurst_exponents, squared_inc
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.slow.changes import CYCLE, LEVEL, LINE, MOMENTUM, NOISE, OWN, STEP, STIFFNESS, TERMS, WANDERS
-from coarsefit.model.basis.naming import shown_names
 from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
 _SUBJECTS = {LEVEL: "The level of {}", STIFFNESS: "The restoring force on {}", NOISE: "The noise of {}"}
@@ -22,7 +21,7 @@ def trend(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         yield from _two_scales(dataset, outcome)
     if not change or change.how in (MOMENTUM, OWN, TERMS):
         return
-    name = shown_names(outcome.basis.variables, dataset.columns)[change.variable]
+    name = outcome.basis.variables[change.variable]
     flag, time = "--diffusion" if change.what == NOISE else "--drift", change.time
     harm = "The fit is a compromise." if change.what != LEVEL else "That makes the fitted restoring force too weak."
     how, advice = {
@@ -55,7 +54,7 @@ def _two_scales(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     shares = (spread - g * gap) / 2 / outcome.record.own_variances
     if shares.max() > TOLERANCE:
         message = (
-            f"{shown_names(outcome.basis.variables, dataset.columns)[shares.argmax()]} moves on two time scales, and "
+            f"{outcome.basis.variables[shares.argmax()]} moves on two time scales, and "
             f"the fit describes the slower. The quicker holds about {shares.max():.0%} of its variance. If the slower "
             "is only a wandering baseline, add spline(t) to --drift and pass --gap 0."
         )
@@ -69,7 +68,7 @@ def long_memory(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
         return
     # Hops between wells hide how quickly each one relaxes.
     slopes = np.abs(outcome.sde.jacobian(thinned(outcome.arguments))).mean(axis=0).diagonal() * series.dt
-    for a, name in enumerate(shown_names(outcome.basis.variables, dataset.columns)):
+    for a, name in enumerate(outcome.basis.variables):
         lag = min(record.relaxation_lags[a], 1 / slopes[a])
         if outcome.basis.order == 2 or a in outcome.basis.noiseless or lag < 2 * FAR:
             continue

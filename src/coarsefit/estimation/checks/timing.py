@@ -10,14 +10,14 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.core.solution import joined
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
-from coarsefit.model.basis.naming import function_name, respelt, shown_names
+from coarsefit.model.basis.naming import function_name
 from coarsefit.model.basis.terms import Term
 from coarsefit.model.expressions import number
 from coarsefit.policy import ERRORS, TOLERANCE
 
 
 def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
-    basis, sde, names = outcome.basis, outcome.sde, shown_names(outcome.basis.variables, dataset.columns)
+    basis, sde, names = outcome.basis, outcome.sde, outcome.basis.variables
     x, step = thinned(outcome.arguments), outcome.searched.source.step
     for a, offset in _offsets(outcome, x).items():
         here = sde.drift(x)
@@ -27,7 +27,7 @@ def out_of_step(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
             shifts = np.abs(block.to_terms @ np.linalg.lstsq(sde.features.at(x).T @ block.to_features, changes[b])[0])
             doubts = shifts / np.maximum(2 * np.linalg.norm(influence, axis=0), TOLERANCE * np.abs(values))
             if doubts.max(initial=0) > 1:
-                term, shift = respelt(block.terms[doubts.argmax()].text, names, basis.inputs), shifts[doubts.argmax()]
+                term, shift = block.terms[doubts.argmax()].text, shifts[doubts.argmax()]
                 message = (
                     f"{names[a]} is about {abs(offset) / step:.1f} of a sample out of step with its rate of change, as "
                     f"after leapfrog or Euler steps or one-sided differences. So the coefficient of {term} in "

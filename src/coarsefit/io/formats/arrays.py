@@ -16,6 +16,7 @@ from coarsefit.io.formats.file import File
 from coarsefit.io.formats.labelled import read_labelled
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
+from coarsefit.io.tables.rows import rows_of_frame
 from coarsefit.io.tables.table import table_of_frame
 from coarsefit.model.basis.naming import MAX_DIMENSION
 
@@ -46,6 +47,8 @@ def read_object(item: Any, options: ReadOptions, name: str) -> Content:
         return read_array(content, options, name) if isinstance(content, np.ndarray) else content
     elif hasattr(item, "to_pandas"):  # Polars and Arrow
         item = item.to_pandas()
+    if isinstance(item, pd.DataFrame) and options.tracks_in_rows:
+        return rows_of_frame(item, options, name)
     if isinstance(item, pd.DataFrame | pd.Series) and not options.tracks_in_rows:
         return table_of_frame(item, name)
     try:

@@ -9,13 +9,14 @@ import numpy as np
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.io.formats import netcdf
-from coarsefit.io.formats.conventions import is_packed, unpacked
+from coarsefit.io.formats.conventions import is_packed, state_time, text_of, unpacked
 from coarsefit.io.formats.file import File
 from coarsefit.io.formats.named import read_named
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
 from coarsefit.io.stored.moments_file import load_moments
 from coarsefit.io.stored.trajectory_file import TrajectoryFile, open_hdf5
+from coarsefit.io.tables.table import Table
 
 
 def read(file: File, options: ReadOptions) -> Content:
@@ -32,14 +33,26 @@ def read(file: File, options: ReadOptions) -> Content:
             return netcdf.read(file, options, "h5netcdf")
         if _is_pandas(content):
             raise InputError(f"{file.name} is a pandas store; save the frame as Parquet, or pass it to coarsefit.fit")
+        clocks = {key.rsplit("/")[-1]: item.attrs for key, item in found.items() if _counts_from_a_date(item)}
         for key, item in found.items():
             if is_packed(item.attrs) and item.dtype.kind in "fiu":
                 found[key] = unpacked(item[...], item.attrs)
-        return read_named(found, options, file.name)
+        table = read_named(found, options, file.name)
+        if isinstance(table, Table) and (dated := [title for title in table.header or () if title in clocks]):
+            stated = (text_of(clocks[dated[0]].get(key, "")) for key in ("units", "calendar"))
+            state_time(table, table.find(dated[0], "the time"), *stated)
+        return table
+
+
+def _counts_from_a_date(item: h5py.Dataset) -> bool:
+    return " since " in text_of(item.attrs.get("units", ""))
 
 
 def _is_netcdf(content: h5py.File, found: dict[str, Any]) -> bool:
-    return "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values())
+    """Files from before netCDF 4.4.1 do not say so. They show it by a dimension scale on every axis of their data."""
+    data = [item for item in found.values() if not item.is_scale]
+    scaled = bool(data) and all(len(axis) for item in data for axis in item.dims) and len(data) < len(found)
+    return scaled or "_NCProperties" in content.attrs or any("_Netcdf4Dimid" in item.attrs for item in found.values())
 
 
 def _is_pandas(content: h5py.File) -> bool:
@@ -48,7 +61,8 @@ def _is_pandas(content: h5py.File) -> bool:
 
 def is_foreign(content: h5py.File, found: dict[str, Any]) -> bool:
     """Whether the datasets mean more than their numbers."""
-    return "kind" in content.attrs or _is_netcdf(content, found) or _is_pandas(content)
+    dated = any(map(_counts_from_a_date, found.values()))
+    return "kind" in content.attrs or dated or _is_netcdf(content, found) or _is_pandas(content)
 
 
 def datasets(group: h5py.Group, name: str, seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:

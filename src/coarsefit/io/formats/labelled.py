@@ -10,15 +10,19 @@ import pandas as pd
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble
-from coarsefit.io.formats.conventions import decoded
-from coarsefit.io.options import SECONDS, ReadOptions, listed
+from coarsefit.io.formats.conventions import decoded, state_time, text_of
+from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.parts import Content
-from coarsefit.io.tables.table import names_time, table_of_frame, time_unit_in
+from coarsefit.io.tables.cells import as_written
+from coarsefit.io.tables.table import names_time, some_of, table_of_frame
 from coarsefit.model.basis.naming import MAX_COLUMNS
+from coarsefit.model.time_axis import SECONDS
 
 _TRACKS = re.compile(
     r"(particle|track|traj(ectory)?|member|number|ens|ensemble|realization|replica|run|individual|id)s?(_id)?"
 )
+# What marks the variables that say where the tracks of a ragged array lie.
+_LAYOUT = {"sample_dimension", "instance_dimension", "cf_role"}
 
 
 def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
@@ -31,7 +35,9 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
     arrays = {
         key: one for key, one in dataset.data_vars.items() if one.ndim and one.dtype.kind in "fiu" and key != clock
     }
-    flags = [key for key, one in arrays.items() if one.attrs.keys() & {"flag_values", "flag_masks", "sample_dimension"}]
+    candidates = [key for key, one in arrays.items() if not one.attrs.keys() & _LAYOUT]
+    flags = [key for key in candidates if arrays[key].attrs.keys() & {"flag_values", "flag_masks"}]
+    arrays = {key: arrays[key] for key in candidates}
     arrays = {key: one for key, one in arrays.items() if key not in flags or key in asked or options.where}
     if not arrays:
         raise InputError(f"{name} holds no variable of numbers along a dimension")
@@ -56,20 +62,47 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
         if set(dataset[key].dims) <= rows.keys():
             columns[str(key)] = _as_time(dataset[key].variable.set_dims(rows).values.ravel())
     if tracks and options.group is None:
-        labels = ["/".join(map(str, own)) for own in product(*(dataset[dim].values for dim in tracks))]
+        labels = ["/".join(own) for own in product(*(_labels(dataset, dim) for dim in tracks))]
         columns["track"] = np.repeat(labels, rows[along])
-    for counts in (one for one in dataset.data_vars.values() if one.attrs.get("sample_dimension") == along):
-        columns["track"] = np.repeat(np.arange(counts.size), counts.values.astype(int))
+    columns |= _ragged_tracks(dataset, along, name)
     frame = pd.DataFrame(columns).rename(columns=lambda key: int(key) - 1 if lone and key.isdecimal() else key or 0)
     table = table_of_frame(frame, name)
     table.number_labels = []
     if clock is not None:
-        table.time = list(columns).index(str(clock))
-        stated = str(dataset[clock].encoding.get("units") or dataset[clock].attrs.get("units", ""))
-        unit = "days" if dataset[clock].dtype == object else stated.partition(" since ")[0]
-        table.time_unit = time_unit_in(unit) or unit or None
-        table.units = [stated.partition(" since ")[0] * (column == table.time) for column in range(table.width)]
+        time = dataset[clock]
+        stated = time.attrs | time.encoding
+        if time.dtype == object and hasattr(first := time.values.flat[0], "calendar"):
+            stated = {"units": f"days since {first.isoformat()}", "calendar": first.calendar}
+        state_time(table, list(columns).index(str(clock)), str(stated.get("units", "")), stated.get("calendar", ""))
+    if others_left := [key for key in candidates if key not in arrays and key not in flags]:
+        table.choices.append(f"the variables along {along}, and not {some_of(others_left)}")
+    if flags_left := [key for key in flags if key not in arrays]:
+        table.choices.append(f"every sample, whatever its flag in {some_of(flags_left)}")
     return table
+
+
+def _labels(dataset: Any, dim: Any) -> list[str]:
+    """Of the tracks along this dimension."""
+    named = (one for one in dataset.variables.values() if "cf_role" in one.attrs and one.dims == (dim,))
+    labels = next(named, dataset[dim]).values.tolist()
+    return [as_written(text_of(label) if isinstance(label, bytes) else label) for label in labels]
+
+
+def _ragged_tracks(dataset: Any, along: Any, name: str) -> dict[str, Any]:
+    """Each sample's track, from the tracks' lengths or from its own index."""
+    for key, one in dataset.variables.items():
+        if one.attrs.get("sample_dimension") == along:
+            dim, index = one.dims[0], np.repeat(np.arange(one.size), np.nan_to_num(one.values).astype(int))
+        elif "instance_dimension" in one.attrs and one.dims == (along,):
+            dim, index = one.attrs["instance_dimension"], one.values
+        else:
+            continue
+        if len(index) > dataset.sizes[along]:
+            raise InputError(f"{name}: the lengths in {key} add up to more than the {dataset.sizes[along]} samples")
+        # Room that was never written belongs to no track.
+        index = pd.Series(index).reindex(range(dataset.sizes[along]))
+        return {"track": index.map(dict(enumerate(_labels(dataset, dim)))) if dim in dataset.dims else index}
+    return {}
 
 
 def _clock(dataset: Any) -> Any:

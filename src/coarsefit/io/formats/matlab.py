@@ -5,20 +5,21 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.io.formats.conventions import text_of
 from coarsefit.io.formats.file import File
-from coarsefit.io.formats.hdf5 import datasets
 from coarsefit.io.formats.named import read_named
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
 from coarsefit.io.stored.trajectory_file import open_hdf5
-from coarsefit.io.tables.table import table_of_frame
+from coarsefit.io.tables.table import Table, some_of, table_of_frame
 
-_NOT_NUMBERS = (b"char", b"logical", b"table", b"timetable", b"datetime", b"duration", b"string")
+_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
 
 def read(file: File, options: ReadOptions) -> Content:
@@ -29,8 +30,7 @@ def read(file: File, options: ReadOptions) -> Content:
             f"{file.name} holds no array of numbers. MATLAB's tables and dates cannot be read elsewhere; use writetable"
         )
     if len(found) == len(tracks) == 1:
-        frames = {n: _as_frame(track) for n, track in enumerate(tracks.popitem()[1], 1)}
-        return table_of_frame(pd.concat(frames, names=["track", None]).droplevel(1), file.name)
+        return _table_of_tracks(*tracks.popitem(), file.name)
     if tracks:
         raise InputError(f"{file.name} holds the cell array {min(tracks)} among others; save it in a file of its own")
     return read_named(found, options, file.name)
@@ -48,23 +48,30 @@ def _older(file: File) -> dict[str, Any]:
 
 
 def _version_7_3(file: File) -> dict[str, Any]:
-    """HDF5, with the axes reversed."""
+    """As `_older` gives them: a struct as a mapping, and a cell or struct array as a list. The axes are reversed."""
     with open_hdf5(file.path) as content:
 
         def value(item: Any) -> Any:
-            if item.dtype == object:
-                return [value(content[cell]) for cell in item[...].T.ravel() if hasattr(content[cell], "dtype")]
-            return np.squeeze(item[...].T)
+            kind = text_of(item.attrs.get("MATLAB_class", ""))
+            if "MATLAB_empty" in item.attrs or "MATLAB_sparse" in item.attrs:
+                return None
+            if isinstance(item, h5py.Group):
+                fields = {key: value(inner) for key, inner in item.items() if key[0] != "#"}
+                # The fields of a struct array refer to each element's value, and unlike cells have no class.
+                listed = all(isinstance(fields[key], list) and "MATLAB_class" not in item[key].attrs for key in fields)
+                is_array = kind == "struct" and fields and listed
+                return [dict(zip(fields, values)) for values in zip(*fields.values())] if is_array else fields
+            if h5py.check_ref_dtype(item.dtype):
+                return [value(content[cell]) for cell in item[...].ravel()]
+            if item.dtype.names == ("real", "imag"):
+                return np.array(1j)
+            return np.squeeze(item[...].T) if kind in _NUMBERS or not kind else None
 
-        return {
-            key: value(item)
-            for key, item in datasets(content, file.name)
-            if key[0] != "#" and item.attrs.get("MATLAB_class") not in _NOT_NUMBERS
-        }
+        return value(content)
 
 
 def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    """Arrays of numbers, and lists of them, out of any structs."""
+    """Arrays of numbers, and lists that hold some, out of any structs."""
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(inner, f"{path}/{key}".lstrip("/"))
@@ -73,20 +80,42 @@ def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     elif _is_numbers(value):
         yield path, value
     elif isinstance(value, list) or isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
-        cells = [cell for cell in value if _is_numbers(cell) and cell.ndim <= 2 or _vectors_in(cell)]
-        yield from [(path, cells)] * bool(cells)
+        elements = [_fields(element) for element in value]
+        yield from [(path, elements)] * any(elements)
 
 
 def _is_numbers(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > 1
 
 
-def _vectors_in(struct: Any) -> dict[str, Array]:
-    """Its longest."""
-    fields = struct.items() if isinstance(struct, dict) else ()
-    found = {key: value for key, value in fields if _is_numbers(value) and value.ndim == 1}
-    return {key: value for key, value in found.items() if len(value) == max(map(len, found.values()))}
+def _fields(element: Any) -> dict[str, Array]:
+    """The vectors and matrices of a struct by name, or a cell's own under no name."""
+    fields = element if isinstance(element, dict) else {"": element}
+    return {key: value for key, value in fields.items() if _is_numbers(value) and value.ndim <= 2}
 
 
-def _as_frame(track: Any) -> pd.DataFrame:
-    return pd.DataFrame(_vectors_in(track) or (track.T if track.ndim == 2 and len(track) < track.shape[1] else track))
+def _table_of_tracks(path: str, elements: list[dict[str, Array]], name: str) -> Table:
+    """Each element is a track, with its number as its label."""
+    keys = dict.fromkeys(key for element in elements for key in element)
+    fields = {key: _by_sample([element.get(key) for element in elements]) for key in keys}
+    samples = {key: sum(map(len, tracks.values())) for key, tracks in fields.items()}
+    used = [key for key in keys if samples[key] == max(samples.values())]
+    frames = [pd.concat({n: pd.DataFrame(track) for n, track in fields[key].items()}) for key in used]
+    for key, frame in zip(used, frames):
+        if key:
+            frame.columns = [f"{key}{a + 1}" if frame.shape[1] > 1 else key for a in range(frame.shape[1])]
+    table = table_of_frame(pd.concat(frames, axis=1).droplevel(1).rename_axis("track"), name)
+    if left := [key for key in keys if key not in used]:
+        table.choices.append(f"the longest fields of {path}, and not {some_of(left)}")
+    return table
+
+
+def _by_sample(arrays: list[Array | None]) -> dict[int, Array]:
+    """Each as [sample, variable], by its number. The variables lie along the axis in which all tracks agree."""
+    given = {n: array for n, array in enumerate(arrays, 1) if array is not None}
+    shapes = np.reshape([array.shape for array in given.values() if array.ndim == 2], (-1, 2))
+    if not len(shapes):
+        return given
+    across = min((1, 0), key=lambda axis: (len(set(shapes[:, axis])), shapes[:, axis].max()))
+    # A track of one sample has lost an axis.
+    return {n: array[None] if array.ndim == 1 else array if across else array.T for n, array in given.items()}

@@ -1,4 +1,4 @@
-"""What PLUMED, Colvars and GROMACS add to plain columns of text."""
+"""What PLUMED, Colvars, LAMMPS and GROMACS add to plain columns of text."""
 
 import re
 from collections import Counter
@@ -11,18 +11,25 @@ from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.tables.table import Table
 
 _VECTOR = re.compile(r"\([^()\n]*,[^()\n]*\)")
+_BLOCK = re.compile(r"(?P<titles>\n*(?:#.*\n){2,}) *\d+ +(?P<length>[1-9]\d{0,6})(?: +\S+)? *\n *1 ")
+
+
+def without_cut_lines(text: str) -> tuple[str, int]:
+    """A run that is killed stops in mid-line, and the next one's header goes on from there. Also returns how often."""
+    if "#! FIELDS" not in text and not re.match(r"\s*# *step ", text):
+        return text, 0
+    return re.subn(r"(?m)^(?:[^#\n]+|#[^\n]*?)(?<=\S)[ \t]*(?=#! FIELDS|# *step )", "", text)
 
 
 def mended_colvar(text: str, name: str, skipped: Counter[str]) -> str:
-    """A run that is killed stops in mid-line, and the next one goes on from there. Such lines become blank."""
-    text, cut = re.subn(r"(?m)^(?:[^#\n]+|#[^\n]*?)(?<=\S)[ \t]*(?=#! FIELDS)", "", text)
+    """Lines that a killed run has cut short, or that run into the next, become blank."""
     headers = {tuple(line.split()) for line in re.findall(r"#! FIELDS(.*)", text)}
     if len(headers) > 1:
         raise InputError(f"{name}: the FIELDS line changes between appended runs; put each run in a file of its own")
     longer = rf"(?m)^[ \t]*+(?:[^\s#]++[ \t]++){{{len(headers.pop())}}}[^\s#].*"
     mended, joined = re.subn(longer, "", text)
     # Where many lines are too long, it is the header that is wrong.
-    text, cut = (mended, cut + joined) if joined < 0.01 * text.count("\n") else (text, cut)
+    text, cut = (mended, joined) if joined < 0.01 * text.count("\n") else (text, 0)
     # PLUMED writes fixed decimals, so a last line without its end shows whether it is whole.
     *_, before, last = ["", "", *text[-100_000:].split("\n")]
     decimals = [len(line.rpartition(".")[2]) for line in (last, before)]
@@ -44,6 +51,37 @@ def with_vectors_spread(text: str) -> str:
         for n in range(field.count(",") + 1)
     ]
     return text.replace(found[1], " ".join(names)).translate(dict.fromkeys(map(ord, "(,)"), " "))
+
+
+def blocks_as_rows(text: str) -> str:
+    """LAMMPS writes a vector as its step and its length, and then a numbered line for each element.
+
+    Here each of those lines gets the step in front. Any other text gives none.
+    """
+    if not (found := _BLOCK.match(text)) or not _has_a_second_block(text[found.end("titles") :], int(found["length"])):
+        return ""
+    lines, step, length, expected = text.split("\n"), "", 0, 1
+    for n, line in enumerate(lines):
+        if not (fields := line.split()) or line.startswith("#"):
+            continue
+        if expected <= length and fields[0] == str(expected):
+            lines[n], expected = f"{step} {line}", expected + 1
+        else:
+            lines[n], step, expected = "", fields[0], 1
+            length = int(fields[1]) if fields[1:] and fields[1].isdecimal() else 0
+    last_title = found["titles"].count("\n") - 1
+    lines[last_title] = f"# TimeStep {lines[last_title].lstrip('# ')}"
+    return "\n".join([""] * last_title + lines[last_title:])
+
+
+def _has_a_second_block(body: str, length: int) -> bool:
+    lines = [line.split()[:2] or [""] for line in body.split("\n", length + 3)[: length + 3]]
+    numbers, heads = [line[0] for line in lines[1 : length + 1] + lines[length + 2 :]], lines[:: length + 1]
+    return (
+        numbers == [*map(str, range(1, length + 1)), "1"]
+        and heads[0][0] != heads[1][0]
+        and heads[0][1:] == heads[1][1:]
+    )
 
 
 def plumed_ranges(comments: list[str]) -> dict[str, tuple[str, str]]:
@@ -69,10 +107,12 @@ def as_xvg(table: Table, text: str, options: ReadOptions) -> Table:
     table.frame[0] = table.numbers(0)
     timed = table.frame.dropna(subset=0)
     sets = [rows.dropna(axis=1, how="all") for _, rows in timed.groupby(pd.Index(ends).searchsorted(timed.index))]
+    widest = max(rows.shape[1] for rows in sets)
     # Of xydy, xydx and their kin, all but the first two columns are error bars.
     kinds = re.findall(r"(?im)^@\s*type\s+(\w+)", text)
     kinds = kinds if len(kinds) == len(sets) else kinds[-1:] * len(sets) or ["xy"] * len(sets)
     sets = [rows.iloc[:, :2] if re.match("(?i)(xy|bar)d", kind) else rows for rows, kind in zip(sets, kinds)]
+    table.choices += ["the values, and not their error bars"] * (max(rows.shape[1] for rows in sets) < widest)
     frame = table.frame[sets[0].columns] if {rows.shape[1] for rows in sets} == {2} else table.frame
     legends = {int(number) + 1: legend for number, legend in re.findall(r'(?m)^@\s*s(\d{1,9})\s+legend\s+"(.*)"', text)}
     # Unnamed sets that each take up where the last one ended are one run.

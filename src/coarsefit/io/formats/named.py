@@ -11,7 +11,7 @@ from coarsefit.errors import InputError
 from coarsefit.io.formats.arrays import read_array
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
-from coarsefit.io.tables.table import table_of_frame
+from coarsefit.io.tables.table import some_of, table_of_frame
 from coarsefit.model.basis.naming import MAX_COLUMNS
 
 # Beside other arrays, one with more columns than this is an image or a spectrum, unless the user asks for columns.
@@ -29,15 +29,17 @@ def read_named(found: Mapping[str, Any], options: ReadOptions, name: str) -> Con
     length = max(*(len(item) for item in found.values()), *vectors)
     widest = MAX_COLUMNS if options.chooses_among_many else USUAL_WIDTH
     columns: dict[str, Array] = {}
-    for key, item in found.items():
-        if item.ndim <= 2 and length in item.shape and item.dtype.kind != "V" and item.size <= widest * length:
-            values = np.asarray(item).reshape(len(item), -1)
-            values, label = values.T if len(values) == length else values, key.rsplit("/")[-1]
-            label = key if {label, f"{label}1"} & columns.keys() else label
-            columns |= {label + (str(i + 1) if len(values) > 1 else ""): column for i, column in enumerate(values)}
+    used = {key: item for key, item in found.items() if item.ndim <= 2 and length in item.shape}
+    used = {key: item for key, item in used.items() if item.dtype.kind != "V" and item.size <= widest * length}
+    for key, item in used.items():
+        values = np.asarray(item).reshape(len(item), -1)
+        values, label = values.T if len(values) == length else values, key.rsplit("/")[-1]
+        label = key if {label, f"{label}1"} & columns.keys() else label
+        columns |= {label + (str(i + 1) if len(values) > 1 else ""): column for i, column in enumerate(values)}
     if not columns:
         shapes = ", ".join(f"{key} {item.shape}" for key, item in list(found.items())[:6])
         raise InputError(f"{name} holds several arrays, and none is a series: {shapes}. An ensemble must be called x")
     table = table_of_frame(pd.DataFrame(columns), name)
-    table.skipped["dataset of another shape"] = sum(length not in item.shape for item in found.values())
+    if left := [key for key in found if key not in used]:
+        table.choices.append(f"the arrays of length {length:,}, and not {some_of(left)}")
     return table

@@ -11,8 +11,9 @@ from coarsefit.io.formats.file import MAX_BYTES, File
 from coarsefit.io.formats.labelled import read_labelled
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
+from coarsefit.io.tables.table import Table, some_of
 
-# xarray's own unpacking knows no default fills and no valid ranges.
+# `decoded` needs the stored values and types, for default fills and valid ranges.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"), False
 )
@@ -35,7 +36,11 @@ def read(file: File, options: ReadOptions, engine: str = "scipy") -> Content:
                     raise InputError(
                         f"{file.name} holds over {MAX_BYTES:,} bytes; select from it with xarray, and fit that"
                     )
-                return read_labelled(decoded(raw.load()), options, file.name)
+                content = read_labelled(decoded(raw.load()), options, file.name)
+        if isinstance(content, Table) and len(groups) > 1:
+            filled = [path for path, own in groups.items() if own.data_vars]
+            content.choices.append(f"group {options.sheet}" if options.sheet else f"the groups {some_of(filled)}")
+        return content
     except CoarsefitError:
         raise
     except Exception as error:  # the libraries pass on whatever a damaged file causes

@@ -9,8 +9,8 @@ from coarsefit.errors import InputError
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
+from coarsefit.io.tables.rows import rows_of_frame
 from coarsefit.io.tables.table import table_of_frame
-from coarsefit.io.tables.tracks import read_rows
 
 
 def read(file: File, options: ReadOptions) -> Content:
@@ -19,5 +19,5 @@ def read(file: File, options: ReadOptions) -> Content:
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{file.name} is a truncated or damaged Parquet file ({error})") from None
     if options.tracks_in_rows:
-        return read_rows(list(frame.select_dtypes("number").to_numpy(float)), options, file.name)
+        return rows_of_frame(frame, options, file.name)
     return table_of_frame(frame, file.name)

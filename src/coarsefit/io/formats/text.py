@@ -13,14 +13,15 @@ import pandas as pd
 from coarsefit.data.series import FEWEST_SAMPLES
 from coarsefit.errors import InputError
 from coarsefit.files import decode
-from coarsefit.io.formats import md_text
+from coarsefit.io.formats import appended, md_text
 from coarsefit.io.formats.file import File
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.dialect import WHITESPACE, Dialect, Heading, find_heading, is_data, sniff
 from coarsefit.io.tables.header import are_mostly_units
+from coarsefit.io.tables.reading import Reading
+from coarsefit.io.tables.rows import read_rows
 from coarsefit.io.tables.table import Table, names_time
-from coarsefit.io.tables.tracks import Reading, read_rows
 from coarsefit.model.basis.naming import MAX_COLUMNS
 
 HEAD_LINES, HEAD_CELLS = 1000, 100_000
@@ -42,7 +43,16 @@ def read(file: File, options: ReadOptions) -> Table | Reading:
 def read_text(text: str, name: str, options: ReadOptions, separator: str | None = None) -> Table | Reading:
     if options.tracks_in_rows:
         return _rows_as_tracks(text, name, options)
-    skipped = Counter[str]()
+    text, cut = md_text.without_cut_lines(text)
+    read_run = partial(_read_table, name=name, options=options, separator=separator)
+    found = appended.joined(text, appended.header_changes(text), read_run) or read_run(text)
+    found.skipped["cut short"] += cut
+    return found
+
+
+def _read_table(text: str, name: str, options: ReadOptions, separator: str | None) -> Table | Reading:
+    skipped, in_blocks = Counter[str](), md_text.blocks_as_rows(text)
+    text = in_blocks or text
     text = md_text.mended_colvar(text, name, skipped) if "#! FIELDS" in text else md_text.with_vectors_spread(text)
     graph = text if md_text.is_xvg(text, name) else ""
     preamble = [match[0].strip() for match in islice(_COMMENT.finditer(text[:200_000]), HEAD_LINES)]
@@ -55,13 +65,14 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     if len(head) == 1 and fields >= FEWEST_SAMPLES and options.dt and not options.chooses_among_many:
         return _rows_as_tracks(text, name, options)
     if fields > 2 * (most := MAX_COLUMNS if options.chooses_among_many else USUAL_COLUMNS):
-        advice = "choose some with --columns or, " * (most == USUAL_COLUMNS)
         raise InputError(
-            f"{name} has more than {most:,} columns; {advice}if each row is a track, pass --tracks-in-rows"
+            f"{name} has more than {most:,} columns",
+            columns="choose some with --columns" * (most == USUAL_COLUMNS),
+            tracks_in_rows="if each row is a track, pass --tracks-in-rows",
         )
     head = head[: max(HEAD_CELLS // (fields + 1), FEWEST_SAMPLES // 2)]
     last = text[-(HEAD_CELLS + 1) :].strip().split("\n")[1:][-2 * FOOTER_LINES - 1 :]
-    dialect = sniff([match[0] for match in head], options.decimal, name, separator)
+    dialect = sniff([match[0] for match in head], options.decimal, name, separator, options.time_format)
     rows = [dialect.split(match[0]) for match in head]
     heading = find_heading(rows, list(map(dialect.split, last)), dialect.decimal, name)
     if heading.first >= len(head):
@@ -81,7 +92,7 @@ def read_text(text: str, name: str, options: ReadOptions, separator: str | None 
     if graph:
         return md_text.as_xvg(table, graph, options)
     _name_from_comments(table, preamble, dialect)
-    table.ranges = md_text.plumed_ranges(preamble)
+    table.ranges, table.group = md_text.plumed_ranges(preamble), 1 if in_blocks else None
     return table
 
 
@@ -194,16 +205,17 @@ def _name_from_comments(table: Table, comments: list[str], dialect: Dialect) -> 
 
 
 def _rows_as_tracks(text: str, name: str, options: ReadOptions) -> Reading:
-    """One track a row, of any length. A row of titles, and a label before each row, are passed over."""
+    """One track a row, of any length. A row of titles is passed over, and a word before a row is its label."""
     lines = [(n + 1, line) for n, line in enumerate(_without_comments(text)[0].split("\n")) if line.strip()]
     if not lines:
         raise InputError(f"{name} is empty")
     dialect = sniff([re.sub(r"[^\s,;|]*$", "", line[:2000]) or line for _, line in lines[:50]], options.decimal, name)
-    rows = []
+    rows, labels = [], []
     for number, line in lines:
         row = dialect.split(line)
-        row = row[1:] if row and not cells.is_number(row[0], dialect.decimal) and not cells.is_missing(row[0]) else row
+        label = row.pop(0) if row and not (cells.is_number(row[0], dialect.decimal) or cells.is_missing(row[0])) else ""
         if any(cells.is_number(cell, dialect.decimal) for cell in row):
             place = f"{name}, line {number}"
             rows.append(cells.numbers(pd.Series(row, dtype=object), dialect.decimal, lambda _, at=place: at))  # type: ignore[misc]
-    return read_rows(rows, options, name)
+            labels.append(label)
+    return read_rows(rows, options, name, labels)

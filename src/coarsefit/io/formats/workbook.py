@@ -3,14 +3,18 @@
 import io
 import warnings
 import zipfile
+from itertools import islice
 
 import pandas as pd
 
+from coarsefit.data.series import FEWEST_SAMPLES
 from coarsefit.errors import InputError, suggestion
 from coarsefit.io.formats.file import File
 from coarsefit.io.formats.text import read_text
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
+from coarsefit.io.tables.cells import is_number
+from coarsefit.io.tables.table import some_of
 
 
 def read(file: File, options: ReadOptions) -> Content:
@@ -27,10 +31,20 @@ def read(file: File, options: ReadOptions) -> Content:
         raise InputError(f"{file.name} is not a readable .xlsx workbook ({error})") from None
     if not sheets:
         raise InputError(f"{file.name} has no sheet {wanted!r}{suggestion(str(wanted), titles)}")
-    filled = {
-        title: (rows.map(pd.api.types.is_number) & rows.notna()).any(axis=1).sum() for title, rows in sheets.items()
+    numbers = {
+        title: len(list(islice(filter(_is_number, rows.to_numpy().flat), FEWEST_SAMPLES)))
+        for title, rows in sheets.items()
     }
-    if len(long := [title for title, count in filled.items() if count >= 20]) > 1:
-        raise InputError(f"{file.name} has data in the sheets {', '.join(long)}; choose one with --sheet")
-    cells = sheets[max(filled, key=lambda t: (filled[t], len(sheets[t])))].map(lambda c: " ".join(str(c).split()))
-    return read_text(cells.to_csv(sep="\t", header=False, index=False, lineterminator="\n"), file.name, options, "\t")
+    if len(enough := [title for title, count in numbers.items() if count == FEWEST_SAMPLES]) > 1:
+        raise InputError(f"{file.name} has data in the sheets {', '.join(enough)}; choose one with --sheet")
+    title = max(numbers, key=lambda title: (numbers[title], len(sheets[title])))
+    cells = sheets[title].map(lambda cell: " ".join(str(cell).split()))
+    found = read_text(cells.to_csv(sep="\t", header=False, index=False, lineterminator="\n"), file.name, options, "\t")
+    if others := [other for other in titles if other != title]:
+        found.choices.append(f"sheet {title}, and not {some_of(others)}")
+    return found
+
+
+def _is_number(cell: object) -> bool:
+    """Also one that the sheet holds as text."""
+    return any(is_number(str(cell), mark) for mark in ".,")

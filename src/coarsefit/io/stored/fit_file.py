@@ -10,7 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError, check_version
 from coarsefit.files import PathLike, decode, existing, write
 from coarsefit.model.basis.features import Features, column_norms
-from coarsefit.model.basis.naming import known_names, shown_names
+from coarsefit.model.basis.naming import known_names, misleading_names, own_names
 from coarsefit.model.basis.terms import parse_terms
 
 FORMAT = 4
@@ -58,7 +58,8 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
     """It knew of periods only as a note on the data, and its bounds were those of the unwrapped angles."""
-    names = shown_names(stored["variables"], stored["data"].get("columns", ()))
+    columns = own_names(stored["data"].get("columns", ()))
+    names = columns if columns and not misleading_names(columns) else stored["variables"]
     periods = {names.index(name): p for name, p in stored["data"].get("unwrapped", {}).items() if name in names}
     bounds = np.array(stored["bounds"], object)
     for a, period in periods.items():

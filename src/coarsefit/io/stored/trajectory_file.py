@@ -20,13 +20,23 @@ from coarsefit.io.stored.trajectory_writer import FORMAT, JSON_ATTRS
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     try:
-        # Outputs appear by rename and never change, so locks, which fail on many clusters, add nothing.
-        with h5py.File(existing(path), "r", locking=False) as file:
+        with _opened(existing(path)) as file:
             yield file
     except CoarsefitError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:  # as h5py maps the library's errors
         raise InputError(f"{path} is truncated, damaged or not HDF5; make it again ({error})") from None
+
+
+def _opened(path: Path) -> h5py.File:
+    try:
+        # Outputs appear by rename and never change, so locks, which fail on many clusters, add nothing.
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        # HDF5 shares a file that this process has open already, but only if asked to lock it in the same way.
+        file = h5py.File(path, "r")
+        file.flush()
+        return file
 
 
 class TrajectoryFile(Ensemble):

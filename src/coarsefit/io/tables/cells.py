@@ -38,6 +38,7 @@ SPAN = rf"(?:\d+ days?,? )?{CLOCK}"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = (
     rf"\d{{4}}[-/]\d\d?(?:[-/]\d\d?)?|\d{{4}}\.\d\d?\.\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d\d?/\d{{4}}"
+    r"|[0-3]\d [0-3]\d (?:19|20)\d\d"
     rf"|\d{{4}}-?Q[1-4]|(?:\d\d?[- ])?{_MONTH}[- ](?:\d\d?,? )?\d\d(?:\d\d)?"
 )
 DATE = re.compile(rf"(?:{_DAY})(?:[T ]{CLOCK} ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?|{SPAN}", re.IGNORECASE)
@@ -45,6 +46,10 @@ DATE = re.compile(rf"(?:{_DAY})(?:[T ]{CLOCK} ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?|{SPAN
 
 def tidy(cell: str) -> str:
     return cell.translate(_PLAIN).strip().lstrip("'")
+
+
+def as_written(cell: object) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else " ".join(str(cell).split())
 
 
 def is_missing(cell: str) -> bool:
@@ -90,8 +95,8 @@ def numbers(column: pd.Series, decimal: str, place: Callable[[int], str] | None)
     for row, cell in enumerate(column.tolist()):
         if (value := to_number(cell, decimal)) is None and place:
             other = decimal == "." and "," in str(cell) or decimal == "," and "." in str(cell)
-            hint = "; if the decimal mark is misread, pass --decimal" if other else ""
-            raise InputError(f"{place(row)}: {str(cell)[:40]!r} is not a number{hint}")
+            hint = "if the decimal mark is misread, pass --decimal" if other else ""
+            raise InputError(f"{place(row)}: {str(cell)[:40]!r} is not a number", decimal=hint)
         values[row] = np.nan if value is None else value
     return values
 

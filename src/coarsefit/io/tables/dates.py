@@ -3,20 +3,65 @@
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import cells
 from coarsefit.io.tables.table import Table, names_time
 
+GLANCE = 5
 _ORIGIN = np.datetime64(0, "us")
-_YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)"
+_YEAR_LAST = r"^(\d\d?)[-/. ](\d\d?)[-/. ](\d+)"
 _PART_SECONDS = {"hours?|hr|hh": 3600, "minutes?|min": 60, "seconds?|sec|ss": 1}
+FORMAT_ADVICE = 'say how the dates are written, as in --time-format "%d/%m/%Y %H:%M"'
 
 Place = Callable[[int], str]
+
+
+def with_time_format(table: Table, options: ReadOptions) -> Table:
+    """With dates in the column that --time-format describes: that of --time, or the first that is so written."""
+    if (form := options.time_format) is None:
+        return table
+    if options.time is not None:
+        column = table.find(options.time, "--time")
+    else:
+        named_first = sorted(range(table.width), key=lambda column: not names_time(table.title(column)))
+        fitting = (c for c in named_first if any(follows(cell, form) for cell in _as_text(table, c).dropna()[:GLANCE]))
+        column = next(fitting, named_first[0])
+    text = _as_text(table, column)
+    stamps = _in_format(text, form)
+    if (failed := stamps.isna() & text.notna()).any():
+        row = int(failed.argmax())
+        raise InputError(f"{table.place(row, column)}: {text.iloc[row]!r} is not written as --time-format {form!r}")
+    frame = table.frame.copy(deep=False)
+    is_clock_alone = not re.search("%[dmjyYbBUWGcx]", form)
+    frame[column] = stamps - stamps.dt.normalize() if is_clock_alone else stamps
+    return replace(table, frame=frame, time=column)
+
+
+def follows(cell: str, form: str) -> bool:
+    return bool(_in_format(pd.Series([cell]), form).notna().all())
+
+
+def _in_format(text: pd.Series, form: str) -> pd.Series:
+    try:
+        return pd.to_datetime(text, format=form, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"--time-format {form!r}: {error}") from None
+
+
+def _as_text(table: Table, column: int) -> pd.Series:
+    """As written, since a number has lost its leading zeros."""
+    values = table.frame[column]
+    if table.written and values.dtype.kind in "fiu":
+        values = table.written(column).reindex(values.index)
+    text = values.map(cells.as_written, na_action="ignore").astype(object)
+    return text.mask(text.isna() | text.astype(str).map(cells.is_missing))
 
 
 def seconds_in(table: Table, column: int) -> int | None:
@@ -100,7 +145,8 @@ def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
     whole = [reading for reading, failed in zip(readings, failures) if not len(failed)]
     if not whole:
         row = int(min(failures, key=len)[0])
-        raise InputError(f"{place(row)}: {text.iloc[row]!r} is not a date like the others")
+        cause = f"{place(row)}: {text.iloc[row]!r} is not a date like the others"
+        raise InputError(cause, time_format=FORMAT_ADVICE)
     steps = [np.diff(np.unique(reading[~np.isnat(reading)])) for reading in whole]
     if len(whole) == 1 or np.array_equal(steps[0], steps[1]):
         return whole[0]
@@ -109,7 +155,7 @@ def _column(column: pd.Series, place: Place, step_given: bool) -> Array:
     if spreads[0] == spreads[1] and text.duplicated().mean() > 0.5:
         spreads = [step.max() for step in steps]  # many rows a day are from neighbouring days
     if min(spreads) > np.timedelta64(3, "D") or spreads[0] == spreads[1]:
-        raise InputError(f"{place(0)}: in {first!r} day and month are ambiguous; write dates as 2020-01-31")
+        raise InputError(f"{place(0)}: in {first!r} day and month are ambiguous", time_format=FORMAT_ADVICE)
     return whole[int(spreads[1] < spreads[0])]
 
 

@@ -53,7 +53,8 @@ def derive(table: Table, options: ReadOptions, numbers: Numbers) -> Derived:
     for name, rows in undefined:
         if (rows & wanted).any():
             place = f"{table.name}, {table.row_word} {table.frame.index[(rows & wanted).argmax()]}"
-            raise InputError(f"{place}: --define {name} has no finite value; leave such rows out with --where")
+            advice = "leave such rows out with " + ("a further condition" if options.where else "--where")
+            raise InputError(f"{place}: --define {name} has no finite value; {advice}")
     return Derived(table, list(results), wanted)
 
 

@@ -3,10 +3,12 @@
 import csv
 import re
 from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 from coarsefit.errors import InputError
 from coarsefit.io.tables import cells
+from coarsefit.io.tables.dates import follows
 from coarsefit.io.tables.header import find_header
 from coarsefit.io.tables.table import names_time
 
@@ -42,14 +44,18 @@ class Heading(NamedTuple):
     levels: list[tuple[str, ...]] = []
 
 
-def sniff(lines: list[str], decimal: str | None, name: str, separator: str | None = None) -> Dialect:
+def sniff(
+    lines: list[str], decimal: str | None, name: str, separator: str | None = None, dates: str | None = None
+) -> Dialect:
     """The reading under which most of the text is numbers and dates. `lines` are not blank."""
+    is_date = cache(lambda cell: dates is not None and follows(cell, dates))
 
     def score(dialect: Dialect) -> float:
         found = [cell for line in body for cell in dialect.split(line) if not cells.is_missing(cell)]
         # A space inside a number is more often a separator than a mark of thousands.
         spaced = sum(" " in cell and cells.is_number(cell, dialect.decimal) for cell in found)
-        return (sum(cells.is_value(cell, dialect.decimal) for cell in found) - 0.01 * spaced) / max(len(found), 1)
+        values = sum(cells.is_value(cell, dialect.decimal) or is_date(cell) for cell in found)
+        return (values - 0.01 * spaced) / max(len(found), 1)
 
     body = lines[len(lines) // 2 :][-min(max(SNIFFED_LETTERS // len(lines[-1]), 3), 100) :]
     present = [s for s in _SEPARATORS if s == WHITESPACE or sum(s in line for line in body) > len(body) / 2]

@@ -17,7 +17,7 @@ from coarsefit.io.tables.table import Table, names_time
 from coarsefit.model.basis.basis import check_dimension
 
 _GROUP = re.compile(r"(particle|track|trajectory|traj)([ _.]?(id|no|number|n°))?")
-_COUNTER = re.compile(r"(frames?|steps?|timestep|slice)([ _]?(id|no|number|n°|#))?")
+_COUNTER = re.compile(r"(frames?|steps?|time[ _]?step|slice)([ _.]?(id|idx|ind|index|no|nr|num|number|n°|#))?")
 _INDEX = re.compile(r"unnamed: \d+|index|idx|row|#")
 _POSITIONS = (("position_x", "position_y", "position_z"), ("x", "y", "z"))
 SHORT_TRACK = 200
@@ -48,7 +48,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
     if not asked and table.width > 100 and not options.tracks_in_columns:
         check_dimension(table.width, options.most_variables)
     free = [column for column in range(table.width) if column not in given and column not in table.spent]
-    group = group or [column for column in free if _GROUP.fullmatch(names[column])][:1]
+    group = group or [column for column in free if column == table.group or _GROUP.fullmatch(names[column])][:1]
     free = [column for column in free if column not in group]
     if time is None:
         time = table.time if table.time in free else _find_time(table, free)
@@ -64,7 +64,7 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
     asked = asked or [column for column in defined if column in free]
     dated = time is not None and table.kind(time) == "date"
     candidates = [column for column in free if not (dated and seconds_in(table, column))]
-    variables = asked or _find_variables(table, candidates, names, tracked=bool(group), has_time=time is not None)
+    variables = asked or _find_variables(table, candidates, bool(group), time is not None, options.tracks_in_columns)
     if options.dt is None and (time is None or counts_steps):
         numeric = (column for column in range(min(table.width, 100)) if table.kind(column) == "number")
         rising = (column for column in numeric if _one_way(table.legible_numbers(column)))
@@ -83,19 +83,23 @@ def _coordinates(table: Table, asked: list[int], free: list[int]) -> list[int]:
     among = asked or [column for column in free if table.kind(column) == "number"]
     named = [among[i] for i in named_coordinates(list(map(table.title, among)))]
     if not named and len(among) != 2:
-        raise InputError(f"{table.name}: --lon-lat needs the longitude and the latitude; name them with --columns")
+        raise InputError(
+            f"{table.name}: --lon-lat needs the longitude and the latitude, by their names or as the only two columns",
+            columns="name them with --columns",
+        )
     return named + [column for column in asked if column not in named] if named else among
 
 
-def row_labels(table: Table, roles: Roles) -> Array | None:
-    """The rows' own numbers, from pandas, R or a counter, which show where rows have since been removed."""
+def counter_column(table: Table, roles: Roles, groups: list[Array]) -> int | None:
+    """An unused one that numbers each track's samples, and so shows where some have been lost."""
     for column in roles.ignored[:MOST_UNUSED]:
-        if table.kind(column) == "number":
-            values, name = table.legible_numbers(column), table.header[column].lower() if table.header else "?"
-            named = _INDEX.fullmatch(name) or (not name and not column)
-            if (values % 1 == 0).all() and (named or (np.diff(values) == 1).mean() > 0.5):
-                return values
-    return table.row_labels
+        if table.kind(column) == "number" and not ((values := table.legible_numbers(column)) % 1).any():
+            name = table.header[column].lower() if table.header else "?"
+            steps = np.concatenate([np.diff(values[rows]) for rows in groups])
+            stride = steps[steps > 0].min(initial=np.inf)
+            if _INDEX.fullmatch(name) or not name and not column or 2 * (steps == stride).sum() > len(steps):
+                return column
+    return None
 
 
 def _group_columns(table: Table, wanted: Column | Sequence[Column] | None) -> Sequence[Column]:
@@ -138,7 +142,8 @@ def _find_time(table: Table, free: list[int]) -> int | None:
     return found[0] if found else None
 
 
-def _find_variables(table: Table, free: list[int], names: list[str], tracked: bool, has_time: bool) -> list[int]:
+def _find_variables(table: Table, free: list[int], tracked: bool, has_time: bool, are_tracks: bool) -> list[int]:
+    names = [name.lower() for name in table.header or [""] * table.width]
     numeric = [column for column in free if table.kind(column) == "number"]
     bare = {re.sub(r"\s*[(\[].*", "", names[column]): column for column in numeric}
     if tracked and (twice := [c for c in numeric if names[c] in _POSITIONS[1] and bare[names[c]] != c]):
@@ -158,15 +163,18 @@ def _find_variables(table: Table, free: list[int], names: list[str], tracked: bo
             continue
         # A short smooth track in a bare array may well run one way; there only even steps give a time away.
         bare_array = table.header is None and table.row_word == "row" and (table.width == 1 or len(steps) < SHORT_TRACK)
-        like_time = _one_way(values) and (not bare_array or steps.std() < 0.01 * abs(steps.mean()))
+        # Wear or growth does too. Beside a time column it is a second clock only if it is the odd one out.
+        may_rise = bare_array or has_time and (are_tracks or len(numeric) == 1)
+        like_time = _one_way(values) and (not may_rise or steps.std() < 0.01 * abs(steps.mean()))
         in_stretches = len(steps) > SHORT_TRACK and 0.5 < (steps == 0).mean() < 1
         labels = in_stretches and (steps >= 0).all() and (steps % 1 == 0).all()
         if labels or like_time or _named_time(table, column, has_time):
             title = shlex.quote(table.title(column))
-            advice = "" if has_time else f"pass --time {title} if it is time, or "
-            advice += f"pass --group {title} if it names the tracks, or " * bool(labels)
             raise InputError(
-                f"{table.name}: column {title} looks like a time or an index; {advice}name the variables with --columns"
+                f"{table.name}: column {title} looks like a time or an index",
+                time=f"pass --time {title} if it is time" * (not has_time),
+                group=f"pass --group {title} if it names the tracks" * bool(labels),
+                columns="name the variables with --columns",
             )
         variables.append(column)
     if not variables:

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
@@ -16,6 +16,7 @@ from coarsefit.io.options import Column
 from coarsefit.io.tables import cells
 from coarsefit.model.fields import parameter_value
 
+MOST_NAMED = 8
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|date|datetime|date time|time period|position_t|elapsed time)"
     r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",
@@ -24,7 +25,8 @@ _TIME_NAME = re.compile(
 _TIME_UNITS = {
     f"{letter}s".replace("u", "µ"): f"{letter}s|({letter}|{prefix})sec(ond)?s?"
     for letter, prefix in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
-} | {"min": "min(ute)?s?", "h": "h|hrs?|hours?", "days": "d|days?", "years": "yrs?|years?", "kyr": "kyr|ka"}
+} | {"min": "min(ute)?s?", "h": "h|hrs?|hours?", "days": "d|days?", "weeks": "weeks?", "months": "months?"}
+_TIME_UNITS |= {"years": "yrs?|years?", "kyr": "kyr|ka"}
 
 
 def names_time(name: str) -> bool:
@@ -53,6 +55,9 @@ class Table:
     ranges: dict[str, tuple[str, str]] = field(default_factory=dict)  # the ends of periodic columns, as written
     levels: list[tuple[str, ...]] = field(default_factory=list)  # the parts of each name, from a header of several rows
     time_unit: str | None = None  # that the format states for `time`
+    time_origin: tuple[str, str] | None = None  # the date and the calendar, where `time` is numbers that count from one
+    group: int | None = None  # the column that the format defines as the track
+    choices: list[str] = field(default_factory=list)  # which of the input's parts these are, and which were left out
     has_short_rows: bool = False  # whose values are all missing, since spaces do not show which they lack
     spent: list[int] = field(default_factory=list)  # columns that another has been made of
     written: Callable[[int], pd.Series] | None = None  # a column's cells as text, where they were text
@@ -142,6 +147,12 @@ class Table:
     def legible_numbers(self, column: int) -> Array:
         """NaN where a cell cannot be read. A look at a column that may not be fitted must not stop the fit."""
         return cells.numbers(self.frame[column], self.decimal, None)
+
+
+def some_of(names: Iterable[object]) -> str:
+    """For a line of the summary."""
+    texts = list(map(str, names))
+    return ", ".join(texts[:MOST_NAMED]) + f" and {len(texts) - MOST_NAMED:,} more" * (len(texts) > MOST_NAMED)
 
 
 def _words(text: str) -> list[str]:

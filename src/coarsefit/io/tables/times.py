@@ -5,7 +5,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.series import LONG_STEP, STEADY_STEPS
 from coarsefit.errors import InputError
-from coarsefit.io.options import SECONDS
+from coarsefit.model.time_axis import SECONDS
 
 ODD_STEPS = 0.02
 
@@ -69,8 +69,9 @@ def runs_in_order(t: Array, rows: Array, place: str) -> list[Array]:
     if len(back) > 0.25 * len(steps) and not to_the_start:
         if repeats > 0.05:
             raise InputError(
-                f"{place} is out of order and repeats. If the rows belong to several tracks, pass --group; "
-                "if this column is not time, pass --time, or --dt with --columns"
+                f"{place} is out of order and repeats, as if the rows belonged to several tracks",
+                group="name their column with --group",
+                time="if this column is not time, pass --time",
             )
         return [ordered]
     # Stray rows fill holes in an even grid, where appended runs would overlap.
@@ -144,7 +145,8 @@ def step_numbers(labels: Array, groups: list[Array], name: str) -> Array | None:
         return None
     sizes, counts = np.unique(forward, return_counts=True)
     # Rows picked from among those of other tracks also have uneven labels, but not mostly the shortest step.
-    among_others = sizes[0] == 1 and any((np.diff(rows) != 1).any() for rows in groups)
+    numbers_all_rows = sizes[0] == 1 and len(np.unique(labels)) == len(labels)
+    among_others = numbers_all_rows and any((np.diff(rows) != 1).any() for rows in groups)
     if among_others or counts.argmax() or (sizes % sizes[0]).any() or (steps == sizes[0]).all():
         return None
     # Rows that are lost at random leave no long stretch of equal holes.

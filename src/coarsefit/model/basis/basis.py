@@ -154,7 +154,8 @@ def in_spline(text: str) -> bool:
 def check_dimension(dimension: int, most: int = MAX_DIMENSION) -> None:
     if dimension > most:
         raise InputError(
-            f"the data have {dimension} variables, past the limit of {most}; choose some with "
-            "--columns, or pass --tracks-in-rows or --tracks-in-columns if those are tracks. If they are sites with "
-            'one equation, give its terms indices, as in --drift "x[k]: x[k], x[k-1] + x[k+1]"'
+            f"the data have {dimension} variables, past the limit of {most}",
+            columns="choose some with --columns",
+            tracks_in_columns="pass --tracks-in-rows or --tracks-in-columns if those are tracks",
+            sites='if they are sites with one equation, give its terms indices, as in "x[k]: x[k], x[k-1] + x[k+1]"',
         )

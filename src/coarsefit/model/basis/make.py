@@ -17,7 +17,8 @@ from coarsefit.model.basis.naming import (
     numbered,
     own_names,
     positional,
-    result_names,
+    respelt,
+    variable_names,
     velocity_names,
 )
 from coarsefit.model.basis.poly import monomials
@@ -58,8 +59,8 @@ def make_basis(
 
     `circles` are the periods that fourier() may use. In the variables that are `circling`, default terms have them too.
 
-    `columns` are further names for the variables. One that is also another variable's name by position is refused
-    where the terms do not show which is meant, unless `prefer_columns` is set.
+    The variables are named after the `columns`, and with `prefer_columns` exactly as those are. Terms may also call
+    them by position.
     """
     if sites := setting and setting.sites:
         dimension, columns, prefer_columns = len(sites.variables), sites.variables, True
@@ -67,12 +68,12 @@ def make_basis(
     given = {"--drift": drift, "--diffusion": diffusion, "--known-drift": known_drift}
     stated = {flag: [] if terms is None else clauses(terms, flag) for flag, terms in given.items()}
     every = [clause for found in stated.values() for clause in found]
-    by_component, words = any(clause.variables for clause in every), words_in(every)
+    words = words_in(every)
     timed = setting is not None and not sites and TIME in words and TIME not in (*columns, *own_names(columns))
     setting = setting or Setting()
     covariates = covariate_names(setting.covariates)
     inputs = (*[TIME] * timed, *covariates, *(sites.inputs if sites else ()))
-    variables = list(columns) if prefer_columns else _variables(dimension, columns, words, by_component, covariates)
+    variables = list(columns) if prefer_columns else _variables(dimension, columns, words, covariates)
     if setting.order == 2:
         variables += _velocities(variables, columns)
     for name in set(variables) & set(inputs):
@@ -101,6 +102,9 @@ def make_basis(
     given_drift = (
         _known(stated["--known-drift"], variables, known, integrated) if known_drift is not None or integrated else []
     )
+    if not sites:
+        terms = {component: _respelt(own, known, [*variables, *inputs]) for component, own in terms.items()}
+        given_drift = _respelt(given_drift, known, [*variables, *inputs])
     named = {component: [term for term in own if term.node.op != SPLINE] for component, own in terms.items()}
     splines = {component: found for component, own in terms.items() if (found := _splines(own))}
     cycles = {_axis(known[name]): Circle(0, period) for name, period in setting.periods.items() if name in inputs}
@@ -125,25 +129,24 @@ def covariate_names(columns: Sequence[str]) -> list[str]:
     return names
 
 
-def _variables(
-    dimension: int, columns: Sequence[str], words: set[str], by_component: bool, covariates: list[str]
-) -> list[str]:
+def _variables(dimension: int, columns: Sequence[str], words: set[str], covariates: list[str]) -> list[str]:
     """A covariate keeps its name, even if that is x."""
-    names = result_names(dimension, columns, words - set(covariates), by_component)
-    return own_names(columns) or numbered(dimension) if set(names) & set(covariates) else names
+    names = variable_names(dimension, columns, words - set(covariates))
+    return numbered(dimension) if set(names) & set(covariates) else names
 
 
 def _velocities(positions: list[str], columns: Sequence[str]) -> list[str]:
     if len(positions) > MAX_POSITIONS:
         raise InputError(
-            f"--order 2 is for up to {MAX_POSITIONS} positions, and the data have {len(positions)} variables; "
-            "choose with --columns"
+            f"--order 2 is for up to {MAX_POSITIONS} positions, and the data have {len(positions)} variables",
+            columns="choose with --columns",
         )
     names = velocity_names(positions)
     if taken := [name for name in own_names(columns) if re.fullmatch("v[xyz123]?", name)]:
         raise InputError(
-            f"--order 2 takes positions alone, and {taken[0]} is its name for a velocity. Choose the positions with "
-            f'--columns or, if this is one, rename it as in --define "q = {taken[0]}"'
+            f"--order 2 takes positions alone, and {taken[0]} is its name for a velocity",
+            columns="choose the positions with --columns",
+            rename=f'if this is one, rename it as in --define "q = {taken[0]}"',
         )
     return names
 
@@ -165,6 +168,10 @@ def _per_track(basis: Basis, asked: Mapping[Component, list[Term]]) -> frozenset
         if term.name and basis.names().count(term.name) > 1:
             raise InputError(f"--per-track: {term.name} is shared between equations; give each place its own name")
     return frozenset(found)
+
+
+def _respelt(terms: list[Term], known: Mapping[str, Node], arguments: list[str]) -> list[Term]:
+    return [term._replace(text=respelt(term.text, known, arguments)) for term in terms]
 
 
 def _axis(node: Node) -> int:
@@ -244,7 +251,8 @@ def _check(basis: Basis, known: Mapping[str, Node]) -> None:
     if basis.splines and len(basis.variables) // basis.order not in INTERVALS:
         raise InputError(
             f"--model-free and splines are for one or two variables, and the data have "
-            f"{len(basis.variables) // basis.order}; choose with --columns"
+            f"{len(basis.variables) // basis.order}",
+            columns="choose with --columns",
         )
     if not any(basis.has(component) for component in basis.terms if len(component) == 2):
         raise InputError("--diffusion needs at least one term, such as 1")

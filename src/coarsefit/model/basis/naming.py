@@ -1,7 +1,7 @@
-"""What the variables are called: by position, as x or x1, and by the data's own columns."""
+"""What the variables are called: by their columns' names where those can serve, and else by position, as x or x1."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import FUNCTIONS, RESERVED, Node, symbol
@@ -86,45 +86,33 @@ def region_names(variables: Sequence[str], columns: Sequence[str], order: int = 
     return known_names(variables, columns, (), order) | positional(own_names(columns)) | positional(columns)
 
 
-def result_names(dimension: int, columns: Sequence[str], words: set[str], by_component: bool) -> list[str]:
-    """What a program sees the variables called, given the `words` of the terms.
-
-    Plain terms get the names by position, which released programs look for, unless the terms use those otherwise.
-    """
-    own, short, by_position = own_names(columns), short_names(dimension), _by_position(dimension).keys()
+def variable_names(dimension: int, columns: Sequence[str], words: set[str]) -> list[str]:
+    """What a result calls the variables. The `words` of the terms must leave no doubt which is which."""
+    own, by_position = own_names(columns), _by_position(dimension).keys()
     for word in sorted(words - set(own)):
         alike = [c for c in columns if c == word or word not in by_position and word == c.split(" ")[-1]]
         if len(alike) > 1:
             spelt = [own[columns.index(c)] for c in alike] if own else numbered(dimension)
             raise InputError(
-                f"{word!r} is ambiguous: it ends the names of the columns {', '.join(alike)}. Choose with --columns, "
-                f"or write one of {', '.join(spelt)}"
+                f"{word!r} is ambiguous: it ends the names of the columns {', '.join(alike)}. "
+                f"Write one of {', '.join(spelt)}"
             )
-    # Names with spaces count only once the terms use one.
-    spaced = {name for name, column in zip(own, columns) if " " in _bare(column)}
-    own = [] if spaced and not spaced & words else own
-    reuses_positions = words & misleading_names(own) and words & set(own) - by_position
-    speaks_of_columns = words & set(own) and (by_component or reuses_positions)
-    misleading = misleading_names(own if speaks_of_columns else columns)
-    if speaks_of_columns and not (words & misleading and words & by_position - set(own)):
-        return own
-    if name := min(words & misleading, default=None):
+    # Beside names by position, a column called y may not be what y means.
+    by_number = words & set(numbered(dimension)) - set(own)
+    if (words & by_position) - set(own) and (name := min(words & misleading_names(own or columns), default=None)):
         raise InputError(
             f"{name!r} is ambiguous: it names a column, but by position it is another variable. "
-            f"Write {', '.join(numbered(dimension))} for the columns {', '.join(columns)}"
+            f"Write {', '.join(own or numbered(dimension))} for the columns {', '.join(columns)}"
         )
-    by_number = (misleading or words & set(numbered(dimension))) and not words & set(short)
-    return numbered(dimension) if by_number else short
+    return own or (numbered(dimension) if by_number and not words & set("xyz") else short_names(dimension))
 
 
-def shown_names(variables: Sequence[str], columns: Sequence[str]) -> list[str]:
-    """For people, the columns' names wherever they cannot be mistaken."""
-    own = own_names(columns)
-    return [*own, *variables[len(own) :]] if own and not misleading_names(own) else list(variables)
+def apart_from(names: Sequence[str], taken: Container[str]) -> list[str]:
+    """For a table in which the variables stand beside columns of ours, such as `rate` or `density`."""
+    return [f"{name}_" if name in taken else name for name in names]
 
 
-def respelt(text: str, variables: Sequence[str], inputs: Sequence[str] = ()) -> str:
-    """A term with these names in place of those by position."""
-    spelling = {name: variables[int(node.name[1:]) - 1] for name, node in _by_position(len(variables)).items()}
-    spelling |= {name: name for name in (*variables, *inputs)}
-    return re.sub(rf"\b{ELEMENT}", lambda word: spelling.get(word[0], word[0]), text)
+def respelt(text: str, known: Mapping[str, Node], arguments: Sequence[str]) -> str:
+    """A term in the names of the result, whichever of the `known` ones it was typed in."""
+    spelling = {name: arguments[int(node.name[1:]) - 1] for name, node in known.items()}
+    return re.sub(rf"(?<![\w.]){ELEMENT}", lambda word: spelling.get(word[0], word[0]), text)

@@ -14,7 +14,7 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.io.sheet import write_csv
 from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.model.basis.basis import in_spline
-from coarsefit.model.basis.naming import function_name, shown_names
+from coarsefit.model.basis.naming import function_name
 from coarsefit.model.states import passage_name
 from coarsefit.study.readout import (
     CURVE_COLUMNS,
@@ -43,7 +43,7 @@ def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str)
     shared = facts | window | {"final": True, "paths": found.data["tracks"], "warnings": warning_codes(found)}
     rows = {(row["term"], row.get("estimator")): shared | row for row in _estimates(found, problem)}
     write_csv(table, ESTIMATE_COLUMNS, (row | {"parameter": row["term"]} for row in rows.values()))
-    facts["variable"] = shown_names(found.sde.variables, problem.dataset.columns)[0]
+    facts["variable"] = found.sde.variables[0]
     points = _curves(found.asked(), problem) if len(found.sde.variables) == 1 else []
     write_csv(curves, CURVE_COLUMNS, (facts | row for row in points))
 

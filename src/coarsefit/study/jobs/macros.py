@@ -6,8 +6,8 @@ import numpy as np
 
 from coarsefit.errors import InputError
 from coarsefit.files import write
+from coarsefit.rounding import Rounded, rounded
 from coarsefit.study.estimates import answers, column, read_estimates, swept_keys
-from coarsefit.study.rounding import Rounded, at_place_of, rounded
 
 
 def write_macros(experiments: list[str], macros: dict[str, Any], tex: str) -> None:
@@ -42,6 +42,6 @@ def _shown(row: dict[Any, Any], spec: dict[str, Any]) -> str:
         return (found if show == "estimate" else Rounded(found.value, None)).text(notation, tex=True)
     if not found.stderr:
         raise InputError(f"config: macros: {row['parameter']} has no standard error, so no {show}")
-    ends = [found.stderr] if show == "stderr" else [at_place_of(found.stderr, row[key]) for key in ("low", "high")]
-    text = ", ".join(Rounded(end, None).text(notation, tex=True) for end in ends)
+    keys = ["stderr"] if show == "stderr" else ["low", "high"]
+    text = ", ".join(found.alike(row[key]).text(notation, tex=True) for key in keys)
     return text if show == "stderr" else f"[{text}]"

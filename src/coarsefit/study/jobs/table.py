@@ -9,11 +9,11 @@ import pandas as pd
 from coarsefit.files import write
 from coarsefit.io.sheet import write_csv
 from coarsefit.model.symbols import latex
+from coarsefit.report.markup import markdown_text, tabular, tex_text
 from coarsefit.report.mathematics import pieces
+from coarsefit.rounding import rounded
 from coarsefit.study.estimates import answers, codes_in, column, read_estimates, swept_keys, telling_apart
-from coarsefit.study.markup import markdown_text, tabular, tex_text
 from coarsefit.study.passages import markdown_table
-from coarsefit.study.rounding import rounded
 
 Row = dict[Any, Any]
 TRUTH = "truth"

@@ -3,7 +3,7 @@
 from coarsefit.files import write
 from coarsefit.io.sheet import write_csv
 from coarsefit.model.symbols import latex
-from coarsefit.study.markup import markdown_text, tabular, tex_text
+from coarsefit.report.markup import markdown_text, tabular, tex_text
 from coarsefit.study.passages import markdown_table
 from coarsefit.study.rows import read_csv
 

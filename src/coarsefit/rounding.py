@@ -14,7 +14,7 @@ class Rounded(NamedTuple):
     value: Decimal
     stderr: Decimal | None
 
-    def text(self, notation: str, tex: bool) -> str:
+    def text(self, notation: str = "plus-minus", tex: bool = False) -> str:
         size = max(abs(self.value), self.stderr or Decimal(0))
         # Zeros that only fill up to the point would pass for digits in parentheses.
         padded = notation == "parentheses" and self.stderr and int(self.value.as_tuple().exponent) > 0
@@ -30,15 +30,27 @@ class Rounded(NamedTuple):
             text += rf" \times 10^{{{power}}}" if tex else f" × 10{str(power).translate(_RAISED)}"
         return text if tex else text.replace("-", "\N{MINUS SIGN}")
 
+    def in_ascii(self) -> str:
+        """For a terminal, and as a program would read it back."""
+        text = self.text().translate({raised: plain for plain, raised in _RAISED.items()})
+        return text.replace("\N{MINUS SIGN}", "-").replace("±", "+-").replace(" × 10", "e")
 
-def rounded(value: float, stderr: float, digits: int) -> Rounded:
+    def as_percent(self) -> str:
+        return " ± ".join(f"{part:%}" for part in self if part is not None)
+
+    def alike(self, value: float) -> "Rounded":
+        """Another number that ends at the same place, such as an end of the interval."""
+        return Rounded(_at_place_of(self.stderr, value), None) if self.stderr else rounded(value, math.nan)
+
+
+def rounded(value: float, stderr: float, digits: int = 2) -> Rounded:
     """The error keeps `digits` significant digits, and the value ends at the same place."""
-    if not 0 < stderr < math.inf:
+    if not 0 < stderr < math.inf or not math.isfinite(value):
         return Rounded(Decimal(f"{value + 0:.{DIGITS_WITHOUT_ERROR}g}"), None)
     error = Decimal(f"{stderr:.{digits - 1}e}")
-    return Rounded(at_place_of(error, value), error)
+    return Rounded(_at_place_of(error, value), error)
 
 
-def at_place_of(error: Decimal, value: float) -> Decimal:
+def _at_place_of(error: Decimal, value: float) -> Decimal:
     place = int(error.as_tuple().exponent)
     return Decimal(f"{round(Decimal(repr(float(value))).scaleb(-place))}e{place}")
