@@ -31,7 +31,7 @@ def worst_errors(results: Path, experiments: dict[str, list[str]]) -> list[list[
             for row in rows
             if (row["experiment"], row["estimator"]) == (experiment, estimator) and (truth := float(row["truth"] or 0))
         ]
-        return rounded(*max(errors), digits=1).as_percent() if errors else "no true value, or not run"
+        return rounded(*max(errors)).as_percent() if errors else "no true value, or not run"
 
     return [[*cells, worst(name, "paper"), worst(name, "auto")] for name, cells in experiments.items()]
 
@@ -53,7 +53,7 @@ def distances(results: Path, experiments: dict[str, list[str]]) -> list[list[str
         (error, noise, worst), close = max(found), sum(e <= max(CLOSE, SIGMAS * n) for e, n, _ in found)
         widest = max(noise for _, noise, _ in found)
         codes = ", ".join(dict.fromkeys(" ".join(row["warnings"] for row in own).split()))
-        distance = rounded(error, noise, digits=1).as_percent()
+        distance = rounded(error, noise).as_percent()
         table.append([*cells, worst, distance, f"{widest:.1%}", f"{close} of {len(found)}", codes])
     return table
 
