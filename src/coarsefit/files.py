@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import shutil
+import stat
 import tempfile
 import time
 import zlib
@@ -70,11 +71,11 @@ def atomic(path: PathLike) -> Iterator[Path]:
     partial = target.with_name(f".{target.name[:50]}.{_MACHINE}-{os.getpid()}-{os.urandom(4).hex()}.partial")
     _remove_abandoned(target.parent)
     try:
-        if replaces := target.exists():
+        if old := target.stat() if target.exists() else None:
             partial.touch(0o600)
         yield partial
-        if replaces:
-            _copy_permissions(target, partial)
+        if old:
+            _copy_permissions(old, partial)
         partial.replace(target)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
@@ -82,13 +83,13 @@ def atomic(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def _copy_permissions(old: Path, new: Path) -> None:
+def _copy_permissions(old: os.stat_result, new: Path) -> None:
     # Only root may give a file away, and some file systems have no owners or modes.
-    for owner in ({"group": old.stat().st_gid}, {"user": old.stat().st_uid}) if os.name == "posix" else ():
+    for owner in ({"group": old.st_gid}, {"user": old.st_uid}) if os.name == "posix" else ():
         with suppress(OSError):
             shutil.chown(new, **owner)
     with suppress(OSError):
-        shutil.copymode(old, new)
+        new.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _remove_abandoned(folder: Path) -> None:

@@ -127,8 +127,8 @@ def test_a_limit_and_a_wall_are_told_apart_and_placed():
 def test_paths_of_an_ensemble_that_stand_still():
     x = bursts(np.random.default_rng(0), 20_000, np.linspace(-2, 2, 11), ou_step)
     x[:, :30] = x[:, :30, :1]
-    assert "--layout series" in only(fitted(x, dt=0.01), "held-values")
-    assert_near(fitted(x, "x", dt=0.01, layout="series"), [-1, 1])
+    assert "--layout series" in only(fitted(x, dt=0.01, layout="ensemble"), "held-values")
+    assert_near(fitted(x, "x", dt=0.01), [-1, 1])
 
 
 @pytest.mark.parametrize("step", [0.05, 0.2, 0.3])

@@ -60,7 +60,7 @@ def test_a_closure_is_evaluated_saved_and_simulated(tmp_path):
     a, b, c, d, g = fit.values
     np.testing.assert_allclose(fit.f(x), a + b * x + c * x.sum(axis=1, keepdims=True) + d * np.arange(12))
     np.testing.assert_allclose(fit.g(x)[1], g * np.eye(12))
-    steps = coarsefit.simulate(fit.to_system(), starts=x[2], paths=4000, t=1, dt=1).x[0, :, 1] - x[2]
+    steps = coarsefit.simulate(fit.to_system(), starts=x[2], paths=4000, t=1, dt=1, substeps=1).x[0, :, 1] - x[2]
     assert (np.abs(steps.mean(axis=0) - fit.f(x[2])) < SIGMAS * np.sqrt(g / 4000)).all()
 
 

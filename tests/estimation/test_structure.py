@@ -81,7 +81,7 @@ def test_a_variable_without_noise_is_recognised_when_nobody_says_so(substeps):
     fit = coarsefit.fit(data, "q, q^3, p", "1")
     assert not codes(fit) and "none shows in q" in str(fit) and len(fit.values) == 9
     chosen = coarsefit.fit(data, "poly(q, p, 3)", "1", select=True).to_frame()
-    assert list(chosen["component"] + ": " + chosen["term"]) == ["x: p", "y: q", "y: p", "y: q^3", "y,y: 1"]
+    assert list(chosen["component"] + ": " + chosen["term"]) == ["q: p", "p: q", "p: p", "p: q^3", "p,p: 1"]
 
 
 def test_weak_or_hidden_noise_is_not_taken_for_none():

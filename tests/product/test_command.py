@@ -62,8 +62,8 @@ def test_files_that_must_not_be_pooled_and_truncated_ones_are_named(command, tmp
         (("fit", "x.npy", "--dt", 1, "--subsample", 3), 2, "--method classical"),
         (("fit", "x.npy", "--dt", 1, "--report", "x.npy"), 2, "also an input"),
         (("simulate", "fastou", *SIMULATE[2:], "--out", "a.h5"), 2, "did you mean 'fast_ou'"),
-        ((*SIMULATE, "--set", "eps=0.001", "--out", "a.h5"), 1, "blew up"),
-        ((*SIMULATE[:-1], 0.025, "--out", "a.h5"), 1, "The step 0.025 is unstable"),
+        ((*SIMULATE, "--set", "eps=0.001", "--substeps", 1, "--out", "a.h5"), 1, "blew up"),
+        ((*SIMULATE[:-1], 0.025, "--substeps", 1, "--out", "a.h5"), 1, "The step 0.025 is unstable"),
         (("plan", "ou", "--error", 5), 2, "such as 0.01"),
     ],
 )
@@ -92,11 +92,11 @@ def test_help_imports_nothing_heavy():
     assert done.returncode == 0 and "argparse" in done.stderr and "numpy" not in done.stderr
 
 
-def test_columns_whose_names_would_mislead_are_numbered(command, tmp_path):
+def test_a_columns_own_name_wins_unless_positions_are_used_beside_it(command, tmp_path):
     pd.DataFrame({"v": ou_series(5000), "x": 2 * ou_series(5000, seed=1)}).to_csv(tmp_path / "data.csv", index=False)
     status, out, _ = command("fit", "data.csv", "--dt", 0.01)
-    assert status == 0 and "x1 = v, x2 = x" in out and "g[x2,x2] = " in out
-    assert "ambiguous" in command("fit", "data.csv", "--dt", 0.01, "--drift", "x")[2]
+    assert status == 0 and "g[v,v] = " in out and "g[x,x] = " in out
+    assert "ambiguous" in command("fit", "data.csv", "--dt", 0.01, "--drift", "x, y")[2]
 
 
 def test_the_flags_the_functions_options_and_the_configs_keys_agree():

@@ -7,7 +7,7 @@ import re
 import pandas as pd
 import pytest
 from helpers import ROOT, ou_series
-from manual import follow
+from manual import follow, steps_of
 
 import coarsefit
 
@@ -17,7 +17,10 @@ PAGES = [(release, page) for release, manual in MANUALS.items() for page in manu
 
 @pytest.mark.parametrize(("release", "page"), PAGES)
 def test_the_examples_of_a_released_manual_still_run(release, page, tmp_path):
-    assert follow(MANUALS[release]["pages"][page], tmp_path)
+    steps, present = MANUALS[release]["pages"][page], ROOT / "docs" / f"{page}.md"
+    if present.exists() and steps == steps_of(present):
+        pytest.skip("today's page has the same examples, and test_docs.py runs them")
+    assert follow(steps, tmp_path)
 
 
 @pytest.mark.parametrize("release", MANUALS)

@@ -140,9 +140,9 @@ def test_named_coefficients_become_parameters_and_the_rest_can(oscillator, offse
     assert np.array_equal(*silent.x[0])
 
 
-def test_people_see_the_columns_names_whatever_the_terms_used(oscillator):
+def test_results_have_the_columns_names_whatever_the_terms_used(oscillator):
     fit = coarsefit.fit(oscillator.rename(columns={"q": "q (nm)"}), "x: y; y: x, y", "y: 1", dt=0.02)
-    assert re.search(r"f\[p\] = \S+\*q - \S+\*p\n", str(fit)) and fit.to_dict()["variables"] == ["x", "y"]
+    assert re.search(r"f\[p\] = \S+\*q - \S+\*p\n", str(fit)) and fit.to_dict()["variables"] == ["q", "p"]
     assert {axes.get_xlabel() for axes in fit.plot().axes} == {"gap", "q (nm)", "p"}
     pyplot.close("all")
 

@@ -41,7 +41,9 @@ def test_theory_needs_fast_variables(command):
 def test_halving_finds_the_bias_of_eulers_step():
     # Euler's mean decays as (1 - A h)^n, in which the trapezoid rule sees the rate A / (1 - A h/2).
     system = {"slow": {"x": {"drift": "-x", "noise": {"W": 1}}}}
-    found = coarsefit.step_bias(system, drift="-x", diffusion="1", starts="-2:2:10", paths=200, t=1, dt=0.02)
+    found = coarsefit.step_bias(
+        system, drift="-x", diffusion="1", starts="-2:2:10", paths=200, t=1, dt=0.02, substeps=1
+    )
     assert abs(found.bias[0] - 0.01) < SIGMAS * found.stderr[0] + 0.02**2 < 0.003
 
 

@@ -35,6 +35,10 @@ def test_a_step_that_is_short_enough_stays():
     assert coarsefit.simulate("ou", **RUN).attrs["substeps"] == 1
 
 
+def test_the_stiffest_start_is_heeded():
+    assert np.isfinite(coarsefit.simulate("landau_stuart", **RUN | {"starts": [0, 0.5, 1, 30]}).x).all()
+
+
 def scalar(drift, noise, **fast):
     return {"slow": {"x": {"drift": drift, "noise": {"W": noise}}}, "fast": fast}
 

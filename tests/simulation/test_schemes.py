@@ -81,7 +81,7 @@ def test_a_step_that_is_stable_but_passes_over_a_relaxation_is_warned_of(tmp_pat
         coarsefit.simulate("fast_ou", scheme="second-order", **sizes)
         return coarsefit.fit(tmp_path / "a.h5", "x", "1")
 
-    assert "about 2.5 times too large" in dict(fit(1).warnings)["long-step"] and not fit(15).warnings
+    assert "The step 0.05 is long" in dict(fit(1).warnings)["long-step"] and not fit(15).warnings
 
 
 def test_every_scheme_has_a_name_and_no_other_name_runs():

@@ -23,7 +23,7 @@ def test_the_file_holds_what_memory_does(tmp_path):
 
 
 def test_substeps_only_thin_the_output():
-    every = coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=2**-10 * 1.024).x
+    every = coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=2**-10 * 1.024, substeps=1).x
     assert np.array_equal(
         coarsefit.simulate("burgers", starts=[1], paths=5, t=0.064, dt=0.004, substeps=4).x, every[:, :, ::4]
     )
@@ -32,7 +32,9 @@ def test_substeps_only_thin_the_output():
 @pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])
 def test_ou_has_its_mean_and_variance_under_every_sampling(sampling):
     paths, steps, decay = 2**15, 50, 1 - 0.5 / 50
-    x = coarsefit.simulate("ou", starts=[1], paths=paths, t=1, dt=1 / steps, sampling=sampling).x[0, :, :, 0]
+    x = coarsefit.simulate("ou", starts=[1], paths=paths, t=1, dt=1 / steps, substeps=1, sampling=sampling).x[
+        0, :, :, 0
+    ]
     for k in (7, steps):
         variance = 0.5 / steps * (1 - decay ** (2 * k)) / (1 - decay**2)
         assert abs(x[:, k].mean() - decay**k) < SIGMAS * np.sqrt(variance / paths)
@@ -41,13 +43,13 @@ def test_ou_has_its_mean_and_variance_under_every_sampling(sampling):
 
 def test_burn_in_moves_the_fast_variables_alone():
     system = System({"slow": {"x": {"drift": "y"}}, "fast": {"y": {"drift": "x - y"}}, "burn_in": 30})
-    x = coarsefit.simulate(system, starts=[2], paths=1, t=0.01, dt=0.01, scheme="euler").x.ravel()
+    x = coarsefit.simulate(system, starts=[2], paths=1, t=0.01, dt=0.01, substeps=1, scheme="euler").x.ravel()
     np.testing.assert_allclose(x, [2, 2.02])
 
 
 def test_a_blow_up_names_the_system_start_and_time_and_leaves_no_file(tmp_path):
     with pytest.raises(RunError, match=r"landau_stuart blew up at t = 0\.\d+, .* x = 30 .*--substeps 10"):
-        coarsefit.simulate("landau_stuart", **SMALL | {"starts": [0, 30]}, out=tmp_path / "a.h5")
+        coarsefit.simulate("landau_stuart", **SMALL | {"starts": [0, 30], "substeps": 1}, out=tmp_path / "a.h5")
     assert not list(tmp_path.iterdir())
 
 
@@ -55,11 +57,12 @@ def test_a_full_disk_is_a_clear_error_and_keeps_the_old_file(tmp_path, monkeypat
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    (tmp_path / "a.h5").write_text("old")
+    coarsefit.simulate("ou", **SMALL, seed=1, out=tmp_path / "a.h5")
+    old = (tmp_path / "a.h5").read_bytes()
     monkeypatch.setattr(os, "pwrite", full)
     with pytest.raises(RunError, match="a.h5: No space left"):
         coarsefit.simulate("ou", **SMALL, out=tmp_path / "a.h5")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]
 
 
 def test_a_run_too_large_for_the_disk_is_refused_at_once(tmp_path):
@@ -110,12 +113,14 @@ def oscillator(force):
 def test_a_step_that_magnifies_without_overflow_is_refused_and_a_sound_one_is_not():
     for force in ("-25*x - 0.1*v", "-25*x + 0.001*v"):
         with pytest.raises(RunError, match="The step 0.01 is unstable"):
-            coarsefit.simulate(oscillator(force), starts=[0, 0], paths=1, t=60, dt=0.01)
+            coarsefit.simulate(oscillator(force), starts=[0, 0], paths=1, t=60, dt=0.01, substeps=1)
     # Undamped at its start, so suspect; but its damping holds it.
     for seed in range(30):
         assert (
             np.abs(
-                coarsefit.simulate(oscillator("-x - v^3"), starts=[0, 0], paths=1, t=500, dt=0.01, seed=seed).x
+                coarsefit.simulate(
+                    oscillator("-x - v^3"), starts=[0, 0], paths=1, t=500, dt=0.01, substeps=1, seed=seed
+                ).x
             ).max()
             < 9
         )

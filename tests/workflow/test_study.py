@@ -76,6 +76,7 @@ def test_a_fits_warnings_reach_the_console_once(tmp_path):
         "system": "fast_ou",
         "parameters": {"eps": 0.02},
         "scheme": "second-order",
+        "substeps": 1,
         "m": 5,
         "seeds": 1,
         "t": 0.1,
@@ -93,7 +94,7 @@ def test_a_fits_warnings_reach_the_console_once(tmp_path):
     printed = Checkout(tmp_path).run(*words)
     first, *_ = coarsefit.Fit.load(tmp_path / "results/data/d.json").to_dict()["warnings"]
     assert printed.count(f"warning: d: [{first['code']}] {first['message'][:30]}") == 1
-    assert re.search(r"warning: e, paper and 1 more: \[long-step\] .*relaxation time of y", printed)
+    assert re.search(r"warning: e, paper and 1 more: \[long-step\] .*is long beside", printed)
     assert "warning" not in Checkout(tmp_path).run(*words)
 
 

@@ -14,7 +14,7 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series, remembered
 from coarsefit.data.stretches import NONE, runs_of, within
 from coarsefit.data.variogram import SAMPLE_POINTS
-from coarsefit.policy import ALARM, FAR, FEWEST
+from coarsefit.policy import ALARM, FAR, FEWEST, TOLERANCE
 
 # The differences that vanish on a level, a line and a cubic.
 ORDERS = (1, 2, 4)
@@ -42,11 +42,11 @@ def made_up(series: Series) -> Array:
     found, dropouts = [one for own in series.by_parts(of_part, "screening") for one in own], [NONE]
     for kind in {one.kind for one in found}:
         alike = [one for one in found if one.kind == kind]
-        stretches, odds = np.vstack([one.stretches for one in alike]), sum(one.odds for one in alike)
-        # What the record does only once or twice is foreign to its dynamics. What it does often may be their habit.
-        inner = int((~np.isin(stretches[:, 1], series.track_edges)).sum())
-        if np.min(odds) > 2 * np.log(max(inner, 1) / FEWEST):
-            dropouts.append(stretches)
+        # What a variable does only once or twice is foreign to its dynamics. What it does often may be their habit.
+        ends = np.concatenate([one.stretches[:, 1] for one in found if one.kind[0] == kind[0]])
+        count = len(np.setdiff1d(ends, series.track_edges))
+        if np.min(sum(one.odds for one in alike)) > 2 * np.log(max(count, 1) / FEWEST):
+            dropouts += [one.stretches for one in alike]
     return np.vstack(dropouts)
 
 
@@ -58,7 +58,7 @@ def _quantum(values: Array, span: float) -> float:
 
 def _of_variable(series: Series, part: Series, a: int, quantum: float) -> Iterator[_Smooth]:
     values, share = part.x[a], len(part.t) / len(series.t)
-    differences, smoother = values, NONE
+    differences, smoother, is_rough = values, NONE, part.unbroken(1)
     for order in range(1, ORDERS[-1] + 1):
         differences = np.diff(differences)
         if order not in ORDERS:
@@ -67,18 +67,38 @@ def _of_variable(series: Series, part: Series, a: int, quantum: float) -> Iterat
         mean = (sizes.sum() if inside.all() else sizes @ inside) / max(np.count_nonzero(inside), 1)
         slack = (order > 1) * max(2 ** (order - 1) * quantum, ROUNDING * mean)
         runs = _unlikely_runs(sizes, inside, slack, quantum, share)
+        if len(runs):
+            is_rough &= ~within(runs + [0, order - 1], np.arange(len(is_rough)))
         # A level is also a line, and a line a cubic. Each counts as the simplest that it is.
-        runs, smoother = (
-            runs[~within(smoother, (runs.sum(axis=1) + order) // 2)],
-            np.vstack([smoother, runs + [0, order]]),
-        )
+        runs = runs[~_lie_in(runs + [1, order - 1], smoother)]
+        whole = _are_polynomials(values, runs, order, sizes)
+        smoother = np.vstack([smoother, runs[whole] + [0, order]])
+        # The shortest are polynomials whatever made them, so the longer ones decide.
+        if 2 * np.diff(runs[whole]).sum() < np.diff(runs).sum():
+            continue
         if len(runs := runs[~_at_a_limit(series, part, a, runs + [0, order])]):
-            odds = _odds_of_holds(part, a, runs) if order == 1 else _odds_of_curves(part, a, runs, order, sizes)
+            odds = _odds_of_holds(part, a, runs) if order == 1 else _odds_of_curves(part, a, runs, order, is_rough)
             # Both ends of an interpolation are true samples, and the first of a hold.
             yield _Smooth((a, order), runs + [1, max(order - 1, 1)], odds)
     if share < 1 and values[0] == values[-1] and not np.ptp(values):
         # A hold that outlasts the part has no neighbours in it.
         yield _Smooth((a, 1), np.array([[0, len(values)]]), np.zeros(2))
+
+
+def _are_polynomials(values: Array, runs: Array, order: int, sizes: Array) -> Array:
+    """An interpolation is one from end to end, and a smooth relaxation only from step to step.
+
+    `sizes` are those of the differences, which in a run show the rounding.
+    """
+    knots = values[runs[:, :1] + (np.diff(runs) + order - 1) // order * np.arange(order + 1)]
+    rounding = np.maximum.reduceat(np.append(sizes, 0), runs.ravel())[::2] if len(runs) else 0
+    return np.abs(np.diff(knots, order)[:, 0]) <= FAR * (rounding + 2**order * np.spacing(np.abs(knots[:, 0])))
+
+
+def _lie_in(stretches: Array, others: Array) -> Array:
+    """Whether each lies wholly in one of the others."""
+    firsts, ends = np.vstack([[-1, -1], others[np.argsort(others[:, 0])]]).T
+    return np.maximum.accumulate(ends)[np.searchsorted(firsts, stretches[:, 0], "right") - 1] >= stretches[:, 1]
 
 
 def _unlikely_runs(sizes: Array, inside: Array, slack: float, quantum: float, share: float) -> Array:
@@ -123,19 +143,19 @@ def _at_a_limit(series: Series, part: Series, a: int, stretches: Array) -> Array
 
 def _odds_of_holds(part: Series, a: int, runs: Array) -> Array:
     """After a rest the next step is an ordinary one. After a dropout it has the variance of the whole time missed."""
+    # Where every value is held there is no ordinary step to compare with. But only a clock holds them all equally long.
+    shortest, longest = np.quantile(np.diff(runs), [TOLERANCE, 1 - TOLERANCE])
+    if len(runs) >= FEWEST and np.median(runs[1:, 0] - runs[:-1, 1]) == 1 and longest - shortest <= 1:
+        return np.full(2, np.inf)
     return np.full(2, _log_odds(*_catching_up(part, part.x[a], 1, runs)))
 
 
-def _odds_of_curves(part: Series, a: int, runs: Array, order: int, sizes: Array) -> Array:
-    """Against runs at the record's usual speed, and against rests. `sizes` are those of the vanishing differences."""
+def _odds_of_curves(part: Series, a: int, runs: Array, order: int, is_rough: Array) -> Array:
+    """Against runs at the usual speed, which is that of the steps that are rough, and against rests."""
     values, firsts, lengths = part.x[a], runs[:, 0], np.diff(runs).ravel() + order - 1
     steps = np.diff(values)
-    others = np.flatnonzero(part.unbroken(1) & ~within(runs + [0, order - 1], np.arange(len(steps))) & (steps != 0))
-    # An interpolation is one polynomial from end to end. A smooth relaxation is one only from step to step.
-    knots = values[firsts[:, None] + lengths[:, None] // order * np.arange(order + 1)]
-    rounding = np.maximum.reduceat(np.append(sizes, 0), runs.ravel())[::2] + 2**order * np.spacing(np.abs(knots[:, 0]))
-    whole = np.abs(np.diff(knots, order)[:, 0]) <= FAR * rounding
-    if 2 * lengths[whole].sum() < lengths.sum() or not len(others):
+    others = np.flatnonzero(is_rough & (steps != 0))
+    if not len(others):
         return np.full(2, -np.inf)
     if order == 2:
         # Under inertia a line is a hold of the velocity. It has that of its middle, which leaves a third of the change.

@@ -7,12 +7,10 @@ import numpy as np
 
 from coarsefit.data.angles import Unwrapped, unwrap
 from coarsefit.data.dataset import GLIMPSED_VALUES, MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
-from coarsefit.data.dropouts import made_up
 from coarsefit.data.sampling import with_bursts_joined
-from coarsefit.data.screening import after_the_start, glitches, screened
+from coarsefit.data.screening import dropouts_beside_motion, glitches_after_starts, screened
 from coarsefit.data.series import Series
 from coarsefit.data.sites import by_site
-from coarsefit.data.stretches import merged
 from coarsefit.data.velocities import phase_space
 from coarsefit.model.basis.basis import TIME, Basis
 
@@ -66,7 +64,7 @@ def _has_false_samples(dataset: EnsembleData, periods: Mapping[int, float]) -> b
     if dataset.simulated or dataset.size > MOST_VALUES_IN_MEMORY or not (paths := dataset.glimpse()):
         return False
     paths = unwrap(dataset.series() if dataset.size <= GLIMPSED_VALUES else paths, periods)
-    return any(len(after_the_start(paths, merged(screen(paths)))) for screen in (made_up, glitches))
+    return any(len(screen(paths)) for screen in (dropouts_beside_motion, glitches_after_starts))
 
 
 def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:

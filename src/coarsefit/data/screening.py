@@ -25,9 +25,18 @@ def glitches(series: Series) -> Array:
     return np.vstack([NONE, *(leaps(series, a).glitches for a in range(len(series.x)) if not wraps_in(series, a))])
 
 
-def after_the_start(paths: Series, stretches: Array) -> Array:
-    """An ensemble's paths may leave their start with a jolt, or never."""
-    return stretches[stretches[:, 0] > paths.track_edges[paths.track[stretches[:, 0]]] + 1]
+def glitches_after_starts(paths: Series) -> Array:
+    """An ensemble's paths may leave their start with a jolt, as their fast variables settle."""
+    found = merged(glitches(paths))
+    return found[~np.isin(found[:, 0], paths.track_edges)]
+
+
+def dropouts_beside_motion(paths: Series) -> Array:
+    """A start from which no path ever moves may be one at which the noise vanishes."""
+    found, firsts = merged(made_up(paths)), paths.track_edges[:-1]
+    _, start = np.unique(paths.x[:, firsts], axis=1, return_inverse=True)
+    moves = (np.maximum.reduceat(paths.x, firsts, axis=1) > np.minimum.reduceat(paths.x, firsts, axis=1)).any(axis=0)
+    return found[np.isin(start[paths.track[found[:, 0]]], start[moves])]
 
 
 def _without(series: Series, stretches: Array, reason: str) -> Series:

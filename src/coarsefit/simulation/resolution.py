@@ -4,6 +4,7 @@ A few paths are run for a short while in NumPy, so that nothing needs compiling.
 shows four kinds of error. The paths have a seed of their own, so every seed of a run gets the same step.
 """
 
+import json
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.model.indices import tabulated
-from coarsefit.model.system import System, brownian_motions, parts
+from coarsefit.model.system import System, brownian_motions, dynamics, parts
 from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
 from coarsefit.simulation.codegen import generate
 from coarsefit.simulation.equations import Equations, indices_of, named_rows
@@ -30,6 +31,8 @@ REFINEMENT, TRUSTED_BIAS = 8, 0.5
 MOST_ROWS = 128
 # Of a value: a smaller change in it may be only rounding.
 ROUNDING = 1e-6
+
+_WARNINGS: dict[int, str] = {}
 
 
 class Bias(NamedTuple):
@@ -50,7 +53,14 @@ def enough_substeps(system: System, settings: Settings) -> int:
 
 
 def long_step(system: System, settings: Settings) -> str:
-    """A warning, if the step that the user stated is too long."""
+    """A warning, if the step that the user stated is too long. A batch's seeds all ask, and get the same answer."""
+    run = json.dumps([dynamics(system), settings.scheme, settings.t, settings.dt, settings.substeps])
+    if (key := hash((run, settings.starts.tobytes()))) not in _WARNINGS:
+        _WARNINGS[key] = _warning(system, settings)
+    return _WARNINGS[key]
+
+
+def _warning(system: System, settings: Settings) -> str:
     if not (visited := _Pilot(system, settings).run(settings.step)):
         return ""  # the run will blow up, and say so
     size, variable = visited.bias(settings.step)
@@ -116,15 +126,15 @@ class _Pilot:
 
     @np.errstate(all="ignore")
     def run(self, step: float) -> "_States | None":
-        """None if most paths blow up."""
+        """None if a path blows up."""
         x, steps = self._first, min(self._steps, math.ceil(self.duration / step))
         seen = [x]
         for taken in range(1, steps + 1):
             x = self.drifted(x, step) + self.kick(x, step, self.normals(x.shape[1]))
-            if (sound := (np.abs(x) < BLOWN_UP).all(axis=0)).mean() <= 0.5:
+            if not (np.abs(x) < BLOWN_UP).all():
                 return None
             seen += [x] * (taken % -(-steps // LOOKS) == 0)
-        return _States(self, np.hstack([one[:, sound] for one in seen]))
+        return _States(self, np.hstack(seen))
 
 
 class _States:
@@ -189,7 +199,7 @@ class _States:
             return {}
         terms = np.cumprod(1j * step * rates.imag[:, None] / np.arange(1, self._pilot.scheme.order + 1), axis=1)
         growth = np.abs(np.log(np.abs(1 + terms.sum(axis=1)))) / step
-        friction = -np.average(rates.real, weights=rates.imag**2)
+        friction = np.average(np.abs(rates.real), weights=rates.imag**2)
         # Noise takes a path out of a vortex, but not out of an oscillation that is everywhere.
         escape = forgetting / 2 * (np.mean([own.imag.any() for own in self._rates]) < 1 - 1 / FAR)
         return {name: growth[rates.imag != 0].mean() / max(friction, escape, 1 / self._pilot.duration)}

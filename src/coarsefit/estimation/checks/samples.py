@@ -10,9 +10,9 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.data.dropouts import made_up
 from coarsefit.data.edges import hard_edges
 from coarsefit.data.leaps import leaps
-from coarsefit.data.screening import GLITCH, HELD, after_the_start, glitches
+from coarsefit.data.screening import GLITCH, HELD, glitches_after_starts, screened
 from coarsefit.data.series import Series
-from coarsefit.data.stretches import merged, within
+from coarsefit.data.stretches import within
 from coarsefit.data.variogram import MAX_PAIRS, SAMPLE_POINTS, lagged, window_starts
 from coarsefit.estimation.methods.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
@@ -84,7 +84,7 @@ def stopped_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 
 def glitches_in_paths(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     """As `stopped_paths`."""
-    if (series := _recorded(dataset)) and len(found := after_the_start(series, merged(glitches(series)))):
+    if (series := _recorded(dataset)) and len(found := glitches_after_starts(series)):
         message = (
             f"Among {series.tracks:,} of the paths, {len(found):,} glitch(es) leap far out and soon come back. They "
             "distort every term. Leave those paths out, or pass --layout series, under which they count as missing."
@@ -110,7 +110,8 @@ def outliers(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
 def hard_ends(dataset: Dataset, outcome: Outcome) -> Iterator[Diagnostic]:
     if not (series := _recorded(dataset)):
         return
-    basis = outcome.basis
+    # A path that has stopped for good is at no limit.
+    basis, series = outcome.basis, series if dataset.kind == "series" else screened(series)
     for a, name in enumerate(basis.variables[: dataset.dimension // basis.order]):
         edges = [] if name in dataset.facts.get("unwrapped", ()) else list(hard_edges(series, a))
         if resting := [edge for edge in edges if edge.resting]:
