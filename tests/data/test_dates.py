@@ -20,7 +20,7 @@ def dated_fit(first, count, frequency):
 
 def test_a_year_is_a_year_in_at_and_in_a_saved_system(command):
     fit = dated_fit("1870-01-01", MONTHS, "MS")
-    for when in (2000, "2000", "2000-01", "2000-01-01", pd.Timestamp("2000-01-01"), 130):
+    for when in (2000, "2000", "2000-01", "2000-01-01", "20000101", pd.Timestamp("2000-01-01"), 130):
         assert fit.at(t=when).to_dict()["at"]["t"] == pytest.approx(130, abs=0.01)
     assert fit.at(t=2000.5).to_dict()["at"]["t"] == pytest.approx(130.5, abs=0.01)
     assert r"t &\text{ in years since 1870-01-01}" in fit.to_latex()
@@ -99,6 +99,13 @@ def test_dates_in_any_form_have_a_way_in(tmp_path, form, needs_flag):
     options = {"time_format": form} if needs_flag else {}
     found = coarsefit.fit(tmp_path / "wind.csv", "x", "1", time_unit="h", **options)
     assert found.values == pytest.approx(coarsefit.fit(x, "x", "1", dt=1 / 6).values)
+
+
+def test_a_format_may_span_a_column_of_days_and_one_of_times():
+    dates, x = pd.date_range("2008-01-01", periods=3000, freq="10min"), ou_series(3000, 0.1)
+    frame = pd.DataFrame({"Date": dates.strftime("%d.%m.%Y"), "Time": dates.strftime("%Hh%M"), "v": x})
+    data = coarsefit.fit(frame, "x", "1", time_format="%d.%m.%Y %Hh%M").to_dict()["data"]
+    assert (data["dt"], data["pieces"], data["columns"]) == (600, 1, ["v"])
 
 
 def test_dates_that_are_not_understood_name_the_flag_until_it_is_used(tmp_path):

@@ -40,6 +40,8 @@ def test_tracks_keep_their_labels(tmp_path):
     x = np.array([X[:100], Y[:100], X[100:200] + 9])
     timed = pd.DataFrame({"id": np.repeat([3, 1, 2], 100), "t": np.tile(np.arange(100.0), 3), "x": x.ravel()})
     assert series(timed, columns="x").labels == series(timed.drop(columns="t"), columns="x", dt=1).labels == list("312")
+    timed.assign(id=np.repeat(["007", "01", "1"], 100)).to_csv(tmp_path / "ids.csv", index=False)
+    assert series(tmp_path / "ids.csv", group="id").labels == ["007", "01", "1"]
     rows = pd.DataFrame(x, ["fox", "lynx", "owl"])
     rows.to_csv(tmp_path / "rows.csv", header=False)
     for data in (rows, tmp_path / "rows.csv"):
@@ -89,6 +91,17 @@ def test_a_valid_range_goes_by_its_type(tmp_path, stored, attrs, expected):
     with xarray.open_dataset(tmp_path / "packed.nc") as opened:
         for data in (tmp_path / "packed.nc", opened):
             assert series(data, dt=1).x[0, :-100].tolist() == [v for v in expected if v is not None for _ in range(100)]
+
+
+@pytest.mark.parametrize(
+    "attrs", [{"_Unsigned": "true", "missing_value": np.int16(255)}, {"valid_range": np.int16([0, 254])}]
+)
+def test_unsigned_bytes(tmp_path, attrs):
+    values = np.tile(np.uint8([*range(100, 200), 255]), 2)
+    with h5netcdf.File(tmp_path / "bytes.nc", "w") as file:
+        file.dimensions = {"n": len(values)}
+        file.create_variable("v", ("n",), data=values.view("i1")).attrs.update(attrs)
+    assert series(tmp_path / "bytes.nc", dt=1, columns="v").x[0].tolist() == [*range(100, 200)] * 2
 
 
 def test_ragged_arrays_are_tracks_with_their_own_names(tmp_path):
@@ -177,6 +190,7 @@ def test_matlabs_cells_and_structs(tmp_path, save):
     for variables, count in (
         ({"x": X, "y": Y, "labels": ["left", "right"]}, 1),
         ({"tracks": tracks}, 4),
+        ({"samples": [{"x": x, "y": y, "note": "ok"} for x, y in both]}, 1),
         ({"tracks": [track.T for track in tracks]}, 4),
         ({"tracks": [{"name": "cell", "position": track} for track in tracks]}, 4),
         ({"tracks": [{"x": X[part], "y": Y[part], "note": "ok"} for part in (slice(150), slice(150, None))]}, 2),
@@ -184,6 +198,11 @@ def test_matlabs_cells_and_structs(tmp_path, save):
         save(tmp_path / "data.mat", variables)
         found = series(tmp_path / "data.mat", dt=1)
         assert (found.tracks, found.x.tolist()) == (count, both.T.tolist())
+
+
+def test_a_matrix_of_cells_is_read_down_its_columns(tmp_path):
+    savemat(tmp_path / "data.mat", {"tracks": np.fromiter(np.split(X, 4), object).reshape(2, 2).T})
+    assert series(tmp_path / "data.mat", dt=1).x[0].tolist() == X.tolist()
 
 
 @pytest.mark.parametrize("mode", ["r", "a"])

@@ -59,6 +59,12 @@ def test_the_plot_beside_a_table_replaces_no_other_picture(command, records):
     assert Path("each.png").read_bytes() == picture and not Path("each.csv").exists()
 
 
+def test_an_equation_with_the_users_own_lines_is_theirs(command, records):
+    assert command("fit", "a.csv", "--latex", "f.tex")[0] == 0
+    Path("f.tex").write_text("so that\n".join([Path("f.tex").read_text()] * 2))
+    assert command("fit", "a.csv", "--latex", "f.tex")[0] == 2
+
+
 def test_python_spares_the_users_files_too(records):
     fit, run = coarsefit.fit("a.csv", "x", "1"), coarsefit.simulate("ou", **RUN)
     with h5py.File("own.h5", "w") as file:

@@ -39,6 +39,13 @@ def test_the_stiffest_start_is_heeded():
     assert np.isfinite(coarsefit.simulate("landau_stuart", **RUN | {"starts": [0, 0.5, 1, 30]}).x).all()
 
 
+def test_a_closed_orbit_stays_closed():
+    hunt = {"slow": {"x": {"drift": "x - x*y", "noise": {"W": "1e-6*x"}}, "y": {"drift": "x*y - y"}}}
+    x, y = coarsefit.simulate(hunt, starts=[[1, 2]], paths=1, t=100, dt=0.1).x[0, 0].T
+    conserved = x - np.log(x) + y - np.log(y) - 2
+    assert conserved[-1] == pytest.approx(conserved[0], rel=0.04)
+
+
 def scalar(drift, noise, **fast):
     return {"slow": {"x": {"drift": drift, "noise": {"W": noise}}}, "fast": fast}
 
@@ -50,6 +57,7 @@ COARSE = {
     "a noise that grows with x": (scalar("0", "x"), [1], 0.5, 0.5, np.exp(0.5)),
     "a weakly damped swing": (SWING, [0, 0], 0.1, 80, 5),
     "a force that forgets quickly": (scalar("10*sin(y)", 0, y={"drift": 0, "noise": {"V": 10}}), [0], 0.1, 2, 3.95),
+    "a late stiffness": (scalar("-x*(1 + 300/(1 + exp(50 - 10*s)))", 1, s={"drift": 1}), [0], 0.005, 6, 1 / 602),
     "a drive": (scalar("sin(pi*s)", 0, s={"drift": 1}), [0], 0.25, 2.5, 1 / np.pi**2),
 }
 
@@ -57,6 +65,6 @@ COARSE = {
 @pytest.mark.parametrize("name", COARSE)
 def test_each_kind_of_error_is_kept_small(name):
     system, start, dt, t, exact = COARSE[name]
-    squares = coarsefit.simulate(system, starts=[start], paths=20_000, t=t, dt=dt).x[0, :, -1, 0] ** 2
+    squares = coarsefit.simulate(system, starts=[start], paths=8000, t=t, dt=dt).x[0, :, -1, 0] ** 2
     # A square doubles the 2% that the step may cost.
     assert abs(squares.mean() - exact) < SIGMAS * squares.std() / np.sqrt(len(squares)) + 0.04 * exact

@@ -64,7 +64,8 @@ def _simulate(arguments: Namespace) -> None:
     if out is not None:
         run = coarsefit.simulate(out=out, device=device, **options)
         steps = f", {run.attrs['substeps']} step(s) in each dt" if "substeps" in run.attrs else ""
-        print(repr(run).strip("<>") + steps)
+        is_costly = run.attrs.get("scheme") == "euler" and arguments.substeps is None and run.attrs["substeps"] >= 100
+        print(repr(run).strip("<>") + steps + "; --scheme second-order may need far fewer" * is_costly)
         if "long_step" in run.attrs:
             print(f"warning [long-step]: {run.attrs['long_step']}", file=sys.stderr)
 

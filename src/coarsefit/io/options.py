@@ -61,6 +61,9 @@ class ReadOptions:
             except ValueError:
                 raise InputError(f"--dt: {self.dt} has no fixed length; give a number") from None
         check_values(self)
+        for name in ("sheet", "time_format"):
+            if is_number(getattr(self, name)):
+                object.__setattr__(self, name, str(getattr(self, name)))
         if self.dt is not None:
             positive_number(self.dt, "--dt")
         for name in _NOT_FOR_ROWS if self.tracks_in_rows else ():

@@ -37,6 +37,9 @@ class TimeAxis:
 
     def ends(self, given: Any, place: str) -> tuple[float, float]:
         """The first and the last t that `given` covers, since a year, a month or a day counts whole."""
+        compact = re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", str(given).strip())
+        if compact and self.origin and self.record and int(compact[0]) > FAR * abs(self.record[1]):
+            given = "-".join(compact.groups())
         if is_date(given):
             if not self.origin:
                 raise InputError(f"{place}: the times are numbers, and {given} is a date; give a number in their unit")
@@ -86,7 +89,7 @@ def date_ends(given: Any, place: str) -> tuple[datetime, datetime]:
     text = str(given).strip()
     text = f"1970-01-01 {text}" if re.match(r"\d\d?:\d\d", text) else text  # where a clock alone is put
     try:
-        if not re.match(r"\d{4}($|-\d)", text):
+        if not re.match(r"\d{4}($|-\d|\d{4}$)", text):
             raise ValueError
         if (moment := pd.Timestamp(text)).tzinfo:
             return (moment.tz_convert(None).to_pydatetime(warn=False),) * 2

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.model.calculus import ONE, ZERO
+from coarsefit.model.expressions import names
 from coarsefit.model.indices import tabulated
 from coarsefit.model.system import System, brownian_motions, dynamics, parts
-from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ERRORS, FAR, NEGLIGIBLE, TOLERANCE
 from coarsefit.simulation.codegen import generate
 from coarsefit.simulation.equations import Equations, indices_of, named_rows
 from coarsefit.simulation.schemes import scheme_named
@@ -26,7 +28,7 @@ PATHS, STEPS, LOOKS = 32, 200, 8
 # Of compiled code, as a measure of the work. A large system gets fewer paths, and then fewer steps.
 MOST_NANOSECONDS = 1e6
 # A pilot whose own step is too long is repeated with a shorter one.
-REFINEMENT, TRUSTED_BIAS = 8, 0.5
+REFINEMENT, TRUSTED_BIAS = 4, 0.25
 # Of the Jacobians, of which the eigenvalues take most of the time.
 MOST_ROWS = 128
 # Of a value: a smaller change in it may be only rounding.
@@ -42,14 +44,8 @@ class Bias(NamedTuple):
 
 def enough_substeps(system: System, settings: Settings) -> int:
     """The fewest, and no fewer than `settings` has, whose bias is negligible."""
-    pilot, count = _Pilot(system, settings), settings.substeps
-    while count < MAX_SUBSTEPS:
-        visited = pilot.run(settings.dt / count)
-        if visited and visited.bias(settings.dt / count).size < TRUSTED_BIAS:
-            return visited.substeps(settings)
-        count *= REFINEMENT
-    # No step keeps the paths within the equations' domain, which the run will report.
-    return settings.substeps
+    visited = _Pilot(system, settings).explore()
+    return visited.substeps(settings) if visited else settings.substeps
 
 
 def long_step(system: System, settings: Settings) -> str:
@@ -61,15 +57,15 @@ def long_step(system: System, settings: Settings) -> str:
 
 
 def _warning(system: System, settings: Settings) -> str:
-    if not (visited := _Pilot(system, settings).run(settings.step)):
-        return ""  # the run will blow up, and say so
+    if not (visited := _Pilot(system, settings).explore()):
+        return ""
     size, variable = visited.bias(settings.step)
     if size <= TOLERANCE:
         return ""
     amount = f"about {size:.0%}" if size < 1 else "their own size or more"
     return (
         f"The step {settings.step:g} is long beside the quickest motion in the equation of {variable}, and may bias f "
-        f"or g by {amount}. Leave --substeps out, or use {enough_substeps(system, settings)}."
+        f"or g by {amount}. Leave --substeps out, or use {visited.substeps(settings)}."
     )
 
 
@@ -79,17 +75,23 @@ class _Quiet(Equations):
 
 
 class _Pilot:
+    @np.errstate(all="ignore")
     def __init__(self, system: System, settings: Settings) -> None:
         self.equations, self._quiet = Equations(system), _Quiet(system)
         self.scheme, self.duration = scheme_named(str(settings.scheme)), settings.t
+        self._shortest = settings.dt / MAX_SUBSTEPS
         self._motions, self._random = brownian_motions(system), np.random.default_rng(0)
         affordable = MOST_NANOSECONDS / (generate(system, self.scheme.name).nanoseconds + 1)
         paths = int(np.clip(affordable / STEPS, 2, PATHS))
         self._steps = int(np.clip(affordable / paths, LOOKS, STEPS))
+        variables, values = parts(system).variables, parts(system).values.keys()
         starts = settings.starts[np.linspace(0, len(settings.starts) - 1, paths).round().astype(int)]
         self._first = self._initial(system, starts.T)
+        # A variable that only counts the time says what lies ahead, so the paths begin all along the run.
+        counts_time = [ONE if names(one.drift) <= values and not one.noise else ZERO for one in variables]
+        pace = self.equations.each(counts_time, self._first) * np.nan_to_num(self.equations.drift(self._first))
+        self._first = self._first + pace * self._random.permutation(paths) / paths * settings.t
 
-    @np.errstate(all="ignore")
     def _initial(self, system: System, slow: Array) -> Array:
         draws: dict[str, Any] = {
             "normal": lambda mean, spread: mean + spread * self._random.normal(size=shape_of(mean, spread)),
@@ -124,16 +126,29 @@ class _Pilot:
         decay = np.minimum(2 * step * self.exact_rates(x), -1e-12)
         return np.sqrt(step * np.expm1(decay) / decay) * self.equations.noise(x, normals)
 
+    def explore(self) -> "_States | None":
+        """With the longest step that is roughly right, so as to see as much of the run as can be.
+
+        None if no step keeps the paths within the equations' domain, which the run will report.
+        """
+        step = self.duration / self._steps
+        while step > self._shortest:
+            if (visited := self.run(step)) and visited.bias(step, lasting=False).size < TRUSTED_BIAS:
+                return visited
+            step /= REFINEMENT
+        return None
+
     @np.errstate(all="ignore")
     def run(self, step: float) -> "_States | None":
         """None if a path blows up."""
-        x, steps = self._first, min(self._steps, math.ceil(self.duration / step))
-        seen = [x]
+        x, steps = self._first, self._steps
+        # Each path is seen at its own times, or paths with little noise would show an orbit at a few phases alone.
+        looks, seen = self._random.integers(0, steps + 1, (LOOKS, x.shape[1])), [x]
         for taken in range(1, steps + 1):
             x = self.drifted(x, step) + self.kick(x, step, self.normals(x.shape[1]))
             if not (np.abs(x) < BLOWN_UP).all():
                 return None
-            seen += [x] * (taken % -(-steps // LOOKS) == 0)
+            seen.append(x[:, (looks == taken).any(axis=0)])
         return _States(self, np.hstack(seen))
 
 
@@ -152,11 +167,12 @@ class _States:
         return min(count, MAX_SUBSTEPS)
 
     @np.errstate(all="ignore")
-    def bias(self, step: float) -> Bias:
-        found = [Bias(float(size), name) for sizes in self._errors(step) for name, size in sizes.items()]
+    def bias(self, step: float, lasting: bool = True) -> Bias:
+        """Without `lasting`, the error that builds up over the whole run is left out."""
+        found = [Bias(float(size), name) for sizes in self._errors(step, lasting) for name, size in sizes.items()]
         return max((bias for bias in found if not math.isnan(bias.size)), default=Bias(0.0, ""))
 
-    def _errors(self, step: float) -> Iterator[dict[str, float]]:
+    def _errors(self, step: float, lasting: bool) -> Iterator[dict[str, float]]:
         pilot, x = self._pilot, self.x
         whole, halves = pilot.drifted(x, step), pilot.drifted(pilot.drifted(x, step / 2), step / 2)
         # 1. The drift bends within the step. Two half steps show all but this share of the error.
@@ -178,7 +194,8 @@ class _States:
             changed = self._ratios((after - before) ** 2, 2 * before**2)
             yield {name: share**pilot.scheme.order for name, share in changed.items()}
         # 4. A rotation gains energy, which builds up until friction or noise has wiped it out.
-        yield self._spin_up(step, np.nanmax([0, *forgotten.values()]) / step)
+        if lasting:
+            yield self._spin_up(step, np.nanmax([0, *forgotten.values()]) / step)
 
     def _force(self, x: Array) -> Array:
         """The drift, less the relaxation that the scheme takes exactly."""
@@ -199,7 +216,10 @@ class _States:
             return {}
         terms = np.cumprod(1j * step * rates.imag[:, None] / np.arange(1, self._pilot.scheme.order + 1), axis=1)
         growth = np.abs(np.log(np.abs(1 + terms.sum(axis=1)))) / step
-        friction = np.average(np.abs(rates.real), weights=rates.imag**2)
+        # Along a closed orbit the real parts cancel, so they count only as far as the flow clearly contracts.
+        traces = np.array([own.real.sum() for own in self._rates])
+        contraction = -traces.mean() - ERRORS * traces.std() / np.sqrt(len(traces))
+        friction = min(np.average(np.abs(rates.real), weights=rates.imag**2), contraction)
         # Noise takes a path out of a vortex, but not out of an oscillation that is everywhere.
         escape = forgetting / 2 * (np.mean([own.imag.any() for own in self._rates]) < 1 - 1 / FAR)
         return {name: growth[rates.imag != 0].mean() / max(friction, escape, 1 / self._pilot.duration)}

@@ -56,8 +56,15 @@ def unpacked(stored: Array, attrs: Mapping[str, Any]) -> Array:
     """In float64, with NaN for what is missing."""
     codes = [_numbers(attrs, key) for key in _FILLS if key in attrs]
     codes += [np.ravel(_DEFAULT_FILLS.get(stored.dtype.str[1:], []))] * ("_FillValue" not in attrs)
-    # The codes are compared as they are stored, whatever is unsigned or scaled.
-    absent = np.isin(stored, np.concatenate(codes).astype(stored.dtype if stored.dtype.kind == "f" else float))
+    limits = np.concatenate([[0], *(_numbers(attrs, key) for key in _LIMITS if key in attrs)])
+    # Before there was _Unsigned, a range such as 0 to 255 said so of bytes.
+    if stored.dtype == np.int8 and limits.min() == 0 and limits.max() > 127 and not is_packed(attrs, _SCALING):
+        attrs = {"_Unsigned": "true", **attrs}
+    # Codes are not scaled, and may be written signed or unsigned.
+    wanted = np.concatenate(codes).astype(stored.dtype if stored.dtype.kind == "f" else float)
+    absent = np.isin(stored, wanted)
+    if "_Unsigned" in attrs:
+        absent |= np.isin(_scaled(stored, {"_Unsigned": attrs["_Unsigned"]}), wanted)
     return _if_valid(np.where(absent, np.nan, _scaled(stored, attrs)), attrs, stored.dtype)
 
 

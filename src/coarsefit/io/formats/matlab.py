@@ -65,7 +65,7 @@ def _version_7_3(file: File) -> dict[str, Any]:
                 return [value(content[cell]) for cell in item[...].ravel()]
             if item.dtype.names == ("real", "imag"):
                 return np.array(1j)
-            return np.squeeze(item[...].T) if kind in _NUMBERS or not kind else None
+            return np.squeeze(item[...].T)[()] if kind in _NUMBERS or not kind else None
 
         return value(content)
 
@@ -79,9 +79,18 @@ def _flattened(value: Any, path: str) -> Iterator[tuple[str, Any]]:
         raise InputError(f"{path} holds complex numbers; save their real and imaginary parts")
     elif _is_numbers(value):
         yield path, value
-    elif isinstance(value, list) or isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
-        elements = [_fields(element) for element in value]
-        yield from [(path, elements)] * any(elements)
+    elif _is_list(value):
+        # In MATLAB's own order, down the columns.
+        listed = [one for column in zip(*value) for one in column] if all(map(_is_list, value)) else value
+        if any(elements := [_fields(element) for element in listed]):
+            yield path, elements
+        elif all(isinstance(element, dict) for element in listed):  # a struct for each sample
+            samples = pd.DataFrame(list(listed)).apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all")
+            yield from _flattened({key: column.to_numpy() for key, column in samples.items()}, path)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list) or isinstance(value, np.ndarray) and value.dtype == object and value.ndim > 0
 
 
 def _is_numbers(value: Any) -> bool:

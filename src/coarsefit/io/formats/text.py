@@ -89,6 +89,9 @@ def _read_table(text: str, name: str, options: ReadOptions, separator: str | Non
     del text, head
     table.frame = _parse(body, dialect, heading, first_line, table)
     table.written = partial(_as_text, body, dialect, heading, first_line)
+    table.padded = {
+        c for row in rows[heading.first :] for c, cell in enumerate(row) if cell[:1] == "0" and cell[1:].isdigit()
+    }
     if graph:
         return md_text.as_xvg(table, graph, options)
     _name_from_comments(table, preamble, dialect)

@@ -24,16 +24,19 @@ Place = Callable[[int], str]
 
 
 def with_time_format(table: Table, options: ReadOptions) -> Table:
-    """With dates in the column that --time-format describes: that of --time, or the first that is so written."""
+    """With dates in the column that --time-format describes: that of --time, or the first that is so written.
+
+    It may also describe two neighbours, a day and its time.
+    """
     if (form := options.time_format) is None:
         return table
-    if options.time is not None:
-        column = table.find(options.time, "--time")
-    else:
-        named_first = sorted(range(table.width), key=lambda column: not names_time(table.title(column)))
-        fitting = (c for c in named_first if any(follows(cell, form) for cell in _as_text(table, c).dropna()[:GLANCE]))
-        column = next(fitting, named_first[0])
-    text = _as_text(table, column)
+    columns = sorted(range(table.width), key=lambda column: not names_time(table.title(column)))
+    columns = columns if options.time is None else [table.find(options.time, "--time")]
+    places = [[column] for column in columns] + [[c, c + 1] for c in columns if c + 1 < table.width]
+    column, *rest = next(
+        (own for own in places if _in_format(_as_text(table, own)[:GLANCE], form).notna().any()), places[0]
+    )
+    text = _as_text(table, [column, *rest])
     stamps = _in_format(text, form)
     if (failed := stamps.isna() & text.notna()).any():
         row = int(failed.argmax())
@@ -41,7 +44,7 @@ def with_time_format(table: Table, options: ReadOptions) -> Table:
     frame = table.frame.copy(deep=False)
     is_clock_alone = not re.search("%[dmjyYbBUWGcx]", form)
     frame[column] = stamps - stamps.dt.normalize() if is_clock_alone else stamps
-    return replace(table, frame=frame, time=column)
+    return replace(table, frame=frame, time=column, spent=[*table.spent, *rest])
 
 
 def follows(cell: str, form: str) -> bool:
@@ -55,13 +58,15 @@ def _in_format(text: pd.Series, form: str) -> pd.Series:
         raise InputError(f"--time-format {form!r}: {error}") from None
 
 
-def _as_text(table: Table, column: int) -> pd.Series:
-    """As written, since a number has lost its leading zeros."""
+def _as_text(table: Table, columns: list[int]) -> pd.Series:
+    """As written, since a number has lost its leading zeros. Several columns are joined by a space."""
+    column, *rest = columns
     values = table.frame[column]
     if table.written and values.dtype.kind in "fiu":
         values = table.written(column).reindex(values.index)
     text = values.map(cells.as_written, na_action="ignore").astype(object)
-    return text.mask(text.isna() | text.astype(str).map(cells.is_missing))
+    text = text.mask(text.isna() | text.astype(str).map(cells.is_missing))
+    return text.str.cat(_as_text(table, rest), sep=" ") if rest and text.notna().any() else text
 
 
 def seconds_in(table: Table, column: int) -> int | None:

@@ -60,6 +60,7 @@ class Table:
     choices: list[str] = field(default_factory=list)  # which of the input's parts these are, and which were left out
     has_short_rows: bool = False  # whose values are all missing, since spaces do not show which they lack
     spent: list[int] = field(default_factory=list)  # columns that another has been made of
+    padded: set[int] = field(default_factory=set)  # columns of whole numbers with leading zeros
     written: Callable[[int], pd.Series] | None = None  # a column's cells as text, where they were text
 
     @property
@@ -126,9 +127,10 @@ class Table:
         return "date" if cells.is_value(cell, self.decimal) else "text"
 
     def labels(self, column: int) -> pd.Series:
-        """As written, where numbers would lose what tells 1.1 from 1.10, or one long serial number from the next."""
+        """As written, where numbers would lose what tells 1.1 from 1.10, 007 from 7, or long serial numbers apart."""
         values = self.frame[column]
-        if self.written and values.dtype.kind == "f" and ((values % 1 > 0) | (values.abs() >= 2**53)).any():
+        inexact = values.dtype.kind == "f" and ((values % 1 > 0) | (values.abs() >= 2**53)).any()
+        if self.written and (inexact or column in self.padded):
             written = self.written(column)
             return written.reindex(values.index).where(values.notna()) if len(written) else values
         return values

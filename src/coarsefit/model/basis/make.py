@@ -146,7 +146,7 @@ def _velocities(positions: list[str], columns: Sequence[str]) -> list[str]:
         raise InputError(
             f"--order 2 takes positions alone, and {taken[0]} is its name for a velocity",
             columns="choose the positions with --columns",
-            rename=f'if this is one, rename it as in --define "q = {taken[0]}"',
+            define=f'if this is a position, rename it as in --define "q = {taken[0]}"',
         )
     return names
 
