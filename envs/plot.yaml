@@ -11,7 +11,7 @@ dependencies:
   - openpyxl>=3.1
   - pyarrow-core>=15
   - libparquet
-  - charset-normalizer>=3.4
+  - chardet>=7.4
   - cftime>=1.6.4
   - pyproj>=3.6.1
   - sqlite>=3.45  # for pyproj; an older one would overwrite the library that Python uses

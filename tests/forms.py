@@ -32,6 +32,11 @@ def _sets(frame, kind):
     return _xvg_head(frame) + "".join(f"@type {kind}\n{_rows(own)}&\n" for own in sets)
 
 
+def _appended(frame):
+    runs = frame[: len(frame) // 2], frame[len(frame) // 2 :][["time", *frame.columns[:0:-1]]]
+    return "".join(f"# {' '.join(run)}\n{_rows(run)}" for run in runs)
+
+
 def _negatives(form):
     return _text(lambda frame: frame.map(lambda v: form.format(-v) if v < 0 else v).to_csv(index=False))
 
@@ -81,6 +86,7 @@ FILES = {
         lambda frame: frame.rename(lambda n: str(n + 1)).to_csv(sep=" ", index_label=False, quoting=2, na_rep="NA")
     ),
     "COLVAR": _text(lambda frame: f"#! FIELDS {' '.join(frame)}\n{_rows(frame)}"),
+    "appended.traj": _text(_appended),
     "beside.xvg": _text(lambda frame: _xvg_head(frame) + _rows(frame)),
     "sets.xvg": _text(lambda frame: _sets(frame, "xy")),
     "errors.xvg": _text(lambda frame: _sets(frame, "xydy")),

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from forms import FILES
+from scipy.io import savemat
 
 import coarsefit
 from coarsefit.io.options import ReadOptions
@@ -27,6 +28,7 @@ from coarsefit.simulation.twin import TwinStepper
 from coarsefit.theory.truth import true_values
 
 ROOT = Path(__file__).parents[1]
+LAMMPS = "# Time-averaged data for fix 1\n# TimeStep Number-of-rows\n# Row a\n"
 PATIENCE, BATCH = 30, 500
 WORDS = [
     *'\n\t ,;"()[]{}:#&@-.|%*^',
@@ -67,6 +69,7 @@ OPTIONS: list[dict[str, Any]] = [
     {"time_unit": "h"},
 ]
 OPTIONS += [{"tracks_in_rows": True, "dt": 1}, {"where": "a == 1"}, {"missing": "-1"}, {"since": 3}]
+OPTIONS += [{"since": 1850}, {"time_format": "%y%j"}]
 
 
 def damaged(content: bytes, chance: random.Random) -> bytes:
@@ -142,12 +145,14 @@ def main() -> None:
     values = np.random.default_rng(0).normal(size=(2, 70)).round(4)
     for name, write in FILES.items():
         write(pd.DataFrame({"time": np.arange(70) / 4, "a": values[0], "b": values[1]}), folder / name)
+    (folder / "vector.dat").write_text(LAMMPS + "".join(f"{n} 2\n1 {a}\n2 {b}\n" for n, (a, b) in enumerate(values.T)))
+    savemat(folder / "cells.mat", {"tracks": np.fromiter(np.split(values.T, [1, 30]), object)})
     systems = [
         *map(system_path, built_in_names()),
         *ROOT.glob("tests/stored/*.yaml"),
         *ROOT.glob("examples/beyond/*.yaml"),
     ]
-    samples = [*(folder / name for name in FILES), *ROOT.glob("tests/stored/*.h5")]
+    samples = [*(folder / name for name in (*FILES, "vector.dat", "cells.mat")), *ROOT.glob("tests/stored/*.h5")]
     samples += [path for path in sorted(systems) if path.stem != "config" and "lorenz_" not in path.stem]
     # In a process of its own, so that a crash or a hang in a library's compiled code is seen too.
     context, seed, end = multiprocessing.get_context("fork"), arguments.first, arguments.first + arguments.cases

@@ -149,14 +149,15 @@ def default_step() -> Rows:
             own[real] / abs(fine.values[real])
             for own in (found.values - fine.values, np.hypot(found.stderr, fine.stderr))
         )
-        worst = np.argmax(abs(off) / np.maximum(0.03, 2 * noise))
-        yield [
-            f"`{name}`",
-            chosen.substeps,
-            f"{seconds:.2f} s",
-            finer,
-            rounded(off[worst], noise[worst], 1).as_percent(),
-        ]
+        halved = coarsefit.step_bias(name, **settings | {"paths": 1000})
+        paired = [own[real] / abs(halved.values[real]) for own in (halved.bias, halved.stderr)]
+        yield [f"`{name}`", chosen.substeps, f"{seconds:.2f} s", finer, _worst(off, noise), _worst(*paired)]
+
+
+def _worst(shares: np.ndarray, errors: np.ndarray) -> str:
+    """That which is nearest to being both past 3% and past two standard errors."""
+    worst = np.argmax(abs(shares) / np.maximum(0.03, 2 * errors))
+    return rounded(shares[worst], errors[worst]).as_percent()
 
 
 # Each table's page and head.
@@ -168,7 +169,14 @@ TABLES = {
     sharing: ("accuracy.md", ["coefficient", "median ratio", "largest ratio", "covered"]),
     default_step: (
         "step-and-limit.md",
-        ["system, with `dt` = 0.001", "substeps", "time to choose", "those of a finer run", "worst difference from it"],
+        [
+            "system, with `dt` = 0.001",
+            "substeps",
+            "time to choose",
+            "those of a finer run",
+            "worst difference from it",
+            "worst by `--step-bias`",
+        ],
     ),
     planning: (
         "performance.md",

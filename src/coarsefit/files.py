@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import math
 import os
 import platform
 import re
@@ -17,8 +16,7 @@ from coarsefit.errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
 WEEK = 7 * 86400
-# Western text that is no Unicode is Windows-1252, or Latin-1 where it has a byte that the former lacks.
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252"]
 _MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
 
 
@@ -55,11 +53,11 @@ def writable(path: PathLike) -> Path:
 
 def decode(raw: bytes, place: object) -> str:
     """Text in one of the `ENCODINGS`, with every kind of line end made \\n."""
-    from charset_normalizer import from_bytes
+    from chardet import detect
 
-    # A table of numbers is no prose, so no reading is too untidy.
-    text = str(from_bytes(raw, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best())
-    if "\0" in text:
+    # All of it is looked at, since a file of numbers may have its one µ at the very end.
+    encoding = detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS)["encoding"]
+    if encoding is None or "\0" in (text := raw.decode(encoding, "replace")):
         raise InputError(f"{place} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

@@ -42,6 +42,9 @@ def test_tracks_keep_their_labels(tmp_path):
     assert series(timed, columns="x").labels == series(timed.drop(columns="t"), columns="x", dt=1).labels == list("312")
     timed.assign(id=np.repeat(["007", "01", "1"], 100)).to_csv(tmp_path / "ids.csv", index=False)
     assert series(tmp_path / "ids.csv", group="id").labels == ["007", "01", "1"]
+    named = timed.assign(id=np.repeat(list("cab"), 100)).to_csv(index=False)
+    (tmp_path / "ids.csv").write_text(named + "Total,14850,1400\n")
+    assert series(tmp_path / "ids.csv", group="id").labels == list("abc")
     rows = pd.DataFrame(x, ["fox", "lynx", "owl"])
     rows.to_csv(tmp_path / "rows.csv", header=False)
     for data in (rows, tmp_path / "rows.csv"):
@@ -239,6 +242,9 @@ def test_a_sign_anywhere_in_a_file_of_numbers_is_decoded(encoding, rows):
     body = "".join(f"{n};{n / 7:.4f}\n" for n in range(rows))
     for text in (f"t;Länge (µm)\n{body}", f"{body}# 25 °C – fin\n{body}"):
         assert decode(text.encode(encoding), "file") == text
+    # Signs that are untidy as prose do not make UTF-8 another encoding.
+    untidy = "track,länge\n" + "é,\N{MINUS SIGN}0.1326\n" * rows
+    assert decode(untidy.encode(), "file") == untidy
 
 
 def test_results_use_the_columns_names_however_the_terms_are_typed():

@@ -160,10 +160,11 @@ class _States:
         self._normals, self._weights = pilot.normals(x.shape[1]), pilot.normals(x.shape[1])
 
     def substeps(self, settings: Settings) -> int:
-        count = settings.substeps
-        while count < MAX_SUBSTEPS and (size := self.bias(settings.dt / count).size) > NEGLIGIBLE:
+        # Chaos can make a step's error far larger, and at a high order a margin against that costs little.
+        count, aim = settings.substeps, NEGLIGIBLE / self._pilot.scheme.order**2
+        while count < MAX_SUBSTEPS and (size := self.bias(settings.dt / count).size) > aim:
             # Small strides, since the bias may fall faster than the scheme's order says.
-            count = math.ceil(count * np.clip(size / NEGLIGIBLE, 1.2, 1e4) ** (1 / (self._pilot.scheme.order + 1)))
+            count = math.ceil(count * np.clip(size / aim, 1.2, 1e4) ** (1 / (self._pilot.scheme.order + 1)))
         return min(count, MAX_SUBSTEPS)
 
     @np.errstate(all="ignore")

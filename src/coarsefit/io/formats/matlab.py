@@ -56,7 +56,7 @@ def _version_7_3(file: File) -> dict[str, Any]:
             if "MATLAB_empty" in item.attrs or "MATLAB_sparse" in item.attrs:
                 return None
             if isinstance(item, h5py.Group):
-                fields = {key: value(inner) for key, inner in item.items() if key[0] != "#"}
+                fields = {key: value(item[key]) for key in item if key[0] != "#"}
                 # The fields of a struct array refer to each element's value, and unlike cells have no class.
                 listed = all(isinstance(fields[key], list) and "MATLAB_class" not in item[key].attrs for key in fields)
                 is_array = kind == "struct" and fields and listed

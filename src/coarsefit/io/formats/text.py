@@ -119,6 +119,7 @@ def _body(text: str, titles: list[str], dialect: Dialect, heading: Heading, skip
         row = dialect.split(text[begin:end])
         opening = next((cell for cell in row if cell), "")
         labelled = re.match(r"[^\W\d]", opening) and not cells.is_missing(opening) and not cells.is_value(opening, ".")
+        is_total = re.fullmatch("(?i)(grand )?totals?|sum|mean|average", opening)
         # A label that the row above has too is a track's.
         repeated = opening in dialect.split(text[text.rfind("\n", 0, max(begin - 1, 0)) + 1 : begin])[:1]
         if (
@@ -126,7 +127,7 @@ def _body(text: str, titles: list[str], dialect: Dialect, heading: Heading, skip
             or not labelled
             or repeated
             and len(row) == heading.width
-            or (len(row) == heading.width and is_data(row, heading.valued, dialect.decimal))
+            or (len(row) == heading.width and is_data(row, heading.valued, dialect.decimal) and not is_total)
         ):
             break
         skipped["footer"] += 1

@@ -65,7 +65,7 @@ def _as_text(table: Table, columns: list[int]) -> pd.Series:
     if table.written and values.dtype.kind in "fiu":
         values = table.written(column).reindex(values.index)
     text = values.map(cells.as_written, na_action="ignore").astype(object)
-    text = text.mask(text.isna() | text.astype(str).map(cells.is_missing))
+    text = text.mask(text.fillna("").map(cells.is_missing).astype(bool))
     return text.str.cat(_as_text(table, rest), sep=" ") if rest and text.notna().any() else text
 
 

@@ -27,7 +27,7 @@ def read_rows(rows: list[Array], options: ReadOptions, name: str, labels: Sequen
     if _begin_with_their_numbers(rows):
         rows, labels = [row[1:] for row in rows], [row[0] for row in rows]
         choices.append("the first column as the tracks' numbers")
-    if len(set(labels)) < len(rows):
+    if len(set(map(as_written, labels))) < len(rows):
         labels = range(1, len(rows) + 1)
     notes: dict[str, Any] = {}
     skipped, tracks = Counter[str](), []
