@@ -25,6 +25,7 @@ from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
 from coarsefit.report.track_plots import tracks_figure
+from coarsefit.rounding import rounded
 
 
 def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
@@ -41,7 +42,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     comparison = compare(estimate, series) if series else None
     shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
     for index, row in enumerate(shown["rows"] if has_classical else ()):
-        row.append(f"{classical.values[index]:.6g}" if classical else "-")
+        beside = rounded(estimate.values[index], estimate.stderr[index])
+        row.append(beside.alike(classical.values[index]).in_ascii() if classical else "-")
     answer = rendered(landscape_figure(asked, record, passages), "png") if drawn else b""
     coefficients = b"" if estimate.sde.features.splines else rendered(overview(estimate, classical), "png")
     write_html(
