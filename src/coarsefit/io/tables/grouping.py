@@ -32,9 +32,9 @@ def grouped_rows(table: Table, roles: Roles, rows: Array, skipped: Counter[str],
 def _track_codes(labels: pd.Series) -> Array:
     """A number for each row's label, or -1 where it has none."""
     if labels.dtype.kind not in "fiu":
-        labels = labels.map(
-            lambda cell: None if pd.isna(cell) or cells.is_missing(str(cell)) else " ".join(str(cell).split())
-        )
+        codes, distinct = pd.factorize(labels)
+        tidied = [None if cells.is_missing(str(label)) else " ".join(str(label).split()) for label in distinct]
+        labels = pd.Series(np.array([*tidied, None], object)[codes])
     elif labels.min() == -1 and labels.max() > 1:
         labels = labels.where(labels != -1)  # trackers' mark for a spot that is in no track
     given = labels.dropna()
