@@ -208,6 +208,15 @@ def test_a_matrix_of_cells_is_read_down_its_columns(tmp_path):
     assert series(tmp_path / "data.mat", dt=1).x[0].tolist() == X.tolist()
 
 
+def test_damage_that_crashes_scipys_reader_is_an_error(tmp_path):
+    savemat(tmp_path / "data.mat", {"x": X})
+    content = bytearray((tmp_path / "data.mat").read_bytes())
+    content[content.index(X.tobytes()) - 8] = 200  # the type of the numbers
+    (tmp_path / "data.mat").write_bytes(content)
+    with pytest.raises(InputError, match="damaged MATLAB file"):
+        series(tmp_path / "data.mat", dt=1)
+
+
 @pytest.mark.parametrize("mode", ["r", "a"])
 def test_a_file_may_be_open_elsewhere_in_the_process(tmp_path, mode):
     xarray.Dataset({"v": ("n", X)}).to_netcdf(tmp_path / "own.nc", engine="h5netcdf")

@@ -1,7 +1,8 @@
 """MATLAB's .mat files."""
 
-import io
-import warnings
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,11 @@ from coarsefit.io.stored.trajectory_file import open_hdf5
 from coarsefit.io.tables.table import Table, some_of, table_of_frame
 
 _NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+_LOAD = """
+import io, pickle, sys
+from scipy.io import loadmat
+pickle.dump(loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True), sys.stdout.buffer)
+"""
 
 
 def read(file: File, options: ReadOptions) -> Content:
@@ -37,14 +43,11 @@ def read(file: File, options: ReadOptions) -> Content:
 
 
 def _older(file: File) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    content = io.BytesIO(file.content)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return {key: value for key, value in loadmat(content, simplify_cells=True).items() if key[:2] != "__"}
-    except Exception:  # SciPy passes on whatever a damaged file causes
-        raise InputError(f"{file.name} is a truncated or damaged MATLAB file, or not one") from None
+    """In a process of its own, since SciPy's compiled reader can crash on a damaged file."""
+    done = subprocess.run([sys.executable, "-P", "-c", _LOAD], input=file.content, capture_output=True)
+    if done.returncode:
+        raise InputError(f"{file.name} is a truncated or damaged MATLAB file, or not one")
+    return {key: value for key, value in pickle.loads(done.stdout).items() if key[:2] != "__"}
 
 
 def _version_7_3(file: File) -> dict[str, Any]:
