@@ -26,11 +26,11 @@ def prepare(
 
     For the `untuned` method their shape decides otherwise, and samples that are no measurements are left out.
     """
+    if basis.needs_tracks:
+        layout = "series"
     if layout is None and untuned and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
         layout = "series"
     if layout is None and untuned and isinstance(dataset, EnsembleData) and _has_false_samples(dataset, periods):
-        layout = "series"
-    if basis.needs_tracks:
         layout = "series"
     if layout == "ensemble" and dataset.kind == "series":
         dataset.ensembles()  # says why not

@@ -37,8 +37,7 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
     }
     candidates = [key for key, one in arrays.items() if not one.attrs.keys() & _LAYOUT]
     flags = [key for key in candidates if arrays[key].attrs.keys() & {"flag_values", "flag_masks"}]
-    arrays = {key: arrays[key] for key in candidates}
-    arrays = {key: one for key, one in arrays.items() if key not in flags or key in asked or options.where}
+    arrays = {key: arrays[key] for key in candidates if key not in flags or key in asked or options.where}
     if not arrays:
         raise InputError(f"{name} holds no variable of numbers along a dimension")
     largest = max(arrays.values(), key=lambda one: one.size)

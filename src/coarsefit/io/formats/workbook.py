@@ -13,7 +13,7 @@ from coarsefit.io.formats.file import File
 from coarsefit.io.formats.text import read_text
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.parts import Content
-from coarsefit.io.tables.cells import is_number
+from coarsefit.io.tables.cells import could_be_number
 from coarsefit.io.tables.table import some_of
 
 
@@ -32,7 +32,7 @@ def read(file: File, options: ReadOptions) -> Content:
     if not sheets:
         raise InputError(f"{file.name} has no sheet {wanted!r}{suggestion(str(wanted), titles)}")
     numbers = {
-        title: len(list(islice(filter(_is_number, rows.to_numpy().flat), FEWEST_SAMPLES)))
+        title: len(list(islice(filter(could_be_number, rows.to_numpy().flat), FEWEST_SAMPLES)))
         for title, rows in sheets.items()
     }
     if len(enough := [title for title, count in numbers.items() if count == FEWEST_SAMPLES]) > 1:
@@ -43,8 +43,3 @@ def read(file: File, options: ReadOptions) -> Content:
     if others := [other for other in titles if other != title]:
         found.choices.append(f"sheet {title}, and not {some_of(others)}")
     return found
-
-
-def _is_number(cell: object) -> bool:
-    """Also one that the sheet holds as text."""
-    return any(is_number(str(cell), mark) for mark in ".,")

@@ -67,6 +67,11 @@ def is_number(cell: str, decimal: str) -> bool:
     return bool(_NUMBER[decimal].fullmatch(_signed(tidy(cell))))
 
 
+def could_be_number(cell: object) -> bool:
+    """With either decimal mark, and also where it is held as text."""
+    return any(is_number(str(cell), mark) for mark in ".,")
+
+
 def is_value(cell: str, decimal: str) -> bool:
     return is_number(cell, decimal) or bool(DATE.fullmatch(tidy(cell)))
 

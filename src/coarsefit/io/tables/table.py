@@ -122,7 +122,7 @@ class Table:
             return "text" if cells.to_number(cell, ".") is None else "number"
         if cells.is_missing(cell):
             return "empty"
-        if any(cells.is_number(cell, mark) for mark in ".,"):
+        if cells.could_be_number(cell):
             return "number"
         return "date" if cells.is_value(cell, self.decimal) else "text"
 
