@@ -17,6 +17,8 @@ MARGIN = 2
 FAR = 4
 # An error bar needs this many independent pieces of data.
 FEWEST = 16
+# Fewer gaps than this cannot show a plateau.
+FEWEST_RUNGS = 3
 # A change of this much in the logarithm of the variances is worth one rung of the ladder of gaps.
 CLEAR_GAIN = 0.4
 # A drift of g / (2 spread) would confine the data to their spread. So a drift below this share of g / spread is a minor

@@ -32,7 +32,7 @@ def test_inside_one_well_of_two():
     assert (abs(band.value - 6 * (at - at**3)) < SIGMAS * band.stderr + 0.1).all() and not codes(fit)
 
 
-def test_the_intervals_say_that_they_ignore_the_selection():
+def test_the_intervals_say_that_they_allow_for_the_selection():
     fit = selected(ou_series(4000))
-    assert "do not allow for the selection" in fit.to_dict()["settings"]["intervals"]
-    assert "do not allow for the selection" in str(fit)
+    assert "allow for the terms that were dropped" in fit.to_dict()["settings"]["intervals"]
+    assert "allow for the terms that were dropped" in str(fit)

@@ -167,7 +167,7 @@ def test_two_variables_with_a_current():
     ("options", "message"),
     [
         ({"model_free": True, "drift": "x", "diffusion": "1"}, "leave out"),
-        ({"drift": "spline(x)", "select": True}, "does not apply to splines"),
+        ({"drift": "spline(x)", "weights": False}, "does not apply to splines"),
         ({"drift": "spline(x)", "method": "classical"}, "--gap 0"),
         ({"drift": "2*spline(x)"}, "a term of its own"),
         ({"drift": "fourier(x, 2)"}, "--periodic"),

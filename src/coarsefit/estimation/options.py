@@ -100,16 +100,11 @@ class Options(ReadOptions):
             found |= {TRACK_TABLE: table, PLOT: table.parent / f"{table.stem}.png"}
         return found
 
-    def for_terms_alone(self) -> list[str]:
-        """The options given that act on a short list of coefficients."""
-        return [
-            name for name in given(self, Options) if name in ("method", "select", "weights", "truncate", "tikhonov")
-        ]
-
     def require_fit_for_splines(self) -> None:
-        for name in self.for_terms_alone():
-            shown = f"--method {self.method}" if name == "method" else flag("no_" * (name == "weights") + name)
-            hint = "; --gap 0 fits single steps, as classical estimators do" * (self.method == "classical")
+        """Refuse the options that splines cannot honour."""
+        if self.method != "auto" or not self.weights:
+            shown = f"--method {self.method}" if self.method != "auto" else "--no-weights"
+            hint = "; --gap 0 fits single steps, as classical estimators do" if self.method == "classical" else ""
             raise InputError(f"{shown} does not apply to splines, which are smoothed and weighted by the data{hint}")
 
 

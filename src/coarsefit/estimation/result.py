@@ -25,7 +25,7 @@ from coarsefit.sde.fitted import Clock, FittedSDE
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
-AFTER_SELECTION = "they take the chosen terms as given, and do not allow for the selection"
+AFTER_SELECTION = "they allow for the terms that were dropped"
 
 
 class Diagnostic(NamedTuple):

@@ -1,6 +1,6 @@
 """dX = f(X) dt + √g(X) dW, with the uncertainty of f and g. Points are x[variable, ...]."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,9 +12,6 @@ from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 
 CHUNK_VALUES = 1_000_000
-
-# For paths that differ in their inputs or tracks: f and g of all paths, after so many samples.
-Along = Callable[[float], tuple[Callable[[Array], Array], Callable[[Array], Array]]]
 
 
 class Clock(NamedTuple):
@@ -97,29 +94,3 @@ class FittedSDE:
         shifts = (np.eye(len(nudges), len(x)) * nudges[:, None])[..., None]
         rises = [self.drift(x + shift) - self.drift(x - shift) for shift in shifts]
         return np.nan_to_num(np.transpose(rises) / (2 * nudges), posinf=0, neginf=0)
-
-    @np.errstate(all="ignore")
-    def simulate(
-        self,
-        x: Array,
-        step: float,
-        count: int,
-        substeps: int,
-        generator: np.random.Generator,
-        along: Along | None = None,
-    ) -> Array:
-        """[variable, path, sample], in NumPy, without the paths that leave the data's range far behind."""
-        low, high = (self.bounds + [[-1], [1]] * np.ptp(self.bounds, axis=0))[..., None]
-        low[list(self.periods)], high[list(self.periods)] = -np.inf, np.inf
-        h, escaped, samples = step / substeps, np.zeros(x.shape[1], bool), [x]
-        for substep in range(1, count * substeps + 1):
-            f, g = along((substep - 0.5) / substeps) if along else (self.drift, self.diffusion)
-            sizes, axes = np.linalg.eigh(np.nan_to_num(g(x)))
-            kicks = np.sqrt(np.maximum(sizes, 0) * h) * generator.standard_normal(sizes.shape)
-            # The drift is averaged over the step, or wells would come out too wide.
-            drift, kicked = f(x), x + np.einsum("pab,pb->ap", axes, kicks)
-            moved = kicked + h * (drift + f(kicked + h * drift)) / 2
-            escaped |= ~((low < moved) & (moved < high)).all(axis=0)
-            x = np.where(escaped, x, moved)
-            samples += [x] * (substep % substeps == 0)
-        return np.stack(samples, axis=-1)[:, ~escaped]

@@ -152,13 +152,6 @@ class Generator:
         return np.linalg.norm(slopes, axis=0) * self._sde.error_unit
 
     @solvable()
-    def evolved(self, u: Array, time: float) -> Array:
-        """The mean of u[node, function] after this time, from each node."""
-        solve = linalg.splu((sparse.eye_array(len(self)) - self.matrix * (time / TIME_STEPS)).tocsc()).solve
-        for _ in range(TIME_STEPS):
-            u = solve(u)
-        return u
-
     @solvable()
     def relaxation_time(self) -> Found:
         typical = np.median(np.abs(self.matrix.diagonal()))

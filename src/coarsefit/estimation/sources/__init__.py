@@ -1,1 +1,1 @@
-"""Each kind of data as rows of estimating equations."""
+"""Each kind of data as moment conditions. These modules hold the loops over the data, and solve nothing."""

@@ -1,1 +1,1 @@
-"""Coefficients that are each track's own."""
+"""Coefficients that are each track's own: fixed effects, in the language of panel data."""

@@ -1,0 +1,55 @@
+"""One pass of the method that needs no tuning: choose an estimator, scan the gaps, and solve at the chosen one."""
+
+from dataclasses import replace
+
+from coarsefit.estimation.estimators.choice import estimator_for_ensemble, estimator_for_series
+from coarsefit.estimation.estimators.estimator import Estimator
+from coarsefit.estimation.gmm.selection import with_selection_error
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.outcome import Outcome, Specification
+from coarsefit.estimation.scan.time_scales import scan_by_time_scale
+from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
+
+
+def auto(specification: Specification) -> Outcome:
+    options = specification.options
+    if specification.gap is not None:
+        options = replace(options, gap=specification.gap)
+    estimator = _estimator(specification, options)
+    all_terms = estimator.basis
+    if specification.kept_terms is not None:
+        estimator = estimator.with_terms(replace(all_terms, terms=dict(specification.kept_terms)))
+    scan = scan_by_time_scale(estimator, options)
+    solution = scan.estimator.solution(scan.window)
+    unselected = None
+    if specification.kept_terms is not None:
+        unselected = scan.estimator.with_terms(all_terms).solution(scan.window)
+        solution = with_selection_error(solution, unselected, estimator.features)
+    record = estimator.record
+    outcome = Outcome(
+        specification,
+        estimator.basis,
+        estimator.features,
+        solution,
+        estimator.dof,
+        record.bounds,
+        record.points,
+        # With splines, the ladder holds only outlines.
+        ladder=() if record.features.splines else scan.ladder,
+        scan=scan,
+        unselected=unselected,
+    )
+    if not isinstance(record, EnsembleRecord):
+        return outcome
+    end = scan.window.t
+    return replace(outcome, counts={"samples": record.moments.samples_until(end)}, share_of_time=end / record.times[-1])
+
+
+def _estimator(specification: Specification, options: Options) -> Estimator:
+    dataset = specification.dataset
+    basis = specification.basis
+    if dataset.kind == "series":
+        series = dataset.series().bridged() if specification.bridges_holes else dataset.series()
+        return estimator_for_series(series, basis, options, specification.in_equilibrium)
+    moments = dataset.moments(basis, options.rule, [time for time in (options.t, options.gap) if time])
+    return estimator_for_ensemble(moments, basis, options)

@@ -1,1 +1,0 @@
-"""Estimating equations and their solutions, for every kind of data."""

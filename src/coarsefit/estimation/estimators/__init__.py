@@ -1,0 +1,1 @@
+"""Each estimator pairs a source's conditions with a parameter space, and so gives a solution at any window."""

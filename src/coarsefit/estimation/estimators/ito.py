@@ -1,0 +1,279 @@
+"""The estimator of Itô's formula, for splines. Its f and g have the data's own density, and so the right rates.
+
+The conditions outnumber the unknowns, so their weights matter. Those come from a pilot: for each rung of the ladder,
+the solution at the rung before it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from coarsefit.arrays import Array, thinned
+from coarsefit.data.series import Series
+from coarsefit.estimation.estimators.estimator import Record
+from coarsefit.estimation.estimators.imprint import imprint_column, without_small_imprint
+from coarsefit.estimation.gmm.concentration import Concentrated, JointFit
+from coarsefit.estimation.gmm.conditions import Functions, MomentConditions, stacked
+from coarsefit.estimation.gmm.noisy import Noisy
+from coarsefit.estimation.gmm.orthonormal import OrthonormalTerms
+from coarsefit.estimation.gmm.solution import FittedFunction, Solution, Window, is_variance
+from coarsefit.estimation.gmm.space import ParameterSpace
+from coarsefit.estimation.gmm.splines import NaturalSize, SplineSpaces
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.sources.anchored_ensemble import AnchoredEnsemble
+from coarsefit.estimation.sources.anchored_series import AnchoredSeries
+from coarsefit.estimation.sources.broad import broad_features
+from coarsefit.estimation.sources.pilot import Pilot
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.naming import Component
+from coarsefit.policy import ERRORS, TOLERANCE
+
+# The prior lets g vary by a share of its typical size: before there is any pilot, on the ladder, and in the end.
+FIRST_SHARE = 5
+LADDER_SHARE = 0.3
+FINAL_SHARE = 1
+# It also lets f and g vary by this multiple of a pilot's departure from the typical g.
+DEPARTURE = 1.5
+# In steep wells the plateau begins where the instruments weaken, so the ladder goes on for this many weak rungs.
+WEAK_RUNGS = 2
+
+
+class Rung(NamedTuple):
+    outline: Solution  # of the broad shape of each function
+    pilot: Pilot
+
+
+@dataclass(frozen=True, eq=False)
+class ItoEstimator:
+    source: AnchoredSeries | AnchoredEnsemble
+    basis: Basis
+    options: Options
+    with_all_terms: "ItoEstimator | None" = None  # whose ladder serves: beside splines, fewer terms hardly change it
+
+    @property
+    def record(self) -> Record:
+        return self.source.record
+
+    @property
+    def features(self) -> Features:
+        return self.source.features
+
+    @property
+    def dof(self) -> int:
+        return self.source.clusters.dof
+
+    @cached_property
+    def spread(self) -> Array:
+        return np.maximum(self._points.std(axis=1), [1e-3 * np.ptp(axis.knots) for axis in self.basis.axes])
+
+    @property
+    def ladder(self) -> list[Solution]:
+        return [rung.outline for rung in self._rungs]
+
+    def solution(self, window: Window) -> Solution:
+        return self._solution(self.source, window)
+
+    def solution_for(self, series: Series, window: Window) -> Solution:
+        assert isinstance(self.source, AnchoredSeries)
+        return self._solution(AnchoredSeries(replace(self.source.record, series=series)), window)
+
+    def with_terms(self, basis: Basis) -> "ItoEstimator":
+        return replace(self, basis=basis, with_all_terms=self.with_all_terms or self)
+
+    def _solution(self, source: AnchoredSeries | AnchoredEnsemble, window: Window) -> Solution:
+        """Twice over: weigh the conditions by the last fit, choose the priors by their evidence, and solve."""
+        nearest = int(np.abs([rung.outline.window.gap - window.gap for rung in self._rungs]).argmin())
+        pilots = [rung.pilot for rung in self._rungs[: nearest + 1]]
+        fast_time = self.source.fast_time([rung.window for rung in self.ladder[: nearest + 1]], pilots)
+        sums = source.sums(window)
+        pilot = pilots[-1]
+        drift, diffusion = (
+            spaces.rough(self._natural_size(pilot, [pilots[0], pilot], LADDER_SHARE)) for spaces in self._spaces
+        )
+        for is_last in (False, True):
+            if is_last and fast_time:
+                imprint = imprint_column(pilot.functions, self.basis, self.features, self._points, fast_time)
+                diffusion = diffusion.with_prior([*diffusion.prior_roots, imprint])
+            for_drift, for_diffusion = (
+                [group.whitened(pilot.functions) for group in groups] for groups in sums.conditions(pilot)
+            )
+            # Only the shortest window's shape is precise enough not to lend its noise to the result.
+            natural_size = self._natural_size(pilot, pilots[:1], FINAL_SHARE)
+            fit = self._smoothed(stacked(for_drift), stacked(for_diffusion), drift, diffusion, pilot, natural_size)
+            drift, diffusion = fit.drift_space, fit.diffusion.space
+            pilot = self._next_pilot(fit, pilot)
+        of_drift, of_diffusion = fit.drift_coordinates, fit.diffusion.coordinates
+        if fast_time:
+            of_drift, of_diffusion, diffusion = without_small_imprint(
+                fit, self._spaces[1], self.basis, self.features, self._points, pilot.typical_g
+            )
+        parts = self._spaces[0].fitted_functions(drift, of_drift) | self._spaces[1].fitted_functions(
+            diffusion, of_diffusion
+        )
+        return Solution(
+            window,
+            self.features.known_drift(self.basis),
+            parts,
+            self.basis.noiseless,
+            unexplained=dict(_unexplained([*for_drift, *for_diffusion], fit.functions)),
+            fast_time=fast_time,
+            well_rate=self._well_rate(pilots[-1]),
+        )
+
+    def _smoothed(
+        self,
+        for_drift: MomentConditions,
+        for_diffusion: MomentConditions,
+        drift: ParameterSpace,
+        diffusion: ParameterSpace,
+        pilot: Pilot,
+        natural_size: NaturalSize,
+    ) -> JointFit:
+        """The fit under the priors that the conditions support: f's at the pilot's g, and then g's."""
+        at_pilot = replace(for_drift, observed=for_drift.misses({c: pilot.functions[c] for c in diffusion.components}))
+        drift = self._spaces[0].smoothed(drift, at_pilot, natural_size)
+        concentrated = Concentrated.of(for_drift, for_diffusion, drift, diffusion)
+        return concentrated.solve(self._spaces[1].smoothed(diffusion, concentrated.conditions, natural_size))
+
+    @cached_property
+    def _rungs(self) -> list[Rung]:
+        if self.with_all_terms:
+            return self.with_all_terms._rungs
+        windows = self.record.ladder(self.options.t)
+        first_pilot = self._rung(windows[0], [self._flat_pilot()], FIRST_SHARE).pilot
+        rungs: list[Rung] = []
+        for window in windows:
+            rungs.append(self._rung(window, [rung.pilot for rung in rungs] or [first_pilot], LADDER_SHARE))
+            if len(rungs) > WEAK_RUNGS and not any(rung.outline.strength >= ERRORS for rung in rungs[-WEAK_RUNGS:]):
+                break
+        return rungs
+
+    def _rung(self, window: Window, earlier: list[Pilot], share: float) -> Rung:
+        """The solution under rough priors, given the pilots of the shorter windows."""
+        natural_size = self._natural_size(earlier[-1], [earlier[0], earlier[-1]], share)
+        drift, diffusion = (spaces.rough(natural_size) for spaces in self._spaces)
+        conditions = self.source.sums(window).conditions(earlier[-1])
+
+        def solved(rough: Functions | None) -> JointFit:
+            for_drift, for_diffusion = (stacked([group.whitened(rough) for group in groups]) for groups in conditions)
+            return Concentrated.of(for_drift, for_diffusion, drift, diffusion).solve(diffusion)
+
+        fit = solved(solved(None).functions)
+        pilot = self._next_pilot(fit, earlier[-1])
+        # Weak instruments flatten the wells, and so would hide their own weakness.
+        well_rate = max(map(self._well_rate, [*earlier, pilot]))
+        broad_terms, to_outline = self._broad
+        parts = {}
+        strength = np.inf
+        for space, coordinates in ((drift, fit.drift_coordinates), (diffusion, fit.diffusion.coordinates)):
+            for c in space.components:
+                summary = np.vstack([self._mean_features, to_outline])
+                values, influence = (
+                    summary @ fit.functions[c],
+                    coordinates.influence @ (summary @ space.columns_of(c)).T,
+                )
+                parts[c] = FittedFunction.of(broad_terms, Noisy(values[1:], influence[:, 1:]))
+                if is_variance(c) and c[0] not in self.basis.noiseless:
+                    error = float(np.linalg.norm(influence[: len(self.source.clusters), 0]) / abs(values[0]))
+                    strength = min(
+                        strength, ERRORS / max(self.source.weakness(window, well_rate, error), ERRORS * error)
+                    )
+        nothing_known = np.zeros((len(self.basis.variables), len(broad_terms.to_features)))
+        return Rung(Solution(window, nothing_known, parts, self.basis.noiseless, strength=strength), pilot)
+
+    @cached_property
+    def _points(self) -> Array:
+        """Places that stand for the data, with each angle on its first turn."""
+        return np.array([axis.inside(row) for axis, row in zip(self.basis.axes, thinned(self.record.points))])
+
+    @cached_property
+    def _design(self) -> Array:
+        return self.features.table(self._points).toarray() / np.sqrt(self._points.shape[1])
+
+    @cached_property
+    def _spaces(self) -> tuple[SplineSpaces, SplineSpaces]:
+        """The drift's and the diffusion's."""
+        by_terms = {
+            terms: OrthonormalTerms(terms, self.features, self._design, self.options)
+            for terms in set(map(tuple, self.basis.terms.values()))
+        }
+        terms = {component: by_terms[tuple(listed)] for component, listed in self.basis.terms.items()}
+        drift, diffusion = (SplineSpaces(order, self.basis, terms, self.features, self.options) for order in (1, 2))
+        return drift, diffusion
+
+    @cached_property
+    def _broad(self) -> tuple[OrthonormalTerms, Array]:
+        """The terms of an outline, and the matrix that takes a function to its coordinates along them."""
+        terms, features = broad_features(self.basis, 1, np.quantile(self._points, [0, 1], axis=1))
+        design = features.at(self._points).T / np.sqrt(self._points.shape[1])
+        orthonormal = OrthonormalTerms(terms, features, design, Options())
+        return orthonormal, (design @ orthonormal.to_features).T @ self._design
+
+    @cached_property
+    def _mean_features(self) -> Array:
+        return self._design.sum(axis=0) / np.sqrt(len(self._design))
+
+    @cached_property
+    def _mean_slopes(self) -> Array:
+        """[variable, feature], over the data."""
+        nudges = 1e-3 * self.spread
+        moved = [self.features.table(self._points + nudge[:, None]).mean(axis=0) for nudge in np.diag(nudges)]
+        return np.nan_to_num((np.array(moved) - self._mean_features) / nudges[:, None], posinf=0, neginf=0)
+
+    def _well_rate(self, pilot: Pilot) -> float:
+        """How quickly the wells relax, in the quickest variable: the mean of −f′."""
+        noisy = [a for a in range(len(self.basis.variables)) if a not in self.basis.noiseless]
+        return max(0.0, *(-float(self._mean_slopes[a] @ pilot.functions[a,]) for a in noisy))
+
+    def _flat_pilot(self) -> Pilot:
+        """No drift, and the g of single steps."""
+        g = self.source.single_step_g
+        constant = np.eye(len(self.features))[0]
+        functions = {c: constant * (g[c[0]] if is_variance(c) else 0) for c in self.basis.terms}
+        return Pilot(functions, g, np.zeros((len(g), len(constant), len(constant))))
+
+    def _next_pilot(self, fit: JointFit, earlier: Pilot) -> Pilot:
+        variances = [(a, a) for a in range(len(self.basis.variables))]
+        typical_g = np.array([self._mean_features @ fit.functions[c] for c in variances])
+        columns = [fit.diffusion.space.columns_of(c) for c in variances]
+        return Pilot(
+            fit.functions,
+            np.where(typical_g > 1e-3 * earlier.typical_g, typical_g, earlier.typical_g),
+            np.array([each @ fit.diffusion.posterior @ each.T for each in columns]),
+        )
+
+    def _natural_size(self, pilot: Pilot, shapes: Sequence[Pilot], share: float) -> NaturalSize:
+        """At the pilot's scale. Where one of the `shapes` has a g far from its typical size, f and g may be far out."""
+        variables = range(len(self.basis.variables))
+        speed = np.sqrt(self.source.single_step_g / self.record.step)
+        steepest = pilot.typical_g * [axis.intervals / np.ptp(axis.knots) for axis in self.basis.axes]
+        drift = np.where([a in self.basis.noiseless for a in variables], speed, steepest)
+
+        def at(component: Component, x: Array) -> Array:
+            table = self.features.table(x)
+            ratios = np.max([shape.g(table).diagonal(axis1=1, axis2=2) / shape.typical_g for shape in shapes], axis=0)
+            departure = DEPARTURE * np.nan_to_num(np.abs(ratios - 1), posinf=0)[:, list(component)]
+            if len(component) == 1:
+                return drift[component[0]] * np.hypot(1, departure[:, 0])
+            return np.sqrt((pilot.typical_g[list(component)] * np.hypot(share, departure)).prod(axis=1))
+
+        return at
+
+
+def _unexplained(groups: Sequence[MomentConditions], functions: Functions) -> Iterator[tuple[Component, float]]:
+    """The share of each function that whitened conditions clearly miss, if that matters (Hansen's J test)."""
+    for group in groups:
+        miss = group.misses(functions)
+        # Directions that the data hardly reach have less noise than the weights assume.
+        chance = np.sum(group.scores(functions) ** 2)
+        excess = miss @ miss - chance
+        if excess > 2 * ERRORS * np.sqrt(2 * max(chance, len(miss))) and len(set(group.about)) == 1:
+            order = len(group.about)
+            signal = np.sum([response @ functions[c] for c, response in group.response.items() if len(c) == order], 0)
+            share = float(np.sqrt(excess / max(signal @ signal, excess)))
+            if share > order * TOLERANCE:
+                yield group.about, share

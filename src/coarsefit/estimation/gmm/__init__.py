@@ -1,0 +1,1 @@
+"""The generalised method of moments: linear conditions, the space of their unknowns, and the one solver."""

@@ -1,0 +1,139 @@
+"""What is to be fitted, and what one pass of a method makes of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.dataset import Dataset
+from coarsefit.estimation.change import Change
+from coarsefit.estimation.gmm.noisy import joined
+from coarsefit.estimation.gmm.positive import made_positive
+from coarsefit.estimation.gmm.solution import Solution
+from coarsefit.estimation.options import Options
+from coarsefit.estimation.scan.gaps import Scan
+from coarsefit.estimation.sources.series_record import SeriesRecord
+from coarsefit.model.basis.basis import Basis
+from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.naming import Component
+from coarsefit.model.basis.terms import Term
+from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.walls import confined
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """The user's problem, and then what the revisions have changed in it and why."""
+
+    dataset: Dataset
+    basis: Basis
+    options: Options
+    bridges_holes: bool = False  # short holes count as longer steps
+    in_equilibrium: bool = False  # each track is, about its own level
+    kept_terms: Mapping[Component, list[Term]] | None = None  # by --select
+    gap: float | None = None  # in place of the scan's, for one of these reasons:
+    levels_differ: bool = False
+    change: Change | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    specification: Specification
+    basis: Basis  # with the splines' knots, and only the terms that were kept
+    features: Features
+    solution: Solution
+    dof: int
+    ranges: Array  # [low or high, argument]: of the variables, and then of the inputs
+    arguments: Array  # [argument, point]: places that the data visit
+    ladder: Iterable[Solution] = ()  # the same coefficients at other windows
+    scan: Scan | None = None  # by `auto`
+    unselected: Solution | None = None  # with all the terms, if some were dropped
+    counts: Mapping[str, int] = field(default_factory=dict)  # of the data that were used
+    share_of_time: float = 1.0  # of an ensemble's paths, that was used
+    settings: Mapping[str, Any] = field(default_factory=dict)  # that only its method has
+    kept_positive: bool = False  # whether g had to be moved
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.specification.dataset
+
+    @property
+    def options(self) -> Options:
+        return self.specification.options
+
+    @property
+    def bounds(self) -> Array:
+        """The `ranges` of the variables alone."""
+        return self.ranges[:, : len(self.basis.variables)]
+
+    @property
+    def points(self) -> Array:
+        """The `arguments` without the inputs."""
+        return self.arguments[: len(self.basis.variables)]
+
+    @property
+    def scanned(self) -> Scan:
+        """For code that runs only after `auto`."""
+        assert self.scan
+        return self.scan
+
+    @property
+    def series_record(self) -> SeriesRecord | None:
+        """That of `auto` on a series."""
+        record = self.scan.estimator.record if self.scan else None
+        return record if isinstance(record, SeriesRecord) else None
+
+    @property
+    def record(self) -> SeriesRecord:
+        """For code that runs only after `auto` on a series."""
+        assert self.series_record
+        return self.series_record
+
+    @property
+    def measurement_noise(self) -> Array:
+        """The standard deviation that was allowed for in each measured variable. At order 2 those are the positions."""
+        if not (record := self.series_record):
+            return np.zeros(len(self.basis.variables))
+        return record.series.smoothing.noise if record.series.smoothing else record.noise
+
+    def with_positive_g(self) -> "Outcome":
+        """If g has splines or --positive asks for it, the nearest outcome whose g is positive definite."""
+        if not self.options.positive and not any(len(component) == 2 for component in self.basis.splines):
+            return self
+        solution = made_positive(self.solution, self.basis, self.features, self.ranges, self.arguments)
+        return self if solution is self.solution else replace(self, solution=solution, kept_positive=True)
+
+    @cached_property
+    def sde(self) -> FittedSDE:
+        """The solution as an equation that can be evaluated anywhere."""
+        bounds = self.bounds.copy()
+        for a, (low, period) in self.basis.circles.items():
+            turns = np.floor((bounds[:, a].mean() - low) / period)
+            bounds[:, a] = (low, low + period) if np.ptp(bounds[:, a]) >= period else bounds[:, a] - turns * period
+        input_ranges = self.ranges[:, len(self.basis.variables) :]
+        sde = FittedSDE(
+            self.basis.variables,
+            replace(self.features, held=tuple(input_ranges.mean(axis=0).tolist())),
+            self.solution.functions(),
+            self._deviations(),
+            bounds,
+            periods={a: circle.period for a, circle in self.basis.circles.items()},
+            inputs=dict(zip(self.basis.inputs, map(tuple, input_ranges.T.tolist()))),
+        )
+        if self.basis.splines:
+            return confined(sde, self.basis, self.points, self.scanned.estimator.record.step)
+        return sde
+
+    def _deviations(self) -> dict[Component, Array]:
+        """The functions' joint error from as few sources as there are fitted features. More would add nothing."""
+        parts = self.solution.parts
+        influence = joined(part.function for part in parts.values()).influence
+        is_fitted = influence.any(axis=0)
+        deviations = np.zeros((min(len(influence), is_fitted.sum()), influence.shape[1]))
+        deviations[:, is_fitted] = np.linalg.qr(influence[:, is_fitted], mode="r")
+        if self.dof <= 0:
+            deviations = np.full((1, influence.shape[1]), np.nan)
+        return dict(zip(parts, np.split(deviations, len(parts), axis=1)))

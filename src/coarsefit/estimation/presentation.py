@@ -1,0 +1,113 @@
+"""An outcome as the `Estimate` that users hold: plain numbers that can be saved, with the answers asked for."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.arrays import Array
+from coarsefit.data.occupancy import reached, visited
+from coarsefit.estimation.gmm.noisy import joined
+from coarsefit.estimation.gmm.solution import Solution
+from coarsefit.estimation.outcome import Outcome
+from coarsefit.estimation.passages import described, in_variables
+from coarsefit.estimation.result import Estimate, Rung
+from coarsefit.estimation.scan.gaps import Scan
+from coarsefit.estimation.settings import settings_of, share_of_steps_used
+from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
+from coarsefit.estimation.tracks.coefficients import by_track, per_track
+from coarsefit.estimation.tracks.steps import GroupedSteps
+from coarsefit.model.basis.naming import region_names
+from coarsefit.model.states import passages
+from coarsefit.sde.landscape import landscape
+from coarsefit.sde.quantity import Undefined
+
+
+def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
+    """As yet without warnings."""
+    coefficients = outcome.solution.coefficients()
+    estimate = Estimate(
+        method=outcome.options.method,
+        sde=replace(outcome.sde, visited=_visited(outcome)),
+        terms=outcome.basis.listed(),
+        names=outcome.basis.names(),
+        values=coefficients.values,
+        covariance=coefficients.covariance(outcome.dof),
+        dof=outcome.dof,
+        ladder=[_rung(solution, outcome.dof) for solution in (outcome.ladder if every_window else ())],
+        settings=settings_of(outcome),
+        data={**outcome.dataset.facts, **outcome.counts, "steps_used": share_of_steps_used(outcome)},
+        warnings=[],
+        passages=[],
+        plateau=_plateau(outcome.scan) if outcome.scan else [],
+    )
+    return _with_answers(_with_tracks(estimate, outcome).holding(outcome.options.at), outcome)
+
+
+def _visited(outcome: Outcome) -> Array | None:
+    """Which cells of a grid over the bounds have data, where that is known."""
+    sde = outcome.sde
+    if outcome.dataset.kind == "series":
+        return visited(outcome.dataset.series(), sde.bounds, sde.periods)
+    record = outcome.scan and outcome.scan.estimator.record
+    if isinstance(record, EnsembleRecord) and outcome.basis.splines:
+        return reached(record.moments, sde.bounds, sde.periods)
+    return None
+
+
+def _rung(solution: Solution, dof: int) -> Rung:
+    coefficients = solution.coefficients()
+    return Rung(*solution.window, coefficients.values, np.sqrt(np.diag(coefficients.covariance(dof))))
+
+
+def _plateau(scan: Scan) -> list[Rung]:
+    """At each gap, the size of each function along its shape at the chosen one, as a multiple of that."""
+    shapes = {c: part.coordinates.values for c, part in scan.nearest_rung.parts.items() if len(set(c)) == 1}
+    rungs = []
+    for solution in scan.ladder:
+        sizes = joined(
+            solution.parts[c].coordinates.mapped(shape[None] / (shape @ shape)) for c, shape in shapes.items()
+        )
+        rungs.append(Rung(*solution.window, sizes.values, sizes.stderr))
+    return rungs
+
+
+def _with_tracks(estimate: Estimate, outcome: Outcome) -> Estimate:
+    """With what --per-track and --by-track ask for."""
+    basis = outcome.basis
+    if not basis.per_track and outcome.options.by_track is None:
+        return estimate
+    record = outcome.record
+    labels = record.series.labels
+    gap, length = (round(time / record.step) for time in outcome.solution.window)
+    steps = GroupedSteps.of(record.series, estimate.sde.features, record.blur, gap)
+    if basis.per_track:
+        estimate = replace(estimate, per_track=per_track(steps, labels, basis, estimate.sde, estimate.values))
+    if outcome.options.by_track is not None:
+        samples = np.diff(record.series.track_edges)
+        estimate = replace(
+            estimate, by_track=by_track(steps, length, labels, samples, basis, estimate.sde, estimate.values)
+        )
+    return estimate
+
+
+def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
+    """With the passages that were asked for, and a caution if the density rests on more than the data."""
+    basis = outcome.basis
+    series = outcome.dataset.series() if outcome.dataset.kind == "series" else None
+    sde = estimate.asked().sde
+    names = region_names(basis.variables, outcome.dataset.columns, basis.order)
+    # A record under changing conditions does not count the passages of any one of them.
+    counted_in = series if estimate.is_uniform else None
+    entries = [
+        described(
+            in_variables(passage, basis.variables, basis.order), sde, names, estimate.critical_value(), counted_in
+        )
+        for passage in passages(outcome.options.passage)
+    ]
+    settings = estimate.settings
+    if series and len(basis.variables) <= 2:
+        with suppress(Undefined):
+            if doubt := landscape(sde).density(np.median(outcome.points, axis=1, keepdims=True)).doubt:
+                settings = settings | {"caution": doubt}
+    return replace(estimate, passages=entries, settings=settings)

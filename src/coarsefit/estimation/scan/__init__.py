@@ -1,0 +1,1 @@
+"""The one search: for the gap at which the estimates stop changing."""

@@ -1,1 +1,0 @@
-"""What changes more slowly than the fitted dynamics."""

@@ -1,1 +1,0 @@
-"""Estimating smooth curves and surfaces, whose density is the data's."""

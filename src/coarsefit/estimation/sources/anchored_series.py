@@ -1,0 +1,277 @@
+"""A series as conditions from Itô's formula. For any smooth H of the state, and of what was known a gap earlier,
+
+    Σ (ΔH − ∫ (f·∇H + ½ g:∇∇H)) = 0
+
+which is linear in f and g together. Three kinds of H are used:
+
+- A B-spline of the state. These give f for any g, and are in `density`.
+- A B-spline of the *anchor*, times the squared displacement from it. These give g. A step's anchor is the mean position
+  between one and two gaps before it.
+- The same with the plain displacement. These give the part of f that circulates, of which a density says nothing.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from coarsefit.arrays import Array, running_sum
+from coarsefit.data.variogram import resolution
+from coarsefit.estimation.gmm.clusters import TimeClusters
+from coarsefit.estimation.gmm.conditions import Functions, MomentConditions, stacked
+from coarsefit.estimation.gmm.solution import Window
+from coarsefit.estimation.sources.cells import Cells, unblurring, weighted_products
+from coarsefit.estimation.sources.density import Density, noise_covariance
+from coarsefit.estimation.sources.pilot import Pilot
+from coarsefit.estimation.sources.series_record import SeriesRecord
+from coarsefit.model.basis.naming import Component
+
+# Cells to an interval between knots, for positions and for anchors, by the number of variables.
+PARTS = {1: (16, 4), 2: (8, 2)}
+CHUNK = 50_000
+# The equations' noise is a martingale, so clusters need not be longer than the gap.
+CLUSTER_SAMPLES = 200
+CLUSTER_RANGE = (16, 512)
+# Weights are found as if each interval between knots had been visited for this many more windows.
+STEADYING = 2
+
+
+class AnchoredSteps(NamedTuple):
+    """Those of a stretch of the series. A step that lacks an anchor has no duration and goes nowhere."""
+
+    left: slice  # their first samples
+    duration: Array
+    anchor: Array  # its cell
+    before: Array  # [variable, step]: the displacement from the anchor
+    after: Array
+
+    @property
+    def right(self) -> slice:
+        return slice(self.left.start + 1, self.left.stop + 1)
+
+
+class AnchoredSeries:
+    """What all windows have in common: each sample's cell and cluster, and the features in each cell."""
+
+    def __init__(self, record: SeriesRecord) -> None:
+        self.record = record
+        self.features = record.features
+        series = record.series
+        samples = len(series.t)
+        self.clusters = TimeClusters(int(np.clip(samples / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
+        self.cluster = (np.arange(samples) * len(self.clusters) // samples).astype(np.int16)
+        self.cells, self.anchors = (Cells(record.basis.axes, parts) for parts in PARTS[len(series.x)])
+        # The density of rounded values is a comb. Sharing each sample between its neighbours fills that in.
+        spacing = resolution(series)
+        random = np.random.default_rng(0)
+        self.cell = np.concatenate(
+            [
+                self.cells.of(x + spacing[:, None] * random.triangular(-1, 0, 1, x.shape) if spacing.any() else x)
+                for x in np.array_split(series.x, samples // CHUNK + 1, 1)
+            ]
+        )
+        self.features.require_finite(self.features.at(record.points[:, ::-20]), record.basis.variables, "the data")
+        blur = np.sqrt(record.noise**2 + spacing**2 / 6)
+        shifts = unblurring(blur)
+        tables = [self._features_at(self.cells.centres + shift[:, None]) for _, shift in shifts]
+        # The features as [cell, feature]: as they are, and with the blur taken off.
+        self.plain = tables[0]
+        self.unblurred = sum(weight * table for (weight, _), table in zip(shifts, tables))
+        # For each variable, what its measurement noise adds to the product of a displacement and a feature.
+        measured = (record.noise / np.where(blur > 0, blur, 1)) ** 2
+        self.noise_products = [
+            sum(weight * measured[a] * shift[a] * table for (weight, shift), table in zip(shifts, tables))
+            for a in range(len(series.x))
+        ]
+        self.density = Density(self.cells, shifts, tables, list(record.basis.terms))
+        self.instruments = self.anchors.splines()
+        self.at_anchors = self._features_at(self.anchors.centres)
+
+    @cached_property
+    def single_step_g(self) -> Array:
+        """Each variable's g as single steps show it."""
+        series = self.record.series
+        index = np.flatnonzero(np.diff(series.piece) == 0)[:: len(series.t) // CHUNK + 1]
+        return np.mean((series.x[:, index + 1] - series.x[:, index]) ** 2, axis=1) / series.dt
+
+    def fast_time(self, windows: list[Window], pilots: list[Pilot]) -> float:
+        """How long the fast variables last, from how g falls short of its last value at the earlier windows."""
+        record = self.record
+        noisy = [a for a in range(len(record.noise)) if a not in record.basis.noiseless]
+        g = np.array([pilot.typical_g for pilot in pilots])
+        if len(g) > 1:
+            g[0] -= 2 * record.noise**2 / record.step
+        shortfall = np.mean(1 - g[:, noisy] / g[-1, noisy], axis=1)
+        middles = [(gap + t) / 2 for gap, t in windows]
+        return float(np.trapezoid(np.append(shortfall[0], shortfall), [0, *middles]))
+
+    def weakness(self, window: Window, well_rate: float, error: float) -> float:
+        """By how many standard errors g is shrunk, given its relative `error`.
+
+        Once a well has forgotten the anchor, each instrument's response is mostly noise: the bias of many weak
+        instruments.
+        """
+        return error * self.instruments.shape[1] * min(window.t * well_rate / 2, 1)
+
+    def sums(self, window: Window) -> "AnchoredSums":
+        gap, length = (round(time / self.record.step) for time in window)
+        return AnchoredSums(self, list(self._steps(gap, max(length, gap + 1))), window)
+
+    def _features_at(self, x: Array) -> Any:
+        table = self.features.table(x)
+        table.data[~np.isfinite(table.data)] = 0
+        return table
+
+    def _steps(self, gap: int, length: int) -> Iterator[AnchoredSteps]:
+        """Each anchored at the mean of the samples from `length` to `gap` + 1 before its end."""
+        series = self.record.series
+        reach = length - 1
+        for first in range(reach, len(series.t) - 1, CHUNK):
+            last = min(first + CHUNK, len(series.t) - 1)
+            usable = series.piece[first - reach : last - reach] == series.piece[first + 1 : last + 1]
+            origin = series.x[:, first, None]
+            near = series.x[:, first - reach : last + 1] - origin
+            running = running_sum(near)
+            anchor = (running[:, length - gap :][:, : last - first] - running[:, : last - first]) / (length - gap)
+            yield AnchoredSteps(
+                left=slice(first, last),
+                duration=np.diff(series.t[first : last + 1]) * usable,
+                anchor=self.anchors.of(anchor + origin),
+                before=(near[:, reach:-1] - anchor) * usable,
+                after=(near[:, length:] - anchor) * usable,
+            )
+
+
+class AnchoredSums:
+    """The sums at one window, which do not depend on the weights. Integrals use the trapezoid rule."""
+
+    def __init__(self, source: AnchoredSeries, steps: list[AnchoredSteps], window: Window) -> None:
+        self._source = source
+        self._steps = steps
+        self._window = window
+        cells = len(source.cells)
+        anchors = len(source.anchors)
+        # The time that is spent in each cell from each anchor; then that times each variable's displacement.
+        visits = np.zeros((1 + len(source.record.noise), anchors * cells))
+        times = np.zeros(len(source.clusters) * cells)
+        for part in steps:
+            half = part.duration / 2
+            anchor_row = part.anchor * cells
+            cluster_row = source.cluster[part.left] * np.intp(cells)
+            for samples, displacement in ((part.left, part.before), (part.right, part.after)):
+                np.add.at(times, cluster_row + source.cell[samples], half)
+                pair = anchor_row + source.cell[samples]
+                for total, weights in zip(visits, [half, *(half * displacement)]):
+                    np.add.at(total, pair, weights)
+        self._times = times.reshape(-1, cells)
+        self._anchor_times = visits[0].reshape(anchors, cells).sum(axis=1)
+        plain, *displaced = (source.instruments.T @ each.reshape(anchors, cells) for each in visits)
+        # Σ ψ ∫ features, and for each variable Σ ψ ∫ displacement × features.
+        self._integrals = plain @ source.unblurred
+        self._displaced_integrals = [
+            each @ source.unblurred + plain @ noise for each, noise in zip(displaced, source.noise_products)
+        ]
+        self._changes: dict[Component, Array] = {}
+
+    def conditions(self, pilot: Pilot) -> tuple[list[MomentConditions], list[MomentConditions]]:
+        """The drift's and the diffusion's, in groups whose noises are nearly independent."""
+        source = self._source
+        basis = source.record.basis
+        dimension = len(basis.variables)
+        at_anchors = pilot.g(source.at_anchors)
+        for_diffusion = [self._anchored(c, at_anchors) for c in basis.terms if len(c) == 2 and basis.has(c)]
+        anchored = [self._anchored((a,), at_anchors) for a in range(dimension) if dimension > 1]
+        if basis.noiseless:
+            return anchored, for_diffusion
+        g = pilot.g(source.plain)
+        times = self._steadied(self._times.sum(axis=0))
+        density = source.density.conditions(self._times, self._density_changes, times, g, source.record.step)
+        return [density, self._circulation(anchored, times, g)] if anchored else [density], for_diffusion
+
+    def _steadied(self, times: Array) -> Array:
+        """Times in each cell, with a little added everywhere."""
+        intervals = np.prod([axis.intervals for axis in self._source.cells.axes])
+        return times + STEADYING * self._window.t * intervals / len(times)
+
+    def _by_cluster(self, values: Callable[[AnchoredSteps], Array]) -> Array:
+        """Σ ψ × values, as [cluster, instrument]."""
+        source = self._source
+        anchors = len(source.anchors)
+        totals = np.zeros(len(source.clusters) * anchors)
+        for part in self._steps:
+            np.add.at(totals, source.cluster[part.left] * np.intp(anchors) + part.anchor, values(part))
+        return totals.reshape(-1, anchors) @ source.instruments
+
+    def _changes_of(self, component: Component) -> Array:
+        """Σ ψ × the change of one displacement, or of the product of two."""
+        if component not in self._changes:
+            axes = list(component)
+            self._changes[component] = self._by_cluster(
+                lambda part: part.after[axes].prod(0) - part.before[axes].prod(0)
+            )
+        return self._changes[component]
+
+    def _scores(self, component: Component, functions: Functions) -> Array:
+        source = self._source
+        # For an entry of g: each displacement, with the other variable's drift.
+        pairs = [(a, functions[b,]) for a, b in (component, component[::-1])] if len(component) == 2 else []
+        in_cells = source.unblurred @ functions[component] + sum(source.noise_products[a] @ f for a, f in pairs)
+        drifts = [(a, source.unblurred @ f) for a, f in pairs]
+
+        def integral(part: AnchoredSteps) -> Array:
+            total = np.zeros(len(part.duration))
+            for cell, displacement in ((source.cell[part.left], part.before), (source.cell[part.right], part.after)):
+                total += in_cells.take(cell)
+                for a, drift in drifts:
+                    total += displacement[a] * drift.take(cell)
+            return total * part.duration / 2
+
+        return source.clusters.centred(self._changes_of(component) - self._by_cluster(integral))
+
+    def _anchored(self, component: Component, g: Array) -> MomentConditions:
+        """H is an instrument at the anchor, times the displacement from it or the product of two."""
+        response = {component: self._integrals}
+        variance = g[:, component[0], component[0]]
+        if len(component) == 2:
+            a, b = component
+            for one, other in ((a, b), (b, a)):
+                response[one,] = response.get((one,), 0) + self._displaced_integrals[other]
+            # The displacement from a mean of earlier samples has spread for about this long.
+            spreading_time = (self._window.t + self._window.gap / 3) * 2 / 3
+            variance = 2 * (variance * g[:, b, b] + g[:, a, b] ** 2) * spreading_time
+        instruments = self._source.instruments
+        covariance = weighted_products(instruments, self._steadied(self._anchor_times) * variance, instruments)
+        observed = self._changes_of(component).sum(axis=0)
+        return MomentConditions(component, response, observed, partial(self._scores, component), covariance=covariance)
+
+    @cached_property
+    def _density_changes(self) -> Array:
+        """Σ ΔH as [cluster, H]. It telescopes to the ends of each cluster's runs of usable steps."""
+        source = self._source
+        ends = []
+        for part in self._steps:
+            usable = (part.duration > 0) | (part.after != part.before).any(axis=0)
+            run = np.concatenate([[-1], np.where(usable, source.cluster[part.left], -1), [-1]])
+            cuts = np.flatnonzero(np.diff(run))
+            for sign, cluster in ((1.0, run[cuts]), (-1.0, run[cuts + 1])):
+                in_run = cluster >= 0
+                ends.append((cuts[in_run] + part.left.start, np.full(in_run.sum(), sign), cluster[in_run]))
+        sample, signs, clusters = map(np.concatenate, zip(*ends))
+        x = source.record.series.x[:, sample]
+        return source.density.totals(x, source.cell[sample], signs, clusters, len(source.clusters))
+
+    def _circulation(self, anchored: list[MomentConditions], times: Array, g: Array) -> MomentConditions:
+        """Those combinations of the anchored conditions for f whose noise the density's conditions mostly lack."""
+        splines = self._source.cells.splines()
+        gradients = self._source.density.gradients
+        fields = [sparse.kron(row[None], splines, "csr") for row in np.eye(len(anchored))]
+        of_gradients = noise_covariance(gradients, times, g, gradients)
+        scales = np.sqrt(np.diag(of_gradients))
+        between = noise_covariance(fields, times, g, gradients) / scales
+        explained = between @ linalg.pinvh(of_gradients / np.outer(scales, scales), 1e-10) @ between.T
+        shares, combinations = linalg.eigh(explained, noise_covariance(fields, times, g, fields))
+        circulating = stacked(anchored).combined(combinations[:, shares < 0.5].T)
+        return replace(circulating, covariance=np.eye(len(circulating)))

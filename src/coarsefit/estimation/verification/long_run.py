@@ -1,0 +1,69 @@
+"""Does the model reproduce the record in the long run: how long it dwells in each well, and where it stays?"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from coarsefit.data.series import Series
+from coarsefit.data.variogram import relaxation_lags, resolution
+from coarsefit.estimation.comparison import compare
+from coarsefit.estimation.outcome import Outcome
+from coarsefit.estimation.passages import is_cut_short
+from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.verification.forecast import unresolved_distance
+from coarsefit.estimation.wells import passages_between_wells
+from coarsefit.model.states import passage_name
+from coarsefit.policy import ALARM, ERRORS, FEWEST, TOLERANCE
+from coarsefit.sde.landscape import passage_time
+from coarsefit.sde.quantity import Undefined
+
+# Seen only at its samples, a path reaches a target late by this many standard deviations of a step (Siegmund).
+OVERSHOOT = 0.6
+
+
+def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> Iterator[str]:
+    """Each that is past chance and matters, in words."""
+    passages = estimate.passages
+    if not passages and estimate.is_uniform and len(series.x) == 1:
+        # The page shows these if no others were asked for. In a plane its wells are too rough a target for a test.
+        passages = passages_between_wells(estimate, series)
+    for entry in passages:
+        yield from _of_passage(entry, outcome, series)
+    if _pushes_outwards(outcome, series) and (escaped := compare(estimate, series).escaped):
+        yield f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range"
+
+
+def _of_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iterator[str]:
+    counted = entry["counted"]
+    if not counted or not entry["value"] or is_cut_short(counted):
+        return
+    times = [entry["value"]]
+    if len(series.x) == 1:
+        # The record arrives late between samples, and early through its noise and its rounding.
+        slack = OVERSHOOT * unresolved_distance(outcome, series.dt)[0]
+        slack += ERRORS * outcome.measurement_noise[0] + resolution(series)[0]
+        start = float(entry["start"])
+        to = np.array(entry["to"], float)
+        for shift in (-slack, slack):
+            with suppress(Undefined):
+                times.append(float(passage_time(outcome.sde, {}, start, to + shift * np.sign(to - start)).value))
+    miss = abs(np.log(np.clip(counted["value"], min(times), max(times)) / counted["value"]))
+    chance = -stdtrit(counted["events"], ALARM / 2) * counted["stderr"] / counted["value"]
+    if miss > max(2 * TOLERANCE, chance):
+        yield f"the passage {passage_name(entry)} takes {times[0]:.3g}, and {counted['value']:.3g} in the record"
+
+
+def _pushes_outwards(outcome: Outcome, series: Series) -> bool:
+    """Whether a record that keeps returning has a drift that clearly leads further out, a range beyond it."""
+    sde = outcome.sde
+    middle = np.median(outcome.arguments, axis=1)
+    for a in set(range(len(series.x))) - outcome.basis.noiseless - sde.periods.keys():
+        x = np.column_stack([middle, middle])
+        x[a] = sde.bounds[:, a] + np.ptp(sde.bounds[:, a]) * np.array([-1, 1])
+        drift, error = sde.evaluate((a,), x)
+        if (drift * [-1, 1] > ERRORS * error).any():
+            return bool(relaxation_lags(series, sde.periods)[a] < len(series.t) / FEWEST / series.tracks)
+    return False

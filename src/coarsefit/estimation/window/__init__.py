@@ -1,1 +1,0 @@
-"""Choosing the gap and the window."""
