@@ -9,6 +9,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.increments import Increments, Sums, ensemble_increments, series_increments
+from coarsefit.data.inputs import with_inputs
 from coarsefit.data.merging import merge
 from coarsefit.data.moments import Moments
 from coarsefit.data.paths import Paths
@@ -105,13 +106,14 @@ class SeriesData(Dataset):
 class EnsembleData(Dataset):
     kind = "ensemble"
     _seeds: Sequence[Paths]
+    inputs: tuple[str, ...] = ()  # as the terms name them, once the data are prepared
 
     @classmethod
     def of(cls, seeds: Sequence[Paths]) -> Self:
         first, paths = seeds[0], sum(seed.shape[1] for seed in seeds)
         facts = _ensemble_facts(first.shape[0], paths, np.diff(first.t).mean(), first.attrs.get("variables", ()))
-        found = cls(seeds, dimension=first.shape[3], simulated=first.simulated, facts=facts)
-        return found.noting(long_step=first.experiment.get("long_step"))
+        found = cls(seeds, dimension=first.dimension, simulated=first.simulated, facts=facts)
+        return found.noting(long_step=first.experiment.get("long_step"), covariates=first.covariates)
 
     def series(self) -> Series:
         return self._as_series(x for s in self._seeds for x in np.asarray(s.x, float).reshape(-1, *s.shape[2:]))
@@ -138,12 +140,17 @@ class EnsembleData(Dataset):
         most = min(GLIMPSED_PATHS, GLIMPSED_VALUES // (len(self._seeds[0].t) * self._seeds[0].shape[3]) + 1)
         try:
             seen = self._as_series(self._seeds[0].some_paths(most))
-            return by_site(seen, self.sites) if self.sites else seen
+            return by_site(seen, self.sites) if self.sites else with_inputs(seen, self.inputs)
         except InputError:
             return None
 
     def _as_series(self, paths: Iterator[Array]) -> Series:
-        return make_series([Track(self._seeds[0].t, path) for path in paths], self._seeds[0].name, self.columns)
+        return make_series(
+            [Track(self._seeds[0].t, path) for path in paths],
+            self._seeds[0].name,
+            self.columns,
+            covariates=self._seeds[0].covariates,
+        )
 
 
 @dataclass(frozen=True)
@@ -186,7 +193,7 @@ def _ensemble_facts(starts: int, paths: int, dt: float, columns: Sequence[str]) 
 def _require_shared_starts(seed: Paths) -> None:
     """Refuse a user's array whose first two axes are swapped."""
     if seed.shape[0] > 1 and np.prod(seed.shape) < MOST_VALUES_IN_MEMORY:
-        first = seed.x[:, :, 0]
+        first = seed.x[:, :, 0, : seed.dimension]
         if first.var(axis=1).mean(axis=0).sum() > first.mean(axis=1).var(axis=0).sum():
             raise InputError(
                 f"{seed.name}: the paths of one start begin far apart. The axes must be "

@@ -44,6 +44,16 @@ class Paths:
         self.group = int(attrs.get("group", 1))
 
     @property
+    def covariates(self) -> list[str]:
+        """The names of the last columns, which terms may use and which have no equation."""
+        return list(self.attrs.get("covariates", ()))
+
+    @property
+    def dimension(self) -> int:
+        """The number of columns that are variables."""
+        return self.shape[3] - len(self.covariates)
+
+    @property
     def x(self) -> Array:
         """All paths as one array. Unless they are in memory already, each use reads or simulates them."""
         x = np.empty(self.shape)

@@ -7,16 +7,20 @@ import numpy as np
 
 from coarsefit.data.angles import Unwrapped, unwrap
 from coarsefit.data.dataset import GLIMPSED_VALUES, MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
+from coarsefit.data.inputs import share_seen_by_moments, with_inputs
+from coarsefit.data.reduce import kept_samples
 from coarsefit.data.sampling import with_bursts_joined
 from coarsefit.data.screening import dropouts_beside_motion, glitches_after_starts, screened
 from coarsefit.data.series import Series
 from coarsefit.data.sites import by_site
 from coarsefit.data.velocities import phase_space
-from coarsefit.model.basis.basis import TIME, Basis
+from coarsefit.model.basis.basis import Basis
 
 FEWEST_PATHS = 8
 # Paths this many times longer than they are numerous forget their starts early, and are better as series.
 LONG_PATHS = 5
+# Series are better than moments that show less than this share of an input's effect.
+LEAST_SEEN = 0.5
 
 
 def prepare(
@@ -46,14 +50,14 @@ def prepare(
         dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
+    elif isinstance(dataset, EnsembleData):
+        dataset = replace(dataset, inputs=basis.inputs)
     names = basis.variables
     return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
 
 
 def _as_series(series: Series, basis: Basis) -> Dataset:
-    if basis.inputs or series.inputs:
-        times = [series.own_time()] if TIME in basis.inputs else []
-        series = replace(series, inputs=dict(zip(basis.inputs, [*times, *series.inputs.values()])))
+    series = with_inputs(series, basis.inputs)
     if basis.order == 1:
         return SeriesData.of(with_bursts_joined(series))
     return replace(SeriesData.of(phase_space(series)), facts=series.describe())
@@ -78,8 +82,17 @@ def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:
     points = seeds[0].start_points()
     # Arrays of the user's own may have holes, or paths that only share an axis and not a start.
     for x in () if dataset.simulated else (seed.x for seed in seeds):
-        if not (("starts" in seeds[0].attrs or (x[:, :, 0] == points[:, None]).all()) and np.isfinite(x).all()):
+        if not (
+            ("starts" in seeds[0].attrs or (x[:, :, 0] == points[:, None])[..., : dataset.dimension].all())
+            and np.isfinite(x).all()
+        ):
             return False
+    if (
+        basis.inputs
+        and not basis.sites
+        and share_seen_by_moments(seeds[0], basis, kept_samples(seeds[0].t)) < LEAST_SEEN
+    ):
+        return False
     enough_starts = len(np.unique(points, axis=0)) * (basis.sites.count if basis.sites else 1) >= max(
         3, *map(len, basis.terms.values())
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
+from coarsefit.data.inputs import arguments_along
 from coarsefit.data.integrals import Integrator, LeveredIntegrator
 from coarsefit.data.moments import Moments, pool, usual_batches
 from coarsefit.data.paths import Paths, Reduction, Summary
@@ -45,10 +46,15 @@ class Layout(NamedTuple):
     edges: Array  # of the batches among a start's paths
 
 
-def layout_of(basis: Basis, starts: Array, paths: int, group: int, batches: int | None, repeats: int) -> Layout:
+def layout_of(
+    basis: Basis, starts: Array, paths: int, group: int, batches: int | None, repeats: int, start_time: float = 0.0
+) -> Layout:
     dimension, sites = len(basis.variables), basis.sites
-    starts = sites.local(starts.T).T.reshape(len(starts) * sites.count, -1) if sites else starts
-    features = Features.of(basis, starts.min(axis=0), starts.max(axis=0))
+    if sites:
+        starts = sites.local(starts.T).T.reshape(len(starts) * sites.count, -1)
+    else:
+        starts = arguments_along(starts[:, None], np.array([start_time]), basis)[:, 0]
+    features = Features.of(basis, starts.min(axis=0), starts.max(axis=0), for_moments=True)
     in_drift = np.flatnonzero(features.matrix(basis.part(1))[1:].any(axis=1)) + 1
     tracked = np.concatenate([np.arange(dimension), dimension + in_drift[: 0 if features.splines else None]])
     groups = paths // group
@@ -71,7 +77,7 @@ def reduce(
         raise InputError(f"{ensemble.name} has a missing or infinite value at time 0")
     samples = kept_samples(ensemble.t) if samples is None else samples
     sites, each = basis.sites, basis.sites.count if basis.sites else 1
-    starts, features, tracked, edges = layout_of(basis, starts, paths, ensemble.group, batches, repeats)
+    starts, features, tracked, edges = layout_of(basis, starts, paths, ensemble.group, batches, repeats, ensemble.t[0])
     entries = dimension + len(features) * (1 + dimension * bool(features.splines))
     firsts = (np.arange(count)[:, None] * paths + edges[:-1]).ravel()
     if 8 * len(firsts) * each * len(samples) * (len(tracked) ** 2 + entries) > MAX_MOMENT_BYTES:
@@ -80,10 +86,7 @@ def reduce(
 
     def summarise(first: int, chunk: Array) -> Summary:
         with activity("reducing"), np.errstate(all="ignore"):
-            local = (
-                sites.local(np.moveaxis(chunk, 2, 0)).reshape(-1, each * len(chunk), chunk.shape[1]) if sites else None
-            )
-            v, bounds = integrator.vectors(chunk if local is None else np.moveaxis(local, 0, 2), dimension)
+            v, bounds = integrator.vectors(arguments_along(chunk, ensemble.t, basis), dimension)
             cell, beyond = np.searchsorted(firsts, [first + 1, first + len(chunk)])
             # Each site of each kept time is reduced alike, as if it were another time.
             v = v.reshape(len(v), len(samples) * each, len(chunk))
@@ -97,7 +100,7 @@ def reduce(
     mean = np.empty((len(firsts), len(samples) * each, entries))
     scatter = np.empty((len(firsts), len(samples) * each, len(tracked), len(tracked)))
     low, high = starts.min(axis=0), starts.max(axis=0)
-    plain = not (sites or features.splines) and dimension == ensemble.shape[3]
+    plain = not (sites or basis.inputs or features.splines) and dimension == ensemble.shape[3]
     wanted = Reduction(summarise, firsts, features, samples, rule, tracked, plain)
     for cell, sizes, means, scatters, bounds in ensemble.summaries(wanted):
         with activity("reducing"):

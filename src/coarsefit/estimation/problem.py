@@ -20,7 +20,7 @@ from coarsefit.model.basis.make import Setting, covariate_names, make_basis
 from coarsefit.model.basis.naming import known_names, numbered, own_names, positional, region_names
 from coarsefit.model.basis.sites import Sites, have_indices, sites_of
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
-from coarsefit.model.expressions import RESERVED
+from coarsefit.model.expressions import RESERVED, names
 from coarsefit.model.states import check_passage, passages
 from coarsefit.model.time_axis import TimeAxis
 
@@ -64,8 +64,14 @@ def _problem(dataset: Dataset, options: Options) -> Problem:
     # Unless --periodic asks for it, wraps are undone only where that cannot change what the terms mean.
     periods = {a: period for a, period in periods.items() if a in stated or a not in circling}
     periods |= {a: circle.period for a, circle in basis.circles.items()}
-    layout = "series" if options.by_track is not None else options.layout
-    return Problem(prepare(dataset, basis, periods, layout, options.method == "auto"), basis, options)
+    return Problem(prepare(dataset, basis, periods, _layout(basis, options), options.method == "auto"), basis, options)
+
+
+def _layout(basis: Basis, options: Options) -> str | None:
+    """The layout that the options call for, or None if the data are to decide."""
+    # Single steps carry their inputs only in a series.
+    steps_with_inputs = options.method not in ("auto", "paper") and bool(basis.inputs or basis.sites)
+    return "series" if options.by_track is not None or steps_with_inputs else options.layout
 
 
 def _sites(dataset: Dataset, options: Options) -> Sites | None:
@@ -87,8 +93,7 @@ def _of_sites(dataset: Dataset, sites: Sites, options: Options) -> Problem:
     _require_answerable(dataset, basis, options)
     if basis.splines:
         options.require_fit_for_splines()
-    layout = "series" if options.by_track is not None or options.method == "classical" else options.layout
-    return Problem(prepare(dataset, basis, {}, layout, options.method == "auto"), basis, options)
+    return Problem(prepare(dataset, basis, {}, _layout(basis, options), options.method == "auto"), basis, options)
 
 
 def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> None:
@@ -103,8 +108,10 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
     if options.curves is not None and dimension > 2:
         counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
         raise InputError(f"--curves is for one or two variables, and {counted}", columns="choose with --columns")
+    if basis.inputs and not basis.sites:
+        _require_inputs_in_reach(dataset, basis, options)
     needs: dict[str, object] = {
-        f"a term in {', '.join(basis.inputs)}": basis.inputs and not basis.sites,
+        f"a spline beside a term in {', '.join(basis.inputs)}": basis.splines and basis.inputs and not basis.sites,
         "--order 2": basis.order == 2,
     }
     needs["a spline that sites share"] = bool(basis.sites and basis.splines)
@@ -119,13 +126,35 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
             raise InputError(
                 f"{what} needs several tracks, and the data are one", group="name the tracks' column with --group"
             )
-    timed = options.at and TIME in basis.inputs
+    timed = options.at and TIME in basis.inputs and dataset.kind == "series"
     axis = TimeAxis.of(dataset.facts, dataset.series().time_span() if timed else None)
     held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), axis)
     if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in held]):
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
         )
+
+
+def _require_inputs_in_reach(dataset: Dataset, basis: Basis, options: Options) -> None:
+    """Refuse terms in time or covariates that these data, or this method, cannot determine."""
+    if dataset.kind == "moments":
+        raise InputError(f"these moments were reduced without terms in {', '.join(basis.inputs)}; fit the trajectories")
+    if dataset.kind != "ensemble" or TIME not in basis.inputs:
+        return
+    if any(seed.attrs.get("shifted_times") for seed in dataset.ensembles()):
+        raise InputError(
+            "a term in t needs tables whose time rises from 0 if they are to be an ensemble; "
+            "use --method auto and no --layout"
+        )
+    time = numbered(len(basis.arguments))[len(basis.variables)]
+    for terms in basis.terms.values() if options.method == "paper" else ():
+        # At one final time, the integral of any function of time alone is the same number for every start.
+        alike = [term for term in terms if set(names(term.node)) <= {time}]
+        if len(alike) > 1 and any(names(term.node) for term in alike):
+            raise InputError(
+                f"--method paper uses one final time, at which the terms {alike[0].text} and {alike[1].text} cannot be "
+                "told apart; keep one of them, or use --method auto"
+            )
 
 
 def _require_read(dataset: Dataset, options: Options) -> None:

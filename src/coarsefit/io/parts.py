@@ -59,7 +59,14 @@ def part_among_several(content: Content, options: ReadOptions, name: str, as_ens
     if any(t.shape != times[0].shape or not np.allclose(t, times[0], rtol=1e-6, atol=0) for t in times):
         raise InputError(f"{name}: an ensemble's paths share their times, and these do not; use --layout series")
     x = np.array([[track.x for track in part.tracks]])
-    return ArrayEnsemble(x, times[0], {"variables": part.columns} if part.columns else {}, name)
+    # Each path's time now counts from its first sample, which a term in t must not mistake for the table's own time.
+    shifted = part.notes.get("time_runs") == "down" or any(track.t[0] + track.origin for track in part.tracks)
+    attrs = {
+        "variables": part.columns,
+        "covariates": part.covariates,
+        "shifted_times": shifted or "time_origin" in part.notes,
+    }
+    return ArrayEnsemble(x, times[0], {key: value for key, value in attrs.items() if value}, name)
 
 
 def _without_titles(x: Array, options: ReadOptions, name: str) -> Array:

@@ -15,7 +15,11 @@ def pooled(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:
     first = parts[0]
     if all(part.shape[0] == 1 for part in parts) and len({part.start_points().tobytes() for part in parts}) > 1:
         return _joined(parts, as_ensemble)
-    if parts[1:] and not any(part.attrs for part in parts) and _share_their_starts(parts):
+    if (
+        parts[1:]
+        and not any(part.attrs.keys() - {"covariates", "shifted_times"} for part in parts)
+        and _share_their_starts(parts)
+    ):
         starts = first.start_points().tolist()
         for part in parts:
             part.attrs["starts"] = starts
@@ -42,6 +46,8 @@ def _joined(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:
     if odd is None:
         starts = [part.attrs.get("starts", [np.nanmedian(x[:, 0], axis=0)])[0] for part, x in zip(parts, arrays)]
         attrs = {"starts": np.array(starts).tolist(), "variables": columns, "group": first.group}
+        attrs["covariates"] = first.covariates
+        attrs["shifted_times"] = any(part.attrs.get("shifted_times") for part in parts)
         return EnsembleData.of([ArrayEnsemble(np.stack(arrays), first.t, attrs, name)])
     if as_ensemble or first.group > 1:
         sizes = (
@@ -49,4 +55,5 @@ def _joined(parts: Sequence[Ensemble], as_ensemble: bool) -> Dataset:
         )
         raise InputError("an ensemble has as many paths at each start, at the same times; {}, and {}".format(*sizes))
     # Some jobs failed or stopped early. As tracks, all that came back counts.
-    return SeriesData.of(make_series([Track(p.t, path) for p, x in zip(parts, arrays) for path in x], name, columns))
+    tracks = [Track(part.t, path) for part, x in zip(parts, arrays) for path in x]
+    return SeriesData.of(make_series(tracks, name, columns, covariates=first.covariates))

@@ -15,6 +15,7 @@ from coarsefit.data.series import FEWEST_SAMPLES, LONG_STEP, Track, make_series
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
 from coarsefit.files import existing
+from coarsefit.io.covariates import WithCovariates
 from coarsefit.io.ensemble import Ensemble
 from coarsefit.io.formats.arrays import read_object
 from coarsefit.io.formats.registry import read_file
@@ -49,11 +50,13 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
     parts = (part(*numbered) for numbered in enumerate(items, 1))
     first = next(parts)
     for option in given(options, ReadOptions) if first.kind != "series" and not (as_ensemble and items[1:]) else ():
-        if option != "dt":
+        if option == "covariates" and first.kind == "moments":
+            raise InputError(f"{first.name} holds moments that were reduced without covariates; fit the trajectories")
+        if option not in ("dt", "covariates"):
             raise InputError(f"{flag(option)} is for tables, and {first.name} is an ensemble")
     alike = _of_one_kind(first, parts)
     if first.kind == "ensemble":
-        dataset = _ensembles(list(alike), options.dt, as_ensemble)
+        dataset = _ensembles(list(alike), options, as_ensemble)
     else:
         dataset = _series(alike, options) if first.kind == "series" else MomentsData.of(merge(alike))
     return dataset.noting(files=files)
@@ -93,12 +96,16 @@ def _is_number(item: Any) -> bool:
     return item is None or isinstance(item, int | float | np.number)
 
 
-def _ensembles(ensembles: list[Ensemble], dt: float | None, as_ensemble: bool) -> Dataset:
+def _ensembles(ensembles: list[Ensemble], options: ReadOptions, as_ensemble: bool) -> Dataset:
     first = ensembles[0]
+    dt = options.dt
     if first.shape[2] < 2:
         raise InputError(f"{first.name} is too short: each path has only one sample")
     if dt is not None and not np.allclose(np.diff(first.t), dt, rtol=1e-6, atol=0):
         raise InputError(f"{first.name} has its own times, which --dt {dt:g} contradicts; leave --dt out")
+    if options.covariates is not None:
+        # Those that were read from tables have their covariates already.
+        ensembles = [part if part.covariates else WithCovariates(part, options.covariates) for part in ensembles]
     return pooled(ensembles, as_ensemble)
 
 

@@ -64,7 +64,8 @@ class Basis:
     @property
     def needs_tracks(self) -> bool:
         """Whether an ensemble's moments cannot serve."""
-        return bool(self.splines) if self.sites else not self.is_plain
+        splines_beside_inputs = bool(self.splines and (self.inputs or self.sites))
+        return splines_beside_inputs or self.order == 2 or bool(self.per_track)
 
     @property
     def integrated(self) -> range:

@@ -36,13 +36,13 @@ class Features:
     held: tuple[float, ...] = ()  # the inputs' values, for points that give only the variables
 
     @classmethod
-    def of(cls, basis: Basis, low: Array | float = 0, high: Array | float = 0) -> "Features":
-        """Features for data that lie roughly between `low` and `high`."""
+    def of(cls, basis: Basis, low: Array | float = 0, high: Array | float = 0, for_moments: bool = False) -> "Features":
+        """Features for data that lie roughly between `low` and `high`. `for_moments` adds each input itself."""
         middle = (low + high) / 2 * np.ones(len(basis.arguments))
         centre = tuple(map(float, np.where(np.abs(middle) > high - low, middle, 0.0)))
         expansions = {term.node: expand(term.node, centre) for term in basis.part(1) + basis.part(2)}
         powers = {(0,) * len(centre)}.union(*(found for found in expansions.values() if found))
-        if basis.sites:
+        if basis.sites or for_moments:
             # An ensemble's moments show where the inputs are by these alone.
             powers.update(map(tuple, np.eye(len(centre), dtype=int)[len(basis.variables) :].tolist()))
         others = tuple(node for node, found in expansions.items() if found is None)
