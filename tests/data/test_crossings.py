@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coarsefit.data.crossings import count
-from coarsefit.data.series import Track, make_series
+from coarsefit.data.cutting import make_series
+from coarsefit.data.series import Track
 
 
 @given(st.lists(st.lists(st.sampled_from("sa.."), min_size=26, max_size=40), min_size=2, max_size=4))

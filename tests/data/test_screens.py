@@ -9,8 +9,9 @@ from records import bursts, in_runs, ou_step, relaxing
 from scipy.signal import lfilter
 
 import coarsefit
+from coarsefit.data.cutting import make_series
 from coarsefit.data.screening import screened
-from coarsefit.data.series import Track, make_series
+from coarsefit.data.series import Track
 
 SAMPLES = 10_000
 

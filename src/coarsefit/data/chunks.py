@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 
 class Readable(Protocol):
+    """The part of `Paths` that a pass needs."""
+
     shape: tuple[int, ...]
     threads: int
 
@@ -27,9 +29,10 @@ class Readable(Protocol):
 
 
 def chunk_paths(shape: tuple[int, ...]) -> int:
+    """The number of paths in a chunk of an ensemble of this shape."""
     path_bytes = 8 * shape[2] * shape[3]
-    paths = min(max(CHUNK_BYTES // path_bytes // LANES, 1) * LANES, MAX_CHUNK_PATHS)
-    return max(1, min(paths, MAX_CHUNK_BYTES // path_bytes, shape[0] * shape[1]))
+    in_cache = max(CHUNK_BYTES // path_bytes // LANES, 1) * LANES
+    return max(1, min(in_cache, MAX_CHUNK_PATHS, MAX_CHUNK_BYTES // path_bytes, shape[0] * shape[1]))
 
 
 def map_chunks(
@@ -39,16 +42,17 @@ def map_chunks(
 
     Chunks land in `into`, or else in a buffer that is reused once `work` returns.
     """
-    total, size = ensemble.shape[0] * ensemble.shape[1], chunk_paths(ensemble.shape)
-    local = threading.local()
+    total = ensemble.shape[0] * ensemble.shape[1]
+    size = chunk_paths(ensemble.shape)
+    per_thread = threading.local()
 
     def run(first: int) -> Result:
         last = min(first + size, total)
         if into is not None:
             return work(first, ensemble.read(first, last, into[first:last]))
-        if not hasattr(local, "buffer"):
-            local.buffer = np.empty((size, *ensemble.shape[2:]))
-        return work(first, ensemble.read(first, last, local.buffer[: last - first]))
+        if not hasattr(per_thread, "buffer"):
+            per_thread.buffer = np.empty((size, *ensemble.shape[2:]))
+        return work(first, ensemble.read(first, last, per_thread.buffer[: last - first]))
 
     firsts = range(0, total, size)
     with progress_bar(total, label) as advance:

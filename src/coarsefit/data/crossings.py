@@ -10,41 +10,51 @@ from coarsefit.data.series import Series
 
 
 class Count(NamedTuple):
+    """A mean passage time that was counted in the record."""
+
     value: float
     stderr: float
-    events: int
+    events: int  # passages that arrived
     unfinished: int  # passages that the end of a track or a hole cut short
 
 
 def reaching(series: Series, level: float, period: float | None) -> Array:
-    """Whether each sample is at the level, or has just passed it."""
+    """Whether each sample of the first variable is at the level, or has just passed it."""
     above = series.x[0] - level
     side = np.floor(above / period) if period else np.sign(above)
-    return np.append(False, (side[1:] != side[:-1]) & series.unbroken(1)) | (above == 0)
+    crossed = (side[1:] != side[:-1]) & series.unbroken(1)
+    return np.append(False, crossed) | (above == 0)
 
 
 def count(series: Series, states: Callable[[Series], tuple[Array, Array]]) -> Count | None:
-    """The time from each first visit to the start until the next arrival, over the number of arrivals.
+    """The mean passage time, or None if no passage arrives.
 
-    `states` says of each sample of a part whether it is at the start, and whether it has arrived.
-    A passage that is cut short adds its time and no arrival. Leaving it out would keep only the quick ones.
+    It is the total time from each first visit to the start until the next arrival, over the number of arrivals. A
+    passage that is cut short is censored: it adds its time and no arrival. Leaving it out would keep only the quick
+    ones. `states` says of each sample of a part whether it is at the start, and whether it has arrived.
     """
 
-    def turns(part: Series, first: int, own: slice) -> list[Array]:
-        (started, arrived), last = states(part), np.zeros(len(part.t), bool)
-        last[part.edges[1:] - 1] = True
-        marks = np.flatnonzero((started | arrived | last)[own]) + own.start
-        running = (started & ~arrived & ~last)[marks]
+    def switches(part: Series, offset: int, core: slice) -> list[Array]:
+        """Where the stopwatch may start or stop: the time, whether it runs from then on, and whether at an arrival."""
+        at_start, arrived = states(part)
+        stops = arrived.copy()
+        stops[part.edges[1:] - 1] = True
+        marks = np.flatnonzero((at_start | stops)[core]) + core.start
+        running = ~stops[marks]
         changed = np.diff(running, prepend=~running[:1])
         return [part.t[marks[changed]], running[changed], arrived[marks[changed]]]
 
-    t, running, arrived = map(np.concatenate, zip(*series.by_parts(turns, "counting passages")))
-    begun = running & ~np.append(False, running[:-1])
-    ended = ~running & np.append(False, running[:-1])
-    times, finished = t[ended] - t[begun], arrived[ended]
-    if not (events := int(finished.sum())):
+    t, running, arrived = map(np.concatenate, zip(*series.by_parts(switches, "counting passages")))
+    was_running = np.append(False, running[:-1])
+    begins = running & ~was_running
+    ends = was_running & ~running
+    durations = t[ends] - t[begins]
+    finished = arrived[ends]
+    events = int(finished.sum())
+    if not events:
         return None
-    value = float(times.sum() / events)
+    mean = float(durations.sum() / events)
+    residuals = durations - np.where(finished, mean, 0)
     # A few times say little of their own spread, so one exponential time's is added.
-    variance = (((times - value * finished) ** 2).sum() + value**2) / events**2
-    return Count(value, float(np.sqrt(variance)), events, len(times) - events)
+    variance = ((residuals**2).sum() + mean**2) / events**2
+    return Count(mean, float(np.sqrt(variance)), events, len(durations) - events)

@@ -15,13 +15,16 @@ PART = 2**20
 
 
 class Long(NDArrayOperatorsMixin):
-    """`part` gives the samples [..., sample] of a slice or of rising indices, which lie within PART of each other.
+    """An array [sample] or [row, sample] whose samples are fetched when it is indexed.
 
+    `part` gives the samples of a slice or of rising indices, which lie within PART of each other.
     Any use other than indexing works too, but holds the whole array from then on.
     """
 
     def __init__(self, shape: tuple[int, ...], part: Callable[[Any], Array]) -> None:
-        self.shape, self.ndim, self._part = shape, len(shape), part
+        self.shape = shape
+        self.ndim = len(shape)
+        self._part = part
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -31,13 +34,16 @@ class Long(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         keys = key if isinstance(key, tuple) else (key,)
-        if "whole" in vars(self) or len(keys) > 2 or any(own is None for own in keys):
+        if "whole" in vars(self) or len(keys) > 2 or any(index is None for index in keys):
             return self.whole[key]
         if self.ndim == 2 and len(keys) == 1:
-            return Long((*np.empty(len(self))[key].shape, self.shape[1]), lambda at: self._part(at)[key])
+            # A choice of rows is still long.
+            rows = np.empty(len(self))[key].shape
+            return Long((*rows, self.shape[1]), lambda at: self._part(at)[key])
         return self._samples(keys[-1])[keys[:-1]]
 
     def _samples(self, key: Any) -> Array:
+        """The samples that a slice, a mask or indices select, read a part at a time."""
         if isinstance(key, slice):
             wanted = range(self.shape[-1])[key]
             count = max(PART // abs(wanted.step), 1)
@@ -46,19 +52,21 @@ class Long(NDArrayOperatorsMixin):
                 return _joined((self._part(slice(run[0], run[-1] + 1, run.step)) for run in spans), len(wanted))
             key = wanted
         key = np.flatnonzero(key) if np.asarray(key).dtype == bool else np.asarray(key, int)
-        index, back = np.unique(np.where(key < 0, key + self.shape[-1], key), return_inverse=True)
+        index, order = np.unique(np.where(key < 0, key + self.shape[-1], key), return_inverse=True)
         runs = np.split(index, np.flatnonzero(np.diff(index // PART)) + 1)
-        return _joined(map(self._part, runs), len(index))[..., back.reshape(key.shape)]
+        return _joined(map(self._part, runs), len(index))[..., order.reshape(key.shape)]
 
     @cached_property
     def whole(self) -> Array:
+        """All samples, which stay in memory from now on."""
         return self._samples(slice(None))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.whole, dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return getattr(ufunc, method)(*(own.whole if isinstance(own, Long) else own for own in inputs), **options)
+        arrays = (operand.whole if isinstance(operand, Long) else operand for operand in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -70,25 +78,29 @@ class Long(NDArrayOperatorsMixin):
 
 
 def _joined(parts: Iterator[Array], count: int) -> Array:
-    """With only one part held beside the whole."""
-    first, filled = next(parts), 0
+    """The parts end to end, `count` samples in all. Only one part is held beside the whole."""
+    first = next(parts)
     if first.shape[-1] == count:
         return first
     whole = np.empty((*first.shape[:-1], count), first.dtype)
+    filled = 0
     for part in chain([first], parts):
-        whole[..., filled : (filled := filled + part.shape[-1])] = part
+        whole[..., filled : filled + part.shape[-1]] = part
+        filled += part.shape[-1]
     return whole
 
 
 def listed(at: slice | Array) -> Array:
+    """The indices that a slice stands for, or the indices themselves."""
     return np.arange(at.start, at.stop, at.step) if isinstance(at, slice) else at
 
 
 def mapped(array: Array, function: Callable[[Array], Array]) -> Any:
-    """By a function that takes each sample alone."""
+    """function(array), for a function that takes each sample alone. It is long if the array is."""
     if not isinstance(array, Long):
         return function(array)
-    return Long((*function(array[..., :1]).shape[:-1], array.shape[-1]), lambda at: function(array[..., at]))
+    rows = function(array[..., :1]).shape[:-1]
+    return Long((*rows, array.shape[-1]), lambda at: function(array[..., at]))
 
 
 def numbered(edges: Array) -> Any:
@@ -97,13 +109,13 @@ def numbered(edges: Array) -> Any:
 
 
 def among(array: Array, edges: Array, firsts: Array) -> Any:
-    """Only the runs of samples that begin at `firsts`, which then lie between `edges`."""
+    """A long array of only the runs of samples that begin at `firsts`. In it, they lie between `edges`."""
     shifts = firsts - edges[:-1]
 
     def part(at: slice | Array) -> Array:
         if isinstance(at, slice):
             first, last = np.searchsorted(edges, [at.start, at.stop - 1], "right") - 1
-            if first == last:
+            if first == last:  # within one run, so a slice will do
                 return array[..., at.start + shifts[first] : at.stop + shifts[first] : at.step]
         index = listed(at)
         return array[..., index + shifts[np.searchsorted(edges, index, "right") - 1]]

@@ -12,26 +12,33 @@ from coarsefit.errors import InputError
 
 
 def merge(parts: Iterable[Moments]) -> Moments:
-    """Pool seeds of one experiment, holding only the total and one part at a time."""
+    """The moments of all the parts' paths. Only the total and one part are held at a time.
+
+    Batches stay apart until there are enough of them. After that, each is pooled into the smallest.
+    """
     remaining = iter(parts)
     first = next(remaining)
-    most = max(len(first.counts), usual_batches(len(first.starts)))
-    counts, bounds, seeds = list(first.counts), first.bounds, dict(first.seeds)
-    means, scatters = (list(np.moveaxis(array, 1, 0).copy()) for array in (first.mean, first.scatter))
+    most_batches = max(len(first.counts), usual_batches(len(first.starts)))
+    counts = list(first.counts)
+    means = list(np.moveaxis(first.mean, 1, 0).copy())
+    scatters = list(np.moveaxis(first.scatter, 1, 0).copy())
+    bounds = first.bounds
+    seeds = dict(first.seeds)
     for part in remaining:
-        _check_same_experiment(first.name, part.name, _signature(first), _signature(part))
-        _check_new_seeds(seeds, part.seeds)
+        _require_same_experiment(first.name, part.name, _signature(first), _signature(part))
+        _add_seeds(seeds, part.seeds)
         bounds = np.array([np.minimum(bounds[0], part.bounds[0]), np.maximum(bounds[1], part.bounds[1])])
         for batch, count in enumerate(part.counts):
-            mean, scatter = part.mean[:, batch], part.scatter[:, batch]
-            if len(counts) < most:
+            mean = part.mean[:, batch]
+            scatter = part.scatter[:, batch]
+            if len(counts) < most_batches:
                 counts.append(count)
                 means.append(mean.copy())
                 scatters.append(scatter.copy())
             else:
-                slot = counts.index(min(counts))
-                pool((counts[slot], count), (means[slot], mean), (scatters[slot], scatter), first.tracked)
-                counts[slot] += count
+                smallest = counts.index(min(counts))
+                pool((counts[smallest], count), (means[smallest], mean), (scatters[smallest], scatter), first.tracked)
+                counts[smallest] += count
     return replace(
         first,
         counts=np.array(counts),
@@ -43,6 +50,7 @@ def merge(parts: Iterable[Moments]) -> Moments:
 
 
 def _signature(moments: Moments) -> dict[str, Any]:
+    """All that must agree for moments to be merged."""
     return moments.experiment | {
         "starts": moments.starts.tolist(),
         "times": moments.t.tolist(),
@@ -52,30 +60,34 @@ def _signature(moments: Moments) -> dict[str, Any]:
 
 
 def check_poolable(ensembles: Sequence[Paths], one_start_each: bool = False) -> None:
-    signatures = [
-        e.experiment
-        | (
-            {"variables": e.shape[3]}
-            if one_start_each
-            else {"times": e.t.tobytes(), "starts": e.start_points().tobytes()}
-        )
-        for e in ensembles
-    ]
+    """Refuse ensembles that are not distinct seeds of one experiment or, with `one_start_each`, its starts."""
+    if len(ensembles) < 2:
+        return
+
+    def signature(ensemble: Paths) -> dict[str, Any]:
+        if one_start_each:
+            return ensemble.experiment | {"variables": ensemble.shape[3]}
+        return ensemble.experiment | {"times": ensemble.t.tobytes(), "starts": ensemble.start_points().tobytes()}
+
+    expected = signature(ensembles[0])
     seeds: dict[str, str] = {}
-    for ensemble, signature in zip(ensembles, signatures) if len(ensembles) > 1 else ():
-        _check_same_experiment(ensembles[0].name, ensemble.name, signatures[0], signature)
+    for ensemble in ensembles:
+        _require_same_experiment(ensembles[0].name, ensemble.name, expected, signature(ensemble))
         # The seeds that a user's simulator is given depend on where it starts. Our own streams do not.
         place = f", from {ensemble.attrs['starts']}" if one_start_each and "simulator" in ensemble.attrs else ""
-        _check_new_seeds(seeds, {ensemble.identity() + place: ensemble.name})
+        _add_seeds(seeds, {ensemble.identity() + place: ensemble.name})
 
 
-def _check_same_experiment(first: str, second: str, one: dict[str, Any], other: dict[str, Any]) -> None:
-    if differing := [key for key in one | other if one.get(key) != other.get(key)]:
-        raise InputError(f"{first} and {second} come from different experiments: they differ in {', '.join(differing)}")
+def _require_same_experiment(first_name: str, second_name: str, first: dict[str, Any], second: dict[str, Any]) -> None:
+    """Refuse two signatures that differ, and say in what."""
+    differing = ", ".join(key for key in first | second if first.get(key) != second.get(key))
+    if differing:
+        raise InputError(f"{first_name} and {second_name} come from different experiments: they differ in {differing}")
 
 
-def _check_new_seeds(seen: dict[str, str], new: dict[str, str]) -> None:
-    """Both map a seed to its file. The new ones join those seen."""
-    for seed in new.keys() & seen.keys():
-        raise InputError(f"{seen[seed]} and {new[seed]} hold the same seed ({seed}); its paths would count twice")
-    seen |= new
+def _add_seeds(seen: dict[str, str], new: dict[str, str]) -> None:
+    """Add the `new` seeds to those `seen`, and refuse one that is there already. Both map a seed to its file."""
+    for seed, file in new.items():
+        if seed in seen:
+            raise InputError(f"{seen[seed]} and {file} hold the same seed ({seed}); its paths would count twice")
+    seen.update(new)

@@ -10,34 +10,52 @@ from coarsefit.arrays import Array
 from coarsefit.data.chunks import map_chunks
 from coarsefit.model.basis.features import Features
 
+# The attributes in which all seeds of one experiment agree.
 _EXPERIMENT = (
-    *("system", "definition", "simulator", "scheme", "dt", "substeps", "sampling", "stream", "stream_version"),
+    "system",
+    "definition",
+    "simulator",
+    "scheme",
+    "dt",
+    "substeps",
+    "sampling",
+    "stream",
+    "stream_version",
     "long_step",
 )
+# Paths without a seed are known by a digest of this many. One would not do: a start may be a fixed point.
+DIGESTED_PATHS = 9
 
 # Of neighbouring cells, or parts of them: the first one's number, their sizes, means and scatters, and their bounds.
 Summary = tuple[int, Array, Array, Array, Array]
 
 
 class Reduction(NamedTuple):
-    """What is wanted of each cell of paths. `summarise` makes it from a chunk, given its first path."""
+    """What is wanted of each cell, which is one batch of one start's paths."""
 
-    summarise: Callable[[int, Array], Summary]
-    firsts: Array
+    summarise: Callable[[int, Array], Summary]  # makes it of a chunk, given the number of its first path
+    firsts: Array  # the first path of each cell
     features: Features
-    samples: Array
-    rule: str
-    tracked: Array
+    samples: Array  # the kept ones
+    rule: str  # of integration
+    tracked: Array  # the entries of v whose scatter is kept
     plain: bool  # each column is a variable, and each feature a formula
 
 
 class Paths:
-    """`shape` is (start, path, time, variable), at times `t`. `attrs` says how coarsefit made them, if it did."""
+    """An ensemble of `shape` (start, path, time, column), at times `t`. A subclass says how its paths are read.
+
+    The columns are the variables, and then any covariates. `attrs` says how coarsefit made the paths, if it did.
+    """
 
     kind = "ensemble"
 
     def __init__(self, shape: tuple[int, ...], t: Array, attrs: dict[str, Any], name: str, threads: int = 1) -> None:
-        self.shape, self.t, self.attrs, self.name, self.threads = shape, t, attrs, name, threads
+        self.shape = shape
+        self.t = t
+        self.attrs = attrs
+        self.name = name
+        self.threads = threads
         self.simulated = "definition" in attrs
         self.experiment = {key: attrs[key] for key in _EXPERIMENT if key in attrs}
         # This many neighbouring paths depend on each other, as antithetic pairs do.
@@ -62,29 +80,29 @@ class Paths:
         return x
 
     def read(self, first: int, last: int, out: Array) -> Array:
-        """Paths first to last - 1, counted across starts, as [path, time, variable]; `out` has room."""
+        """The paths `first` to `last` - 1, counted across starts, as [path, time, column]. They may be put in `out`."""
         raise NotImplementedError
 
     def summaries(self, wanted: Reduction) -> Iterator[Summary]:
-        """Of all paths, in order."""
+        """The summaries of all paths, chunk by chunk and in order."""
         return map_chunks(self, wanted.summarise, "reducing")
 
     def start_points(self) -> Array:
-        """[start, variable]. Paths may begin only near the starts that `attrs` states."""
+        """[start, column]: the starts that `attrs` states, which paths may only begin near, or else `first_points`."""
         return np.array(self.attrs["starts"], float) if "starts" in self.attrs else self.first_points()
 
     def first_points(self) -> Array:
-        """Where each start's first path begins."""
+        """Where each start's first path begins, as [start, column]."""
         raise NotImplementedError
 
     def some_paths(self, most: int) -> Iterator[Array]:
-        """Paths from all over the ensemble, each as [time, variable]."""
+        """Up to `most` paths from all over the ensemble, each as [time, column]."""
         for path in np.unique(np.linspace(0, self.shape[0] * self.shape[1] - 1, most).astype(int)).tolist():
             yield self.read(path, path + 1, np.empty((1, *self.shape[2:])))[0]
 
     def identity(self) -> str:
-        """What tells one seed of an experiment from another."""
+        """A text that tells this seed of an experiment from any other."""
         if "seed" in self.attrs:
             return f"seed {self.attrs['seed']}"
-        # One path would not do: a start may be a fixed point.
-        return "paths " + hashlib.sha256(b"".join(path.tobytes() for path in self.some_paths(9))).hexdigest()[:12]
+        content = b"".join(path.tobytes() for path in self.some_paths(DIGESTED_PATHS))
+        return f"paths {hashlib.sha256(content).hexdigest()[:12]}"

@@ -8,14 +8,16 @@ import numpy as np
 from coarsefit.data.angles import Unwrapped, unwrap
 from coarsefit.data.dataset import GLIMPSED_VALUES, MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
 from coarsefit.data.inputs import share_seen_by_moments, with_inputs
+from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples
 from coarsefit.data.sampling import with_bursts_joined
 from coarsefit.data.screening import dropouts_beside_motion, glitches_after_starts, screened
-from coarsefit.data.series import Series
 from coarsefit.data.sites import by_site
 from coarsefit.data.velocities import phase_space
 from coarsefit.model.basis.basis import Basis
 
+# Moments serve better than series only with this many starts, and this many independent paths from each.
+FEWEST_STARTS = 3
 FEWEST_PATHS = 8
 # Paths this many times longer than they are numerous forget their starts early, and are better as series.
 LONG_PATHS = 5
@@ -26,74 +28,94 @@ LEAST_SEEN = 0.5
 def prepare(
     dataset: Dataset, basis: Basis, periods: Mapping[int, float], layout: str | None = None, untuned: bool = False
 ) -> Dataset:
-    """`layout` says whether paths count as series or as an ensemble.
+    """The data as an estimator takes them: unwrapped by `periods`, and with the inputs and velocities of the `basis`.
 
-    For the `untuned` method their shape decides otherwise, and samples that are no measurements are left out.
+    `layout` says whether paths count as "series" or as an "ensemble". For the `untuned` method, which is `auto`, the
+    data decide that otherwise, and samples that are no measurements are left out.
     """
     if basis.needs_tracks:
         layout = "series"
-    if layout is None and untuned and dataset.kind == "ensemble" and not _suits_ensemble(dataset, basis):
-        layout = "series"
-    if layout is None and untuned and isinstance(dataset, EnsembleData) and _has_false_samples(dataset, periods):
-        layout = "series"
+    elif layout is None and untuned and isinstance(dataset, EnsembleData):
+        better_as_series = not _suits_moments(dataset, basis) or _has_false_samples(dataset, periods)
+        layout = "series" if better_as_series else "ensemble"
     if layout == "ensemble" and dataset.kind == "series":
-        dataset.ensembles()  # says why not
+        dataset.ensembles()  # which says why they are none
+
     if (layout or dataset.kind) == "series":
-        plain = basis.is_plain and not (periods or basis.splines or basis.sites)
-        series = unwrap(dataset.series() if plain else dataset.series().in_memory(), periods)
-        series = by_site(series, basis.sites) if basis.sites else series
-        given = {key: dataset.facts.get(key) for key in ("files", "long_step")}
-        given |= {"samples": len(series.t), "tracks": series.tracks}
-        dataset = _as_series(screened(series) if untuned else series, basis).noting(**given)
-    elif periods and dataset.kind == "ensemble":
-        seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
-        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+        dataset = _as_series(dataset, basis, periods, screen=untuned)
+    elif isinstance(dataset, EnsembleData):
+        dataset = _as_ensemble(dataset, basis, periods)
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
-    elif isinstance(dataset, EnsembleData):
-        dataset = replace(dataset, inputs=basis.inputs)
-    names = basis.variables
-    return replace(dataset.noting(unwrapped={names[a]: period for a, period in periods.items()}), prepared=True)
+    unwrapped = {basis.variables[a]: period for a, period in periods.items()}
+    return replace(dataset.noting(unwrapped=unwrapped), prepared=True)
 
 
-def _as_series(series: Series, basis: Basis) -> Dataset:
+def _as_series(dataset: Dataset, basis: Basis, periods: Mapping[int, float], screen: bool) -> Dataset:
+    """The data as a series of the arguments of f and g."""
+    series = dataset.series()
+    if periods or basis.splines or not basis.is_plain:
+        series = series.in_memory()
+    series = unwrap(series, periods)
+    if basis.sites:
+        series = by_site(series, basis.sites)
+    as_given = {key: dataset.facts.get(key) for key in ("files", "long_step")}
+    as_given |= {"samples": len(series.t), "tracks": series.tracks}
+
+    if screen:
+        series = screened(series)
     series = with_inputs(series, basis.inputs)
     if basis.order == 1:
-        return SeriesData.of(with_bursts_joined(series))
-    return replace(SeriesData.of(phase_space(series)), facts=series.describe())
+        return SeriesData.of(with_bursts_joined(series)).noting(**as_given)
+    # The facts stay those of the positions.
+    return replace(SeriesData.of(phase_space(series)), facts=series.describe()).noting(**as_given)
+
+
+def _as_ensemble(dataset: EnsembleData, basis: Basis, periods: Mapping[int, float]) -> EnsembleData:
+    """The ensemble, set to unwrap its paths as they are read, and to show its inputs in a glimpse."""
+    if periods:
+        seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
+        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+    return replace(dataset, inputs=basis.inputs)
 
 
 def _has_false_samples(dataset: EnsembleData, periods: Mapping[int, float]) -> bool:
-    """Moments cannot leave out a sample, so such paths are fitted as series, if they fit in memory."""
-    if dataset.simulated or dataset.size > MOST_VALUES_IN_MEMORY or not (paths := dataset.glimpse()):
+    """Whether paths that fit in memory have dropouts or glitches, which only a series can leave out."""
+    if dataset.simulated or dataset.size > MOST_VALUES_IN_MEMORY:
         return False
-    paths = unwrap(dataset.series() if dataset.size <= GLIMPSED_VALUES else paths, periods)
+    glimpse = dataset.glimpse()
+    if not glimpse:
+        return False
+    paths = unwrap(dataset.series() if dataset.size <= GLIMPSED_VALUES else glimpse, periods)
     return any(len(screen(paths)) for screen in (dropouts_beside_motion, glitches_after_starts))
 
 
-def _suits_ensemble(dataset: Dataset, basis: Basis) -> bool:
+def _suits_moments(dataset: EnsembleData, basis: Basis) -> bool:
     """Whether the starts, and not the course of single paths, are the better source of information."""
     seeds = dataset.ensembles()
-    starts, _, times, dimension = seeds[0].shape
-    independent = sum(seed.shape[1] // seed.group for seed in seeds)
-    paths = starts * sum(seed.shape[1] for seed in seeds)
-    if seeds[0].group > 1 or paths * times * dimension > MOST_VALUES_IN_MEMORY:
-        return independent > 1
-    points = seeds[0].start_points()
-    # Arrays of the user's own may have holes, or paths that only share an axis and not a start.
-    for x in () if dataset.simulated else (seed.x for seed in seeds):
-        if not (
-            ("starts" in seeds[0].attrs or (x[:, :, 0] == points[:, None])[..., : dataset.dimension].all())
-            and np.isfinite(x).all()
-        ):
-            return False
-    if (
-        basis.inputs
-        and not basis.sites
-        and share_seen_by_moments(seeds[0], basis, kept_samples(seeds[0].t)) < LEAST_SEEN
-    ):
+    first = seeds[0]
+    independent_paths = sum(seed.shape[1] // seed.group for seed in seeds)  # from each start
+    if first.group > 1 or dataset.size > MOST_VALUES_IN_MEMORY:
+        # A series would take dependent paths for independent ones, or would not fit in memory.
+        return independent_paths > 1
+    if not dataset.simulated and not all(_is_complete(seed, first) for seed in seeds):
         return False
-    enough_starts = len(np.unique(points, axis=0)) * (basis.sites.count if basis.sites else 1) >= max(
-        3, *map(len, basis.terms.values())
-    )
-    return enough_starts and independent >= FEWEST_PATHS and times <= LONG_PATHS * paths
+
+    distinct_starts = len(np.unique(first.start_points(), axis=0)) * (basis.sites.count if basis.sites else 1)
+    if distinct_starts < max(FEWEST_STARTS, *map(len, basis.terms.values())):
+        return False
+    if independent_paths < FEWEST_PATHS or len(first.t) > LONG_PATHS * dataset.facts["tracks"]:
+        return False
+    if basis.inputs and not basis.sites:
+        return share_seen_by_moments(first, basis, kept_samples(first.t)) >= LEAST_SEEN
+    return True
+
+
+def _is_complete(seed: Paths, first: Paths) -> bool:
+    """Whether a user's array has no holes, and its paths begin at the `first` seed's starts unless those are stated."""
+    x = seed.x
+    if "starts" not in first.attrs:
+        at_start = x[:, :, 0] == first.start_points()[:, None]
+        if not at_start[..., : seed.dimension].all():
+            return False
+    return bool(np.isfinite(x).all())

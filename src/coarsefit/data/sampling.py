@@ -5,73 +5,94 @@ from dataclasses import replace
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import LONG_STEP, REMEMBERED, Series
+from coarsefit.data.series import Series
+from coarsefit.data.spacing import LONG_STEP, remembers_across
 from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
 # A sample stands for a moment that it misses by less than this share of the time between the moments.
-ON_TIME = 1 / FAR
+ON_TIME = 0.25
+# Lags are measured in time only if more than this share of the starts has samples on time.
+LEAST_ON_TIME = 0.25
 
 
 def with_bursts_joined(series: Series) -> Series:
-    """The pauses between bursts are then the steps that say most of the drift, and no gaps."""
-    before = series.edges[1:-1] - 1
-    pauses = np.where(series.track[before] == series.track[before + 1], series.t[before + 1] - series.t[before], np.inf)
-    long = pauses[np.isfinite(pauses) & ~series.short_holes]
-    if len(long) < FEWEST:
+    """The series with the pauses between its bursts as steps, if it was sampled in bursts; otherwise as it is.
+
+    It was if there are many pauses, nearly all the time passes in them, and the path remembers itself across them.
+    They are then the steps that say most of the drift.
+    """
+    before = series.edges[1:-1] - 1  # the last sample before each pause
+    within_track = series.track[before] == series.track[before + 1]
+    pauses = np.where(within_track, series.t[before + 1] - series.t[before], np.inf)
+    is_long = within_track & ~series.short_holes
+    if is_long.sum() < FEWEST:
         return series
-    joined = pauses <= LONG_STEP * np.median(long)
-    busy, across = _steps(series).sum(), before[joined & ~series.short_holes]
-    means = np.add.reduceat(series.x, series.track_edges[:-1], axis=1) / np.diff(series.track_edges)
-    ends = np.array([series.x[:, at] - means[:, series.track[at]] for at in (across, across + 1)])
-    remembered = 2 * ends.prod(axis=0).sum(axis=1) > REMEMBERED * (ends**2).sum(axis=(0, 2))
-    if busy > TOLERANCE * (busy + pauses[joined].sum()) or not remembered.all():
+
+    joined = pauses <= LONG_STEP * np.median(pauses[is_long])
+    time_in_bursts = _steps(series).sum()
+    if time_in_bursts > TOLERANCE * (time_in_bursts + pauses[joined].sum()):
         return series
-    whole = replace(series, edges=series.edges[np.r_[True, ~joined, True]], short_holes=series.short_holes[~joined])
-    return replace(
-        whole,
-        dt=float(_steps(whole).mean()),
-        notes=series.notes | {"even_steps": False, "bursts": len(across) + series.tracks},
-    )
+    between_bursts = before[joined & is_long]
+    if not remembers_across(series.x.T, series.track_edges[:-1], between_bursts):
+        return series
+
+    whole = series.joined_at(joined)
+    notes = series.notes | {"even_steps": False, "bursts": len(between_bursts) + series.tracks}
+    return replace(whole, dt=float(_steps(whole).mean()), notes=notes)
 
 
 def _steps(series: Series) -> Array:
-    return np.diff(series.t)[np.diff(series.piece) == 0]
+    """The duration of each step within a piece."""
+    return np.diff(series.t)[series.unbroken(1)]
 
 
 def prevailing_step(series: Series) -> float:
-    """The step in which a random moment falls, if steps are so uneven that this is far from their mean."""
+    """The mean length of the step in which a random moment falls, Σ Δt² / Σ Δt, if that is far above dt; else dt."""
     if series.notes.get("even_steps", True):
         return series.dt
     steps = _steps(series)
-    return float(found if (found := steps @ steps / steps.sum()) > FAR * series.dt else series.dt)
+    weighted_mean = steps @ steps / steps.sum()
+    return float(weighted_mean if weighted_mean > FAR * series.dt else series.dt)
 
 
 def samples_after(series: Series, index: Array, lags: Array) -> Array:
-    """[start, lag]: the samples that many typical steps later. Starts whose piece has none near then are left out."""
-    found = index[:, None] + lags
-    if not series.notes.get("even_steps", True):
-        clock = np.append(0, np.cumsum(np.where(np.diff(series.piece) == 0, np.diff(series.t), series.dt)))
-        wanted = clock[index, None] + lags * series.dt
-        nearest = np.searchsorted((clock[1:] + clock[:-1]) / 2, wanted)
-        near = np.abs(clock[nearest] - wanted).mean(axis=1) <= ON_TIME * np.diff(lags).max() * series.dt
-        near &= series.piece[nearest[:, -1]] == series.piece[index]
-        found = nearest[near] if near.mean() > ON_TIME else found
-    return found
+    """The samples that lie `lags` typical steps after the samples `index`, as [start, lag].
+
+    With uneven steps they are the nearest in time, and starts whose piece has none near then are left out.
+    """
+    by_count = index[:, None] + lags
+    if series.notes.get("even_steps", True):
+        return by_count
+    # This clock rises through all pieces, so that it can be searched.
+    clock = np.append(0, np.cumsum(np.where(series.unbroken(1), np.diff(series.t), series.dt)))
+    wanted = clock[index, None] + lags * series.dt
+    nearest = np.searchsorted((clock[1:] + clock[:-1]) / 2, wanted)
+    on_time = np.abs(clock[nearest] - wanted).mean(axis=1) <= ON_TIME * np.diff(lags).max() * series.dt
+    on_time &= series.piece[nearest[:, -1]] == series.piece[index]
+    return nearest[on_time] if on_time.mean() > LEAST_ON_TIME else by_count
 
 
 def length_matters(series: Series) -> bool:
-    """Whether the shorter pieces move otherwise than the longer, as quick molecules soon leave the focus."""
-    counts = np.diff(series.edges) - 1
-    short = counts < np.quantile(counts, 0.5, weights=counts, method="inverted_cdf")
-    if min((short & (counts > 0)).sum(), (~short).sum()) < FEWEST:
+    """Whether the shorter pieces have another mean squared step than the longer, as where quick molecules leave soon.
+
+    Each kind holds about half of the steps. Pieces count as independent.
+    """
+    step_counts = np.diff(series.edges) - 1
+    short = step_counts < np.quantile(step_counts, 0.5, weights=step_counts, method="inverted_cdf")
+    if min((short & (step_counts > 0)).sum(), (~short).sum()) < FEWEST:
         return False
-    squares = np.diff(series.x, append=0) ** 2 * (np.diff(series.piece, append=-1) == 0)
+    squares = np.diff(series.x, append=0) ** 2
+    squares[:, series.edges[1:] - 1] = 0
     totals = np.add.reduceat(squares, series.edges[:-1], axis=1)
-    means = np.array([totals[:, own].sum(axis=1) / counts[own].sum() for own in (short, ~short)])
-    variances = [
-        ((totals - np.outer(m, counts))[:, own] ** 2).sum(axis=1) / counts[own].sum() ** 2
-        for m, own in zip(means, (short, ~short))
-    ]
-    return bool(
-        (np.ptp(means, axis=0) > np.maximum(ERRORS * np.sqrt(sum(variances)), TOLERANCE * means.max(axis=0))).any()
-    )
+
+    short_mean, short_variance = _ratio_of_sums(totals[:, short], step_counts[short])
+    long_mean, long_variance = _ratio_of_sums(totals[:, ~short], step_counts[~short])
+    past_chance = ERRORS * np.sqrt(short_variance + long_variance)
+    large = TOLERANCE * np.maximum(short_mean, long_mean)
+    return bool((np.abs(short_mean - long_mean) > np.maximum(past_chance, large)).any())
+
+
+def _ratio_of_sums(totals: Array, counts: Array) -> tuple[Array, Array]:
+    """Σ totals / Σ counts for each row of totals[variable, piece], and its variance by the delta method."""
+    ratio = totals.sum(axis=1) / counts.sum()
+    return ratio, ((totals - np.outer(ratio, counts)) ** 2).sum(axis=1) / counts.sum() ** 2

@@ -1,6 +1,7 @@
-"""What a series' increments say without any model: its noise, and how soon it forgets."""
+"""What a series' increments say without any model: its noise, and how soon it forgets. Lags count samples."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,85 +13,113 @@ from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.spline import Axis, axes_for
 from coarsefit.policy import ERRORS, FEWEST, TOLERANCE
 
+# A long series is thinned to about this many samples: to show where the data are, for a correlation, for a Hurst
+# exponent, and for a small effect such as measurement noise.
 SAMPLE_POINTS = 20_000
+CORRELATION_PAIRS = 100_000
+HURST_WINDOWS = 200_000
 MAX_PAIRS = 1_000_000
+# Overlapping windows are not independent, so a test needs this many.
+FEWEST_WINDOWS = 2 * FEWEST
+# Values are rounded if each distinct one is taken by more than this many samples, on average.
+SAMPLES_PER_LEVEL = 10
+# A correlation below this says nothing more of how quickly it fell.
+LEAST_CORRELATION = 0.05
+# The squared change across holes may be this many times what smooth motion would give.
+HOLE_ALLOWANCE = 1.5
 
 
 def window_starts(series: Series, lag: int, most: int = MAX_PAIRS) -> Array:
-    """Evenly spread samples that have `lag` more after them in their piece."""
+    """Evenly spread samples that have `lag` more after them in their piece. A long series gives about `most`."""
     stride = max(len(series.t) // most, 1)
     return np.flatnonzero(series.unbroken(lag, stride)) * stride
 
 
 def lagged(series: Series, arrays: Array, lags: Sequence[int], most: int = MAX_PAIRS) -> list[Array]:
-    """arrays[..., sample] at each of the rising `lags` after the `window_starts` of the last."""
-    stride, last = max(len(series.t) // most, 1), max(len(series.t) - lags[-1], 0)
-    found = [arrays[..., lag : last + lag : stride] for lag in lags]
+    """For each of the rising `lags`, arrays[..., sample] at that lag after the `window_starts` of the last lag.
+
+    This slices the arrays, which is far quicker than indexing them.
+    """
+    stride = max(len(series.t) // most, 1)
+    last = max(len(series.t) - lags[-1], 0)
+    shifted = [arrays[..., lag : last + lag : stride] for lag in lags]
     if len(series.edges) > 2:
         inside = series.unbroken(lags[-1], stride)
-        return [own.compress(inside, axis=-1) for own in found]
-    return [np.ascontiguousarray(own) for own in found] if stride > 1 else found
+        return [values.compress(inside, axis=-1) for values in shifted]
+    return [np.ascontiguousarray(values) for values in shifted] if stride > 1 else shifted
 
 
 def squared_increments(series: Series, index: Array, lag: int) -> Array:
+    """The squared change over `lag` from each of the samples `index`, as [variable, sample]."""
     return (series.x[:, index + lag] - series.x[:, index]) ** 2
 
 
 def measurement_noise(series: Series) -> Array:
     """Each variable's white-noise standard deviation, or 0 where none shows.
 
-    The mean squared increment, continued to lag zero by a parabola, is twice the noise's variance.
+    The mean squared increment D, continued to lag zero by a parabola, is twice the noise's variance:
+    2σ² = 3 D(1) - 3 D(2) + D(3).
     """
     start, *later = lagged(series, series.x, range(4))
-    if (count := start.shape[1]) < 2 * FEWEST:
+    count = start.shape[1]
+    if count < FEWEST_WINDOWS:
         return np.zeros(len(series.x))
-    intercepts, square = np.zeros(start.shape), np.empty(start.shape)
+    estimates = np.zeros(start.shape)  # of σ², one from each window
+    work = np.empty(start.shape)
     for weight, x in zip((3 / 2, -3 / 2, 1 / 2), later):
-        np.square(np.subtract(x, start, out=square), out=square)
-        intercepts += np.multiply(square, weight, out=square)
-    variance = np.mean(intercepts, axis=1)
-    # Neighbouring terms are negatively correlated, so this error is on the safe side.
-    error = np.sqrt(_variance(intercepts) / count)
+        np.subtract(x, start, out=work)
+        np.square(work, out=work)
+        work *= weight
+        estimates += work
+    variance = np.mean(estimates, axis=1)
+    # Neighbouring estimates are negatively correlated, so this error is on the safe side.
+    error = np.sqrt(_variances(estimates) / count)
     return np.sqrt(np.where(variance > ERRORS * error, variance, 0))
 
 
-def _variance(values: Array) -> Array:
-    """Of each row. One at a time stays in cache."""
-    return np.array([np.vdot(centred := row - row.mean(), centred).real for row in values]) / values.shape[1]
+def _variances(rows: Array) -> Array:
+    """The variance of each row, which may be complex. One row at a time stays in cache."""
+    centred = (row - row.mean() for row in rows)
+    return np.array([np.vdot(row, row).real for row in centred]) / rows.shape[1]
 
 
 @remembered
 def resolution(series: Series) -> Array:
     """The spacing of each variable's values where they are few, as counts and rounded numbers are; otherwise 0."""
-    seen = thinned(series.x, SAMPLE_POINTS)
-    levels = (np.unique(values) for values in seen)
-    return np.array([np.median(np.diff(own)) if 1 < len(own) < seen.shape[1] / 10 else 0 for own in levels])
+    spacings = np.zeros(len(series.x))
+    for a, values in enumerate(thinned(series.x, SAMPLE_POINTS)):
+        levels = np.unique(values)
+        if 1 < len(levels) < len(values) / SAMPLES_PER_LEVEL:
+            spacings[a] = np.median(np.diff(levels))
+    return spacings
 
 
 def knots_of(series: Series, samples: int, circles: Mapping[int, Circle]) -> tuple[Axis, ...]:
-    """For splines of which this series, or so many samples like it, will be fitted."""
-    index, bounds = window_starts(series, 1, SAMPLE_POINTS), series.bounds[:, : len(series.x)]
-    before, after = series.x[:, index], series.x[:, index + 1]
-    return axes_for(before, bounds, samples, circles, after - before, resolution(series))
+    """Each variable's knots, for splines that will be fitted to so many `samples` like this series'."""
+    index = window_starts(series, 1, SAMPLE_POINTS)
+    points = series.x[:, index]
+    steps = series.x[:, index + 1] - points
+    return axes_for(points, series.bounds[:, : len(series.x)], samples, circles, steps, resolution(series))
 
 
 def on_circles(x: Array, periods: Mapping[int, float]) -> Array:
-    """With each periodic variable as a complex number of size 1."""
+    """x[variable, ...] with each periodic variable as a complex number of size 1."""
     if not periods:
         return x
     return np.array([np.exp(2j * np.pi * row / periods[a]) if a in periods else row for a, row in enumerate(x)])
 
 
 def autocorrelation(series: Series, lag: int, periods: Mapping[int, float]) -> Array | None:
-    first, second = (on_circles(x, periods) for x in lagged(series, series.x, (0, lag), 5 * SAMPLE_POINTS))
-    if first.shape[1] < FEWEST:
+    """Each variable's 1 - var(later - now) / (var(now) + var(later)), or None if too few pairs are this far apart."""
+    now, later = (on_circles(x, periods) for x in lagged(series, series.x, (0, lag), CORRELATION_PAIRS))
+    if now.shape[1] < FEWEST:
         return None
-    spread = _variance(first) + _variance(second)
-    return 1 - _variance(second - first) / np.where(spread > 0, spread, 1)
+    spread = _variances(now) + _variances(later)
+    return 1 - _variances(later - now) / np.where(spread > 0, spread, 1)
 
 
 def relaxation_lags(series: Series, periods: Mapping[int, float] | None = None) -> Array:
-    """Samples until each variable's autocorrelation has fallen by a factor e.
+    """The lag at which each variable's autocorrelation has fallen by a factor e: 0 for white noise, inf for never.
 
     The fall is counted from lag 1, since measurement noise lowers all later lags alike.
     """
@@ -98,89 +127,132 @@ def relaxation_lags(series: Series, periods: Mapping[int, float] | None = None) 
 
 
 @remembered
-def _relaxation_lags(series: Series, circles: tuple[tuple[int, float], ...]) -> Array:
-    first = autocorrelation(series, 1, periods := dict(circles))
-    if first is None:
+def _relaxation_lags(series: Series, period_items: tuple[tuple[int, float], ...]) -> Array:
+    """`relaxation_lags`, with arguments that can be hashed."""
+    periods = dict(period_items)
+    initial = autocorrelation(series, 1, periods)
+    if initial is None:
         return np.zeros(len(series.x))
-    found = np.where(first < ERRORS / np.sqrt(min(len(series.t), 5 * SAMPLE_POINTS)), 0, np.inf)
+    is_white = initial < ERRORS / np.sqrt(min(len(series.t), CORRELATION_PAIRS))
+    lags = np.where(is_white, 0, np.inf)
     for lag in ladder(len(series.t) // 2)[1:]:
-        if np.isfinite(found).all() or (later := autocorrelation(series, lag, periods)) is None:
+        if np.isfinite(lags).all():
             break
-        fallen = np.isinf(found) & (later < first / np.e)
-        found[fallen] = (lag - 1) / -np.log(np.maximum(later[fallen] / first[fallen], np.exp(-ERRORS)))
-    return found
+        later = autocorrelation(series, lag, periods)
+        if later is None:
+            break
+        fallen = np.isinf(lags) & (later < initial / np.e)
+        remaining = np.maximum(later[fallen] / initial[fallen], np.exp(-ERRORS))
+        lags[fallen] = (lag - 1) / -np.log(remaining)
+    return lags
 
 
 def relaxation_lag(series: Series, periods: Mapping[int, float] | None = None) -> float:
-    """That of the quickest variable."""
+    """The least of the `relaxation_lags`."""
     return float(relaxation_lags(series, periods).min())
 
 
 def settling_lag(series: Series) -> float:
-    """As `relaxation_lag`, from increments alone: about its own mean a short track seems to forget too soon."""
+    """The `relaxation_lag` from increments alone. About its own mean, a short track seems to forget too soon.
+
+    If the correlation decays exponentially and is c at lag n, the mean squared increments D have
+    (D(4n) - D(2n)) / (D(2n) - D(n)) = c + c².
+    """
     for lag in ladder(len(series.t) // 8):
-        if len(index := window_starts(series, 4 * lag, 5 * SAMPLE_POINTS)) < 2 * FEWEST:
+        index = window_starts(series, 4 * lag, CORRELATION_PAIRS)
+        if len(index) < FEWEST_WINDOWS:
             break
-        early, late = np.diff([squared_increments(series, index, k * lag).mean(axis=1) for k in (1, 2, 4)], axis=0)
-        # If the correlation at this lag is c, then the ratio is c + c².
-        if (ratio := np.min(late / np.maximum(early, 1e-300))) < 1:
-            return float(lag / -np.log(max(np.sqrt(max(ratio, 0) + 0.25) - 0.5, 0.05)))
+        mean_squares = [squared_increments(series, index, k * lag).mean(axis=1) for k in (1, 2, 4)]
+        early_rise, late_rise = np.diff(mean_squares, axis=0)
+        ratio = np.min(late_rise / np.maximum(early_rise, 1e-300))
+        if ratio < 1:
+            correlation = np.sqrt(max(ratio, 0) + 0.25) - 0.5
+            return float(lag / -np.log(max(correlation, LEAST_CORRELATION)))
     return np.inf
+
+
+class _Steps(NamedTuple):
+    """Single steps of a series."""
+
+    arguments: Array  # [argument, step]: the variables at its beginning, and the inputs at its middle
+    durations: Array
+    changes: Array  # [variable, step]
+
+
+def _step_pairs(series: Series, variables: list[int], lag: int, most: int) -> tuple[_Steps, _Steps]:
+    """Evenly spread steps of the `variables`, and those that begin `lag` later in the same piece."""
+    lags = (0, 1, lag, lag + 1)
+    x = lagged(series, series.arguments, lags, most)
+    t = lagged(series, series.t, lags, most)
+    dimension = len(series.x)
+
+    def steps_from(k: int) -> _Steps:
+        before, after = x[k : k + 2]
+        arguments = before
+        if series.inputs:
+            arguments = np.vstack([before[:dimension], (before[dimension:] + after[dimension:]) / 2])
+        return _Steps(arguments, t[k + 1] - t[k], (after[:dimension] - before[:dimension])[variables])
+
+    return steps_from(0), steps_from(2)
 
 
 def memory_lag(series: Series, features: Features, variables: list[int], longest: int) -> int:
     """The shortest gap, in samples, across which the `variables`' increments less their drift are uncorrelated.
 
-    This shows fast variables and glitches even in a record too short, or too rough, for estimates to be compared.
+    The drift is a least-squares fit of the `features` to single steps. This shows fast variables and glitches even in
+    a record too short, or too rough, for estimates to be compared.
     """
+    sample, _ = _step_pairs(series, variables, 0, SAMPLE_POINTS)
+    design = (features.at(sample.arguments) * sample.durations).T
+    scales = column_norms(design)
+    drift = np.linalg.lstsq(design / scales, sample.changes.T)[0].T / scales
 
-    def steps(lag: int, most: int) -> list[tuple[Array, Array, Array]]:
-        """Where each begins, its duration and its change, for single steps and for those `lag` later."""
-        x, t = (lagged(series, own, (0, 1, lag, lag + 1), most) for own in (series.arguments, series.t))
-        found = []
-        for k in (0, 2):
-            (before, inputs), (after, next_inputs) = (np.split(own, [len(series.x)]) for own in x[k : k + 2])
-            halfway = np.vstack([before, (inputs + next_inputs) / 2]) if series.inputs else before
-            found.append((halfway, t[k + 1] - t[k], (after - before)[variables]))
-        return found
+    def residuals(steps: _Steps) -> Array:
+        return steps.changes - features.sums(drift, steps.arguments) * steps.durations
 
-    x, durations, change = steps(0, SAMPLE_POINTS)[0]
-    scales = column_norms(terms := (features.at(x) * durations).T)
-    drift = np.linalg.lstsq(terms / scales, change.T)[0].T / scales
+    most_pairs = MAX_PAIRS // len(features)
     for gap in [0, *ladder(longest)]:
-        pairs = steps(gap + 1, MAX_PAIRS // len(features) // (1 if gap == 0 else 10))
-        if (count := len(pairs[0][1])) < 2 * FEWEST:
+        # The first gap decides whether there is any memory. After that, fewer pairs and less evidence will do.
+        most = most_pairs if gap == 0 else most_pairs // 10
+        standard_errors = ERRORS if gap == 0 else 2
+        pairs = _step_pairs(series, variables, gap + 1, most)
+        count = len(pairs[0].durations)
+        if count < FEWEST_WINDOWS:
             break
-        first, second = (change - features.sums(drift, x) * durations for x, durations, change in pairs)
-        correlation = np.abs(np.vecdot(first, second) / column_norms(first.T) / column_norms(second.T)).max()
-        # The first lag decides whether there is any memory; after that, less evidence will do.
-        if correlation < max((2 if gap else ERRORS) / np.sqrt(count), TOLERANCE):
+        earlier, later = map(residuals, pairs)
+        correlation = np.abs(np.vecdot(earlier, later) / column_norms(earlier.T) / column_norms(later.T)).max()
+        if correlation < max(standard_errors / np.sqrt(count), TOLERANCE):
             break
     return gap
 
 
 def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Array]:
-    """From each of the lags 1, 2, 4, ... to its double, with standard errors. A diffusion has 1/2.
+    """The Hurst exponent H from each of the lags 1, 2, 4, ... to its double, and its standard error.
 
-    Second differences hardly feel the drift.
+    The mean squared second difference grows as the lag to the power 2H, and hardly feels the drift. A diffusion has
+    H = 1/2.
     """
-    lags, x, squares = 2 ** np.arange(int(np.log2(longest)) + 2), series.x[a], []
+    lags = 2 ** np.arange(int(np.log2(longest)) + 2)
+    values = series.x[a]
+    mean_squares = []
     for lag in lags.tolist():
-        first, middle, last = lagged(series, x, (0, lag, 2 * lag), 10 * SAMPLE_POINTS)
-        squares.append(np.sum((first - 2 * middle + last) ** 2) / np.float64(len(first)))
-    independent = np.minimum(len(series.t) * series.share_in_windows(2 * lags[-1]) / lags[:-1], len(first))
-    return np.diff(np.log2(squares)) / 2, np.sqrt(4 / 3 / independent)
+        first, middle, last = lagged(series, values, (0, lag, 2 * lag), HURST_WINDOWS)
+        mean_squares.append(np.sum((first - 2 * middle + last) ** 2) / np.float64(len(first)))
+    usable_samples = len(series.t) * series.share_in_windows(2 * lags[-1])
+    independent_windows = np.minimum(usable_samples / lags[:-1], len(first))
+    return np.diff(np.log2(mean_squares)) / 2, np.sqrt(4 / 3 / independent_windows)
 
 
 def holes_are_continuous(series: Series) -> bool:
     """Whether the series moves across its short holes no further than it does elsewhere in that time."""
-    before = series.edges[1:-1][series.short_holes] - 1
-    if not len(before):
+    before_holes = series.edges[1:-1][series.short_holes] - 1
+    if not len(before_holes):
         return False
-    lag = int(np.ceil((series.t[before + 1] - series.t[before]).mean() / series.dt))
-    inside = window_starts(series, 1)
-    if not len(inside):
+    ordinary = window_starts(series, 1)
+    if not len(ordinary):
         return False
+    lag = int(np.ceil((series.t[before_holes + 1] - series.t[before_holes]).mean() / series.dt))
     # Between diffusive and ballistic growth of the squared increment, allow for the faster.
-    expected = squared_increments(series, inside, 1).mean(axis=1) * lag**2
-    return bool((squared_increments(series, before, 1).mean(axis=1) <= 1.5 * expected).all())
+    expected = squared_increments(series, ordinary, 1).mean(axis=1) * lag**2
+    observed = squared_increments(series, before_holes, 1).mean(axis=1)
+    return bool((observed <= HOLE_ALLOWANCE * expected).all())

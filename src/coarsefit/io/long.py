@@ -16,8 +16,9 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data import long
+from coarsefit.data.cutting import check_values, long_without, make_series
 from coarsefit.data.long import Long
-from coarsefit.data.series import Series, check_values, long_without, make_series
+from coarsefit.data.series import Series
 from coarsefit.data.stretches import merged, runs_of
 from coarsefit.declared import given
 from coarsefit.errors import InputError

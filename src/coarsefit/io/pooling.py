@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coarsefit.data.cutting import make_series
 from coarsefit.data.dataset import Dataset, EnsembleData, SeriesData
 from coarsefit.data.merging import check_poolable
-from coarsefit.data.series import Track, make_series
+from coarsefit.data.series import Track
 from coarsefit.errors import InputError
 from coarsefit.io.ensemble import ArrayEnsemble, Ensemble
 

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.data.cutting import make_series
 from coarsefit.data.dataset import Dataset, MomentsData, SeriesData
 from coarsefit.data.merging import merge
-from coarsefit.data.series import FEWEST_SAMPLES, LONG_STEP, Track, make_series
+from coarsefit.data.series import FEWEST_SAMPLES, Track
+from coarsefit.data.spacing import LONG_STEP
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
 from coarsefit.files import existing

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import LARGEST_VALUE
+from coarsefit.data.cutting import LARGEST_VALUE
 from coarsefit.errors import InputError
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.tables import span, times

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.series import LONG_STEP, STEADY_STEPS
+from coarsefit.data.spacing import LONG_STEP, STEADY_STEPS
 from coarsefit.errors import InputError
 from coarsefit.model.time_axis import SECONDS
 
