@@ -17,9 +17,9 @@ from coarsefit.errors import InputError
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
+from coarsefit.estimation.stored import load_estimate, save_estimate
 from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
-from coarsefit.io.stored.fit_file import load_fit, save_fit
 from coarsefit.model.basis.naming import apart_from, region_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import Node
@@ -281,12 +281,12 @@ class Fit:
     @checked
     def save(self, path: PathLike) -> None:
         """Write the whole result, without the data, as JSON."""
-        save_fit(self._estimate.to_dict(), replaceable(path, FIT))
+        save_estimate(self._estimate, replaceable(path, FIT))
 
     @classmethod
     @checked
     def load(cls, path: PathLike) -> "Fit":
-        return cls(load_fit(path, Estimate.from_dict))
+        return cls(load_estimate(path))
 
     def __repr__(self) -> str:
         return summary(self._estimate)

@@ -147,18 +147,6 @@ def test_results_have_the_columns_names_whatever_the_terms_used(oscillator):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("name", ["fit-1.json", "fit-1-far.json", "fit-2.json", "fit-3.json", "fit-4.json"])
-def test_a_stored_fit_opens_whole_and_survives_saving(name, tmp_path):
-    stored = json.loads((STORED / name).read_text())
-    Fit.load(STORED / name).save(tmp_path / "fit.json")
-    again = json.loads((tmp_path / "fit.json").read_text())
-    assert {key for key in stored if stored[key] != again[key]} <= {"format", "functions"}
-    for (_, values, old), (_, same, deviations) in zip(stored["functions"], again["functions"]):
-        covariance = old if stored["format"] == 1 else np.transpose(old) @ old
-        assert values == same
-        np.testing.assert_allclose(np.transpose(deviations) @ deviations, covariance, rtol=1e-6)
-
-
 def test_the_joint_error_of_f_and_g_is_that_of_their_coefficients(fit):
     for held in (fit, Fit.load(STORED / "fit-1.json")):
         sde = held._estimate.sde

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,6 @@ class PerTrack(NamedTuple):
             deviations[c] = np.vstack([common, root @ terms.T])
         return replace(sde, functions=functions, deviations=deviations)
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "PerTrack":
-        return cls(stored["labels"], stored["rows"], *(np.array(stored[name], float) for name in cls._fields[2:]))
-
 
 class ByTrack(NamedTuple):
     """The whole model fitted to each track. Arrays are [track, coefficient], with NaN where a track cannot tell."""
@@ -48,8 +44,3 @@ class ByTrack(NamedTuple):
     samples: Array
     values: Array
     stderr: Array
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "ByTrack":
-        numbers = (np.array(stored[name], float) for name in ("values", "stderr"))
-        return cls(stored["labels"], np.array(stored["samples"], int), *numbers)

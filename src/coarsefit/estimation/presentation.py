@@ -41,7 +41,7 @@ def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
         passages=[],
         plateau=_plateau(outcome.scan) if outcome.scan else [],
     )
-    return _with_answers(_with_tracks(estimate, outcome).holding(outcome.options.at), outcome)
+    return _with_answers(_with_tracks(estimate, outcome).compacted().holding(outcome.options.at), outcome)
 
 
 def _visited(outcome: Outcome) -> Array | None:

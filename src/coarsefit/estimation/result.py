@@ -13,15 +13,16 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.estimation.holding import TRACK, stated_values
 from coarsefit.estimation.per_track import ByTrack, PerTrack
+from coarsefit.io.stored.fit_file import as_lists
 from coarsefit.model.basis.basis import PART_NAMES, TIME, Basis, in_spline
-from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component, function_name, known_names
 from coarsefit.model.basis.sites import Sites
-from coarsefit.model.basis.terms import Term
+from coarsefit.model.basis.terms import Term, parse_terms
 from coarsefit.model.expressions import Node
 from coarsefit.model.parser import parse
 from coarsefit.model.time_axis import TimeAxis
 from coarsefit.sde.fitted import Clock, FittedSDE
+from coarsefit.sde.precision import with_rounded_errors
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
@@ -88,6 +89,43 @@ class Estimate:
     @property
     def time_axis(self) -> TimeAxis:
         return TimeAxis.of(self.data, self.sde.inputs.get(TIME))
+
+    @property
+    def is_named(self) -> Array:
+        """For each coefficient, whether it is that of a named term and not of a B-spline."""
+        return np.array([not in_spline(text) for _, text in self.terms], bool)
+
+    def compacted(self) -> "Estimate":
+        """The estimate with its splines' errors rounded, so that its file is small. Named terms keep every digit."""
+        if self.is_named.all():
+            return self
+        rounded = replace(self, sde=with_rounded_errors(self.sde))
+        return rounded.with_covariance(named_rows=self.covariance[self.is_named])
+
+    def with_covariance(self, named_rows: Array) -> "Estimate":
+        """The estimate with the covariance that has these rows, [named coefficient, coefficient].
+
+        The rest is that among the B-splines' coefficients. They are features of the SDE, whose errors thus give it.
+        """
+        is_named = self.is_named
+        covariance = np.empty((len(is_named), len(is_named)))
+        covariance[is_named] = named_rows.reshape(is_named.sum(), len(is_named))
+        if not is_named.all():
+            root = self._spline_deviations()
+            covariance[np.ix_(~is_named, is_named)] = covariance[np.ix_(is_named, ~is_named)].T
+            covariance[np.ix_(~is_named, ~is_named)] = root.T @ root
+        return replace(self, covariance=covariance)
+
+    def _spline_deviations(self) -> Array:
+        """The SDE's `deviations` as [source, coefficient], for the B-splines in the order of `terms`."""
+        # The rows spline(x)[1], spline(x)[2] and so on are all of the term spline(x).
+        splines = [(component, text.rpartition("[")[0]) for component, text in compress(self.terms, ~self.is_named)]
+        blocks = []
+        for component, text in dict.fromkeys(splines):
+            (term,) = parse_terms([text], self.known(), "the fit")
+            variables = sorted({int(argument.name[1:]) - 1 for argument in term.node.args})
+            blocks.append(self.sde.deviations[component][:, self.sde.features.of_spline(tuple(variables))])
+        return np.hstack(blocks)
 
     def holding(self, given: Any) -> "Estimate":
         labels = self.per_track.labels if self.per_track else ()
@@ -165,7 +203,7 @@ class Estimate:
         variables = self.sde.variables
         known, taken = self.known(), {*self.sde.arguments, *self.names}
         terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
-        named = [not in_spline(text) for _, text in self.terms]
+        named = self.is_named
         for (component, text), name in compress(zip(self.terms, self.names), named):
             if name_all and not name:
                 name = "_".join(
@@ -182,7 +220,7 @@ class Estimate:
         parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
         listing = self.listing()
         for j, track, value, error in zip(
-            listing.terms, listing.tracks, _plain(listing.values), _plain(listing.stderr)
+            listing.terms, listing.tracks, as_lists(listing.values), as_lists(listing.stderr)
         ):
             (component, term), name = self.terms[j], self.names[j]
             owner = [self.sde.variables[a] for a in component]
@@ -193,76 +231,3 @@ class Estimate:
         head |= {key: value for key, value in (("inputs", self.sde.inputs), ("at", self.at)) if value}
         tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
         return json.loads(json.dumps(head | parts | ({"passages": self.passages} if self.passages else {}) | tail))
-
-    def to_dict(self) -> dict[str, Any]:
-        return replace(self, per_track=None).brief() | {
-            "per_track": _stored_tracks(self.per_track),
-            "by_track": _stored_tracks(self.by_track),
-            "covariance": _plain(self.covariance),
-            "dof": self.dof,
-            "features": self.sde.features.to_dict(),
-            "functions": [[c, _plain(own), _plain(self.sde.deviations[c])] for c, own in self.sde.functions.items()],
-            "bounds": _plain(self.sde.bounds),
-            "periods": list(self.sde.periods.items()),
-            "visited": None if self.sde.visited is None else self.sde.visited.astype(int).tolist(),
-            "ladder": _stored_rungs(self.ladder),
-            "plateau": _stored_rungs(self.plateau),
-        }
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Estimate":
-        variables, entries = stored["variables"], stored["drift"] + stored["diffusion"]
-        features = Features.from_dict(stored["features"])
-        functions = {tuple(component): _array(own) for component, own, _ in stored["functions"]}
-        deviations = {
-            tuple(component): _array(own).reshape(-1, len(features)) for component, _, own in stored["functions"]
-        }
-        visited = None if stored["visited"] is None else np.array(stored["visited"], bool)
-        inputs, at = {name: (low, high) for name, (low, high) in stored.get("inputs", {}).items()}, stored.get("at", {})
-        features = replace(features, held=tuple(at.get(name, sum(ends) / 2) for name, ends in inputs.items()))
-        return cls(
-            sde=FittedSDE(
-                variables,
-                features,
-                functions,
-                deviations,
-                _array(stored["bounds"]),
-                dict(stored["periods"]),
-                visited,
-                inputs,
-            ),
-            at=at,
-            per_track=stored["per_track"] and PerTrack.from_dict(stored["per_track"]),
-            by_track=stored["by_track"] and ByTrack.from_dict(stored["by_track"]),
-            terms=[(tuple(map(variables.index, np.atleast_1d(e["component"]))), e["term"]) for e in entries],
-            names=[entry.get("name") or "" for entry in entries],
-            values=_array([entry["value"] for entry in entries]),
-            covariance=_array(stored["covariance"]),
-            ladder=_rungs(stored["ladder"]),
-            plateau=_rungs(stored["plateau"]),
-            passages=stored.get("passages", []),
-            warnings=[Diagnostic(**warning) for warning in stored["warnings"]],
-            **{key: stored[key] for key in ("method", "dof", "settings", "data")},
-        )
-
-
-def _stored_tracks(tracks: PerTrack | ByTrack | None) -> dict[str, Any] | None:
-    if tracks is None:
-        return None
-    return {name: _plain(own) if isinstance(own, np.ndarray) else own for name, own in tracks._asdict().items()}
-
-
-def _stored_rungs(rungs: list[Rung]) -> list[Any]:
-    return [[rung.gap, rung.t, _plain(rung.values), _plain(rung.stderr)] for rung in rungs]
-
-
-def _rungs(stored: list[Any]) -> list[Rung]:
-    return [Rung(gap, t, _array(values), _array(errors)) for gap, t, values, errors in stored]
-
-
-def _plain(array: Array) -> Any:
-    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
-
-
-def _array(values: Any) -> Array:
-    return np.array(values, dtype=float)

@@ -152,7 +152,6 @@ class Generator:
         return np.linalg.norm(slopes, axis=0) * self._sde.error_unit
 
     @solvable()
-    @solvable()
     def relaxation_time(self) -> Found:
         typical = np.median(np.abs(self.matrix.diagonal()))
         options = {"k": MODES, "sigma": 1e-9 * typical, "v0": np.cos(np.arange(len(self))), "tol": 1e-9}

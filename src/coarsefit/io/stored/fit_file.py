@@ -1,6 +1,8 @@
 """The fit file: JSON, with its kind and the version of its format."""
 
+import base64
 import json
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -9,11 +11,12 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError, check_version
 from coarsefit.files import PathLike, decode, existing, write
+from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import known_names, misleading_names, own_names
 from coarsefit.model.basis.terms import parse_terms
 
-FORMAT = 4
+FORMAT = 5
 
 Result = TypeVar("Result")
 
@@ -29,13 +32,37 @@ def load_fit(path: PathLike, build: Callable[[dict[str, Any]], Result]) -> Resul
         if stored["kind"] != "fit":
             raise KeyError("kind")
         check_version(stored["format"], FORMAT, path)
-        for migrate in (_from_version_1, _from_version_2, _from_version_3)[int(stored["format"]) - 1 :]:
+        migrations = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
+        for migrate in migrations[int(stored["format"]) - 1 :]:
             stored = migrate(stored)
         return build(stored)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, RecursionError):
+    except (KeyError, TypeError, ValueError, RecursionError, zlib.error):
         raise InputError(f"{path} is not a whole fit file, as `Fit.save` and `coarsefit fit --save` write") from None
+
+
+def as_lists(array: Array) -> Any:
+    """Nested lists, with None for what is not finite."""
+    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+
+
+def packed(array: Array) -> dict[str, Any]:
+    """The shape, and the floats compressed without loss.
+
+    The first bytes of all numbers come first, then the second bytes, and so on, as with HDF5's shuffle filter. The
+    zero bytes of rounded numbers then lie together.
+    """
+    by_number = np.ascontiguousarray(array, "<f8").reshape(-1, 1).view(np.uint8)
+    return {"shape": array.shape, "packed": base64.b64encode(zlib.compress(by_number.T.tobytes())).decode()}
+
+
+def as_array(stored: Any) -> Array:
+    """The floats that `as_lists` or `packed` stored."""
+    if not isinstance(stored, dict):
+        return np.array(stored, dtype=float)
+    by_place = np.frombuffer(zlib.decompress(base64.b64decode(stored["packed"])), np.uint8).reshape(8, -1)
+    return np.frombuffer(by_place.T.tobytes(), "<f8").astype(float).reshape(stored["shape"])
 
 
 def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
@@ -70,6 +97,12 @@ def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_3(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"per_track": None, "by_track": None}
+
+
+def _from_version_4(stored: dict[str, Any]) -> dict[str, Any]:
+    """Its covariance also had rows for the B-splines, which repeat what the functions' errors say."""
+    pairs = zip(stored["drift"] + stored["diffusion"], stored["covariance"], strict=True)
+    return stored | {"covariance": [covariances for row, covariances in pairs if not in_spline(row["term"])]}
 
 
 def _root(stored: list[list[float | None]]) -> Array:

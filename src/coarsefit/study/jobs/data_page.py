@@ -4,12 +4,11 @@ from typing import Any
 
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
-from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.stored import load_estimate
 from coarsefit.files import write
-from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report.fit_page import write_page
 
 
 def draw_data(fit: str, data: dict[str, Any], page: str, picture: str) -> None:
     problem = pose(data["files"], Options(**data["options"]))
-    write(picture, write_page(load_fit(fit, Estimate.from_dict), problem, page))
+    write(picture, write_page(load_estimate(fit), problem, page))

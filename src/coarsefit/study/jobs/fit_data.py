@@ -11,8 +11,8 @@ from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.problem import Problem, pose
 from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.stored import save_estimate
 from coarsefit.io.sheet import write_csv
-from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.model.basis.basis import in_spline
 from coarsefit.model.basis.naming import function_name
 from coarsefit.model.states import passage_name
@@ -35,7 +35,7 @@ TAIL = 0.0005
 def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str) -> None:
     problem = pose(data["files"], Options(**data["options"]))
     found = estimate(*problem)
-    save_fit(found.to_dict(), fit)
+    save_estimate(found, fit)
     for warning in found.warnings:
         print_warning(name, *warning)
     facts = {"system": "data", "experiment": name, "estimator": found.method}

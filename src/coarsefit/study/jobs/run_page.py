@@ -7,8 +7,8 @@ from coarsefit.data.dataset import MomentsData
 from coarsefit.data.merging import merge
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
+from coarsefit.estimation.stored import save_estimate
 from coarsefit.files import write
-from coarsefit.io.stored.fit_file import save_fit
 from coarsefit.io.stored.moments_file import load_moments
 from coarsefit.model.basis.basis import Basis
 from coarsefit.report.answers import curves_csv
@@ -20,6 +20,6 @@ def draw_run(
 ) -> None:
     dataset = MomentsData.of(merge(load_moments(Path(file)) for file in moments))
     found = estimate(dataset, Basis.from_dict(basis), Options(**options))
-    save_fit(found.to_dict(), fit)
+    save_estimate(found, fit)
     write(picture, write_page(found, None, page))
     write(curves, curves_csv(found))

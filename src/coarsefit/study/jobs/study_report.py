@@ -7,10 +7,9 @@ from typing import Any
 import yaml
 
 import coarsefit
-from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.stored import load_estimate
 from coarsefit.files import write
 from coarsefit.io.sheet import write_csv
-from coarsefit.io.stored.fit_file import load_fit
 from coarsefit.report import summary
 from coarsefit.report.pages import write_html
 from coarsefit.study import costs, headline
@@ -35,7 +34,7 @@ def write_report(spec: Row, logs: list[str], page: str, timings: str, contents: 
         limits=(headline.LIMITS_HEAD, headline.distances(results, spec["limits"]) if spec["limits"] else []),
         tables={name: _cells(results / "tables" / f"{name}.md") for name in spec["tables"]},
         sections=_sections(spec, results),
-        fits={path: summary.sections(load_fit(results / f"{path}.json", Estimate.from_dict)) for path in spec["pages"]},
+        fits={path: summary.sections(load_estimate(results / f"{path}.json")) for path in spec["pages"]},
         provenance=_provenance(records, costs.commit()),
         timings=read_csv(timings),
         config=yaml.safe_dump(spec["config"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
