@@ -137,6 +137,12 @@ class Fit:
             warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel=3)
         return found.within(self._estimate.critical_value(), scale)
 
+    def _time(self, found: Found) -> Quantity:
+        time = found.as_time(self._estimate.critical_value())
+        if found.doubt:
+            warn(found.doubt, Extrapolation, stacklevel=3)
+        return time
+
     def density(self, x: Any, **at: Any) -> Quantity:
         """The stationary density."""
         sde = self._asked(at).sde
@@ -158,6 +164,7 @@ class Fit:
         """The mean time to reach `to`: a point, or a pair (low, high) to leave by either end.
 
         In two variables `to` is a region such as "x > 1 and y < 0", and `start` a point or a region.
+        Raises `InputError` if the time does not exist, or if its interval spans more than a factor of 1,000.
         """
         sde, known, record = self._asked(at).sde, self._names(), self._record()
 
@@ -166,7 +173,7 @@ class Fit:
 
         if self._estimate.order == 2 and isinstance(start, Real):
             start, to = in_variables(ends(), sde.variables, 2)
-        found = self._quantity(passage_time(sde, known, start, to), "positive")
+        found = self._time(passage_time(sde, known, start, to))
         seen = counted(ends(), sde, known, record) if record and np.ndim(found.value) == 0 else None
         return PassageTime(**vars(found), counted=seen)
 
@@ -182,8 +189,8 @@ class Fit:
         return region_names(self._estimate.sde.variables, self._estimate.data.get("columns", ()), self._estimate.order)
 
     def relaxation_time(self, **at: Any) -> Quantity:
-        """The slowest time in which the density forgets where it began."""
-        return self._quantity(landscape(self._asked(at).sde).relaxation_time(), "positive")
+        """The slowest time in which the density forgets where it began. Refused as `passage_time` is."""
+        return self._time(landscape(self._asked(at).sde).relaxation_time())
 
     def fixed_points(self, **at: Any) -> DataFrame:
         """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""

@@ -35,7 +35,7 @@ def described(
     seen = counted(passage, sde, known, series) if series else None
     try:
         found = passage_time(sde, known, *passage)
-        numbers, note = vars(found.within(critical, "positive")), found.doubt
+        numbers, note = vars(found.as_time(critical)), found.doubt
     except Undefined as reason:
         numbers, note = dict.fromkeys(("value", "stderr", "low", "high"), np.nan), str(reason)
     plain = {key: float(number) if np.isfinite(number) else None for key, number in numbers.items()}

@@ -39,12 +39,21 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
             size = f"{rounded(*height[:2]).in_ascii()} kT, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
-        time, error, doubt = own.relaxation_time()
-        lines["slowest relaxation"] = f"{rounded(time, error).in_ascii()} {estimate.data.get('time_unit', '')}".strip()
-        lines |= {"caution": doubt} if doubt else {}
+        relaxation = own.relaxation_time()
+        lines["slowest relaxation"] = _time_text(relaxation, estimate)
+        lines |= {"caution": relaxation.doubt} if relaxation.doubt else {}
     except Undefined as reason:
         lines |= {"landscape": str(reason)} if len(estimate.sde.variables) <= 2 else {}
     return lines
+
+
+def _time_text(found: Found, estimate: Estimate) -> str:
+    """The time with its error and its unit, or why none is given."""
+    try:
+        time = found.as_time(estimate.critical_value())
+    except Undefined as reason:
+        return f"none: {reason}"
+    return f"{rounded(time.value, time.stderr).in_ascii()} {estimate.data.get('time_unit', '')}".strip()
 
 
 def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:

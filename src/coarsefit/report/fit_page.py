@@ -16,6 +16,7 @@ from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
+from coarsefit.model.states import passage_name
 from coarsefit.report import summary
 from coarsefit.report.answers import PASSAGE_HEAD, passage_rows
 from coarsefit.report.equations import form
@@ -62,6 +63,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
         passage_head=PASSAGE_HEAD,
+        # For those that were asked for, a warning gives the reason.
+        no_times=[] if estimate.passages else [(passage_name(p), p["note"]) for p in passages if p["value"] is None],
         answer=answer and _inline(answer),
         plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 else None,
         overview=coefficients and _inline(coefficients),

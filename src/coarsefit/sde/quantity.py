@@ -9,6 +9,9 @@ from scipy.special import expit, logit
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 
+# A time is not given if the high end of its interval is more than this many times the low end.
+WIDEST_TIME_INTERVAL = 1000
+
 
 class Undefined(InputError):
     """The fitted equation has no such quantity, or the data say nothing of it."""
@@ -52,6 +55,16 @@ class Found(NamedTuple):
         else:
             ends = value + half
         return Quantity(value[()], stderr[()], ends[0][()], ends[1][()])
+
+    def as_time(self, critical: float) -> Quantity:
+        """A time with its interval. Raises `Undefined` if that is so wide that the value would only mislead."""
+        # The interval is even in the logarithm. Its ends may overflow, so they are not compared.
+        if np.any(2 * critical * self.stderr > np.log(WIDEST_TIME_INTERVAL) * self.value):
+            raise Undefined(
+                "the data do not determine this time, since its 95% interval spans more than a factor of "
+                f"{WIDEST_TIME_INTERVAL:,}; record for longer, or from more starts"
+            )
+        return self.within(critical, "positive")
 
 
 class Field(NamedTuple):
