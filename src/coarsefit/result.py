@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -30,7 +30,6 @@ from coarsefit.report.answers import curves
 from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
-from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import as_points, committor, landscape, passage_time
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
@@ -118,23 +117,28 @@ class Fit:
 
     def f_band(self, x: Any, **at: Any) -> Quantity:
         """f with its error, in the shapes of `f`."""
-        sde = self._asked(at).sde
-        points = as_points(sde, x)
-        return self._quantity(_band(sde, points, [(a,) for a in range(len(points))]), at=points)
+        asked = self._asked(at)
+        points = as_points(asked.sde, x)
+        self._warn_if_unseen(points)
+        return _bands(asked, points, order=1)
 
     def g_band(self, x: Any, **at: Any) -> Quantity:
-        """g with its error, in the shapes of `g`."""
-        sde = self._asked(self._idle_in_diffusion() | at).sde
-        points = as_points(sde, x)
-        pairs = [tuple(sorted(pair)) for pair in product(range(len(points)), repeat=2)]
-        return self._quantity(_band(sde, points, pairs), at=points)
+        """g with its error, in the shapes of `g`. The interval of a positive entry on the diagonal is positive."""
+        asked = self._asked(self._idle_in_diffusion() | at)
+        points = as_points(asked.sde, x)
+        self._warn_if_unseen(points)
+        return _bands(asked, points, order=2)
+
+    def _warn_if_unseen(self, points: Array, stacklevel: int = 3) -> None:
+        sde = self._estimate.sde
+        if sde.features.splines and not sde.has_data(points).all():
+            warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel)
 
     def _quantity(self, found: Found, scale: str = "plain", at: Array | None = None) -> Quantity:
-        sde = self._estimate.sde
         if found.doubt:
             warn(found.doubt, Extrapolation, stacklevel=3)
-        elif at is not None and sde.features.splines and not sde.has_data(at).all():
-            warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel=3)
+        elif at is not None:
+            self._warn_if_unseen(at, stacklevel=4)
         return found.within(self._estimate.critical_value(), scale)
 
     def _time(self, found: Found) -> Quantity:
@@ -299,6 +303,11 @@ class Fit:
         return summary(self._estimate)
 
 
-def _band(sde: FittedSDE, points: Array, components: list[tuple[int, ...]]) -> Found:
-    found = np.stack([sde.evaluate(component, points) for component in components], -1)
-    return Found(*found.reshape(2, *points.shape[1:], *[len(points)] * len(components[0]) * (len(points) > 1)))
+def _bands(estimate: Estimate, points: Array, order: int) -> Quantity:
+    """Of all of f (order 1) or g (order 2). Several variables add `order` axes after those of the points."""
+    dimension = len(points)
+    bands = [estimate.band(tuple(sorted(entry)), points) for entry in product(range(dimension), repeat=order)]
+    if dimension == 1:
+        return bands[0]
+    shape = points.shape[1:] + (dimension,) * order
+    return Quantity(*(np.stack(numbers, -1).reshape(shape) for numbers in zip(*map(astuple, bands))))

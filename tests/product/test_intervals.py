@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import double_well
+from helpers import double_well, ou_series
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
 
 import coarsefit
 from coarsefit import Fit, InputError
@@ -47,3 +49,25 @@ def test_the_page_and_the_count_stay_where_no_time_is_given(monkeypatch, tmp_pat
         fit.relaxation_time()
     Fit(replace(fit._estimate, passages=[], ladder=[], plateau=[])).report(tmp_path / "page.html")
     assert (tmp_path / "page.html").read_text().count("No time from") == 2
+
+
+@pytest.mark.parametrize("critical", [1.96, 12.7])
+def test_the_interval_of_a_variance_is_positive_and_does_not_explode(critical):
+    values = np.logspace(-30, 2, 300)
+    band = Found(values, np.ones(300)).within(critical, "variance")
+    assert np.all((band.low > 0) & (band.low < values)) and (np.diff(band.low[values > 1e-3]) > -1e-9).all()
+    assert_allclose([band.high[0], band.low[-1]], [critical, 100 - critical])
+    odd = Found(np.array([0, -1, 2, 2]), np.array([0, 1, 0, np.nan])).within(critical, "variance")
+    assert_allclose(odd.low, [0, -1, 2, np.nan])
+
+
+@pytest.mark.parametrize("diffusion", ["spline(x)", "poly(x, 4)"])
+def test_every_band_of_g_stays_positive(diffusion):
+    fit = coarsefit.fit(np.exp(ou_series(1500, 0.02)), "1, x", diffusion, dt=0.02, positive=True)
+    curves = fit.curves()
+    assert (curves["g"] < 2 * curves["g_stderr"]).any() and (curves["g_low"] > 0).all()
+    seen = curves[curves["has_data"] > 0]
+    assert_allclose(fit.g_band(seen["x"]).low, seen["g_low"])
+    for panel in (fit.plot_landscape().axes[2], fit.plot().axes[-1]):
+        assert panel.collections[0].get_paths()[0].vertices[:, 1].min() > 0
+    pyplot.close("all")

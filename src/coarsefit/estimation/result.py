@@ -23,6 +23,7 @@ from coarsefit.model.parser import parse
 from coarsefit.model.time_axis import TimeAxis
 from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.precision import with_rounded_errors
+from coarsefit.sde.quantity import Found, Quantity
 
 # Of what --json prints.
 BRIEF_FORMAT = 1
@@ -190,6 +191,13 @@ class Estimate:
 
     def critical_value(self, level: float = 0.95) -> float:
         return critical_value(self.dof, level)
+
+    def band(self, component: Component, x: Array, factor: float = 1) -> Quantity:
+        """A component of f or an entry of g at x[variable, ...], with its 95% interval. `factor` is ½ for D."""
+        value, stderr = self.sde.evaluate(component, x)
+        is_diagonal = len(component) == 2 and component[0] == component[1]
+        scale = "variance" if is_diagonal else "plain"
+        return Found(factor * value, factor * stderr).within(self.critical_value(), scale)
 
     def intervals(self, level: float = 0.95) -> Array:
         return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])

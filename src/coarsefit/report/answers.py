@@ -77,7 +77,7 @@ def curves(estimate: Estimate) -> list[tuple[str, Array]]:
     lines = np.linspace(sde.bounds[0], sde.bounds[1], CURVE_POINTS[len(sde.variables)]).T
     x = np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
     names = {c: "_".join(["fg"[len(c) - 1], *(sde.variables[a] for a in c if len(x) > 1)]) for c in sde.functions}
-    found = {name: Found(*sde.evaluate(c, x)).within(critical) for c, name in names.items()}
+    found = {name: estimate.band(c, x) for c, name in names.items()}
     found |= dict.fromkeys(("density", "free_energy"), Found(x[0] * np.nan, x[0] * np.nan).within(critical))
     with suppress(Undefined):
         found["density"] = landscape(sde).density(x).within(critical, "positive")

@@ -119,11 +119,10 @@ def _function(axes: Axes, estimate: Estimate, component: Component, classical: E
     changes = [np.ptp(np.nan_to_num(estimate.sde.evaluate(component, line)[0])) for line in lines]
     along = max([component[-1], *range(count)], key=changes.__getitem__)
     points = lines[along]
-    values, errors = estimate.sde.evaluate(component, points)
-    half = estimate.critical_value() * errors
+    band = estimate.band(component, points)
     axes.axhline(0, color="0.8", linewidth=0.6)
-    axes.plot(points[along], values, label=estimate.method)
-    axes.fill_between(points[along], values - half, values + half, **BAND)  # type: ignore[arg-type]
+    axes.plot(points[along], band.value, label=estimate.method)
+    axes.fill_between(points[along], band.low, band.high, **BAND)  # type: ignore[arg-type]
     if classical:
         # It may be off by any factor, and must not flatten the fit.
         axes.set_ylim(axes.get_ylim())

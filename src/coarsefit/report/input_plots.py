@@ -29,10 +29,9 @@ def inputs_figure(estimate: Estimate) -> Figure:
             x = np.outer([*state, *sde.features.held], np.ones(POINTS))
             # Even steps would show a quick cycle as a slow one.
             x[a] = np.sort(np.random.default_rng(0).uniform(*sde.inputs[sde.arguments[a]], POINTS))
-            values, errors = sde.evaluate(c, x)
-            panel.plot(x[a], values, linewidth=0.8, label=f"at {place(estimate, state)}")
-            half = estimate.critical_value() * errors
-            panel.fill_between(x[a], values - half, values + half, **BAND)  # type: ignore[arg-type]
+            band = estimate.band(c, x)
+            panel.plot(x[a], band.value, linewidth=0.8, label=f"at {place(estimate, state)}")
+            panel.fill_between(x[a], band.low, band.high, **BAND)  # type: ignore[arg-type]
         panel.set(xlabel=label(estimate, a), title=plain(function_name(sde.variables, c)))
     figure.axes[0].legend()
     return figure

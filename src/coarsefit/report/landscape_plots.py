@@ -17,7 +17,7 @@ from coarsefit.model.states import passage_name
 from coarsefit.report.fit_plots import label, time_label
 from coarsefit.report.style import BAND, grid, house_style, plain
 from coarsefit.sde.landscape import landscape
-from coarsefit.sde.quantity import Found, Undefined
+from coarsefit.sde.quantity import Quantity, Undefined
 
 LINE_POINTS, MAP_POINTS, ARROWS = 400, 100, 20
 HIGHEST = 12  # kT
@@ -56,8 +56,8 @@ def _missing(axes: Axes, reason: Undefined) -> None:
     axes.text(0.5, 0.9, textwrap.fill(plain(reason), 36), transform=axes.transAxes, ha="center", va="top", size=8)
 
 
-def _band(axes: Axes, x: Array, found: Found, critical: float, seen: Array) -> None:
-    value, _, low, high = (np.where(np.isfinite(own), own, np.nan) for own in vars(found.within(critical)).values())
+def _band(axes: Axes, x: Array, band: Quantity, seen: Array) -> None:
+    value, _, low, high = (np.where(np.isfinite(own), own, np.nan) for own in vars(band).values())
     axes.plot(x, value, color="C0", label="fit")
     axes.fill_between(x, low, high, color="C0", **BAND)  # type: ignore[arg-type]
     # The bands of the thinnest tails would flatten all the rest.
@@ -74,7 +74,7 @@ def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
     seen, peak = (first <= x) & (x <= last), 0.0
     try:
         found, peak = landscape(sde).free_energy(x[None]), landscape(sde).density(x[None]).value.max()
-        _band(energy, x, found, critical, seen & (found.value < 2 * HIGHEST))
+        _band(energy, x, found.within(critical), seen & (found.value < 2 * HIGHEST))
     except Undefined as reason:
         _missing(energy, reason)
     if record.size:
@@ -84,8 +84,8 @@ def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
             (edges[:-1] + np.diff(edges) / 2)[heights > 0], own, "o", color="C1", markersize=2, label="histogram"
         )
         energy.legend()
-    _band(drift, x, Found(*sde.evaluate((0,), x[None])), critical, seen)
-    _band(spreading, x, Found(*np.divide(sde.evaluate((0, 0), x[None]), 2)), critical, seen)
+    _band(drift, x, estimate.band((0,), x[None]), seen)
+    _band(spreading, x, estimate.band((0, 0), x[None], factor=0.5), seen)
     drift.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     titles = ("free energy (kT)", "drift f" + _unit(estimate, 0, ""), "D = g/2" + _unit(estimate, 0, "²"))
     for panel, title in zip(axes, titles):

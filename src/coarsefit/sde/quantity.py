@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr, ndtri
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
@@ -45,13 +45,19 @@ class Found(NamedTuple):
 
     @np.errstate(all="ignore")
     def within(self, critical: float, scale: str = "plain") -> Quantity:
-        """Intervals of what is `positive` are even in its logarithm, and those of a `chance` in its log odds."""
+        """The value with an interval of `critical` standard errors, on the scale that suits it.
+
+        That of what is `positive` is even in its logarithm, and that of a `chance` in its log odds. A `variance` is
+        also positive, but its error does not shrink with it, so the logarithm would send the high end out of sight.
+        """
         value, stderr = np.asarray(self.value, float), np.asarray(self.stderr, float)
         half = np.multiply.outer([-critical, critical], stderr)
         if scale == "positive":
             ends = np.where(value > 0, value * np.exp(half / value), value)
         elif scale == "chance":
             ends = np.where((value > 0) & (value < 1), expit(logit(value) + half / (value * (1 - value))), value)
+        elif scale == "variance":
+            ends = np.array([_low_end_above_zero(value, stderr, critical), value + half[1]])
         else:
             ends = value + half
         return Quantity(value[()], stderr[()], ends[0][()], ends[1][()])
@@ -65,6 +71,21 @@ class Found(NamedTuple):
                 f"{WIDEST_TIME_INTERVAL:,}; record for longer, or from more starts"
             )
         return self.within(critical, "positive")
+
+
+def _low_end_above_zero(value: Array, stderr: Array, critical: float) -> Array:
+    """The low end for a normal distribution about the value that is cut off at zero.
+
+    The interval leaves out the same share of the mass below the value as of that above it. So it holds the value, is
+    positive if that is, and is the usual one far from zero. A value that is not positive is its own low end.
+    """
+    left_out = 2 * ndtr(-critical)
+    cut_off = ndtr(-value / stderr)
+    low = value + stderr * ndtri(cut_off + left_out * (0.5 - cut_off))
+    # Rounding spoils that near zero. The density is flat there, which gives this bound.
+    if_flat = left_out * value
+    low = np.where(value < 1e-6 * stderr, if_flat, np.maximum(low, if_flat))
+    return np.where(np.isnan(stderr), np.nan, np.where(value > 0, low, value))
 
 
 class Field(NamedTuple):

@@ -56,8 +56,8 @@ def numbers(term: object, value: float, stderr: float, critical: float = NORMAL_
 
 def derived(found: "Estimate", probed: Mapping[str, Any], passages: Sequence[str]) -> Iterator[Row]:
     for name, (component, point) in probed.items():
-        value, stderr = found.sde.evaluate(tuple(component), np.array(point))
-        yield numbers(name, float(value), float(stderr), found.critical_value())
+        band = found.band(tuple(component), np.array(point))
+        yield {"term": name} | {key: float(number) for key, number in vars(band).items()}
     for name, entry in zip(passages, found.passages):
         yield {"term": name} | {key: entry[key] for key in ("value", "stderr", "low", "high")}
 
@@ -78,14 +78,12 @@ def curve_rows(found: "Estimate", low: float, high: float) -> list[Row]:
     from coarsefit.sde.quantity import Found, Undefined
 
     sde, x = found.sde, np.linspace(low, high, CURVE_POINTS)[None]
-    curves = {"f": Found(*sde.evaluate((0,), x)), "g": Found(*sde.evaluate((0, 0), x))}
-    curves["D"] = Found(curves["g"].value / 2, curves["g"].stderr / 2)
+    bands = {"f": found.band((0,), x), "g": found.band((0, 0), x), "D": found.band((0, 0), x, factor=0.5)}
     with suppress(Undefined), np.errstate(all="ignore"):
-        energy, curves["density"] = landscape(sde).free_energy(x), landscape(sde).density(x)
-        curves["free_energy"] = Found(energy.value - np.fmin.reduce(energy.value), energy.stderr)
-    bands = {
-        n: own.within(found.critical_value(), "positive" if n == "density" else "plain") for n, own in curves.items()
-    }
+        energy = landscape(sde).free_energy(x)
+        above_lowest = Found(energy.value - np.fmin.reduce(energy.value), energy.stderr)
+        bands["density"] = landscape(sde).density(x).within(found.critical_value(), "positive")
+        bands["free_energy"] = above_lowest.within(found.critical_value())
     period = sde.periods[0] if sde.is_closed(0) else None
     return [
         {"curve": name, "period": period, "x": at, "value": value, "low": bottom, "high": top}
