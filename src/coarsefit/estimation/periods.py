@@ -1,4 +1,4 @@
-"""The value of --periodic."""
+"""The value of --periodic: which variables are angles, and their periods."""
 
 import numbers
 from collections.abc import Iterable, Mapping
@@ -11,23 +11,34 @@ from coarsefit.model.parser import split_list
 
 
 def stated_periods(given: Any, known: Mapping[str, Node], dimension: int) -> dict[int, float]:
-    """From 2*pi for each of so many variables, or from x=360,y=3, or from such a mapping."""
-    if isinstance(given, str | numbers.Real):
-        pairs = [part.rpartition("=")[::2] for part in split_list(str(given))]
-    elif isinstance(given, Mapping | None):
-        pairs = list((given or {}).items())
-    else:
-        pairs = [("", "")] * 2
+    """The period of each periodic variable, by its number from 0.
+
+    `given` is one period for all `dimension` variables, as in 2*pi, or a period for each name, as in x=360,y=3 or in a
+    mapping. `known` holds the names that may be used.
+    """
     periods: dict[int, float] = {}
-    for name, text in ((str(name).strip(), text) for name, text in pairs):
-        if not name and len(pairs) > 1:
-            raise InputError(
-                f"--periodic: expected one period, or each with its variable as in x=360,y=3, not {given!r}"
-            )
+    for name, period in _pairs(given):
         if name and name not in known:
             raise InputError(f"--periodic: unknown variable {name!r}{suggestion(name, known)}")
+        # The parser calls the variables x1, x2 and so on.
         axes: Iterable[int] = [int(known[name].name[1:]) - 1] if name else range(dimension)
         if periods.keys() & axes:
             raise InputError(f"--periodic: {name} is given twice")
-        periods |= dict.fromkeys(axes, positive_number(parameter_value(text, "--periodic"), "--periodic"))
+        length = positive_number(parameter_value(period, "--periodic"), "--periodic")
+        periods |= dict.fromkeys(axes, length)
     return periods
+
+
+def _pairs(given: Any) -> list[tuple[str, Any]]:
+    """Each name with its period as written. The name is empty where one period is for all variables."""
+    malformed = InputError(f"--periodic: expected one period, or each with its variable as in x=360,y=3, not {given!r}")
+    if isinstance(given, str | numbers.Real):
+        parts = [part.rpartition("=") for part in split_list(str(given))]
+        pairs = [(name.strip(), period) for name, _, period in parts]
+    elif isinstance(given, Mapping | None):
+        pairs = [(str(name).strip(), period) for name, period in (given or {}).items()]
+    else:
+        raise malformed
+    if len(pairs) > 1 and not all(name for name, _ in pairs):
+        raise malformed
+    return pairs

@@ -1,4 +1,4 @@
-"""What `estimate` returns."""
+"""What `estimate` returns. `stored.py` writes it to a file."""
 
 import json
 import re
@@ -25,12 +25,14 @@ from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.precision import with_rounded_errors
 from coarsefit.sde.quantity import Found, Quantity
 
-# Of what --json prints.
+# The version of what --json prints.
 BRIEF_FORMAT = 1
 AFTER_SELECTION = "they allow for the terms that were dropped"
 
 
 class Diagnostic(NamedTuple):
+    """A warning about a fit. Its code is stable, and its message is for a reader."""
+
     code: str
     message: str
 
@@ -45,28 +47,36 @@ class Rung(NamedTuple):
 
 
 class Listing(NamedTuple):
-    terms: Array  # the number of each row's term
-    tracks: list[str | None]
+    """The coefficients as users see them, with a row for each track where tracks have their own."""
+
+    terms: Array  # [row]: its number among the estimate's `terms`
+    tracks: list[str | None]  # [row]: the track's label, or None for a common coefficient
     values: Array
     stderr: Array
-    loadings: Array  # [row, term], on the errors of the estimate's `values`
+    loadings: Array  # [row, term]: its derivatives by the estimate's `values`
 
 
 def critical_value(dof: int, level: float = 0.95) -> float:
+    """The half-width of a two-sided interval in standard errors, from Student's t."""
     return float(stdtrit(max(dof, 1), (1 + level) / 2))
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The coefficients of f and g with their covariance, the equation that they make, and how they were found.
+
+    Where tracks have coefficients of their own, `values`, `covariance` and `sde` are those of the average track.
+    """
+
     method: str
     sde: FittedSDE
-    terms: list[tuple[Component, str]]
+    terms: list[tuple[Component, str]]  # for each coefficient, the function that it is in and its term
     names: list[str]  # of the coefficients; empty where one has none
     values: Array
     covariance: Array  # NaN where there is none
-    dof: int
-    ladder: list[Rung]
-    settings: dict[str, Any]
+    dof: int  # the covariance's degrees of freedom
+    ladder: list[Rung]  # the coefficients at each window that was tried
+    settings: dict[str, Any]  # these two and `passages` are as in the JSON
     data: dict[str, Any]
     warnings: list[Diagnostic]
     passages: list[dict[str, Any]]
@@ -77,24 +87,49 @@ class Estimate:
 
     @property
     def order(self) -> int:
+        """2 for an equation with inertia, whose variables are the positions and then their velocities; else 1."""
         return int(self.settings.get("order", 1))
 
     @property
     def sites(self) -> Sites | None:
+        """The sites that share this equation, if its terms have indices."""
         return Sites(**self.data["sites"]) if "sites" in self.data else None
 
     @property
-    def owners(self) -> list[Component]:
-        return [component for component, _ in self.terms]
+    def time_axis(self) -> TimeAxis:
+        """The unit and the origin of the record's time."""
+        return TimeAxis.of(self.data, self.sde.inputs.get(TIME))
 
     @property
-    def time_axis(self) -> TimeAxis:
-        return TimeAxis.of(self.data, self.sde.inputs.get(TIME))
+    def owners(self) -> list[Component]:
+        """For each coefficient, the component of f or entry of g that it is in."""
+        return [component for component, _ in self.terms]
 
     @property
     def is_named(self) -> Array:
         """For each coefficient, whether it is that of a named term and not of a B-spline."""
         return np.array([not in_spline(text) for _, text in self.terms], bool)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one equation holds for all the record, so that its histogram and its passages are the equation's."""
+        return not self.sde.held and not self.per_track and TRACK not in self.at
+
+    @property
+    def stderr(self) -> Array:
+        """The standard errors of `values`."""
+        return np.sqrt(np.diag(self.covariance))
+
+    def critical_value(self, level: float = 0.95) -> float:
+        """The half-width of this estimate's intervals, in standard errors."""
+        return critical_value(self.dof, level)
+
+    def band(self, component: Component, x: Array, factor: float = 1) -> Quantity:
+        """A component of f or an entry of g at x[variable, ...], with its 95% interval. `factor` is ½ for D."""
+        value, stderr = self.sde.evaluate(component, x)
+        is_diagonal = len(component) == 2 and component[0] == component[1]
+        scale = "variance" if is_diagonal else "plain"
+        return Found(factor * value, factor * stderr).within(self.critical_value(), scale)
 
     def compacted(self) -> "Estimate":
         """The estimate with its splines' errors rounded, so that its file is small. Named terms keep every digit."""
@@ -129,113 +164,136 @@ class Estimate:
         return np.hstack(blocks)
 
     def holding(self, given: Any) -> "Estimate":
+        """The estimate with its answers for the time, covariates or track that are `given`, as to --at."""
         labels = self.per_track.labels if self.per_track else ()
         at = self.at | stated_values(given, list(self.sde.inputs), labels, self.time_axis)
+        if at == self.at:
+            return self
         # The passages were those of the earlier values.
-        return self if at == self.at else replace(self, at=at, sde=self.sde.holding(at), passages=[])
-
-    @property
-    def is_uniform(self) -> bool:
-        """Whether one equation holds for all the record, so that its histogram and its passages are the equation's."""
-        return not self.sde.held and not self.per_track and TRACK not in self.at
-
-    def clock(self) -> Clock:
-        """For a simulation: from the time that was asked for, or else from the record's beginning."""
-        down = self.data.get("time_runs") == "down"
-        return Clock(self.at.get(TIME, self.sde.inputs.get(TIME, (0.0, 0.0))[down]), -1 if down else 1)
-
-    def shown_functions(self) -> list[Component]:
-        """At order 2 those of the positions hold by definition."""
-        return [c for c in self.sde.functions if min(c) >= len(self.sde.variables) // 2 * (self.order == 2)]
+        return replace(self, at=at, sde=self.sde.holding(at), passages=[])
 
     def asked(self) -> "Estimate":
-        """With the coefficients of the track that was asked for in place of the average one's."""
-        if not self.per_track or TRACK not in self.at:
+        """The estimate for the track that `at` names, with its coefficients in place of the average track's."""
+        per_track = self.per_track
+        if not per_track or TRACK not in self.at:
             return self
-        own, track = self.per_track, self.per_track.labels.index(self.at[TRACK])
-        if np.isnan(own.values[track]).any():
+        track = per_track.labels.index(self.at[TRACK])
+        if np.isnan(per_track.values[track]).any():
             raise InputError(f"track {self.at[TRACK]} is too short to have coefficients of its own")
-        values, loadings, noise = self.values.copy(), np.eye(len(self.values)), np.zeros(self.covariance.shape)
-        values[own.rows], loadings[own.rows] = own.values[track], own.loadings(self.owners)[track]
-        noise[np.ix_(own.rows, own.rows)] = own.covariances[track]
-        sde, covariance = own.sde_of(track, self.sde, self.owners, self.values), loadings @ self.covariance @ loadings.T
-        return replace(self, sde=sde, values=values, covariance=covariance + noise, per_track=None, ladder=[])
+        values = self.values.copy()
+        values[per_track.rows] = per_track.values[track]
+        loadings = np.eye(len(values))
+        loadings[per_track.rows] = per_track.loadings(self.owners)[track]
+        covariance = loadings @ self.covariance @ loadings.T
+        covariance[np.ix_(per_track.rows, per_track.rows)] += per_track.covariances[track]
+        sde = per_track.sde_of(track, self.sde, self.owners, self.values)
+        return replace(self, sde=sde, values=values, covariance=covariance, per_track=None, ladder=[])
 
     def listing(self) -> Listing:
-        """Every coefficient, with those of the tracks in place of their average."""
-        own, count = self.per_track, len(self.values)
-        rows = [(j, k) for j in range(count) for k in (range(len(own.labels)) if own and j in own.rows else [-1])]
-        terms, tracks = np.array(rows, int).reshape(-1, 2).T
-        values, loadings, noise = self.values[terms], np.eye(count)[terms], np.zeros(len(rows))
-        if own:
-            place = tracks[tracks >= 0], np.searchsorted(own.rows, terms[tracks >= 0])
-            values[tracks >= 0], loadings[tracks >= 0] = own.values[place], own.loadings(self.owners)[place]
-            noise[tracks >= 0] = own.covariances[(*place, place[1])]
-        variances = ((loadings @ self.covariance) * loadings).sum(axis=1) + noise if own else np.diag(self.covariance)
-        labels = [own.labels[k] if own and k >= 0 else None for k in tracks]
-        return Listing(terms, labels, values, np.sqrt(variances) + 0 * values, loadings)
+        """Every coefficient, with those of all the tracks in place of their average."""
+        count = len(self.values)
+        per_track = self.per_track
+        if not per_track:
+            return Listing(np.arange(count), [None] * count, self.values.copy(), self.stderr, np.eye(count))
+        repeats = np.ones(count, int)
+        repeats[per_track.rows] = len(per_track.labels)
+        terms = np.repeat(np.arange(count), repeats)
+        places = _places_of_tracks(terms, per_track)
+
+        labels = np.full(len(terms), None)
+        labels[places] = np.array(per_track.labels, object)[:, None]
+        values = self.values[terms]
+        values[places] = per_track.values
+        loadings = np.eye(count)[terms]
+        loadings[places] = per_track.loadings(self.owners)
+        variances = ((loadings @ self.covariance) * loadings).sum(axis=1)
+        variances[places] += np.diagonal(per_track.covariances, axis1=1, axis2=2)
+        variances[np.isnan(values)] = np.nan
+        return Listing(terms, labels.tolist(), values, np.sqrt(variances), loadings)
 
     def listed_covariance(self) -> Array:
-        """It grows as the square of the number of tracks, and so is not kept."""
-        if not (own := self.per_track):
+        """The covariance of the `listing`'s values, with NaN where a track cannot tell."""
+        if not self.per_track:
             return self.covariance.copy()
         listing = self.listing()
         covariance = listing.loadings @ self.covariance @ listing.loadings.T
-        places = np.transpose([np.flatnonzero(listing.terms == row) for row in own.rows])
-        covariance[places[:, :, None], places[:, None]] += own.covariances
-        return covariance + 0 * np.add.outer(listing.values, listing.values)
+        places = _places_of_tracks(listing.terms, self.per_track)
+        # The tracks' own noises are independent, so each adds only to its track's block.
+        covariance[places[:, :, None], places[:, None]] += self.per_track.covariances
+        is_unknown = np.isnan(listing.values)
+        covariance[np.logical_or.outer(is_unknown, is_unknown)] = np.nan
+        return covariance
 
-    @property
-    def stderr(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+    def clock(self) -> Clock:
+        """Where a simulation's time starts, and which way it runs. Without `at`, it starts as the record does."""
+        lowest, highest = self.sde.inputs.get(TIME, (0.0, 0.0))
+        if self.data.get("time_runs") == "down":
+            return Clock(self.at.get(TIME, highest), rate=-1)
+        return Clock(self.at.get(TIME, lowest), rate=1)
 
-    def critical_value(self, level: float = 0.95) -> float:
-        return critical_value(self.dof, level)
-
-    def band(self, component: Component, x: Array, factor: float = 1) -> Quantity:
-        """A component of f or an entry of g at x[variable, ...], with its 95% interval. `factor` is ½ for D."""
-        value, stderr = self.sde.evaluate(component, x)
-        is_diagonal = len(component) == 2 and component[0] == component[1]
-        scale = "variance" if is_diagonal else "plain"
-        return Found(factor * value, factor * stderr).within(self.critical_value(), scale)
-
-    def intervals(self, level: float = 0.95) -> Array:
-        return self.values[:, None] + self.critical_value(level) * np.outer(self.stderr, [-1, 1])
+    def shown_functions(self) -> list[Component]:
+        """The components of f and entries of g, without those of positions at order 2, which hold by definition."""
+        first_fitted = len(self.sde.variables) // 2 if self.order == 2 else 0
+        return [component for component in self.sde.functions if min(component) >= first_fitted]
 
     def known(self) -> dict[str, Node]:
-        """The names that its terms may use."""
+        """The names that the terms may use, each with the symbol that it stands for."""
         return known_names(self.sde.variables, self.data.get("columns", ()), list(self.sde.inputs), self.order)
 
     def stated(self, name_all: bool) -> tuple[Basis, Array]:
-        """The named terms as the user wrote them, and their coefficients."""
+        """The named terms as the user wrote them, and their coefficients.
+
+        With `name_all`, a coefficient without a name gets one from its function and its place there, such as f_x_2.
+        """
         variables = self.sde.variables
-        known, taken = self.known(), {*self.sde.arguments, *self.names}
+        known = self.known()
+        taken = {*self.sde.arguments, *self.names}
         terms: dict[Component, list[Term]] = {component: [] for component in self.sde.functions}
-        named = self.is_named
-        for (component, text), name in compress(zip(self.terms, self.names), named):
+        for (component, text), name in compress(zip(self.terms, self.names), self.is_named):
             if name_all and not name:
-                name = "_".join(
-                    [*re.findall(r"\w+", function_name(variables, component)), str(len(terms[component]) + 1)]
-                )
+                words = re.findall(r"\w+", function_name(variables, component))
+                name = "_".join([*words, str(len(terms[component]) + 1)])
                 while name in taken:
                     name += "_"
                 taken.add(name)
             terms[component].append(Term(text, parse(text, known, "the fit"), name))
-        given = [Term(text, parse(text, known, "the fit")) for text in self.settings.get("known_drift", ())]
-        return Basis(variables, terms, given, inputs=tuple(self.sde.inputs)), self.values[named]
+        known_drift = [Term(text, parse(text, known, "the fit")) for text in self.settings.get("known_drift", ())]
+        return Basis(variables, terms, known_drift, inputs=tuple(self.sde.inputs)), self.values[self.is_named]
 
     def brief(self) -> dict[str, Any]:
+        """What --json prints, as plain lists and dictionaries that share nothing with the estimate."""
+        summary: dict[str, Any] = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
+        if self.sde.inputs:
+            summary["inputs"] = self.sde.inputs
+        if self.at:
+            summary["at"] = self.at
+        summary |= self._rows_by_part()
+        if self.passages:
+            summary["passages"] = self.passages
+        summary["settings"] = self.settings
+        summary["data"] = self.data
+        summary["warnings"] = [warning._asdict() for warning in self.warnings]
+        return json.loads(json.dumps(summary))
+
+    def _rows_by_part(self) -> dict[str, list[dict[str, Any]]]:
+        """The JSON's `drift` and `diffusion`, with a row for each coefficient of the `listing`."""
         parts: dict[str, list[dict[str, Any]]] = {"drift": [], "diffusion": []}
         listing = self.listing()
-        for j, track, value, error in zip(
-            listing.terms, listing.tracks, as_lists(listing.values), as_lists(listing.stderr)
-        ):
-            (component, term), name = self.terms[j], self.names[j]
-            owner = [self.sde.variables[a] for a in component]
-            entry = {"component": owner[0] if len(owner) == 1 else owner, "term": term, "value": value, "stderr": error}
-            entry |= {} if track is None else {"track": track}
-            parts[PART_NAMES[len(owner)]].append(entry | ({"name": name or None} if any(self.names) else {}))
-        head = {"format": BRIEF_FORMAT, "method": self.method, "variables": self.sde.variables}
-        head |= {key: value for key, value in (("inputs", self.sde.inputs), ("at", self.at)) if value}
-        tail = {"settings": self.settings, "data": self.data, "warnings": [w._asdict() for w in self.warnings]}
-        return json.loads(json.dumps(head | parts | ({"passages": self.passages} if self.passages else {}) | tail))
+        has_names = any(self.names)
+        numbers = zip(as_lists(listing.values), as_lists(listing.stderr))
+        for index, track, (value, stderr) in zip(listing.terms, listing.tracks, numbers):
+            component, term = self.terms[index]
+            variables = [self.sde.variables[axis] for axis in component]
+            owner = variables[0] if len(variables) == 1 else variables
+            row = {"component": owner, "term": term, "value": value, "stderr": stderr}
+            if track is not None:
+                row["track"] = track
+            if has_names:
+                row["name"] = self.names[index] or None
+            parts[PART_NAMES[len(component)]].append(row)
+        return parts
+
+
+def _places_of_tracks(terms: Array, per_track: PerTrack) -> Array:
+    """Where the tracks' own coefficients stand in a listing with these `terms`, as [track, row]."""
+    return np.transpose([np.flatnonzero(terms == row) for row in per_track.rows])

@@ -11,6 +11,7 @@ from coarsefit.estimation.passages import described
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.naming import numbered, positional
 from coarsefit.model.states import Passage
+from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Undefined
 from coarsefit.sde.wells import barriers
@@ -21,36 +22,52 @@ WELL_RADIUS = 0.06
 
 
 def within_width(value: float, width: float) -> float:
-    """To a hundredth of the width, or finer."""
-    return round(value, 2 - int(np.floor(np.log10(width or 1)))) + 0
+    """The value, rounded to a hundredth of the width or finer."""
+    decimals = 2 - int(np.floor(np.log10(width or 1)))
+    # Adding zero turns -0.0 into 0.0.
+    return round(value, decimals) + 0
 
 
 def place(estimate: Estimate, x: Array) -> str:
-    """With the digits that the data's range calls for."""
-    texts = [f"{within_width(*own):.12g}" for own in zip(x.tolist(), np.ptp(estimate.sde.bounds, axis=0))]
-    return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+    """The point x[variable] as text, with the digits that the data's range calls for."""
+    widths = np.ptp(estimate.sde.bounds, axis=0)
+    coordinates = [f"{within_width(value, width):.12g}" for value, width in zip(x.tolist(), widths)]
+    return coordinates[0] if len(coordinates) == 1 else f"({', '.join(coordinates)})"
 
 
 @np.errstate(all="ignore")
 def passages_between_wells(estimate: Estimate, series: Series | None) -> list[dict[str, Any]]:
-    """For a page on which none were asked for."""
-    sde, found = estimate.sde, []
-    names, radii = numbered(len(sde.variables)), WELL_RADIUS * np.ptp(sde.bounds, axis=0)
+    """The passages between neighbouring wells, as `described` gives them but with each end as text.
 
-    def state(x: Array) -> Any:
-        return (
-            float(x[0])
-            if len(x) == 1
-            else " + ".join(f"(({n} - {c})/{r})^2" for n, c, r in zip(names, x, radii)) + " < 1"
-        )
-
+    They stand in where the user asked for none. The list is empty if the fit has no free energy.
+    """
+    sde = estimate.sde
+    known = positional(numbered(len(sde.variables)))
+    entries = []
     with suppress(Undefined):
-        pairs = {
-            (*b.start, *b.to): (b.start, b.to) for b in barriers(landscape(sde).field()) if (b.start != b.to).any()
-        }
-        for start, to in list(pairs.values())[:MOST_BARRIERS]:
-            entry = described(
-                Passage(state(start), state(to)), sde, positional(names), estimate.critical_value(), series
-            )
-            found.append(entry | {"start": place(estimate, start), "to": place(estimate, to)})
-    return found
+        for start, to in _neighbouring_wells(sde)[:MOST_BARRIERS]:
+            passage = Passage(_well_as_state(sde, start), _well_as_state(sde, to))
+            entry = described(passage, sde, known, estimate.critical_value(), series)
+            entries.append(entry | {"start": place(estimate, start), "to": place(estimate, to)})
+    return entries
+
+
+def _neighbouring_wells(sde: FittedSDE) -> list[tuple[Array, Array]]:
+    """The bottoms of each two wells with a barrier between them, once in each direction.
+
+    Round a circle, two barriers may join the same wells, and one may lead from a well back to itself.
+    """
+    pairs = {}
+    for barrier in barriers(landscape(sde).field()):
+        if (barrier.start != barrier.to).any():
+            pairs[*barrier.start, *barrier.to] = barrier.start, barrier.to
+    return list(pairs.values())
+
+
+def _well_as_state(sde: FittedSDE, bottom: Array) -> float | str:
+    """The bottom itself in one variable. In two, the inequality of an ellipse about it, in x1 and x2."""
+    if len(bottom) == 1:
+        return float(bottom[0])
+    radii = WELL_RADIUS * np.ptp(sde.bounds, axis=0)
+    squares = [f"(({name} - {centre})/{radius})^2" for name, centre, radius in zip(numbered(2), bottom, radii)]
+    return " + ".join(squares) + " < 1"
