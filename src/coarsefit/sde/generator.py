@@ -20,7 +20,6 @@ from coarsefit.sde.quantity import Found, Undefined
 CARRIED = 2
 MAIN_SHARE = 0.8
 MODES = 20
-TIME_STEPS = 40
 
 
 def _main_part(kept: Array, closed: list[bool]) -> Array:
