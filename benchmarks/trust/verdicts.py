@@ -57,7 +57,9 @@ class Miss(NamedTuple):
 
     def excess(self, allowed_errors: float) -> float:
         """A number that is above 1 if the value is past both tolerances, or is missing."""
-        return float(np.nan_to_num(np.minimum(abs(self.errors) / allowed_errors, abs(self.share) / SHARE), nan=np.inf))
+        # A value that is exact and has no error bar is 0/0 standard errors off, and is judged by its share alone.
+        nearer = np.fmin(abs(self.errors) / allowed_errors, abs(self.share) / SHARE)
+        return np.inf if np.isnan(nearer) else float(nearer)
 
 
 class JudgedMixture(NamedTuple):
