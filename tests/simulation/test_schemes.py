@@ -62,7 +62,9 @@ def test_weak_order(scheme, noise):
     # The next term of the error shifts the measured order by about a step.
     assert abs(measured - order) < SIGMAS * error + 1 / 4 < 0.5
     limit, error = mean_and_error(fine + (fine - coarse) / (2**order - 1))
-    assert (np.abs(limit - exact_moments(noise)) < SIGMAS * error + sizes[1] / 4).all()
+    # Extrapolation removes the error in hᵖ and leaves that in hᵖ⁺¹, which is about the step h = 1/8 times the change.
+    # For Euler's scheme, whose moments follow a linear recursion, it is 0.10 of the change, or 6 to 8 standard errors.
+    assert (np.abs(limit - exact_moments(noise)) < SIGMAS * error + sizes[1] / 8).all()
 
 
 def test_second_order_takes_stiff_relaxation_exactly():
