@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SIGMAS, assert_calibrated, assert_near, codes, ou_series
+from scipy.stats import binom
 
 import coarsefit
 from coarsefit import InputError
@@ -93,10 +94,17 @@ def test_a_drifting_baseline_is_reported_and_does_not_erase_g():
     assert "trend" in codes(fit) and abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1] + 0.01
 
 
-def test_a_record_too_short_for_its_fast_scale_is_never_silently_wrong(multiscale):
-    for record in multiscale[:24_000:2].reshape(-1, 300):
-        fit = coarsefit.fit(record, "x", "1", dt=0.01)
-        assert codes(fit) & {"short-record", "no-plateau"} or abs(fit.values[1] - 1) < SIGMAS * fit.stderr[1]
+def test_a_record_too_short_for_its_fast_scale_is_warned_of_and_a_long_one_is_not(multiscale):
+    def fits(count, samples):
+        records = multiscale[::2][: count * samples].reshape(count, samples)
+        return [coarsefit.fit(record, "x", "1", dt=0.01) for record in records]
+
+    # These last 3 and 50 relaxation times, on either side of the 25 that the method needs.
+    short = fits(30, 300)
+    long = fits(16, 5000)
+    assert all(codes(fit) & {"short-record", "no-plateau"} for fit in short)
+    assert sum(bool(codes(fit)) for fit in long) <= binom.isf(1e-3, len(long), 0.01)
+    assert_calibrated([(fit.values[1] - 1) / fit.stderr[1] for fit in long])
 
 
 def test_glitches_are_reported_and_left_out():
