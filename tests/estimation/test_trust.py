@@ -1,10 +1,14 @@
 """A small part of `make benchmark-trust`."""
 
+from itertools import count, islice
+
+import numpy as np
 import pytest
+from choices import HIDDEN, LENGTHS, drawn
 from clean import CLEAN
 from faulty import FAULTY
 from scipy.stats import binom
-from verdicts import RIGHT, judge
+from verdicts import RIGHT, judge, judge_mixture
 
 SAMPLES = 10_000
 # Data of this length do not always show these, so they are judged together.
@@ -25,5 +29,21 @@ def test_a_fault_is_named_and_nothing_that_follows_from_it(name):
 
 
 def test_subtle_faults_are_mostly_named():
-    missed = [judge(name, SAMPLES, seed).codes[:1] != [FAULTY[name].causes] for name in SUBTLE for seed in (0, 1)]
-    assert sum(missed) <= binom.isf(1e-3, len(missed), 0.1)
+    """About one run in a hundred misses. That allows two misses here, so a fault that is never named fails."""
+    runs = [(name, judge(name, SAMPLES, seed).codes) for name in SUBTLE for seed in range(3)]
+    missed = [(name, codes) for name, codes in runs if codes[:1] != [FAULTY[name].causes]]
+    assert len(missed) <= binom.isf(1e-3, len(runs), 0.01), missed
+
+
+def test_mixtures_of_clean_data_are_left_in_peace():
+    """The first after the table's that are quick: short, and such that one simulator serves them all."""
+
+    def is_quick(number):
+        choices = drawn(np.random.default_rng(number))
+        is_plain_line = choices.hidden != HIDDEN and choices.system not in ("a rotation", "inertia")
+        return is_plain_line and choices.samples == next(iter(LENGTHS))
+
+    runs = [judge_mixture(number) for number in islice(filter(is_quick, count(501)), 6)]
+    bad = [str(run) for run in runs if run.verdict != RIGHT]
+    assert all(run.worst for run in runs), bad
+    assert len(bad) <= binom.isf(1e-3, len(runs), 0.03), bad
