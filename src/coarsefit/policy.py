@@ -29,5 +29,7 @@ MINOR = 0.2
 ALARM = LEVEL / 10
 # That level in standard errors.
 ERRORS = -NormalDist().inv_cdf(ALARM / 2)
+# So many standard errors are a hint: enough for a precaution, and too few for a warning.
+HINT = 2
 # An error that the method leaves by choice.
 NEGLIGIBLE = TOLERANCE**2

@@ -59,7 +59,8 @@ def hard_edges(series: Series, a: int) -> Iterator[Edge]:
         return Edge(end, 0.0) if layer < min(near_step, near_depths[-1]) / 2 and push > TOLERANCE else None
 
     for sign, extreme, outermost in ((1, np.minimum, lowest), (-1, np.maximum, highest)):
-        edge = _of_each_track(series, a, extreme) if series.tracks > 1 else None
+        # Motion with inertia stands still at its extremes by itself.
+        edge = _of_each_track(series, a, extreme) if series.tracks > 1 and not series.smoothing else None
         edge = edge or of_whole_record(sign, np.hstack(outermost))
         if edge:
             yield edge

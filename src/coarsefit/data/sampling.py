@@ -75,7 +75,8 @@ def samples_after(series: Series, index: Array, lags: Array) -> Array:
 def length_matters(series: Series) -> bool:
     """Whether the shorter pieces have another mean squared step than the longer, as where quick molecules leave soon.
 
-    Each kind holds about half of the steps. Pieces count as independent.
+    Each kind holds about half of the steps, unless most pieces are equally long. The difference counts by the share of
+    the shorter ones. Pieces count as independent.
     """
     step_counts = np.diff(series.edges) - 1
     short = step_counts < np.quantile(step_counts, 0.5, weights=step_counts, method="inverted_cdf")
@@ -88,8 +89,19 @@ def length_matters(series: Series) -> bool:
     short_mean, short_variance = _ratio_of_sums(totals[:, short], step_counts[short])
     long_mean, long_variance = _ratio_of_sums(totals[:, ~short], step_counts[~short])
     past_chance = ERRORS * np.sqrt(short_variance + long_variance)
-    large = TOLERANCE * np.maximum(short_mean, long_mean)
+    share = step_counts[short].sum() / step_counts.sum()
+    large = TOLERANCE * np.maximum(short_mean, long_mean) / (2 * share)
     return bool((np.abs(short_mean - long_mean) > np.maximum(past_chance, large)).any())
+
+
+def short_piece_weights(series: Series, covered: Array) -> Array:
+    """For each piece, a weight for its single steps that makes up for what windows leave out. They add up to zero.
+
+    Windows favour long pieces. `covered` is how many steps' worth of each piece they hold, if that is positive.
+    """
+    steps = np.diff(series.edges) - 1
+    covered = np.maximum(covered, 0)
+    return covered.sum() / steps.sum() - covered / np.maximum(steps, 1)
 
 
 def _ratio_of_sums(totals: Array, counts: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from coarsefit.data.series import Series, remembered
 from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.spline import Axis, axes_for
-from coarsefit.policy import ERRORS, FEWEST, TOLERANCE
+from coarsefit.policy import ERRORS, FEWEST, HINT, TOLERANCE
 
 # A long series is thinned to about this many samples: to show where the data are, for a correlation, for a Hurst
 # exponent, and for a small effect such as measurement noise.
@@ -196,8 +196,16 @@ def _step_pairs(series: Series, variables: list[int], lag: int, most: int) -> tu
     return steps_from(0), steps_from(2)
 
 
-def memory_lag(series: Series, features: Features, variables: list[int], longest: int) -> int:
-    """The shortest gap, in samples, across which the `variables`' increments less their drift are uncorrelated.
+class StepMemory(NamedTuple):
+    """What the correlations between steps, less their drift, say of fast variables and measurement noise."""
+
+    lag: int  # the shortest gap, in samples, across which steps are clearly no longer correlated
+    bias: Array  # [variable]: the share of g that the first correlation past that gap would add
+    stderr: Array  # of that
+
+
+def step_memory(series: Series, features: Features, variables: list[int], longest: int) -> StepMemory:
+    """That of these `variables`, followed up to the `longest` gap.
 
     The drift is a least-squares fit of the `features` to single steps. This shows fast variables and glitches even in
     a record too short, or too rough, for estimates to be compared.
@@ -207,23 +215,33 @@ def memory_lag(series: Series, features: Features, variables: list[int], longest
     scales = column_norms(design)
     drift = np.linalg.lstsq(design / scales, sample.changes.T)[0].T / scales
 
-    def residuals(steps: _Steps) -> Array:
-        return steps.changes - features.sums(drift, steps.arguments) * steps.durations
+    def correlation_across(gap: int, most: int) -> tuple[Array, Array]:
+        """With a standard error that allows for steps of unequal sizes. Too few pairs show no correlation."""
+        pairs = _step_pairs(series, variables, gap + 1, most)
+        if len(pairs[0].durations) < FEWEST_WINDOWS:
+            return np.zeros(len(variables)), np.ones(len(variables))
+        earlier, later = (steps.changes - features.sums(drift, steps.arguments) * steps.durations for steps in pairs)
+        products = earlier / column_norms(earlier.T)[:, None] * (later / column_norms(later.T)[:, None])
+        return products.sum(axis=1), np.maximum(np.linalg.norm(products, axis=1), products.shape[1] ** -0.5)
 
     most_pairs = MAX_PAIRS // len(features)
-    for gap in [0, *ladder(longest)]:
-        # The first gap decides whether there is any memory. After that, fewer pairs and less evidence will do.
-        most = most_pairs if gap == 0 else most_pairs // 10
-        standard_errors = ERRORS if gap == 0 else 2
-        pairs = _step_pairs(series, variables, gap + 1, most)
-        count = len(pairs[0].durations)
-        if count < FEWEST_WINDOWS:
+    first, stderr = correlation_across(0, most_pairs)
+    is_clear = np.abs(first) > ERRORS * stderr
+    if not is_clear.any():
+        return StepMemory(0, 2 * first, 2 * stderr)
+    later, later_stderr = correlation_across(1, most_pairs)
+    if not (is_clear & ((np.abs(first) > TOLERANCE) | (later / first < 1 / 2))).any():
+        # A weak correlation that does not fade comes from drift that the features miss.
+        return StepMemory(0, 2 * (first - later), 2 * np.hypot(stderr, later_stderr))
+    for gap in ladder(longest):
+        if gap > 1:
+            # By now, fewer pairs will do.
+            later, later_stderr = correlation_across(gap, most_pairs // 10)
+        if (np.abs(later) < np.maximum(HINT * later_stderr, TOLERANCE)).all():
             break
-        earlier, later = map(residuals, pairs)
-        correlation = np.abs(np.vecdot(earlier, later) / column_norms(earlier.T) / column_norms(later.T)).max()
-        if correlation < max(standard_errors / np.sqrt(count), TOLERANCE):
-            break
-    return gap
+    # g is the variance of a step times 1 + 2 × the sum of all its correlations.
+    share = 2 / np.maximum(1 + 2 * first, TOLERANCE)
+    return StepMemory(gap, share * later, share * later_stderr)
 
 
 def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Array]:
@@ -241,6 +259,30 @@ def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Arra
     usable_samples = len(series.t) * series.share_in_windows(2 * lags[-1])
     independent_windows = np.minimum(usable_samples / lags[:-1], len(first))
     return np.diff(np.log2(mean_squares)) / 2, np.sqrt(4 / 3 / independent_windows)
+
+
+def common_diffusion(series: Series, lag: int) -> tuple[Array, Array]:
+    """The part of each variable's g that tracks have in common at the same times, and its standard error.
+
+    It is the covariance between two tracks' second differences over `lag`, which a common drift hardly enters.
+    """
+    series = series.part(0, MAX_PAIRS)
+    first = window_starts(series, 2 * lag)
+    _, instant, tracks = np.unique(
+        np.round(series.own_time(first) / series.dt), return_inverse=True, return_counts=True
+    )
+    # Uneven steps of one track may round to the same instant.
+    is_repeat = np.append(False, (np.diff(instant) == 0) & (np.diff(series.track[first]) == 0))
+    pairs = tracks * (tracks - 1)
+    if is_repeat.any() or np.count_nonzero(pairs) < FEWEST * lag:
+        return np.zeros(len(series.x)), np.zeros(len(series.x))
+    bends = series.x[:, first] - 2 * series.x[:, first + lag] + series.x[:, first + 2 * lag]
+    products = np.array([np.bincount(instant, row) ** 2 - np.bincount(instant, row**2) for row in bends])
+    covariance = products.sum(axis=1) / pairs.sum()
+    # Second differences overlap with their neighbours, which inflates the error's variance by about this.
+    stderr = np.sqrt(1.5 * lag) * np.linalg.norm(products - np.outer(covariance, pairs), axis=1) / pairs.sum()
+    duration = 2 * lag * series.dt
+    return covariance / duration, stderr / duration
 
 
 def holes_are_continuous(series: Series) -> bool:

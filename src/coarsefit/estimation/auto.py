@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from coarsefit.estimation.estimators.choice import estimator_for_ensemble, estimator_for_series
 from coarsefit.estimation.estimators.estimator import Estimator
-from coarsefit.estimation.gmm.selection import with_selection_error
+from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.estimation.scan.time_scales import scan_by_time_scale
 from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
+from coarsefit.estimation.sources.series_record import SeriesRecord
 
 
 def auto(specification: Specification) -> Outcome:
@@ -24,8 +27,9 @@ def auto(specification: Specification) -> Outcome:
     unselected = None
     if specification.kept_terms is not None:
         unselected = scan.estimator.with_terms(all_terms).solution(scan.window)
-        solution = with_selection_error(solution, unselected, estimator.features)
     record = estimator.record
+    if isinstance(record, SeriesRecord) and scan.window.gap == record.memory.lag * record.step <= record.step:
+        solution = _with_unproven_memory(solution, record)
     outcome = Outcome(
         specification,
         estimator.basis,
@@ -43,6 +47,19 @@ def auto(specification: Specification) -> Outcome:
         return outcome
     end = scan.window.t
     return replace(outcome, counts={"samples": record.moments.samples_until(end)}, share_of_time=end / record.times[-1])
+
+
+def _with_unproven_memory(solution: Solution, record: SeriesRecord) -> Solution:
+    """A solution without a margin, whose g is uncertain by the bias that the next correlation of the steps would give.
+
+    That this correlation was too weak to call for a longer gap is no evidence that there is none.
+    """
+    _, bias, stderr = record.memory
+    biases = np.sqrt(np.maximum(bias**2 - stderr**2, 0))
+    rows = dict(zip(record.deciding, np.diag(biases)))
+    return solution.with_errors(
+        {(a, a): tuple(np.outer(row, form.values) for form in solution.parts[a, a].forms) for a, row in rows.items()}
+    )
 
 
 def _estimator(specification: Specification, options: Options) -> Estimator:

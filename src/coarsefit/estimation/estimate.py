@@ -1,6 +1,6 @@
 """The one way from prepared data to an estimate, for the command, the study and `plan` alike.
 
-scan the gaps and solve ─► revise, and do that again ─► verify ─► explain
+scan the gaps and solve ─► revise, and do that again ─► correct ─► verify ─► explain
 """
 
 from dataclasses import replace
@@ -24,6 +24,7 @@ from coarsefit.estimation.revisions.levels import shorten_gap_for_levels
 from coarsefit.estimation.revisions.noiseless import set_noiseless_aside
 from coarsefit.estimation.revisions.selection import drop_unsupported_terms
 from coarsefit.estimation.revisions.trend import shorten_gap_for_trend
+from coarsefit.estimation.verification.recovery import without_own_bias
 from coarsefit.estimation.verification.verify import verify
 from coarsefit.model.basis.basis import Basis
 
@@ -55,9 +56,10 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
 
 
 def _solved(specification: Specification) -> Outcome:
+    """The final f and g, with all their errors."""
     method = METHODS[specification.options.method]
     outcome = method(specification)
     for revise in REVISIONS:
         if revised := revise(outcome):
             outcome = method(revised)
-    return outcome.with_positive_g()
+    return without_own_bias(outcome.with_positive_g()).with_selection_error()

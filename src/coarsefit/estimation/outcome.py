@@ -11,7 +11,8 @@ from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.change import Change
 from coarsefit.estimation.gmm.noisy import joined
-from coarsefit.estimation.gmm.positive import made_positive
+from coarsefit.estimation.gmm.positive import made_positive, positive_within_errors
+from coarsefit.estimation.gmm.selection import with_selection_error
 from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.scan.gaps import Scan
@@ -20,8 +21,11 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.basis.terms import Term
+from coarsefit.policy import NEGLIGIBLE
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.walls import confined
+
+LINE_POINTS = 2001
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +103,41 @@ class Outcome:
             return np.zeros(len(self.basis.variables))
         return record.series.smoothing.noise if record.series.smoothing else record.noise
 
+    @cached_property
+    def negative_places(self) -> Array:
+        """[argument, point]: where among the data g is clearly not positive semi-definite, with the worst first."""
+        x = self.arguments
+        if len(x) == 1:
+            low, high = self.scan.estimator.record.visited if self.scan else self.bounds
+            x = np.linspace(low, high, LINE_POINTS).T
+        noisy = [a for a in range(len(self.basis.variables)) if a not in self.basis.noiseless]
+        g = self.sde.diffusion(x)[:, noisy][..., noisy]
+        is_new = np.append(True, (g[1:] != g[:-1]).any(axis=(1, 2)))  # a constant g need be looked at only once
+        looked_at = np.isfinite(g).all(axis=(1, 2)) & is_new
+        g = g[looked_at]
+        scales = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
+        scales[scales == 0] = 1
+        lowest = np.linalg.eigvalsh(g / np.outer(scales, scales)).min(axis=1, initial=0)
+        return x[:, looked_at][:, np.argsort(lowest)[: (lowest < -NEGLIGIBLE).sum()]]
+
     def with_positive_g(self) -> "Outcome":
-        """If g has splines or --positive asks for it, the nearest outcome whose g is positive definite."""
-        if not self.options.positive and not any(len(component) == 2 for component in self.basis.splines):
-            return self
-        solution = made_positive(self.solution, self.basis, self.features, self.ranges, self.arguments)
+        """The nearest outcome whose g is positive definite, if g has splines or --positive asks for it.
+
+        `auto` also moves named terms that are negative among the data, if chance alone may have made them so.
+        """
+        solution = self.solution
+        if self.options.positive or any(len(component) == 2 for component in self.basis.splines):
+            solution = made_positive(solution, self.basis, self.features, self.ranges, self.arguments)
+        elif self.scan and self.negative_places.size:
+            points = np.hstack([self.arguments, self.negative_places])
+            solution = positive_within_errors(solution, self.basis, self.features, points)
         return self if solution is self.solution else replace(self, solution=solution, kept_positive=True)
+
+    def with_selection_error(self) -> "Outcome":
+        """With errors that allow for the terms that --select dropped."""
+        if not self.unselected:
+            return self
+        return replace(self, solution=with_selection_error(self.solution, self.unselected, self.features))
 
     @cached_property
     def sde(self) -> FittedSDE:

@@ -26,16 +26,17 @@ from coarsefit.sde.quantity import Undefined
 def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
     """As yet without warnings."""
     coefficients = outcome.solution.coefficients()
+    settings = settings_of(outcome)
     estimate = Estimate(
         method=outcome.options.method,
-        sde=replace(outcome.sde, visited=_visited(outcome)),
+        sde=replace(outcome.sde, visited=_visited(outcome), fast_share=settings.get("fast_share", 0.0)),
         terms=outcome.basis.listed(),
         names=outcome.basis.names(),
         values=coefficients.values,
         covariance=coefficients.covariance(outcome.dof),
         dof=outcome.dof,
         ladder=[_rung(solution, outcome.dof) for solution in (outcome.ladder if every_window else ())],
-        settings=settings_of(outcome),
+        settings=settings,
         data={**outcome.dataset.facts, **outcome.counts, "steps_used": share_of_steps_used(outcome)},
         warnings=[],
         passages=[],
@@ -108,6 +109,6 @@ def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
     settings = estimate.settings
     if series and len(basis.variables) <= 2:
         with suppress(Undefined):
-            if doubt := landscape(sde).density(np.median(outcome.points, axis=1, keepdims=True)).doubt:
+            if doubt := landscape(sde).density_doubt():
                 settings = settings | {"caution": doubt}
     return replace(estimate, passages=entries, settings=settings)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from coarsefit.arrays import thinned
 from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import AFTER_SELECTION
-from coarsefit.estimation.sources.series import SeriesWindows
 from coarsefit.model.basis.basis import PART_NAMES
 
 
@@ -33,14 +33,24 @@ def settings_of(outcome: Outcome) -> dict[str, Any]:
     return settings | {key: value for key, value in optional.items() if value}
 
 
-def counts_short_pieces(outcome: Outcome) -> bool:
-    """Whether pieces that are too short for a window were counted by their single steps."""
-    estimator = outcome.scan and outcome.scan.estimator
-    return (
-        isinstance(estimator, WindowEstimator)
-        and isinstance(estimator.source, SeriesWindows)
-        and estimator.source.counts_short_pieces
-    )
+def fast_share(outcome: Outcome) -> float:
+    """How long the fast variables last, as a share of the time in which a well relaxes.
+
+    The whole system's passage times differ from the equation's by about this share, however long the record is.
+    """
+    scan = outcome.scanned
+    if not isinstance(scan.estimator, WindowEstimator):
+        return abs(outcome.solution.fast_time) * outcome.solution.well_rate
+    x = thinned(outcome.arguments)
+    noisy = [a for a in range(len(outcome.basis.variables)) if a not in outcome.basis.noiseless]
+    rungs = [rung for rung in scan.ladder if rung.window.gap <= scan.window.gap]
+    if len(rungs) < 2 or not noisy:
+        return 0.0
+    mean_features = np.nanmean(outcome.features.at(x), axis=1)
+    g = np.array([[rung.function((a, a)) @ mean_features for a in range(len(outcome.basis.variables))] for rung in rungs])
+    fast_time = scan.estimator.record.fast_time([rung.window for rung in rungs], g)
+    well_rate = max(0.0, *-outcome.sde.jacobian(x).mean(axis=0).diagonal()[noisy])
+    return float(np.nan_to_num(abs(fast_time) * well_rate, posinf=0))
 
 
 def share_of_steps_used(outcome: Outcome) -> float:
@@ -51,7 +61,8 @@ def share_of_steps_used(outcome: Outcome) -> float:
         return outcome.share_of_time / subsample
     series = outcome.record.series if outcome.scan else dataset.series()
     steps = np.diff(series.edges) - 1
-    reach = 1 if counts_short_pieces(outcome) else round(sum(outcome.solution.window) / series.dt)
+    counts_all = outcome.scan and outcome.record.counts_short_pieces
+    reach = 1 if counts_all else round(sum(outcome.solution.window) / series.dt)
     missing = dataset.facts.get("skipped", {}).get("missing value", 0)
     given = dataset.facts["samples"] + missing - dataset.facts["tracks"]
     return float((steps[steps >= reach] // subsample).sum() / given)
@@ -70,12 +81,14 @@ def _of_auto(outcome: Outcome) -> dict[str, Any]:
     elif estimator.settled:
         variables = range(len(outcome.basis.variables))
         settings["gaps"] = [estimator.settled.get(a, outcome.solution.window).gap for a in variables]
+    if share := fast_share(outcome):
+        settings["fast_share"] = share
     if outcome.basis.per_track:
         settings["steady_tracks"] = specification.in_equilibrium
     if options.select:
         settings["selected_from"] = list(dict.fromkeys(text for _, text in specification.basis.listed()))
         settings["intervals"] = AFTER_SELECTION
-    if counts_short_pieces(outcome):
+    if outcome.series_record and outcome.record.counts_short_pieces:
         settings["short_pieces_counted"] = True
     if specification.bridges_holes:
         settings["holes_bridged"] = int(outcome.dataset.series().short_holes.sum())

@@ -115,6 +115,7 @@ def _sde(stored: Stored) -> FittedSDE:
         periods=dict(stored["periods"]),
         visited=None if stored["visited"] is None else np.array(stored["visited"], bool),
         inputs=inputs,
+        fast_share=stored["settings"].get("fast_share", 0.0),
     )
 
 

@@ -100,6 +100,8 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
         )
     if "short_pieces_counted" in settings:
         lines["short tracks"] = "they move otherwise than the long ones, and count by their steps"
+    if "step_bias_removed" in settings:
+        lines["long steps"] = "their bias was measured on a simulation of the fit, and taken off"
     if "kept_positive" in settings:
         lines["positive g"] = "moved to the nearest that is positive definite"
     if "default_basis" in settings:

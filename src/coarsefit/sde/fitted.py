@@ -33,6 +33,8 @@ class FittedSDE:
     visited: Array | None = None  # which cells of an even grid over the bounds have data, if that is known
     # The range of time and of each covariate. Points may give them after the variables, or else they are as held.
     inputs: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # How long the hidden variables last, as a share of a well's time. They change a passage time by about as much.
+    fast_share: float = 0.0
 
     @property
     def arguments(self) -> list[str]:

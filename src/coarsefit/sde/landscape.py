@@ -69,7 +69,7 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
         found = own.passage_time(begin, among_data(sde, to, known, "to"))
     if not np.all(np.isfinite(found.value) & (found.value >= 0)):
         raise Undefined("this passage takes too long to be computed, or never happens")
-    return found
+    return found._replace(stderr=np.hypot(found.stderr, sde.fast_share * found.value))
 
 
 @np.errstate(all="ignore")

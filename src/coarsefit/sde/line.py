@@ -131,6 +131,16 @@ class Line:
         low, high = (seen[0], seen[-1]) if self._sde.features.splines else (min(low, seen[0]), max(high, seen[-1]))
         return x, logarithm, self._unseen(low, high, "the stationary density")
 
+    def density_doubt(self) -> str:
+        """Why the stationary density rests on more than the data; empty if it does not."""
+        return self._stationary[2]
+
+    def share_outside(self) -> float:
+        """That of the stationary density which lies beyond the data's range."""
+        x, logarithm, _ = self._stationary
+        low, high = np.interp([self._low, self._high], x, running_integral(np.exp(logarithm[0].real), x))
+        return float(1 - (high - low))
+
     def density(self, at: Array) -> Found:
         x, logarithm, doubt = self._stationary
         value, error, _ = self._found(self._placed(at[0]), x, logarithm, -np.inf)

@@ -1,5 +1,6 @@
 """What follows from an equation in two variables, by sparse solves over the region that the data visit."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -31,19 +32,31 @@ class Plane:
 
     @cached_property
     @solvable()
-    def _stationary(self) -> tuple[Array, Array, str]:
-        """The density at the nodes, its logarithm's slopes, and any doubt."""
+    def _masses(self) -> tuple[Array, Callable[[Array], Array]]:
+        """The stationary mass at each node, and the solver of the equation that it obeys."""
         grid = self.grid
         typical = np.median(np.abs(grid.matrix.diagonal()))
         # So faint a leak changes no density, and lets the matrix be solved.
         solve = linalg.splu((1e-12 * typical * sparse.eye_array(len(grid)) - grid.matrix.T).tocsc()).solve
         mass = solve(solve(np.ones(len(grid))))
         mass = np.maximum(mass / mass.sum(), 1e-12 * np.abs(mass / mass.sum()).max())
+        return mass, solve
+
+    def density_doubt(self) -> str:
+        """Why the stationary density rests on more than the data; empty if it does not."""
+        edge = (self._neighbours == np.arange(len(self.grid))[:, None]).any(axis=1)
+        if self._masses[0][edge].sum() > AT_EDGE * edge.mean() > 0:
+            return "the fitted density does not fall off before the data end, so it holds only if a wall stands there"
+        return ""
+
+    @cached_property
+    def _stationary(self) -> tuple[Array, Array, str]:
+        """The density at the nodes, its logarithm's slopes, and any doubt."""
+        grid = self.grid
+        mass, solve = self._masses
         changes = solve(sum(factor.T @ (grid.errors[c] * mass).T for c, factor in grid.factors.items())).T
         slopes = changes / mass - changes.sum(axis=1, keepdims=True)
-        edge = (self._neighbours == np.arange(len(grid))[:, None]).any(axis=1)
-        doubt = "the fitted density does not fall off before the data end, so it holds only if a wall stands there"
-        return mass / grid.steps.prod(), slopes, doubt * bool(mass[edge].sum() > AT_EDGE * edge.mean() > 0)
+        return mass / grid.steps.prod(), slopes, self.density_doubt()
 
     def density(self, x: Array) -> Found:
         density, slopes, doubt = self._stationary

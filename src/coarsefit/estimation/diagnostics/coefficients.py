@@ -2,16 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.verification.evidence import Evidence
 from coarsefit.model.basis.basis import PART_NAMES
-from coarsefit.policy import NEGLIGIBLE
 
 WORST_CONDITION = 1e5
-LINE_POINTS = 2001
 
 
 def motionless(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
@@ -41,26 +37,13 @@ def ill_conditioned(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic
 
 def negative_diffusion(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     """`negative-diffusion`, unless the drift is wrong: what that leaves over distorts g."""
-    if any(len(component) == 1 for component in evidence.unexplained):
+    if any(len(component) == 1 for component in evidence.unexplained) or not outcome.negative_places.size:
         return
-    points = outcome.arguments
-    if len(points) == 1:
-        low, high = outcome.scan.estimator.record.visited if outcome.scan else outcome.bounds
-        points = np.linspace(low, high, LINE_POINTS).T
-    noisy = [a for a in range(len(outcome.basis.variables)) if a not in outcome.basis.noiseless]
-    g = outcome.sde.diffusion(points)[:, noisy][..., noisy]
-    is_new = np.append(True, (g[1:] != g[:-1]).any(axis=(1, 2)))  # a constant g need be looked at only once
-    looked_at = np.isfinite(g).all(axis=(1, 2)) & is_new
-    g = g[looked_at]
-    scales = np.sqrt(np.abs(np.diagonal(g, axis1=1, axis2=2)).max(axis=0, initial=0))
-    scales[scales == 0] = 1
-    lowest = np.linalg.eigvalsh(g / np.outer(scales, scales))[:, 0]
-    if lowest.min(initial=0) > -NEGLIGIBLE:
-        return
-    worst = points[:, looked_at][:, lowest.argmin()]
-    place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(outcome.basis.arguments, worst))
+    basis = outcome.basis
+    place = ", ".join(f"{name} = {x:.4g}" for name, x in zip(basis.arguments, outcome.negative_places[:, 0]))
+    is_scalar = len(basis.variables) - len(basis.noiseless) == 1
     message = (
-        f"The fitted g is {'negative' if len(noisy) == 1 else 'not positive semi-definite'} at {place}, inside the "
+        f"The fitted g is {'negative' if is_scalar else 'not positive semi-definite'} at {place}, inside the "
         "range of the data, so the equation has no meaning there. Use fewer or other terms in --diffusion, or "
         "more data in that region."
     )

@@ -52,6 +52,7 @@ CHECKS = [
     Check(record.shared_noise, ANY_METHOD, ENSEMBLE),
     Check(coefficients.motionless, ANY_METHOD, ANY_DATA),
     Check(samples.hard_ends, AUTO, PATHS, OF_RECORD - {"white-noise"} | {"jumps"}),
+    Check(tracks.common_motion, AUTO, SERIES, OF_RECORD),
     Check(record.quick_inputs, AUTO, SERIES, OF_RECORD),
     Check(inertia.inertia, AUTO, SERIES, OF_RECORD),
     Check(slower.long_memory, AUTO, SERIES, OF_RECORD),

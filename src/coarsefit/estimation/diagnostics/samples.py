@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from coarsefit.arrays import Array, thinned
+from coarsefit.arrays import Array, running_sum, thinned
 from coarsefit.data.angles import wrapping_paths, wraps_in
 from coarsefit.data.dropouts import made_up
 from coarsefit.data.edges import hard_edges
@@ -20,6 +20,8 @@ from coarsefit.estimation.verification.evidence import Evidence
 from coarsefit.policy import ERRORS, NEGLIGIBLE, TOLERANCE
 
 MOST_LISTED = 5
+# Large steps are jumps only if their neighbours leave this share of them.
+LASTING_SHARE = 0.5
 SAMPLES_LOOKED_AT = 5 * SAMPLE_POINTS
 
 
@@ -158,9 +160,9 @@ def jumps(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         fitted = np.nanmedian(outcome.sde.diffusion(thinned(outcome.arguments))[:, a, a])
         if in_jumps < TOLERANCE / 2 * fitted and not crosses:
             continue
-        continuous = _continuous_g(series.part(0, MAX_PAIRS), outcome, a, first)
-        share = in_jumps / (in_jumps + continuous)
-        if share > TOLERANCE or crosses:
+        continuous, lasting = _split_g(series.part(0, MAX_PAIRS), outcome, a, first)
+        share = lasting / (lasting + continuous) if lasting else 0.0
+        if share > TOLERANCE or crosses and lasting:
             first = first[np.argsort(-np.abs(sizes))]
             tracks = [series.labels[k] for k in series.track[first[:MOST_LISTED]]] if series.tracks > 1 else []
             message = (
@@ -172,16 +174,26 @@ def jumps(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
             yield Diagnostic("jumps", message)
 
 
-def _continuous_g(series: Series, outcome: Outcome, a: int, jumping: Array) -> float:
-    """The mean g of the other steps. As in the fit, the first half of a window is taken off."""
+def _split_g(series: Series, outcome: Outcome, a: int, jumping: Array) -> tuple[float, float]:
+    """The mean g that is continuous, and that which the jumps add.
+
+    A jump adds only as much as its neighbours leave of it. A large error of measurement is undone by the next step.
+    """
     drift = outcome.sde.drift(series.arguments[:, :-1])[a] * np.diff(series.t)
-    steps = np.nan_to_num(np.diff(series.x[a]) - drift)
-    steps[jumping[jumping < len(steps)]] = 0
-    path = np.append(0, np.cumsum(steps))
+    steps = np.nan_to_num(np.diff(series.x[a]) - drift) * series.unbroken(1)
+    jumping = jumping[jumping < len(steps)]
+    path = running_sum(steps)
+    sizes = steps[jumping]
+    around = path.take(jumping + 2, mode="clip") - path.take(jumping - 1, mode="clip")
+    lasting = sizes @ around if sizes @ around > LASTING_SHARE * (sizes @ sizes) else 0.0
+    steps[jumping] = 0
+    path = running_sum(steps)
     length = round(outcome.solution.window.t / series.dt)
     first = window_starts(series, length)
+    # As in the fit, the first half of a window is taken off.
     half, whole = (np.sum((path[first + lag] - path[first]) ** 2) for lag in (length // 2, length))
-    return max(float((whole - half) / (series.t[first + length] - series.t[first + length // 2]).sum()), 0)
+    continuous = (whole - half) / (series.t[first + length] - series.t[first + length // 2]).sum()
+    return max(float(continuous), 0), float(lasting / np.diff(series.t)[series.unbroken(1)].sum())
 
 
 def _recorded(outcome: Outcome) -> Series | None:

@@ -4,18 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coarsefit.arrays import thinned
 from coarsefit.data.sampling import length_matters
+from coarsefit.data.variogram import common_diffusion
 from coarsefit.estimation.change import How
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
-from coarsefit.estimation.settings import counts_short_pieces
 from coarsefit.estimation.verification.evidence import Evidence
 from coarsefit.estimation.verification.tracks import ALLOWED_SCATTER
+from coarsefit.policy import ERRORS, TOLERANCE
 
 _OF_SITES = (
     "The sites or tracks do not all follow this equation. Its terms may lack a neighbour, or a dependence on the index "
     "itself; --by-track FILE.csv lists each site's fit."
 )
+
+
+def common_motion(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
+    """`shared-noise`, where tracks that are recorded side by side take the same steps, as when the stage shakes."""
+    series = outcome.dataset.series()
+    if series.tracks < 2 or outcome.dataset.sites or series.smoothing:
+        return
+    g = np.nanmean(outcome.sde.diffusion(thinned(outcome.arguments)), axis=0).diagonal()
+    lag = max(round(outcome.solution.window.gap / series.dt), 1)
+    common, stderr = common_diffusion(series, lag)
+    if shared := [a for a in range(len(g)) if common[a] > max(ERRORS * stderr[a], TOLERANCE * g[a]) > 0]:
+        without = " and ".join(f"{max(g[a] - common[a], 0):.2g} in {outcome.basis.variables[a]}" for a in shared)
+        message = (
+            f"The tracks move together, as when the stage or the camera moves: about {min(max(common[shared] / g[shared]), 1):.0%} of g "
+            f"is common to all of them. Without that motion g would be {without}. If it is no part of the system, "
+            "subtract the tracks' mean step at each time. The error bars are too small either way."
+        )
+        yield Diagnostic("shared-noise", message)
 
 
 def levels_differ(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
@@ -42,7 +62,7 @@ def tracks_differ(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     by_amount = f" by {_amount(evidence.diffusion_scatter)}" if evidence.diffusion_scatter > ALLOWED_SCATTER else ""
     by_length = ", and with their length" if length_matters(series) else ""
     if by_amount or by_length:
-        favours_long = by_length and outcome.solution.window.gap and not counts_short_pieces(outcome)
+        favours_long = by_length and outcome.solution.window.gap and not outcome.record.counts_short_pieces
         meaning = "that of the longer ones" if favours_long else "its mean over the recorded steps"
         sentences.append(
             f"g differs between the tracks{by_amount}{by_length}. The fit is {meaning}; --by-track FILE.csv lists each "

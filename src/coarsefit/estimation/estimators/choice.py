@@ -32,6 +32,9 @@ from coarsefit.estimation.sources.tracks import TrackWindows
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.spline import Spline
 
+# In two variables, the gaps are compared with no more intervals between knots than this. The cost goes as their sixth power.
+SCANNED_INTERVALS = 6
+
 
 def estimator_for_series(series: Series, basis: Basis, options: Options, in_equilibrium: bool = False) -> Estimator:
     """`in_equilibrium` is for tracks with levels of their own."""
@@ -79,7 +82,13 @@ def estimator_for_ensemble(moments: Moments, basis: Basis, options: Options) -> 
 
 def _of_density(series: Series, basis: Basis, options: Options) -> ItoEstimator:
     basis = replace(basis, axes=knots_of(series, len(series.t), basis.circles))
-    return ItoEstimator(AnchoredSeries(SeriesRecord.of(series, basis, is_model_free=True)), basis, options)
+    record = SeriesRecord.of(series, basis, is_model_free=True)
+    scanner = None
+    if len(basis.axes) == 2:
+        coarse = replace(basis, axes=tuple(axis.coarsened(SCANNED_INTERVALS) for axis in basis.axes))
+        features = replace(record.features, axes=coarse.axes)
+        scanner = ItoEstimator(AnchoredSeries(replace(record, basis=coarse, features=features)), coarse, options)
+    return ItoEstimator(AnchoredSeries(record), basis, options, scanner)
 
 
 def _of_anchored_ensemble(moments: Moments, basis: Basis, options: Options) -> ItoEstimator:

@@ -14,6 +14,7 @@ from coarsefit.estimation.gmm.space import ParameterSpace
 from coarsefit.estimation.gmm.splines import SplineSpaces
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.model.basis.spline import everywhere
 from coarsefit.sde.fitted import FittedSDE
 
 # As a share of g. At this size half of it is taken off.
@@ -22,14 +23,13 @@ LARGE = 0.09
 FURTHEST = 0.5
 # The truth may be the limit or the record, so this share of the imprint is one more source of error.
 DOUBT = 0.5
-GRID_POINTS = 2500
 
 
 def imprint_column(functions: Functions, basis: Basis, features: Features, points: Array, fast_time: float) -> Array:
     """τ f′ g as a column of the diffusion's space. Coloured noise leaves it once, and inertia minus once."""
     bounds = np.array([(axis.knots[0], axis.knots[-1]) for axis in basis.axes]).T
     sde = FittedSDE(basis.variables, features, dict(functions), {}, bounds)
-    x = _everywhere(basis) if features.splines else points
+    x = everywhere(basis.axes) if features.splines else points
     change = FURTHEST * np.tanh(fast_time * sde.jacobian(x) / FURTHEST) @ sde.diffusion(x)
     symmetric = (change + change.mT) / 2
     values = [symmetric[:, *c] if basis.has(c) else np.zeros(len(change)) for c in basis.terms if len(c) == 2]
@@ -74,11 +74,11 @@ def _nearest_allowed(
     weights = np.ones(points.shape[1])
     if basis.circles and len(points) == 1:
         # An angle's rates are set where it seldom is.
-        x = _everywhere(basis)
+        x = everywhere(basis.axes)
         counts, edges = np.histogram(points[0], basis.axes[0].knots[::2])
         weights = 1 / (0.1 + np.interp(x[0], edges[:-1] + np.diff(edges) / 2, counts))
     elif spaces.splines:
-        x = _everywhere(basis)
+        x = everywhere(basis.axes)
         weights = np.ones(x.shape[1])
     named = len(space.damping)
     b_splines = (spaces.embedded(spline, np.eye(spline.rows.stop - spline.rows.start)) for spline in spaces.splines)
@@ -88,13 +88,3 @@ def _nearest_allowed(
     norms = column_norms(values[:, :-1])
     nearest = np.linalg.lstsq(values[:, :-1] / norms, values[:, -1], 1e-8)[0] / norms
     return nearest[:named], allowed[:, named:-1] @ nearest[named:]
-
-
-def _everywhere(basis: Basis) -> Array:
-    """A grid [variable, point] that is as close as the knots are."""
-    count = round(GRID_POINTS ** (1 / len(basis.axes)))
-    lines = [
-        np.interp(np.linspace(0, axis.intervals, count + 2)[1:-1], range(len(axis.knots)), axis.knots)
-        for axis in basis.axes
-    ]
-    return np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
@@ -30,6 +31,7 @@ from coarsefit.estimation.sources.pilot import Pilot
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
+from coarsefit.model.basis.spline import everywhere
 from coarsefit.policy import ERRORS, TOLERANCE
 
 # The prior lets g vary by a share of its typical size: before there is any pilot, on the ladder, and in the end.
@@ -52,7 +54,8 @@ class ItoEstimator:
     source: AnchoredSeries | AnchoredEnsemble
     basis: Basis
     options: Options
-    with_all_terms: "ItoEstimator | None" = None  # whose ladder serves: beside splines, fewer terms hardly change it
+    # Another one whose ladder serves. Outlines hardly depend on the knots, or on the terms beside the splines.
+    scanner: "ItoEstimator | None" = None
 
     @property
     def record(self) -> Record:
@@ -82,12 +85,12 @@ class ItoEstimator:
         return self._solution(AnchoredSeries(replace(self.source.record, series=series)), window)
 
     def with_terms(self, basis: Basis) -> "ItoEstimator":
-        return replace(self, basis=basis, with_all_terms=self.with_all_terms or self)
+        return replace(self, basis=basis, scanner=self.scanner or self)
 
     def _solution(self, source: AnchoredSeries | AnchoredEnsemble, window: Window) -> Solution:
         """Twice over: weigh the conditions by the last fit, choose the priors by their evidence, and solve."""
         nearest = int(np.abs([rung.outline.window.gap - window.gap for rung in self._rungs]).argmin())
-        pilots = [rung.pilot for rung in self._rungs[: nearest + 1]]
+        pilots = [self._in_own_features(rung.pilot) for rung in self._rungs[: nearest + 1]]
         fast_time = self.source.fast_time([rung.window for rung in self.ladder[: nearest + 1]], pilots)
         sums = source.sums(window)
         pilot = pilots[-1]
@@ -124,6 +127,23 @@ class ItoEstimator:
             well_rate=self._well_rate(pilots[-1]),
         )
 
+    def _in_own_features(self, pilot: Pilot) -> Pilot:
+        """One of the scanner's pilots, which may have fewer knots."""
+        if not self.scanner or self.scanner.features == self.features:
+            return pilot
+        refine = self._refinement
+        functions = {component: refine @ function for component, function in pilot.functions.items()}
+        return Pilot(functions, pilot.typical_g, refine @ pilot.covariances @ refine.T)
+
+    @cached_property
+    def _refinement(self) -> Array:
+        """The matrix that takes the scanner's features to the nearest combinations of these."""
+        assert self.scanner
+        named = self.features.named
+        x = everywhere(self.basis.axes)
+        fine, coarse = (features.at(x)[named:].T for features in (self.features, self.scanner.features))
+        return block_diag(np.eye(named), np.linalg.lstsq(fine.T @ fine, fine.T @ coarse, 1e-12)[0])
+
     def _smoothed(
         self,
         for_drift: MomentConditions,
@@ -141,8 +161,8 @@ class ItoEstimator:
 
     @cached_property
     def _rungs(self) -> list[Rung]:
-        if self.with_all_terms:
-            return self.with_all_terms._rungs
+        if self.scanner:
+            return self.scanner._rungs
         windows = self.record.ladder(self.options.t)
         first_pilot = self._rung(windows[0], [self._flat_pilot()], FIRST_SHARE).pilot
         rungs: list[Rung] = []

@@ -10,6 +10,7 @@ from coarsefit.estimation.gmm.noisy import Noisy, padded
 from coarsefit.estimation.gmm.solution import FittedFunction, Solution
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
+from coarsefit.policy import ERRORS
 
 GRID_POINTS = 4000
 # Each round adds a linear constraint at so many of the places where g is lowest (a cutting-plane method).
@@ -24,6 +25,19 @@ def made_positive(solution: Solution, basis: Basis, features: Features, bounds: 
     """The nearest solution whose g is positive definite within the bounds and at the points; itself, if it is."""
     shift = _least_shift(solution, basis, _places(basis, features, bounds, points))
     if shift is None:
+        raise InputError("no g made of these terms is positive over the data's range; add a constant to --diffusion")
+    return _shifted(solution, shift)
+
+
+def positive_within_errors(solution: Solution, basis: Basis, features: Features, points: Array) -> Solution:
+    """The nearest solution whose g is positive definite at the points, if it is within chance; otherwise this one."""
+    places = features.at(points).T
+    shift = _least_shift(solution, basis, places[np.isfinite(places).all(axis=1)])
+    return solution if shift is None or np.linalg.norm(shift) > ERRORS else _shifted(solution, shift)
+
+
+def _shifted(solution: Solution, shift: Array) -> Solution:
+    if not shift.any():
         return solution
 
     def moved(form: Noisy) -> Noisy:
@@ -48,7 +62,7 @@ def _places(basis: Basis, features: Features, bounds: Array, points: Array) -> A
 
 
 def _least_shift(solution: Solution, basis: Basis, places: Array) -> Array | None:
-    """By how many standard deviations each source of error must move; None if g is positive as it is."""
+    """By how many standard deviations each source of error must move; None if no move will do."""
     noisy = [a for a in range(len(basis.variables)) if basis.has((a, a))]
     sources = max(len(part.function.influence) for part in solution.parts.values())
     entries = [solution.parts[min(pair), max(pair)].function for pair in product(noisy, repeat=2)]
@@ -56,24 +70,25 @@ def _least_shift(solution: Solution, basis: Basis, places: Array) -> Array | Non
     influence = np.array([padded(entry.influence, sources) for entry in entries])
     typical = np.sqrt(np.abs(places @ values[:: len(noisy) + 1].T).mean(axis=0))
     scales = np.outer(typical, typical).ravel()
-    shift: Array | None = np.zeros(sources)
+    shift = np.zeros(sources)
     constraints: list[Array] = []
     needs: list[float] = []
     for _ in range(ROUNDS):
-        if shift is None:
-            break
         g = (places @ (values + shift @ influence).T / scales).reshape(len(places), len(noisy), len(noisy))
         eigenvalues, directions = np.linalg.eigh(g)
         too_low = [k for k in np.argsort(eigenvalues[:, 0])[:CUTS_IN_ROUND] if eigenvalues[k, 0] < FLOOR_SHARES[0] / 2]
         if not too_low:
-            return shift if constraints else None
+            return shift
         for k in too_low:
             along = np.outer(directions[k, :, 0], directions[k, :, 0]).ravel() / scales
             constraints.append(along @ (influence @ places[k]))
             floor = np.clip(FLOOR_ERRORS * np.linalg.norm(constraints[-1]), *FLOOR_SHARES)
             needs.append(floor - along @ values @ places[k])
-        shift = _shortest(np.array(constraints), np.array(needs))
-    raise InputError("no g made of these terms is positive over the data's range; add a constant to --diffusion")
+        shortest = _shortest(np.array(constraints), np.array(needs))
+        if shortest is None:
+            break
+        shift = shortest
+    return None
 
 
 def _shortest(constraints: Array, needs: Array) -> Array | None:

@@ -16,9 +16,11 @@ from coarsefit.estimation.gmm.noisy import Noisy, added
 from coarsefit.estimation.gmm.orthonormal import RANK_TOLERANCE
 from coarsefit.estimation.gmm.space import ParameterSpace
 from coarsefit.model.basis.features import column_norms
+from coarsefit.policy import ERRORS
 
 # Lets free coordinates that repeat each other be solved for beside a prior.
 RIDGE = 1e-12
+STRONG_CORRELATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +63,19 @@ class LinearFit:
         return Noisy(others.misses(self.functions), influence)
 
     def strength(self) -> float:
-        """How many standard errors the design's weakest direction is from zero. Weak instruments have only a few."""
+        """How many standard errors the design's weakest direction is from zero. Weak instruments have only a few.
+
+        The design must be one of correlations between orthonormal instruments and terms.
+        """
         if not self.design.size:
             return np.inf
         assert self.conditions.cluster_responses
         left, singular, right = np.linalg.svd(self.design)
         weakest = self._cluster_designs @ right[-1] @ left[:, -1:]
         noise = np.linalg.norm(self.conditions.cluster_responses.clusters.centred(weakest))
-        return float(singular[-1] / noise) if noise else np.inf
+        # Clusters also differ by where they lie, as along a random walk. That is no weakness while the correlation lasts.
+        floor = ERRORS if singular[-1] > STRONG_CORRELATION else 0
+        return float(max(singular[-1] / noise, floor)) if noise else np.inf
 
     @cached_property
     def _cluster_designs(self) -> Array:

@@ -8,6 +8,7 @@ from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.estimation.scan.gaps import scan_gaps
 from coarsefit.estimation.verification.tracks import CONSTANT, TrackComparison
+from coarsefit.policy import MARGIN
 
 
 def shorten_gap_for_levels(outcome: Outcome) -> Specification | None:
@@ -32,6 +33,13 @@ def shorten_gap_for_levels(outcome: Outcome) -> Specification | None:
     other = scan_gaps(estimator_for_series(record.series, with_levels, outcome.options), outcome.options)
     if other.window.gap >= scan.window.gap or not other.separated:
         return None
-    if not levels_differ(scan.estimator.solution(other.window)):
+    # What a fast variable leaves at that gap would be gone at twice the gap.
+    if not levels_differ(
+        next(
+            rung
+            for rung in [*scan.ladder, outcome.solution]
+            if rung.window.gap >= min(MARGIN * other.window.gap, scan.window.gap)
+        )
+    ):
         return None
     return replace(outcome.specification, gap=other.window.gap, levels_differ=True)

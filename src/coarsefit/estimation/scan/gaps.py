@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from coarsefit.estimation.estimators.estimator import Estimator
 from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.gmm.solution import Solution, Window
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.scan.plateau import changes_after, hints_at_memory, imprecision, plateau_onset, rung_past
+from coarsefit.estimation.scan.plateau import changes_after, imprecision, plateau_onset, rung_past
 from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
 from coarsefit.estimation.sources.series_record import SeriesRecord
-from coarsefit.policy import CLEAR_GAIN, ERRORS
+from coarsefit.policy import CLEAR_GAIN, ERRORS, HINT, TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +39,47 @@ def scan_gaps(estimator: Estimator, options: Options) -> Scan:
     onset = plateau_onset(ladder, estimator.dof, estimator.spread, record.least_gap, is_series)
     if onset is None:
         chosen = max(len(ladder) - 3, len(ladder) // 2)
-    elif is_series and ladder[onset].window.gap == 0 and _needs_no_gap(estimator):
-        # An ensemble always gets one: its paths give more short windows than a test of the first can vouch for.
-        chosen = 0
     else:
-        chosen = rung_past(ladder, onset, has_splines=bool(record.features.splines))
+        chosen = rung_past(ladder, onset, bool(record.features.splines), _needs_margin(estimator, onset))
     if estimator.basis.found_noiseless and len(ladder) > 1:
         # Their g is still fitted, and without a gap it would be that of any faint measurement noise.
         chosen = max(chosen, 1)
-    separated = (
-        onset is not None
-        and ladder[onset].window.gap < record.latest_onset
-        and (ladder[onset].strength >= ERRORS or onset <= 1)
-    )
+    separated = onset is not None and _begins_in_time(estimator, onset)
     window = ladder[chosen].window if options.gap is None else record.window(options.gap, options.t)
     if options.t is None and isinstance(record, EnsembleRecord) and isinstance(estimator, WindowEstimator):
         window = _most_precise(estimator, window, record.shorter_windows(window))
     return Scan(estimator, window, bool(separated))
 
 
-def _needs_no_gap(estimator: Estimator) -> bool:
-    """Whether longer gaps change nothing at all."""
+def _begins_in_time(estimator: Estimator, onset: int) -> bool:
+    """Whether the plateau begins before the slow variables relax, or changes by nothing that matters from then on."""
     ladder = estimator.ladder
-    return not changes_after(ladder, 0, estimator.dof, estimator.spread, tolerance=0) and not hints_at_memory(ladder)
+    record = estimator.record
+    if ladder[onset].strength < ERRORS and onset > 1:
+        return False
+    in_time = [rung for rung in ladder[: onset + 1] if record.least_gap <= rung.window.gap < record.latest_onset]
+    if not in_time or in_time[-1] is ladder[onset]:
+        return bool(in_time)
+    sizes = ladder[onset].natural_sizes(estimator.spread)
+    return all(
+        np.linalg.norm(part.coordinates.values - in_time[-1].parts[c].coordinates.values) < TOLERANCE / 2 * sizes[c]
+        for c, part in ladder[onset].deciding_parts().items()
+    )
+
+
+def _needs_margin(estimator: Estimator, onset: int) -> bool:
+    """Whether a bias too small to detect may be left at the onset, as it is by anything that fades gradually.
+
+    None is left by a memory of at most one sample, such as measurement noise has, if there is not even a hint of more.
+    A needless margin costs only precision. An ensemble always gets one: it has no such test of its first windows.
+    """
+    record = estimator.record
+    if not isinstance(record, SeriesRecord) or estimator.ladder[onset].window.gap != record.memory.lag * record.step:
+        return True
+    lag, bias, stderr = record.memory
+    if lag > 1 or (np.abs(bias) > HINT * stderr).any():
+        return True
+    return changes_after(estimator.ladder, onset, estimator.dof, estimator.spread, tolerance=0)
 
 
 def _most_precise(estimator: WindowEstimator, whole: Window, shorter: list[Window]) -> Window:

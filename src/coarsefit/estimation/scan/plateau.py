@@ -14,18 +14,21 @@ RUNGS_COMPARED = 4
 
 
 def plateau_onset(ladder: Sequence[Solution], dof: int, spread: Array, least_gap: float, is_series: bool) -> int | None:
-    """The rung at which the plateau begins, or None if the ladder ends before a margin past it."""
+    """The rung at which the plateau begins, or None if the ladder ends too soon to show one."""
     candidates = (rung for rung, solution in enumerate(ladder) if solution.window.gap >= least_gap)
     onset = next((rung for rung in candidates if not changes_after(ladder, rung, dof, spread, NEGLIGIBLE)), None)
-    if onset is None or onset and _margins_past(ladder, onset)[-1] < 1 - TOLERANCE:
-        return None
+    if not onset:
+        return onset
     # A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau.
     last = len(ladder) - 1
-    while is_series and 0 < onset < last - 1 and _g_goes_on(ladder[0], ladder[onset], ladder[onset + 2], ERRORS / 2):
+    while is_series and onset < last - 1 and _g_goes_on(ladder[0], ladder[onset], ladder[onset + 2], ERRORS / 2):
         onset += 1
-        if onset == last - 1 and _g_goes_on(ladder[0], ladder[onset], ladder[last], errors=0):
-            return None
-    return onset
+    if onset == last:
+        return None
+    has_margin = _margins_past(ladder, onset)[-1] >= 1 - TOLERANCE
+    return (
+        onset if has_margin or is_series and not _g_goes_on(ladder[0], ladder[onset], ladder[last], errors=1) else None
+    )
 
 
 def changes_after(ladder: Sequence[Solution], rung: int, dof: int, spread: Array, tolerance: float) -> bool:
@@ -43,28 +46,18 @@ def changes_after(ladder: Sequence[Solution], rung: int, dof: int, spread: Array
     return False
 
 
-def hints_at_memory(ladder: Sequence[Solution]) -> bool:
-    """Whether g may change by a share that matters from no gap to the first. A needless gap costs only precision."""
-    for component, part in ladder[0].deciding_variances().items():
-        shape = part.coordinates.values
-        change = (
-            ladder[:2][-1].parts[component].coordinates.minus(part.coordinates).mapped(shape[None] / (shape @ shape))
-        )
-        if abs(change.values[0]) > max(2 * change.stderr[0], TOLERANCE):
-            return True
-    return False
-
-
-def rung_past(ladder: Sequence[Solution], onset: int, has_splines: bool) -> int:
+def rung_past(ladder: Sequence[Solution], onset: int, has_splines: bool, needs_margin: bool) -> int:
     """The rung to use: a margin past the onset, unless another is clearly more precise, as under measurement noise.
 
     A long gap blurs a curve's detail, which the broad shapes that are compared do not show. So splines get half the
     margin, and get it even where the instruments are weak.
     """
-    distances = np.abs(_margins_past(ladder, onset) - (1 / 2 if has_splines else 1))
-    costs = [imprecision(solution) for solution in ladder] + 2 * CLEAR_GAIN * distances
-    usable = [rung for rung in range(onset + 1, len(ladder)) if has_splines or ladder[rung].strength >= ERRORS]
-    return min(usable, key=costs.__getitem__, default=onset)
+    if not needs_margin and onset == 0:
+        return 0
+    wanted = (1 / 2 if has_splines else 1) if needs_margin else 0
+    costs = [imprecision(solution) for solution in ladder] + 2 * CLEAR_GAIN * np.abs(_margins_past(ladder, onset) - wanted)
+    later = [rung for rung in range(onset + 1, len(ladder)) if has_splines or ladder[rung].strength >= ERRORS]
+    return min(later if needs_margin else [onset, *later], key=costs.__getitem__, default=onset)
 
 
 def imprecision(solution: Solution) -> float:

@@ -19,6 +19,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from coarsefit.arrays import Array, running_sum
+from coarsefit.data.sampling import short_piece_weights
 from coarsefit.data.variogram import resolution
 from coarsefit.estimation.gmm.clusters import TimeClusters
 from coarsefit.estimation.gmm.conditions import Functions, MomentConditions, stacked
@@ -37,6 +38,8 @@ CLUSTER_SAMPLES = 200
 CLUSTER_RANGE = (16, 512)
 # Weights are found as if each interval between knots had been visited for this many more windows.
 STEADYING = 2
+# A single step that lasts this share of the relaxation time has half the weight.
+LONG_STEP = 0.3
 
 
 class AnchoredSteps(NamedTuple):
@@ -47,6 +50,7 @@ class AnchoredSteps(NamedTuple):
     anchor: Array  # its cell
     before: Array  # [variable, step]: the displacement from the anchor
     after: Array
+    weight: Array | float  # in the anchored conditions
 
     @property
     def right(self) -> slice:
@@ -98,15 +102,8 @@ class AnchoredSeries:
         return np.mean((series.x[:, index + 1] - series.x[:, index]) ** 2, axis=1) / series.dt
 
     def fast_time(self, windows: list[Window], pilots: list[Pilot]) -> float:
-        """How long the fast variables last, from how g falls short of its last value at the earlier windows."""
-        record = self.record
-        noisy = [a for a in range(len(record.noise)) if a not in record.basis.noiseless]
-        g = np.array([pilot.typical_g for pilot in pilots])
-        if len(g) > 1:
-            g[0] -= 2 * record.noise**2 / record.step
-        shortfall = np.mean(1 - g[:, noisy] / g[-1, noisy], axis=1)
-        middles = [(gap + t) / 2 for gap, t in windows]
-        return float(np.trapezoid(np.append(shortfall[0], shortfall), [0, *middles]))
+        """How long the fast variables last, from the pilots at these first windows of the ladder."""
+        return self.record.fast_time(windows, np.array([pilot.typical_g for pilot in pilots]))
 
     def weakness(self, window: Window, well_rate: float, error: float) -> float:
         """By how many standard errors g is shrunk, given its relative `error`.
@@ -118,7 +115,22 @@ class AnchoredSeries:
 
     def sums(self, window: Window) -> "AnchoredSums":
         gap, length = (round(time / self.record.step) for time in window)
-        return AnchoredSums(self, list(self._steps(gap, max(length, gap + 1))), window)
+        length = max(length, gap + 1)
+        steps = list(self._steps(gap, length))
+        if length == 1:
+            return AnchoredSums(self, [part._replace(weight=self._by_duration(part)) for part in steps], [], window)
+        if not self.record.counts_short_pieces:
+            return AnchoredSums(self, steps, [], window)
+        series = self.record.series
+        weights = short_piece_weights(series, np.diff(series.edges) - length)
+        single = [part._replace(weight=weights[series.piece[part.left]]) for part in self._steps(0, 1)]
+        return AnchoredSums(self, steps, single, window)
+
+    def _by_duration(self, steps: AnchoredSteps) -> Array | float:
+        """Weights for single steps. Among uneven ones, the longest hold most of the trapezoid rule's error."""
+        if self.record.series.notes.get("even_steps", True):
+            return 1.0
+        return 1 / (1 + (steps.duration / (LONG_STEP * max(self.record.relaxation_time, self.record.step))) ** 2)
 
     def _features_at(self, x: Array) -> Any:
         table = self.features.table(x)
@@ -142,32 +154,42 @@ class AnchoredSeries:
                 anchor=self.anchors.of(anchor + origin),
                 before=(near[:, reach:-1] - anchor) * usable,
                 after=(near[:, length:] - anchor) * usable,
+                weight=1.0,
             )
 
 
 class AnchoredSums:
-    """The sums at one window, which do not depend on the weights. Integrals use the trapezoid rule."""
+    """The sums at one window, which do not depend on the pilot. Integrals use the trapezoid rule.
 
-    def __init__(self, source: AnchoredSeries, steps: list[AnchoredSteps], window: Window) -> None:
+    The `corrections` are further steps, of no weight in all, for the anchored conditions alone.
+    """
+
+    def __init__(
+        self, source: AnchoredSeries, steps: list[AnchoredSteps], corrections: list[AnchoredSteps], window: Window
+    ) -> None:
         self._source = source
         self._steps = steps
+        self._with_corrections = steps + corrections
         self._window = window
         cells = len(source.cells)
         anchors = len(source.anchors)
+        times = np.zeros(len(source.clusters) * cells)
+        self._anchor_times = np.zeros(anchors)
+        for part in steps:
+            cluster_row = source.cluster[part.left] * np.intp(cells)
+            for samples in (part.left, part.right):
+                np.add.at(times, cluster_row + source.cell[samples], part.duration)
+            np.add.at(self._anchor_times, part.anchor, part.duration * part.weight)
+        self._times = times.reshape(-1, cells) / 2
         # The time that is spent in each cell from each anchor; then that times each variable's displacement.
         visits = np.zeros((1 + len(source.record.noise), anchors * cells))
-        times = np.zeros(len(source.clusters) * cells)
-        for part in steps:
-            half = part.duration / 2
-            anchor_row = part.anchor * cells
-            cluster_row = source.cluster[part.left] * np.intp(cells)
+        for part in self._with_corrections:
+            half = part.duration * (part.weight / 2)
+            anchor_row = part.anchor * np.intp(cells)
             for samples, displacement in ((part.left, part.before), (part.right, part.after)):
-                np.add.at(times, cluster_row + source.cell[samples], half)
                 pair = anchor_row + source.cell[samples]
                 for total, weights in zip(visits, [half, *(half * displacement)]):
                     np.add.at(total, pair, weights)
-        self._times = times.reshape(-1, cells)
-        self._anchor_times = visits[0].reshape(anchors, cells).sum(axis=1)
         plain, *displaced = (source.instruments.T @ each.reshape(anchors, cells) for each in visits)
         # Σ ψ ∫ features, and for each variable Σ ψ ∫ displacement × features.
         self._integrals = plain @ source.unblurred
@@ -201,8 +223,8 @@ class AnchoredSums:
         source = self._source
         anchors = len(source.anchors)
         totals = np.zeros(len(source.clusters) * anchors)
-        for part in self._steps:
-            np.add.at(totals, source.cluster[part.left] * np.intp(anchors) + part.anchor, values(part))
+        for part in self._with_corrections:
+            np.add.at(totals, source.cluster[part.left] * np.intp(anchors) + part.anchor, values(part) * part.weight)
         return totals.reshape(-1, anchors) @ source.instruments
 
     def _changes_of(self, component: Component) -> Array:

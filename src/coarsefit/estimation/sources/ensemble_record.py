@@ -86,6 +86,13 @@ class EnsembleRecord:
         """The gap by which a plateau must have begun, if the time scales are separated."""
         return 2 * max(MINOR * self.relaxation_time, self.step)
 
+    def fast_time(self, windows: list[Window], g: Array) -> float:
+        """How long the fast variables last, from g[window, variable] at the ladder's first windows.
+
+        Paths spread for that much less than their whole time.
+        """
+        return float(np.nanmean(1 - g[0] / g[-1]) * windows[0].t)
+
     def window(self, gap: float, t: float | None) -> Window:
         """The one at these kept times. Without `t` it ends with the paths."""
         end = self._end(t)

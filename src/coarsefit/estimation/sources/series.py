@@ -3,12 +3,11 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from coarsefit.data.sampling import length_matters
+from coarsefit.data.sampling import short_piece_weights
 from coarsefit.estimation.gmm.clusters import TimeClusters
 from coarsefit.estimation.sources.instruments import Instruments, States
 from coarsefit.estimation.sources.series_record import GAPS_IN_CLUSTER, MOST_CLUSTERS, SeriesRecord
@@ -34,11 +33,6 @@ class SeriesWindows(WindowSource):
         positions = self.record.series.arguments[:, self.record.typical_samples][:, None]
         self.sample = States(self.features.at(positions), positions, np.ones(positions.shape[1:]), np.ones(1))
 
-    @cached_property
-    def counts_short_pieces(self) -> bool:
-        """Whether pieces that are too short for a window move otherwise than the rest, and so must be put back."""
-        return not self.record.shortest_lag and length_matters(self.record.series)
-
     def sums(self, requests: Sequence[Request], instruments: Instruments) -> list[dict[Component, WindowSums]]:
         spans = [span for number, request in enumerate(requests) for span in self._spans(number, request)]
         return Sweep(self.record, len(self.clusters), self.quicker, requests, spans, instruments).sums()
@@ -50,11 +44,10 @@ class SeriesWindows(WindowSource):
         length = max(whole // 2, 1) if request.residual is None else whole
         stride = stride_of(whole)
         yield Span(number, gap, half, length, stride)
-        if self.counts_short_pieces and gap + whole > 1:
-            # Windows favour long pieces. Single steps, of no weight in all, put back what the short ones say.
-            steps = np.diff(self.record.series.edges) - 1
-            covered = np.maximum(steps + 1 - gap - length, 0) * (length - half) / stride
-            yield Span(number, 0, 0, 1, 1, covered.sum() / steps.sum() - covered / np.maximum(steps, 1))
+        if self.record.counts_short_pieces and gap + whole > 1:
+            series = self.record.series
+            covered = (np.diff(series.edges) - gap - length) * (length - half) / stride
+            yield Span(number, 0, 0, 1, 1, short_piece_weights(series, covered))
 
 
 def clusters_for(record: SeriesRecord, longest_lag: float) -> TimeClusters:

@@ -8,13 +8,15 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.long import mapped
 from coarsefit.data.reduce import ladder
+from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import (
     SAMPLE_POINTS,
+    StepMemory,
     measurement_noise,
-    memory_lag,
     relaxation_lags,
     settling_lag,
+    step_memory,
     window_starts,
 )
 from coarsefit.data.velocities import envelope_lag
@@ -117,6 +119,11 @@ class SeriesRecord:
         return self.relaxation_lag * self.step
 
     @cached_property
+    def counts_short_pieces(self) -> bool:
+        """Whether pieces that are too short for a window move otherwise than the rest, and are put back as steps."""
+        return not self.shortest_lag and not self.basis.per_track and length_matters(self.series)
+
+    @cached_property
     def time_scales(self) -> list[tuple[int, ...]]:
         """The variables in groups that relax far apart, from the quickest on. Some models need one gap for all."""
         if self.basis.order == 2 or self.basis.noiseless or self.basis.per_track:
@@ -135,8 +142,8 @@ class SeriesRecord:
         return [shortest] + [lag for lag in lags if self.series.share_in_windows(3 * lag) >= TOLERANCE]
 
     @cached_property
-    def least_gap(self) -> float:
-        """The shortest across which the steps, less a rough drift, are uncorrelated. A plateau cannot begin before."""
+    def memory(self) -> StepMemory:
+        """That of the steps of the `deciding` variables."""
         views = [self.series]
         if self.basis.per_track:
             # A track's own steady drift correlates all its steps, and is no memory.
@@ -147,23 +154,40 @@ class SeriesRecord:
             # Unsmoothed splines run wild in the tails. And on a short record they are too vague for a plateau to be
             # told from a slow rise, so the memory is followed all the way.
             features = broad_features(self.basis, STAND_IN_DEGREE[len(self.noise)], self.bounds)[1]
-            longest = max(self.gap_lags)
-        lag = min(memory_lag(view, features, self._deciding, longest) for view in views)
-        if self.noise[list(self.basis.noiseless)].any() and not self.shortest_lag:
-            lag = max(lag, 1)
-        return lag * self.step
+            longest = max(*self.gap_lags, 1)
+        memories = [step_memory(view, features, self.deciding, longest) for view in views]
+        return min(memories, key=lambda memory: (memory.lag, np.abs(memory.bias).max(initial=0)))
+
+    @property
+    def least_gap(self) -> float:
+        """That before which a plateau cannot begin."""
+        has_unseen_noise = self.noise[list(self.basis.noiseless)].any() and not self.shortest_lag
+        return max(self.memory.lag, 1 if has_unseen_noise else 0) * self.step
 
     @cached_property
     def latest_onset(self) -> float:
         """The gap by which a plateau must have begun, if the time scales are separated."""
         lag = self.relaxation_lag
-        if len(self._deciding) > 1 and not self.shortest_lag and not self.basis.circles:
+        if len(self.deciding) > 1 and not self.shortest_lag and not self.basis.circles:
             # Where one variable follows another, it is their difference that is quick.
-            x = self.series.x[self._deciding]
+            x = self.series.x[self.deciding]
             typical = x[:, self.typical_samples]
             to_principal_axes = np.linalg.eigh(np.nan_to_num(np.corrcoef(typical)))[1].T / typical.std(axis=1)
             lag = min(lag, *relaxation_lags(replace(self.series, x=mapped(x, to_principal_axes.__matmul__))))
         return (max(MINOR * lag, 2) + self.shortest_lag) * self.step
+
+    def fast_time(self, windows: list[Window], g: Array) -> float:
+        """How long the fast variables last: the integral over the time of how far g falls short of its last value.
+
+        g[window, variable] is the mean over the data at the ladder's first windows.
+        """
+        if len(windows) == 1:
+            return 0.0
+        noisy = [a for a in range(len(self.noise)) if a not in self.basis.noiseless]
+        without_noise = np.vstack([g[0] - (0 if windows[0].gap else 2 * self.noise**2 / self.step), g[1:]])
+        shortfall = np.mean(1 - without_noise[:, noisy] / g[-1, noisy], axis=1)
+        middles = [(gap + t) / 2 for gap, t in windows]
+        return float(np.trapezoid(np.append(shortfall[0], shortfall), [0, *middles]))
 
     def window(self, gap: float, t: float | None) -> Window:
         """The nearest that the samples allow. Without `t` it is twice as long as its gap."""
@@ -184,8 +208,8 @@ class SeriesRecord:
         return [self.window(lag * self.step, t) for lag in lags]
 
     @property
-    def _deciding(self) -> list[int]:
-        """What the drift leaves of a noiseless variable's step is smooth, and says nothing of fast variables."""
+    def deciding(self) -> list[int]:
+        """The variables that have a say in the window. What the drift leaves of a noiseless one's step is smooth."""
         return list(self.focus or (a for a in range(len(self.series.x)) if a not in self.basis.noiseless))
 
 

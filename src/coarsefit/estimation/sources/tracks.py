@@ -33,7 +33,6 @@ class TrackWindows(SeriesWindows):
     _latest: dict[float, Effects] = field(default_factory=dict, init=False)  # by the gap, for both f and g
 
     windows_at_once = 1
-    counts_short_pieces = False
 
     def as_felt(self, values: Array, component: Component) -> Array:
         """With the tracks moved to a common level."""

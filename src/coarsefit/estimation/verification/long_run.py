@@ -17,11 +17,14 @@ from coarsefit.estimation.verification.forecast import unresolved_distance
 from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.model.states import passage_name
 from coarsefit.policy import ALARM, ERRORS, FEWEST, TOLERANCE
-from coarsefit.sde.landscape import passage_time
+from coarsefit.sde.landscape import landscape, passage_time
+from coarsefit.sde.line import Line
 from coarsefit.sde.quantity import Undefined
 
 # Seen only at its samples, a path reaches a target late by this many standard deviations of a step (Siegmund).
 OVERSHOOT = 0.6
+# A record that keeps returning leaves a few per cent of its density unvisited, and never this much.
+MOSTLY_OUTSIDE = 0.25
 
 
 def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> Iterator[str]:
@@ -32,6 +35,12 @@ def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
         passages = passages_between_wells(estimate, series)
     for entry in passages:
         yield from _of_passage(entry, outcome, series)
+    if estimate.is_uniform and len(series.x) == 1 and _keeps_returning(outcome, series, 0):
+        with suppress(Undefined):
+            line = landscape(estimate.sde)
+            assert isinstance(line, Line)
+            if (outside := line.share_outside()) > MOSTLY_OUTSIDE:
+                yield f"it puts {outside:.0%} of its density outside the range of the data"
     if _pushes_outwards(outcome, series) and (escaped := compare(estimate, series).escaped):
         yield f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range"
 
@@ -65,5 +74,10 @@ def _pushes_outwards(outcome: Outcome, series: Series) -> bool:
         x[a] = sde.bounds[:, a] + np.ptp(sde.bounds[:, a]) * np.array([-1, 1])
         drift, error = sde.evaluate((a,), x)
         if (drift * [-1, 1] > ERRORS * error).any():
-            return bool(relaxation_lags(series, sde.periods)[a] < len(series.t) / FEWEST / series.tracks)
+            return _keeps_returning(outcome, series, a)
     return False
+
+
+def _keeps_returning(outcome: Outcome, series: Series, a: int) -> bool:
+    """Whether each track relaxes so many times that the record shows this variable's stationary density."""
+    return bool(relaxation_lags(series, outcome.sde.periods)[a] < len(series.t) / FEWEST / series.tracks)

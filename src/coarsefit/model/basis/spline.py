@@ -47,6 +47,15 @@ class Axis:
         """As coefficients, these give the function x."""
         return np.convolve(self._padded[1:-1], np.ones(DEGREE) / DEGREE, "valid")[: len(self)]
 
+    def at_intervals(self, counts: Array) -> Array:
+        """The places that are so many intervals past the first knot."""
+        return np.interp(counts, range(len(self.knots)), self.knots)
+
+    def coarsened(self, most: int) -> "Axis":
+        """With at most so many intervals."""
+        knots = self.at_intervals(np.linspace(0, self.intervals, min(self.intervals, most) + 1))
+        return Axis(tuple(knots.tolist()), self.periodic)
+
     def inside(self, x: Array) -> Array:
         low, high = self.knots[0], self.knots[-1]
         return np.clip(low + (x - low) % (high - low) if self.periodic else x, low, high)
@@ -131,6 +140,13 @@ def _shares(values: Array, low: float, high: float, steps: Array | None) -> tupl
         places, sizes = np.transpose([(values[own].mean(), np.abs(steps[own]).mean()) for own in groups])
         shares /= np.interp(x[1:], places, np.clip(sizes / np.abs(steps).mean(), 1 / STEP_RANGE, STEP_RANGE))
     return x, shares / shares.sum()
+
+
+def everywhere(axes: Sequence[Axis], points: int = 2500) -> Array:
+    """A grid [variable, point] of about so many points, which is close where the knots are."""
+    count = round(points ** (1 / len(axes)))
+    lines = [axis.at_intervals(np.linspace(0, axis.intervals, count + 2)[1:-1]) for axis in axes]
+    return np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
 
 
 def size(axes: Sequence[Axis], variables: Sequence[int]) -> int:
