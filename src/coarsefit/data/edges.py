@@ -7,12 +7,15 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import resolution
+from coarsefit.data.variogram import lagged, resolution
 from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
 
 # An end is judged by this many samples nearest to it, and the density there by this many of those.
 NEAREST = 64
 DENSITY_SAMPLES = 16
+# Two neighbouring slices of a tail, with equally many samples. In a well the outer is nearly three times as wide.
+TAIL_SHARES = np.array([0.005, 0.05, 0.095])
+LEVEL_RATIO = 2
 
 
 class Edge(NamedTuple):
@@ -64,6 +67,19 @@ def hard_edges(series: Series, a: int) -> Iterator[Edge]:
         edge = edge or of_whole_record(sign, np.hstack(outermost))
         if edge:
             yield edge
+
+
+def blurred_walls(series: Series, a: int) -> Iterator[Edge]:
+    """Ends at which the density is level, and then falls to nothing within one step, as at a wall behind noise.
+
+    A steep well may look the same, so this can only explain a drift that is known to be missed.
+    """
+    before, after = lagged(series, series.x[a], (0, 1))
+    step = np.std(after - before)
+    for shares in (TAIL_SHARES, 1 - TAIL_SHARES):
+        outer, middle, inner = np.quantile(after, shares)
+        if abs(middle - outer) < min(step, LEVEL_RATIO * abs(inner - middle)):
+            yield Edge(float(outer), 0.0)
 
 
 def _arrivals(series: Series, a: int, core: slice) -> tuple[Array, Array]:

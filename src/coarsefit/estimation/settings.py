@@ -47,7 +47,9 @@ def fast_share(outcome: Outcome) -> float:
     if len(rungs) < 2 or not noisy:
         return 0.0
     mean_features = np.nanmean(outcome.features.at(x), axis=1)
-    g = np.array([[rung.function((a, a)) @ mean_features for a in range(len(outcome.basis.variables))] for rung in rungs])
+    g = np.array(
+        [[rung.function((a, a)) @ mean_features for a in range(len(outcome.basis.variables))] for rung in rungs]
+    )
     fast_time = scan.estimator.record.fast_time([rung.window for rung in rungs], g)
     well_rate = max(0.0, *-outcome.sde.jacobian(x).mean(axis=0).diagonal()[noisy])
     return float(np.nan_to_num(abs(fast_time) * well_rate, posinf=0))

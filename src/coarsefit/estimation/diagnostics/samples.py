@@ -7,7 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array, running_sum, thinned
 from coarsefit.data.angles import wrapping_paths, wraps_in
 from coarsefit.data.dropouts import made_up
-from coarsefit.data.edges import hard_edges
+from coarsefit.data.edges import blurred_walls, hard_edges
 from coarsefit.data.leaps import leaps
 from coarsefit.data.screening import GLITCH, HELD, glitches_after_starts, screened
 from coarsefit.data.series import Series
@@ -118,7 +118,11 @@ def hard_ends(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     if dataset.kind != "series":
         series = screened(series)  # a path that has stopped for good is at no limit
     for a, name in enumerate(basis.variables[: dataset.dimension // basis.order]):
-        edges = [] if name in dataset.facts.get("unwrapped", ()) else list(hard_edges(series, a))
+        if name in dataset.facts.get("unwrapped", ()):
+            continue
+        edges = list(hard_edges(series, a))
+        if not edges and (a,) in evidence.unexplained:
+            edges = list(blurred_walls(series, a))
         if resting := [edge for edge in edges if edge.resting]:
             places = " and ".join(f"{edge.value:.6g} in {edge.resting:.0%}" for edge in resting)
             message = (

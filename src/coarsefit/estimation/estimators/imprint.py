@@ -7,7 +7,7 @@ more term. While it is small it is taken off, which moves rates by a few per cen
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.gmm.concentration import JointFit
+from coarsefit.estimation.gmm.concentration import JointEstimate
 from coarsefit.estimation.gmm.conditions import Functions
 from coarsefit.estimation.gmm.noisy import Noisy
 from coarsefit.estimation.gmm.space import ParameterSpace
@@ -39,11 +39,11 @@ def imprint_column(functions: Functions, basis: Basis, features: Features, point
 
 
 def without_small_imprint(
-    fit: JointFit, spaces: SplineSpaces, basis: Basis, features: Features, points: Array, typical_g: Array
-) -> tuple[Noisy, Noisy, ParameterSpace]:
-    """The coordinates of f and of g, and the space of g, from a fit whose last coordinate of g is the imprint's."""
-    space = fit.diffusion.space
-    coordinates = fit.diffusion.coordinates
+    fit: JointEstimate, spaces: SplineSpaces, basis: Basis, features: Features, points: Array, typical_g: Array
+) -> JointEstimate:
+    """The fit, whose last coordinate of g is the imprint's, with as much of that taken off as its size calls for."""
+    space = fit.diffusion_space
+    coordinates = fit.diffusion
     imprint = space.columns[:, -1]
     last = np.eye(len(coordinates.values))[-1]
     amount = coordinates.mapped(last[None])
@@ -56,14 +56,15 @@ def without_small_imprint(
     of_terms, of_splines = _nearest_allowed(imprint, space, spaces, basis, features, points)
     expressed = space.free[:, : len(of_terms)] @ of_terms + of_splines
     # Where f follows g the density stays, as it does under inertia. Under coloured noise f is already the limit's.
-    following = fit.concentrated.following
-    drift = fit.drift_coordinates.plus(amount.mapped((1 - removed) * following @ (expressed - imprint)[:, None]))
+    following = fit.following
+    drift = fit.drift.plus(amount.mapped((1 - removed) * following @ (expressed - imprint)[:, None]))
     if amount.values[0] < 0:
         drift = drift.plus(change.mapped(following @ imprint[:, None]))
     handing_over = np.eye(len(last))
     handing_over[: len(of_terms), -1] = of_terms
     diffusion = coordinates.plus(change.mapped(last[:, None])).mapped(handing_over)
-    return drift, diffusion, space.with_prior([*space.prior_roots[:-1], of_splines[:, None]])
+    space = space.with_prior([*space.prior_roots[:-1], of_splines[:, None]])
+    return fit._replace(drift=drift, diffusion_space=space, diffusion=diffusion)
 
 
 def _nearest_allowed(
@@ -84,7 +85,8 @@ def _nearest_allowed(
     b_splines = (spaces.embedded(spline, np.eye(spline.rows.stop - spline.rows.start)) for spline in spaces.splines)
     allowed = np.hstack([space.free[:, :named], *b_splines, column[:, None]])
     table = np.sqrt(weights)[:, None] * np.nan_to_num(features.at(x).T, posinf=0, neginf=0)
-    values = np.vstack([table @ allowed[space.rows_of(component)] for component in space.components])
+    root = np.linalg.qr(table, mode="r")
+    values = np.vstack([root @ allowed[space.rows_of(component)] for component in space.components])
     norms = column_norms(values[:, :-1])
     nearest = np.linalg.lstsq(values[:, :-1] / norms, values[:, -1], 1e-8)[0] / norms
     return nearest[:named], allowed[:, named:-1] @ nearest[named:]

@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
+from coarsefit.estimation.estimators.detail import SHORT_WINDOW, hidden_by_step, hidden_by_window
 from coarsefit.estimation.estimators.estimator import Record
 from coarsefit.estimation.estimators.imprint import imprint_column, without_small_imprint
 from coarsefit.estimation.gmm.concentration import Concentrated, JointFit
@@ -24,8 +25,8 @@ from coarsefit.estimation.gmm.solution import FittedFunction, Solution, Window, 
 from coarsefit.estimation.gmm.space import ParameterSpace
 from coarsefit.estimation.gmm.splines import NaturalSize, SplineSpaces
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.sources.anchored_ensemble import AnchoredEnsemble
-from coarsefit.estimation.sources.anchored_series import AnchoredSeries
+from coarsefit.estimation.sources.anchored_ensemble import AnchoredEnsemble, AnchoredIntervals
+from coarsefit.estimation.sources.anchored_series import AnchoredSeries, AnchoredSums
 from coarsefit.estimation.sources.broad import broad_features
 from coarsefit.estimation.sources.pilot import Pilot
 from coarsefit.model.basis.basis import Basis
@@ -42,6 +43,8 @@ FINAL_SHARE = 1
 DEPARTURE = 1.5
 # In steep wells the plateau begins where the instruments weaken, so the ladder goes on for this many weak rungs.
 WEAK_RUNGS = 2
+
+Sums = AnchoredSums | AnchoredIntervals
 
 
 class Rung(NamedTuple):
@@ -88,15 +91,46 @@ class ItoEstimator:
         return replace(self, basis=basis, scanner=self.scanner or self)
 
     def _solution(self, source: AnchoredSeries | AnchoredEnsemble, window: Window) -> Solution:
-        """Twice over: weigh the conditions by the last fit, choose the priors by their evidence, and solve."""
-        nearest = int(np.abs([rung.outline.window.gap - window.gap for rung in self._rungs]).argmin())
+        nearest = int(np.abs([rung.window.gap - window.gap for rung in self.ladder]).argmin())
+        windows = [rung.window for rung in self.ladder[: nearest + 1]]
         pilots = [self._in_own_features(rung.pilot) for rung in self._rungs[: nearest + 1]]
-        fast_time = self.source.fast_time([rung.window for rung in self.ladder[: nearest + 1]], pilots)
-        sums = source.sums(window)
-        pilot = pilots[-1]
-        drift, diffusion = (
-            spaces.rough(self._natural_size(pilot, [pilots[0], pilot], LADDER_SHARE)) for spaces in self._spaces
+        fast_time = self.source.fast_time(windows, pilots)
+        well_rate = self._well_rate(pilots[-1])
+        fit, conditions, fitted = self._smooth_fit(source.sums(window), pilots, fast_time)
+        for_drift, for_diffusion = self._spaces
+        estimate = fit.estimate
+        if fast_time:
+            estimate = without_small_imprint(
+                estimate, for_diffusion, self.basis, self.features, self._points, fitted.typical_g
+            )
+        if isinstance(source, AnchoredSeries) and for_diffusion.splines:
+            estimate = estimate.with_doubt(hidden_by_step(fitted, self.record.step, for_diffusion, self.features))
+            if nearest and window.t * well_rate > SHORT_WINDOW:
+                rung = sum(each.t * well_rate <= SHORT_WINDOW for each in windows[1:-1])
+                *_, short = self._smooth_fit(source.sums(windows[rung]), pilots[: rung + 1], fast_time=0)
+                estimate = estimate.with_doubt(hidden_by_window(short, fitted, for_diffusion, self.features))
+        parts = for_drift.fitted_functions(estimate.drift_space, estimate.drift)
+        parts |= for_diffusion.fitted_functions(estimate.diffusion_space, estimate.diffusion)
+        return Solution(
+            window,
+            self.features.known_drift(self.basis),
+            parts,
+            self.basis.noiseless,
+            unexplained=dict(_unexplained(conditions, fit.functions)),
+            fast_time=fast_time,
+            well_rate=well_rate,
         )
+
+    def _smooth_fit(
+        self, sums: Sums, pilots: list[Pilot], fast_time: float
+    ) -> tuple[JointFit, list[MomentConditions], Pilot]:
+        """Twice over: weigh the conditions by the last fit, choose the priors by their evidence, and solve.
+
+        Returns the fit, its whitened conditions, and the fit as a pilot.
+        """
+        pilot = pilots[-1]
+        rough_size = self._natural_size(pilot, [pilots[0], pilot], LADDER_SHARE)
+        drift, diffusion = (spaces.rough(rough_size) for spaces in self._spaces)
         for is_last in (False, True):
             if is_last and fast_time:
                 imprint = imprint_column(pilot.functions, self.basis, self.features, self._points, fast_time)
@@ -107,25 +141,10 @@ class ItoEstimator:
             # Only the shortest window's shape is precise enough not to lend its noise to the result.
             natural_size = self._natural_size(pilot, pilots[:1], FINAL_SHARE)
             fit = self._smoothed(stacked(for_drift), stacked(for_diffusion), drift, diffusion, pilot, natural_size)
-            drift, diffusion = fit.drift_space, fit.diffusion.space
+            drift = fit.drift_space
+            diffusion = fit.diffusion.space
             pilot = self._next_pilot(fit, pilot)
-        of_drift, of_diffusion = fit.drift_coordinates, fit.diffusion.coordinates
-        if fast_time:
-            of_drift, of_diffusion, diffusion = without_small_imprint(
-                fit, self._spaces[1], self.basis, self.features, self._points, pilot.typical_g
-            )
-        parts = self._spaces[0].fitted_functions(drift, of_drift) | self._spaces[1].fitted_functions(
-            diffusion, of_diffusion
-        )
-        return Solution(
-            window,
-            self.features.known_drift(self.basis),
-            parts,
-            self.basis.noiseless,
-            unexplained=dict(_unexplained([*for_drift, *for_diffusion], fit.functions)),
-            fast_time=fast_time,
-            well_rate=self._well_rate(pilots[-1]),
-        )
+        return fit, [*for_drift, *for_diffusion], pilot
 
     def _in_own_features(self, pilot: Pilot) -> Pilot:
         """One of the scanner's pilots, which may have fewer knots."""
@@ -163,20 +182,22 @@ class ItoEstimator:
     def _rungs(self) -> list[Rung]:
         if self.scanner:
             return self.scanner._rungs
-        windows = self.record.ladder(self.options.t)
-        first_pilot = self._rung(windows[0], [self._flat_pilot()], FIRST_SHARE).pilot
         rungs: list[Rung] = []
-        for window in windows:
-            rungs.append(self._rung(window, [rung.pilot for rung in rungs] or [first_pilot], LADDER_SHARE))
+        for window in self.record.ladder(self.options.t):
+            sums = self.source.sums(window)
+            earlier = [rung.pilot for rung in rungs] or [
+                self._rung(sums, window, [self._flat_pilot()], FIRST_SHARE).pilot
+            ]
+            rungs.append(self._rung(sums, window, earlier, LADDER_SHARE))
             if len(rungs) > WEAK_RUNGS and not any(rung.outline.strength >= ERRORS for rung in rungs[-WEAK_RUNGS:]):
                 break
         return rungs
 
-    def _rung(self, window: Window, earlier: list[Pilot], share: float) -> Rung:
+    def _rung(self, sums: Sums, window: Window, earlier: list[Pilot], share: float) -> Rung:
         """The solution under rough priors, given the pilots of the shorter windows."""
         natural_size = self._natural_size(earlier[-1], [earlier[0], earlier[-1]], share)
         drift, diffusion = (spaces.rough(natural_size) for spaces in self._spaces)
-        conditions = self.source.sums(window).conditions(earlier[-1])
+        conditions = sums.conditions(earlier[-1])
 
         def solved(rough: Functions | None) -> JointFit:
             for_drift, for_diffusion = (stacked([group.whitened(rough) for group in groups]) for groups in conditions)
@@ -189,7 +210,7 @@ class ItoEstimator:
         broad_terms, to_outline = self._broad
         parts = {}
         strength = np.inf
-        for space, coordinates in ((drift, fit.drift_coordinates), (diffusion, fit.diffusion.coordinates)):
+        for space, coordinates in ((drift, fit.estimate.drift), (diffusion, fit.diffusion.coordinates)):
             for c in space.components:
                 summary = np.vstack([self._mean_features, to_outline])
                 values, influence = (

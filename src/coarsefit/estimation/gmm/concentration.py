@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.conditions import Functions, MomentConditions
@@ -74,5 +76,28 @@ class JointFit:
         return {**self.drift_space.functions(drift), **self.diffusion.functions}
 
     @property
-    def drift_coordinates(self) -> Noisy:
-        return self.concentrated.drift.coordinates.plus(self.diffusion.coordinates.mapped(self._following))
+    def estimate(self) -> "JointEstimate":
+        drift = self.concentrated.drift.coordinates.plus(self.diffusion.coordinates.mapped(self._following))
+        return JointEstimate(
+            self.drift_space, drift, self.diffusion.space, self.diffusion.coordinates, self.concentrated.following
+        )
+
+
+class JointEstimate(NamedTuple):
+    """The coordinates of f and of g in their spaces, with their joint error."""
+
+    drift_space: ParameterSpace
+    drift: Noisy
+    diffusion_space: ParameterSpace
+    diffusion: Noisy
+    following: Array  # as in `Concentrated`
+
+    def with_doubt(self, column: Array) -> "JointEstimate":
+        """With one more column of g, whose coordinate is 0 ± 1. f follows it, so that the density stays."""
+        influence = block_diag(self.diffusion.influence, 1)
+        amount = Noisy(np.zeros(1), influence[:, -1:])
+        return self._replace(
+            drift=self.drift.plus(amount.mapped(self.following @ column)),
+            diffusion_space=self.diffusion_space.with_prior([*self.diffusion_space.prior_roots, column]),
+            diffusion=Noisy(np.append(self.diffusion.values, 0), influence),
+        )

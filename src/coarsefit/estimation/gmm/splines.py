@@ -22,6 +22,8 @@ from coarsefit.model.basis.spline import Axis
 
 # The correlation length of a rough prior, as a share of the range: it bends as freely as any fit might.
 ROUGH_LENGTH = 0.06
+# How far to either side the size of a prior is averaged, as a share of the range.
+SIZE_SMOOTHING = 0.2
 # A trend of which the named terms leave less than this share is one of them.
 REPEATED = 1e-6
 
@@ -119,11 +121,25 @@ class SplineSpaces:
         return wider if np.linalg.norm(rest) > REPEATED else space
 
     def _sizes(self, spline: PlacedSpline, natural_size: NaturalSize) -> Array:
-        """The function's natural size at the place of each B-spline."""
+        """The function's natural size at the place of each B-spline.
+
+        It comes from a rough fit of the same data, and is smoothed so that the prior does not hand on that fit's noise.
+        """
         grids = np.meshgrid(*(axis.centres for axis in spline.axes), indexing="ij")
         x = np.array([np.full(grids[0].size, np.median(axis.knots)) for axis in self._features.axes])
         x[list(spline.variables)] = np.reshape(grids, (len(spline.variables), -1))
-        return natural_size(spline.component, x)
+        logarithms = np.log(natural_size(spline.component, x)).reshape(grids[0].shape)
+        for a, axis in enumerate(spline.axes):
+            logarithms = np.apply_along_axis(_smoothed, a, logarithms, axis)
+        return np.exp(logarithms).ravel()
+
+
+def _smoothed(values: Array, axis: Axis) -> Array:
+    """A moving average of one value for each B-spline. A slope goes on to the ends, as g may rise into a tail."""
+    reach = max(round(SIZE_SMOOTHING * axis.intervals), 1)
+    padded = np.pad(values, reach, "wrap") if axis.periodic else np.pad(values, reach, "reflect", reflect_type="odd")
+    kernel = np.hanning(2 * reach + 3)[1:-1]
+    return np.convolve(padded, kernel / kernel.sum(), "valid")
 
 
 def _trends(axes: list[Axis], sloped: bool) -> list[Array]:

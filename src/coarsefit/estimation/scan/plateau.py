@@ -55,7 +55,9 @@ def rung_past(ladder: Sequence[Solution], onset: int, has_splines: bool, needs_m
     if not needs_margin and onset == 0:
         return 0
     wanted = (1 / 2 if has_splines else 1) if needs_margin else 0
-    costs = [imprecision(solution) for solution in ladder] + 2 * CLEAR_GAIN * np.abs(_margins_past(ladder, onset) - wanted)
+    costs = [imprecision(solution) for solution in ladder] + 2 * CLEAR_GAIN * np.abs(
+        _margins_past(ladder, onset) - wanted
+    )
     later = [rung for rung in range(onset + 1, len(ladder)) if has_splines or ladder[rung].strength >= ERRORS]
     return min(later if needs_margin else [onset, *later], key=costs.__getitem__, default=onset)
 

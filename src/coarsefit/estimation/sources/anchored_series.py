@@ -16,7 +16,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from coarsefit.arrays import Array, running_sum
 from coarsefit.data.sampling import short_piece_weights
@@ -197,6 +197,9 @@ class AnchoredSums:
             each @ source.unblurred + plain @ noise for each, noise in zip(displaced, source.noise_products)
         ]
         self._changes: dict[Component, Array] = {}
+        self._clusters_and_anchors = [
+            source.cluster[part.left] * np.int32(anchors) + part.anchor for part in self._with_corrections
+        ]
 
     def conditions(self, pilot: Pilot) -> tuple[list[MomentConditions], list[MomentConditions]]:
         """The drift's and the diffusion's, in groups whose noises are nearly independent."""
@@ -223,17 +226,21 @@ class AnchoredSums:
         source = self._source
         anchors = len(source.anchors)
         totals = np.zeros(len(source.clusters) * anchors)
-        for part in self._with_corrections:
-            np.add.at(totals, source.cluster[part.left] * np.intp(anchors) + part.anchor, values(part) * part.weight)
+        for part, places in zip(self._with_corrections, self._clusters_and_anchors):
+            np.add.at(totals, places, values(part) * part.weight)
         return totals.reshape(-1, anchors) @ source.instruments
 
     def _changes_of(self, component: Component) -> Array:
         """Σ ψ × the change of one displacement, or of the product of two."""
         if component not in self._changes:
-            axes = list(component)
-            self._changes[component] = self._by_cluster(
-                lambda part: part.after[axes].prod(0) - part.before[axes].prod(0)
-            )
+            a, b = component[0], component[-1]
+
+            def change(part: AnchoredSteps) -> Array:
+                if len(component) == 1:
+                    return part.after[a] - part.before[a]
+                return part.after[a] * part.after[b] - part.before[a] * part.before[b]
+
+            self._changes[component] = self._by_cluster(change)
         return self._changes[component]
 
     def _scores(self, component: Component, functions: Functions) -> Array:
@@ -241,17 +248,21 @@ class AnchoredSums:
         # For an entry of g: each displacement, with the other variable's drift.
         pairs = [(a, functions[b,]) for a, b in (component, component[::-1])] if len(component) == 2 else []
         in_cells = source.unblurred @ functions[component] + sum(source.noise_products[a] @ f for a, f in pairs)
-        drifts = [(a, source.unblurred @ f) for a, f in pairs]
+        # On the diagonal the two pairs are one, taken twice.
+        drifts = [(a, 2 / len(dict(pairs)) * (source.unblurred @ f)) for a, f in dict(pairs).items()]
 
-        def integral(part: AnchoredSteps) -> Array:
-            total = np.zeros(len(part.duration))
-            for cell, displacement in ((source.cell[part.left], part.before), (source.cell[part.right], part.after)):
-                total += in_cells.take(cell)
-                for a, drift in drifts:
-                    total += displacement[a] * drift.take(cell)
-            return total * part.duration / 2
+        def twice_integral(part: AnchoredSteps) -> Array:
+            cell = source.cell[part.left.start : part.right.stop].astype(np.intp)
+            at_samples = in_cells.take(cell)
+            total = at_samples[:-1] + at_samples[1:]
+            for a, drift in drifts:
+                at_samples = drift.take(cell)
+                total += part.before[a] * at_samples[:-1]
+                total += part.after[a] * at_samples[1:]
+            total *= part.duration
+            return total
 
-        return source.clusters.centred(self._changes_of(component) - self._by_cluster(integral))
+        return source.clusters.centred(self._changes_of(component) - self._by_cluster(twice_integral) / 2)
 
     def _anchored(self, component: Component, g: Array) -> MomentConditions:
         """H is an instrument at the anchor, times the displacement from it or the product of two."""
@@ -289,11 +300,18 @@ class AnchoredSums:
         """Those combinations of the anchored conditions for f whose noise the density's conditions mostly lack."""
         splines = self._source.cells.splines()
         gradients = self._source.density.gradients
-        fields = [sparse.kron(row[None], splines, "csr") for row in np.eye(len(anchored))]
-        of_gradients = noise_covariance(gradients, times, g, gradients)
+        of_gradients = noise_covariance(gradients, times, g)
         scales = np.sqrt(np.diag(of_gradients))
-        between = noise_covariance(fields, times, g, gradients) / scales
+        # The anchored conditions' noise is that along each B-spline times each unit vector.
+        variables = range(len(anchored))
+        of_anchored = np.block(
+            [[weighted_products(splines, times * g[:, a, b], splines) for b in variables] for a in variables]
+        )
+        between = np.vstack(
+            [sum(weighted_products(splines, times * g[:, a, b], gradients[b]) for b in variables) for a in variables]
+        )
+        between /= scales
         explained = between @ linalg.pinvh(of_gradients / np.outer(scales, scales), 1e-10) @ between.T
-        shares, combinations = linalg.eigh(explained, noise_covariance(fields, times, g, fields))
+        shares, combinations = linalg.eigh(explained, of_anchored)
         circulating = stacked(anchored).combined(combinations[:, shares < 0.5].T)
         return replace(circulating, covariance=np.eye(len(circulating)))

@@ -71,12 +71,13 @@ class Density:
 
         shifts = len(self._shift_weights)
         curvature = generator({c: np.tile(g[:, c[0], c[1]], shifts) for c in self._factors if len(c) == 2})
-        covariance = noise_covariance(self.gradients, steadied, g, self.gradients)
+        covariance = noise_covariance(self.gradients, steadied, g)
         covariance += SAMPLING_NOISE * step * weighted_products(curvature, steadied, curvature)
         return MomentConditions((0,), response, changes.sum(axis=0), scores, covariance=covariance)
 
 
-def noise_covariance(first: list[Any], times: Array, g: Array, second: list[Any]) -> Array:
-    """That between the noise along two sets of vector fields, each a sparse [cell, field] for every variable."""
-    variables = range(len(first))
-    return np.sum([weighted_products(first[a], times * g[:, a, b], second[b]) for a in variables for b in variables], 0)
+def noise_covariance(fields: list[Any], times: Array, g: Array) -> Array:
+    """That of the noise along vector fields, given as a sparse [cell, field] for each variable."""
+    variables = range(len(fields))
+    kicks = [sum(sparse.diags_array(times * g[:, a, b]) @ fields[b] for b in variables) for a in variables]
+    return np.sum([(field.T @ kick).toarray() for field, kick in zip(fields, kicks)], axis=0)

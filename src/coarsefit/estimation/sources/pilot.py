@@ -17,6 +17,10 @@ class Pilot(NamedTuple):
     typical_g: Array  # [variable], the mean of the diagonal over the data
     covariances: Array  # [variable, feature, feature], of the diagonal's coefficients
 
+    def stderr(self, table: Any, a: int) -> Array:
+        """That of one variable's g, given the features as [point, feature]."""
+        return np.sqrt(np.abs((table * (table @ self.covariances[a])).sum(axis=1)))
+
     def g(self, table: Any) -> Array:
         """Safely positive definite, as [point, a, b], given the features as [point, feature].
 
@@ -26,8 +30,7 @@ class Pilot(NamedTuple):
         dimension = len(self.typical_g)
         g = np.empty((table.shape[0], dimension, dimension))
         for a, typical in enumerate(self.typical_g):
-            variance = (table * (table @ self.covariances[a])).sum(axis=1)
-            g[:, a, a] = np.maximum(table @ self.functions[a, a] + 2 * np.sqrt(np.abs(variance)), FLOOR * typical)
+            g[:, a, a] = np.maximum(table @ self.functions[a, a] + 2 * self.stderr(table, a), FLOOR * typical)
             for b in range(a):
                 most = MOST_CORRELATION * np.sqrt(g[:, a, a] * g[:, b, b])
                 g[:, a, b] = g[:, b, a] = np.clip(table @ self.functions[b, a], -most, most)

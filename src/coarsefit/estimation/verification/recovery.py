@@ -60,8 +60,8 @@ def _may_be_biased(outcome: Outcome) -> bool:
         return False
     steps = _steps(outcome.record.series)
     jacobian = outcome.sde.jacobian(thinned(outcome.arguments, 300))
-    squared_rate = np.mean(np.abs(np.linalg.eigvals(jacobian)).max(axis=1) ** 2)
-    is_coarse = squared_rate * np.average(steps**2, weights=steps) / 3 > NEGLIGIBLE
+    rate = np.median(np.abs(np.linalg.eigvals(jacobian)).max(axis=1))
+    is_coarse = rate**2 * np.average(steps**2, weights=steps) / 3 > NEGLIGIBLE
     return bool(is_coarse and samples_in_relaxation(outcome) >= FEWEST_SAMPLES)
 
 
