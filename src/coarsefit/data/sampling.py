@@ -82,7 +82,9 @@ def length_matters(series: Series) -> bool:
     short = step_counts < np.quantile(step_counts, 0.5, weights=step_counts, method="inverted_cdf")
     if min((short & (step_counts > 0)).sum(), (~short).sum()) < FEWEST:
         return False
-    squares = np.diff(series.x, append=0) ** 2
+    # With inertia the noise is the velocities'. A position's steps only say how quick the track happens to be.
+    noisy = series.x[len(series.x) // 2 :] if series.smoothing else series.x
+    squares = np.diff(noisy, append=0) ** 2
     squares[:, series.edges[1:] - 1] = 0
     totals = np.add.reduceat(squares, series.edges[:-1], axis=1)
 

@@ -25,6 +25,9 @@ FEWEST_WINDOWS = 2 * FEWEST
 SAMPLES_PER_LEVEL = 10
 # A correlation below this says nothing more of how quickly it fell.
 LEAST_CORRELATION = 0.05
+# A weak memory has mostly faded across this gap. One that lasts a second step counts from this correlation on.
+FADED_GAP = 4
+LEAST_SECOND_CORRELATION = 0.02
 # The squared change across holes may be this many times what smooth motion would give.
 HOLE_ALLOWANCE = 1.5
 
@@ -225,23 +228,29 @@ def step_memory(series: Series, features: Features, variables: list[int], longes
         return products.sum(axis=1), np.maximum(np.linalg.norm(products, axis=1), products.shape[1] ** -0.5)
 
     most_pairs = MAX_PAIRS // len(features)
-    first, stderr = correlation_across(0, most_pairs)
-    is_clear = np.abs(first) > ERRORS * stderr
-    if not is_clear.any():
-        return StepMemory(0, 2 * first, 2 * stderr)
-    later, later_stderr = correlation_across(1, most_pairs)
-    if not (is_clear & ((np.abs(first) > TOLERANCE) | (later / first < 1 / 2))).any():
-        # A weak correlation that does not fade comes from drift that the features miss.
-        return StepMemory(0, 2 * (first - later), 2 * np.hypot(stderr, later_stderr))
-    for gap in ladder(longest):
-        if gap > 1:
-            # By now, fewer pairs will do.
-            later, later_stderr = correlation_across(gap, most_pairs // 10)
-        if (np.abs(later) < np.maximum(HINT * later_stderr, TOLERANCE)).all():
+    correlations = {gap: correlation_across(gap, most_pairs) for gap in (0, 1)}
+
+    def is_memory(gap: int, least: float) -> bool:
+        """A weak correlation that does not fade comes from drift that the features miss."""
+        correlation, stderr = correlations[gap]
+        is_clear = np.abs(correlation) > np.maximum(ERRORS * stderr, least)
+        if not is_clear.any():
+            return False
+        fades = correlation_across(FADED_GAP, most_pairs)[0] / correlation < 1 / 2
+        return bool((is_clear & (fades | (np.abs(correlation) > TOLERANCE))).any())
+
+    # Measurement noise and a fast variable may cancel between neighbouring steps, but not one step further.
+    lag = 2 if is_memory(1, LEAST_SECOND_CORRELATION) else 1 if is_memory(0, 0) else 0
+    if lag < 2:
+        # g is the variance of a step times 1 + 2 × the sum of all its correlations.
+        share = 2 / np.maximum(1 + 2 * lag * correlations[0][0], TOLERANCE)
+        return StepMemory(lag, share * correlations[lag][0], share * correlations[lag][1])
+    for lag in ladder(max(longest, 2))[1:]:
+        # By now, fewer pairs and less evidence will do.
+        correlation, stderr = correlation_across(lag, most_pairs // 10)
+        if (np.abs(correlation) < np.maximum(HINT * stderr, TOLERANCE)).all():
             break
-    # g is the variance of a step times 1 + 2 × the sum of all its correlations.
-    share = 2 / np.maximum(1 + 2 * first, TOLERANCE)
-    return StepMemory(gap, share * later, share * later_stderr)
+    return StepMemory(lag, 2 * correlation, 2 * stderr)
 
 
 def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Array]:

@@ -159,7 +159,8 @@ def jumps(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         g = np.abs(outcome.sde.diffusion(series.arguments[:, first])[:, a, a])
         before, after = lagged(series, series.x[a], (0, 1), SAMPLES_LOOKED_AT)
         ordinary = np.maximum(np.sqrt(g * (series.t[first + 1] - series.t[first])), np.std(after - before))
-        crosses = (np.abs(sizes) > 2 * np.maximum(before.std(), ERRORS * ordinary)).any() and not evidence.change
+        crosses = (np.abs(sizes) > 2 * np.maximum(before.std(), ERRORS * ordinary)).any()
+        crosses = crosses and not evidence.change and not series.smoothing
         # The fitted g counts the jumps too.
         fitted = np.nanmedian(outcome.sde.diffusion(thinned(outcome.arguments))[:, a, a])
         if in_jumps < TOLERANCE / 2 * fitted and not crosses:

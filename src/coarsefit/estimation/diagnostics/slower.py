@@ -63,11 +63,13 @@ def long_memory(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         return
     # Hops between wells hide how quickly each one relaxes.
     rates = np.abs(outcome.sde.jacobian(thinned(outcome.arguments))).mean(axis=0).diagonal() * series.dt
+    # Uneven steps mix the shortest lags, and so spread a fast variable's exponents over more of them.
+    shortest = SHORTEST_HURST_LAG if series.notes.get("even_steps", True) else 4 * SHORTEST_HURST_LAG
     for a, name in enumerate(outcome.basis.variables):
         relaxation_lag = min(record.relaxation_lags[a], 1 / rates[a])
-        if a in outcome.basis.noiseless or relaxation_lag < 2 * SHORTEST_HURST_LAG:
+        if a in outcome.basis.noiseless or relaxation_lag < 2 * shortest:
             continue
-        longest = max(HURST_SHARE * min(relaxation_lag, np.sqrt(len(series.t))), SHORTEST_HURST_LAG)
+        longest = max(HURST_SHARE * min(relaxation_lag, np.sqrt(len(series.t))), shortest)
         exponents, errors = hurst_exponents(series, a, longest)
         hurst = exponents @ errors**-2 / np.sum(errors**-2)
         # A plateau speaks for a fast variable, whose exponents may begin to fall only slowly.

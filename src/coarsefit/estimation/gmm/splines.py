@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.conditions import MomentConditions
@@ -130,16 +131,17 @@ class SplineSpaces:
         x[list(spline.variables)] = np.reshape(grids, (len(spline.variables), -1))
         logarithms = np.log(natural_size(spline.component, x)).reshape(grids[0].shape)
         for a, axis in enumerate(spline.axes):
-            logarithms = np.apply_along_axis(_smoothed, a, logarithms, axis)
+            logarithms = np.moveaxis(np.moveaxis(logarithms, a, -1) @ _moving_average(axis).T, -1, a)
         return np.exp(logarithms).ravel()
 
 
-def _smoothed(values: Array, axis: Axis) -> Array:
-    """A moving average of one value for each B-spline. A slope goes on to the ends, as g may rise into a tail."""
+def _moving_average(axis: Axis) -> Array:
+    """The matrix that smooths one value for each B-spline. A slope goes on to the ends, as g may rise into a tail."""
     reach = max(round(SIZE_SMOOTHING * axis.intervals), 1)
-    padded = np.pad(values, reach, "wrap") if axis.periodic else np.pad(values, reach, "reflect", reflect_type="odd")
+    each, ends = np.eye(len(axis)), [(reach, reach), (0, 0)]
+    padded = np.pad(each, ends, "wrap") if axis.periodic else np.pad(each, ends, "reflect", reflect_type="odd")
     kernel = np.hanning(2 * reach + 3)[1:-1]
-    return np.convolve(padded, kernel / kernel.sum(), "valid")
+    return sliding_window_view(padded, len(kernel), axis=0) @ kernel / kernel.sum()
 
 
 def _trends(axes: list[Axis], sloped: bool) -> list[Array]:

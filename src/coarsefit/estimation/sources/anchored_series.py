@@ -31,7 +31,7 @@ from coarsefit.estimation.sources.series_record import SeriesRecord
 from coarsefit.model.basis.naming import Component
 
 # Cells to an interval between knots, for positions and for anchors, by the number of variables.
-PARTS = {1: (16, 4), 2: (8, 2)}
+PARTS = {1: (16, 4), 2: (6, 2)}
 CHUNK = 50_000
 # The equations' noise is a martingale, so clusters need not be longer than the gap.
 CLUSTER_SAMPLES = 200

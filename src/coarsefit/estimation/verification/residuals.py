@@ -99,9 +99,7 @@ class SampledSteps:
         self._changes = series.x[:, first + span] - series.x[:, first]
         self._instants = np.unique(self.times, return_inverse=True)[1] if series.sites > 1 else None
         self._track = series.track[first]
-        features = outcome.features
-        self._before = features.at(self.seen)
-        self._during = (features.at(series.arguments[:, first]) + features.at(series.arguments[:, first + span])) / 2
+        self._ends = series.arguments[:, first], series.arguments[:, first + span]
         self._fadings: dict[float, tuple[Array, Array]] = {}
 
     def __len__(self) -> int:
@@ -120,33 +118,35 @@ class SampledSteps:
     def of_drift(self, a: int) -> tuple[Residuals, float]:
         """The residuals of one variable's steps, and the χ² of its drift itself."""
         outcome = self._outcome
-        part = outcome.solution.parts[a,]
-        weights = np.sqrt(self._durations / self._relative_g(a)[1])
-        terms = part.orthonormal.to_features.T
+        weights = np.sqrt(self._durations / self._fitted_g(a)[1])
+        terms = outcome.solution.parts[a,].orthonormal.to_features.T
         if (a,) in outcome.basis.splines:
             terms = np.vstack([terms, outcome.solution.function((a,))])
+        own_terms = outcome.features.matrix([outcome.basis.terms[a,][j] for j in outcome.basis.own_terms((a,))]).T
+        functions = np.vstack([outcome.solution.known[a], terms, own_terms])
+        during = sum(outcome.features.sums(functions, x) for x in self._ends) / 2
+        known, regressors, of_tracks = np.split(during, [1, 1 + len(terms)])
+        within = _within_tracks(self._track, _weighted(of_tracks, weights))
         speeds = self._changes[a] / self._durations
-        known = np.nan_to_num(outcome.solution.known[a] @ self._during)
-        own_terms = outcome.features.matrix([outcome.basis.terms[a,][j] for j in outcome.basis.own_terms((a,))])
-        within = _within_tracks(self._track, _weighted(own_terms.T @ self._during, weights))
-        residuals = Residuals.of(
-            (speeds - known) * weights, weights, terms @ self._before, terms @ self._during, self._instants, within
-        )
+        values = (speeds - np.nan_to_num(known[0])) * weights
+        instruments = outcome.features.sums(terms, self.seen)
+        residuals = Residuals.of(values, weights, instruments, regressors, self._instants, within)
         explained = within((speeds * weights)[None])[0] - residuals.values
         return residuals, float(np.sum(explained**2) / np.mean(residuals.values**2))
 
     def of_noise(self, a: int, drift: Residuals) -> Residuals:
         """The residuals of the steps' sizes, which change half as much as g. Squares would have too long a tail."""
-        g, relative_g = self._relative_g(a)
-        terms = self._outcome.solution.parts[a, a].orthonormal.to_features.T @ self._before / relative_g
+        g, relative_g = self._fitted_g(a)
+        terms = self._outcome.features.sums(self._outcome.solution.parts[a, a].orthonormal.to_features.T, self.seen)
         ones = np.ones(len(self))
-        terms = np.vstack([terms, np.sqrt(g / relative_g), 1 / np.sqrt(self._durations), ones, self._durations])
+        terms = np.vstack([terms / relative_g, np.sqrt(g / relative_g), self._durations**-0.5, ones, self._durations])
         sizes = np.abs(drift.values) / np.abs(drift.values).mean()
         return Residuals.of(sizes, ones, terms, terms, self._instants)
 
-    def _relative_g(self, a: int) -> tuple[Array, Array]:
-        """The fitted g before each step: as it is, and over its median with a floor."""
-        g = np.abs(np.nan_to_num(self._outcome.solution.function((a, a)) @ self._before))
+    def _fitted_g(self, a: int) -> tuple[Array, Array]:
+        """Before each step: as it is, and over its median with a floor."""
+        g = self._outcome.features.sums(self._outcome.solution.function((a, a))[None], self.seen)[0]
+        g = np.abs(np.nan_to_num(g))
         return g, np.maximum(g / (np.median(g) or 1), MINOR)
 
 
