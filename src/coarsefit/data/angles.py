@@ -44,7 +44,7 @@ REPEAT_TOLERANCE = 1e-4
 def circles_of(dataset: Dataset, periods: Mapping[int, float]) -> dict[int, Circle]:
     """The circle of each variable that has a stated period, or that in a series plainly wraps in radians or degrees."""
     is_series = dataset.kind == "series"
-    series = dataset.glimpse() if is_series or periods else None
+    series = dataset.sample_of_paths() if is_series or periods else None
     circles = {}
     for a in range(dataset.dimension):
         low, high = series.bounds[:, a] if series else (-np.inf, np.inf)
@@ -107,7 +107,7 @@ def require_clear_turns(dataset: Dataset, periods: Mapping[int, float]) -> None:
 
 def goes_around(dataset: Dataset, a: int, period: float) -> bool:
     """Whether the data cross the seam of their circle and cover more than half of it, as moments are taken to."""
-    series = dataset.glimpse()
+    series = dataset.sample_of_paths()
     if not series:
         return True
     if np.ptp(series.x[a]) < period and not np.round(_steps_in_turns(series, a, period)).any():

@@ -25,9 +25,9 @@ from coarsefit.model.system import System
 
 # An ensemble of more numbers than this is only ever read chunk by chunk.
 MOST_VALUES_IN_MEMORY = 200_000_000
-# The most paths, and about the most numbers, in a glimpse of an ensemble.
-GLIMPSED_PATHS = 400
-GLIMPSED_VALUES = 20_000_000
+# The most paths, and about the most numbers, in a sample_of_paths of an ensemble.
+SAMPLED_PATHS = 400
+SAMPLED_VALUES = 20_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ class Dataset:
         """The variables' names in the data, if they have any."""
         return list(self.facts.get("columns", ()))
 
-    def noting(self, **notes: Any) -> Self:
+    def with_facts(self, **notes: Any) -> Self:
         """The same data, with those of these facts that are not empty."""
         return replace(self, facts={**self.facts, **{key: note for key, note in notes.items() if note}})
 
@@ -74,9 +74,9 @@ class Dataset:
             for seed in seeds:
                 _require_shared_starts(seed)
         samples = kept_samples(seeds[0].t, extra=times)
-        glimpse = self.glimpse() if basis.splines else None
-        if glimpse:
-            basis = replace(basis, axes=knots_of(glimpse, self.facts["tracks"], basis.circles))
+        sample_of_paths = self.sample_of_paths() if basis.splines else None
+        if sample_of_paths:
+            basis = replace(basis, axes=knots_of(sample_of_paths, self.facts["tracks"], basis.circles))
         return merge(reduce(seed, basis, samples, rule) for seed in seeds)
 
     def lengths(self) -> Array:
@@ -91,7 +91,7 @@ class Dataset:
         """The sums that a study kept for the classical estimators."""
         raise NotImplementedError
 
-    def glimpse(self) -> Series | None:
+    def sample_of_paths(self) -> Series | None:
         """As much of the paths as a check or a report needs, or None if there are none to show."""
         return None
 
@@ -117,7 +117,7 @@ class SeriesData(Dataset):
     def increments(self, lag: int) -> Iterator[Increments]:
         return series_increments(self._series, lag)
 
-    def glimpse(self) -> Series:
+    def sample_of_paths(self) -> Series:
         return self._series
 
 
@@ -136,7 +136,7 @@ class EnsembleData(Dataset):
         paths = sum(seed.shape[1] for seed in seeds)
         facts = _ensemble_facts(first.shape[0], paths, np.diff(first.t).mean(), first.attrs.get("variables", ()))
         dataset = cls(seeds, dimension=first.dimension, simulated=first.simulated, facts=facts)
-        return dataset.noting(long_step=first.experiment.get("long_step"), covariates=first.covariates)
+        return dataset.with_facts(long_step=first.experiment.get("long_step"), covariates=first.covariates)
 
     @property
     def size(self) -> int:
@@ -157,14 +157,14 @@ class EnsembleData(Dataset):
         for seed in self._seeds:
             yield from ensemble_increments(seed, lag)
 
-    def glimpse(self) -> Series | None:
-        return self._glimpse
+    def sample_of_paths(self) -> Series | None:
+        return self._sample_of_paths
 
     @cached_property
-    def _glimpse(self) -> Series | None:
+    def _sample_of_paths(self) -> Series | None:
         """Paths from all over the first seed, or None if they are too short or too still to be a series."""
         first = self._seeds[0]
-        count = min(GLIMPSED_PATHS, GLIMPSED_VALUES // (len(first.t) * first.shape[3]) + 1)
+        count = min(SAMPLED_PATHS, SAMPLED_VALUES // (len(first.t) * first.shape[3]) + 1)
         try:
             series = self._as_series(first.some_paths(count))
             return by_site(series, self.sites) if self.sites else with_inputs(series, self.inputs)
@@ -195,7 +195,7 @@ class MomentsData(Dataset):
             names = equations.get("slow") or moments.experiment.get("simulator", {}).get("variables", ())
         facts = _ensemble_facts(moments.whole_starts, int(moments.counts.sum()), moments.step, names)
         dataset = cls(moments, dimension=moments.dimension, simulated=bool(equations), facts=facts, prepared=True)
-        dataset = dataset.noting(long_step=moments.experiment.get("long_step"))
+        dataset = dataset.with_facts(long_step=moments.experiment.get("long_step"))
         return dataset.of_sites(moments.sites) if moments.sites else dataset
 
     def moments(self, basis: Basis, rule: str, times: Sequence[float]) -> Moments:

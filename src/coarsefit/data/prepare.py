@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coarsefit.data.angles import Unwrapped, unwrap
-from coarsefit.data.dataset import GLIMPSED_VALUES, MOST_VALUES_IN_MEMORY, Dataset, EnsembleData, SeriesData
+from coarsefit.data.dataset import MOST_VALUES_IN_MEMORY, SAMPLED_VALUES, Dataset, EnsembleData, SeriesData
 from coarsefit.data.inputs import share_seen_by_moments, with_inputs
 from coarsefit.data.paths import Paths
 from coarsefit.data.reduce import kept_samples
@@ -48,7 +48,7 @@ def prepare(
     if basis.sites:
         dataset = dataset.of_sites(basis.sites)
     unwrapped = {basis.variables[a]: period for a, period in periods.items()}
-    return replace(dataset.noting(unwrapped=unwrapped), prepared=True)
+    return replace(dataset.with_facts(unwrapped=unwrapped), prepared=True)
 
 
 def _as_series(dataset: Dataset, basis: Basis, periods: Mapping[int, float], screen: bool) -> Dataset:
@@ -66,16 +66,16 @@ def _as_series(dataset: Dataset, basis: Basis, periods: Mapping[int, float], scr
         series = screened(series)
     series = with_inputs(series, basis.inputs)
     if basis.order == 1:
-        return SeriesData.of(with_bursts_joined(series)).noting(**as_given)
+        return SeriesData.of(with_bursts_joined(series)).with_facts(**as_given)
     # The facts stay those of the positions.
-    return replace(SeriesData.of(phase_space(series)), facts=series.describe()).noting(**as_given)
+    return replace(SeriesData.of(phase_space(series)), facts=series.describe()).with_facts(**as_given)
 
 
 def _as_ensemble(dataset: EnsembleData, basis: Basis, periods: Mapping[int, float]) -> EnsembleData:
-    """The ensemble, set to unwrap its paths as they are read, and to show its inputs in a glimpse."""
+    """The ensemble, set to unwrap its paths as they are read, and to show its inputs in a sample_of_paths."""
     if periods:
         seeds = [Unwrapped(seed, periods) for seed in dataset.ensembles()]
-        dataset = EnsembleData.of(seeds).noting(files=dataset.facts.get("files"))
+        dataset = EnsembleData.of(seeds).with_facts(files=dataset.facts.get("files"))
     return replace(dataset, inputs=basis.inputs)
 
 
@@ -83,10 +83,10 @@ def _has_false_samples(dataset: EnsembleData, periods: Mapping[int, float]) -> b
     """Whether paths that fit in memory have dropouts or glitches, which only a series can leave out."""
     if dataset.simulated or dataset.size > MOST_VALUES_IN_MEMORY:
         return False
-    glimpse = dataset.glimpse()
-    if not glimpse:
+    sample_of_paths = dataset.sample_of_paths()
+    if not sample_of_paths:
         return False
-    paths = unwrap(dataset.series() if dataset.size <= GLIMPSED_VALUES else glimpse, periods)
+    paths = unwrap(dataset.series() if dataset.size <= SAMPLED_VALUES else sample_of_paths, periods)
     return any(len(screen(paths)) for screen in (dropouts_beside_motion, glitches_after_starts))
 
 

@@ -207,25 +207,39 @@ class StepMemory(NamedTuple):
     stderr: Array  # of that
 
 
-def step_memory(series: Series, features: Features, variables: list[int], longest: int) -> StepMemory:
-    """That of these `variables`, followed up to the `longest` gap.
+def step_memory(
+    series: Series, features: Features, variables: list[int], longest: int, expected: float = 0
+) -> StepMemory:
+    """That of these `variables`, up to the `longest` gap. Steps without memory have the `expected` correlation.
 
     The drift is a least-squares fit of the `features` to single steps. This shows fast variables and glitches even in
     a record too short, or too rough, for estimates to be compared.
     """
+    is_even = series.notes.get("even_steps", True)
+
+    def saturating(steps: _Steps) -> Array:
+        """[kind, step]: what multiplies the drift. Over a long step the mean change falls short of f times the step."""
+        durations = steps.durations
+        return durations[None] if is_even else np.array([durations, durations / (1 + durations / series.dt)])
+
     sample, _ = _step_pairs(series, variables, 0, SAMPLE_POINTS)
-    design = (features.at(sample.arguments) * sample.durations).T
+    design = np.vstack([features.at(sample.arguments) * times for times in saturating(sample)]).T
     scales = column_norms(design)
-    drift = np.linalg.lstsq(design / scales, sample.changes.T)[0].T / scales
+    drifts = np.split(np.linalg.lstsq(design / scales, sample.changes.T)[0].T / scales, 1 if is_even else 2, axis=1)
+
+    def residuals(steps: _Steps) -> Array:
+        return steps.changes - sum(
+            features.sums(drift, steps.arguments) * times for drift, times in zip(drifts, saturating(steps))
+        )
 
     def correlation_across(gap: int, most: int) -> tuple[Array, Array]:
         """With a standard error that allows for steps of unequal sizes. Too few pairs show no correlation."""
         pairs = _step_pairs(series, variables, gap + 1, most)
         if len(pairs[0].durations) < FEWEST_WINDOWS:
             return np.zeros(len(variables)), np.ones(len(variables))
-        earlier, later = (steps.changes - features.sums(drift, steps.arguments) * steps.durations for steps in pairs)
+        earlier, later = map(residuals, pairs)
         products = earlier / column_norms(earlier.T)[:, None] * (later / column_norms(later.T)[:, None])
-        return products.sum(axis=1), np.maximum(np.linalg.norm(products, axis=1), products.shape[1] ** -0.5)
+        return products.sum(axis=1) - expected, np.maximum(np.linalg.norm(products, axis=1), products.shape[1] ** -0.5)
 
     most_pairs = MAX_PAIRS // len(features)
     correlations = {gap: correlation_across(gap, most_pairs) for gap in (0, 1)}

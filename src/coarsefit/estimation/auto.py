@@ -12,6 +12,7 @@ from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.estimation.scan.time_scales import scan_by_time_scale
 from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
 from coarsefit.estimation.sources.series_record import SeriesRecord
+from coarsefit.policy import HINT, TOLERANCE
 
 
 def auto(specification: Specification) -> Outcome:
@@ -52,10 +53,12 @@ def auto(specification: Specification) -> Outcome:
 def _with_unproven_memory(solution: Solution, record: SeriesRecord) -> Solution:
     """A solution without a margin, whose g is uncertain by the bias that the next correlation of the steps would give.
 
-    That this correlation was too weak to call for a longer gap is no evidence that there is none.
+    That this correlation was too weak to call for a longer gap is no evidence that there is none. Where the record is
+    too short to rule out a bias that matters, the correlation's own error counts as well.
     """
     _, bias, stderr = record.memory
-    biases = np.sqrt(np.maximum(bias**2 - stderr**2, 0))
+    is_ruled_out = np.abs(bias) + HINT * stderr < TOLERANCE
+    biases = np.where(is_ruled_out, np.sqrt(np.maximum(bias**2 - stderr**2, 0)), np.hypot(bias, stderr))
     rows = dict(zip(record.deciding, np.diag(biases)))
     return solution.with_errors(
         {(a, a): tuple(np.outer(row, form.values) for form in solution.parts[a, a].forms) for a, row in rows.items()}

@@ -38,7 +38,7 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
     items = _as_items(data)
     files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
     if not items[1:] and (long := read_long(existing(files[0]) if files else items[0], options)):
-        return SeriesData.of(long).noting(files=files)
+        return SeriesData.of(long).with_facts(files=files)
 
     def part(number: int, item: Any) -> Part:
         if isinstance(item, str | os.PathLike):
@@ -61,7 +61,7 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
         dataset = _ensembles(list(alike), options, as_ensemble)
     else:
         dataset = _series(alike, options) if first.kind == "series" else MomentsData.of(merge(alike))
-    return dataset.noting(files=files)
+    return dataset.with_facts(files=files)
 
 
 def _of_one_kind(first: Part, rest: Iterable[Part]) -> Iterator[Any]:

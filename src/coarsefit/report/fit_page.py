@@ -32,7 +32,7 @@ from coarsefit.rounding import rounded
 def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
     """Returns its leading figure, as PNG. Without the data, as for a loaded fit, the page holds the estimate alone."""
     assert not problem or problem.dataset.prepared
-    series = problem.dataset.glimpse() if problem else None
+    series = problem.dataset.sample_of_paths() if problem else None
     # Short paths from chosen starts show neither the stationary density nor whole passages.
     record = series if estimate.data["layout"] == "series" and estimate.is_uniform else None
     asked, drawn = estimate.asked(), len(estimate.sde.variables) <= 2

@@ -203,7 +203,7 @@ def _split_g(series: Series, outcome: Outcome, a: int, jumping: Array) -> tuple[
 
 def _recorded(outcome: Outcome) -> Series | None:
     """A series, or some of the paths of an ensemble that coarsefit did not integrate."""
-    return None if outcome.dataset.simulated else outcome.dataset.glimpse()
+    return None if outcome.dataset.simulated else outcome.dataset.sample_of_paths()
 
 
 def _has_noise(outcome: Outcome, x: Array) -> Array:

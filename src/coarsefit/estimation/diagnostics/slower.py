@@ -10,7 +10,7 @@ from coarsefit.estimation.change import How, What
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.verification.evidence import Evidence
-from coarsefit.policy import ERRORS, MARGIN, TOLERANCE
+from coarsefit.policy import ERRORS, TOLERANCE
 
 _SUBJECTS = {What.LEVEL: "The level of {}", What.STIFFNESS: "The restoring force on {}", What.NOISE: "The noise of {}"}
 _APART = "Fit the stretches apart, with --since and --until."
@@ -77,7 +77,7 @@ def long_memory(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         is_steady = (np.abs(exponents - hurst) < np.maximum(slack, ERRORS * errors)).all()
         expected = _last_under_noise(exponents, rates[a]) if hurst < 1 / 2 else 1 / 2
         lasts = (exponents[-1] - expected) * np.sign(hurst - 1 / 2) > max(ERRORS * errors[-1], TOLERANCE)
-        if is_steady and lasts and TOLERANCE < hurst < 1 - TOLERANCE and not _ladder_refutes(outcome, a, hurst):
+        if is_steady and lasts and TOLERANCE < hurst < 1 - TOLERANCE:
             message = (
                 f"{name} has long memory: its moves {'persist' if hurst > 1 / 2 else 'turn back'} alike over short and "
                 f"long times, as in fractional Brownian motion with a Hurst exponent of {hurst:.2f}. No SDE describes "
@@ -92,7 +92,8 @@ def _two_scales(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     series = outcome.dataset.series()
     gap = outcome.solution.window.gap
     lag = round(gap / series.dt)
-    if lag < RESOLVED_LAG or outcome.record.least_gap or not evidence.has_plateau:
+    is_diffusion = outcome.record.memory.lag <= 1 and not outcome.measurement_noise.any()
+    if lag < RESOLVED_LAG or not is_diffusion or not evidence.has_plateau:
         return
     g = np.nanmean(outcome.sde.diffusion(thinned(outcome.arguments)), axis=0).diagonal()
     spreading = squared_increments(series, window_starts(series, lag, SAMPLE_POINTS), lag).mean(axis=1)
@@ -104,18 +105,6 @@ def _two_scales(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
             "is only a wandering baseline, add spline(t) to --drift and pass --gap 0."
         )
         yield Diagnostic("trend", message)
-
-
-def _ladder_refutes(outcome: Outcome, a: int, hurst: float) -> bool:
-    """Whether g clearly changes less about the chosen gap than it would as the power 2H − 1 of the gap."""
-    gap = outcome.solution.window.gap
-    near = [rung for rung in outcome.scanned.ladder if gap / MARGIN <= rung.window.gap <= gap * MARGIN]
-    if not outcome.scanned.separated or len(near) < 2:
-        return False
-    first, last = (rung.parts[a, a].coordinates for rung in (near[0], near[-1]))
-    change = last.minus(first).mapped(first.values[None] / (first.values @ first.values))
-    expected = (near[-1].window.gap / near[0].window.gap) ** (2 * hurst - 1) - 1
-    return bool((expected - change.values[0]) * np.sign(expected) > ERRORS * change.stderr[0])
 
 
 def _last_under_noise(exponents: Array, rate: float) -> float:

@@ -30,8 +30,9 @@ def common_motion(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     common, stderr = common_diffusion(series, lag)
     if shared := [a for a in range(len(g)) if common[a] > max(ERRORS * stderr[a], TOLERANCE * g[a]) > 0]:
         without = " and ".join(f"{max(g[a] - common[a], 0):.2g} in {outcome.basis.variables[a]}" for a in shared)
+        share = min(max(common[shared] / g[shared]), 1)
         message = (
-            f"The tracks move together, as when the stage or the camera moves: about {min(max(common[shared] / g[shared]), 1):.0%} of g "
+            f"The tracks move together, as when the stage or the camera moves: about {share:.0%} of g "
             f"is common to all of them. Without that motion g would be {without}. If it is no part of the system, "
             "subtract the tracks' mean step at each time. The error bars are too small either way."
         )

@@ -32,7 +32,7 @@ from coarsefit.estimation.sources.tracks import TrackWindows
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.spline import Spline
 
-# In two variables, the gaps are compared with no more intervals between knots than this. The cost goes as their sixth power.
+# In two variables the gaps are compared with this many intervals between knots. The cost goes as its sixth power.
 SCANNED_INTERVALS = 6
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from coarsefit.arrays import Array
+from coarsefit.data.edges import hard_edges
+from coarsefit.data.series import Series
 from coarsefit.estimation.gmm.solution import is_variance
 from coarsefit.estimation.gmm.splines import SplineSpaces
 from coarsefit.estimation.sources.pilot import Pilot
@@ -13,8 +15,8 @@ from coarsefit.model.basis.spline import everywhere
 
 # A window sees the detail if it lasts no more than this share of a well's relaxation time.
 SHORT_WINDOW = 0.5
-# A bend of the drift distorts g within so many standard deviations of a step.
-BEND_REACH = 4
+# A wall distorts g within so many standard deviations of a step.
+WALL_REACH = 4
 
 
 def hidden_by_window(short: Pilot, fitted: Pilot, spaces: SplineSpaces, features: Features) -> Array:
@@ -31,15 +33,20 @@ def hidden_by_window(short: Pilot, fitted: Pilot, spaces: SplineSpaces, features
     return _column(difference, spaces, features)
 
 
-def hidden_by_step(fitted: Pilot, step: float, spaces: SplineSpaces, features: Features) -> Array:
-    """The error of the trapezoid rule where the drift bends within a few steps, as it does at a wall."""
+def hidden_by_walls(fitted: Pilot, series: Series, spaces: SplineSpaces, features: Features) -> Array:
+    """The error of the trapezoid rule near a wall, where the drift bends within a few steps."""
 
     def error(a: int, x: Array) -> Array:
+        if features.axes[a].periodic or not any(hard_edges(series, a)):
+            return np.zeros(x.shape[1])
         g = np.abs(features.sums(fitted.functions[a, a][None], x)[0])
-        reach = BEND_REACH * np.sqrt(np.maximum(g, fitted.typical_g[a]) * step)
-        shift = np.eye(len(x))[a, :, None] * reach
-        below, here, above = (features.sums(fitted.functions[a,][None], x + k * shift)[0] for k in (-1, 0, 1))
-        return g * np.minimum(((below - 2 * here + above) * step / reach) ** 2, 1)
+        spread = np.sqrt(np.maximum(g, fitted.typical_g[a]) * series.dt)
+        bends = []
+        for reach in (WALL_REACH / 2 * spread, WALL_REACH * spread):
+            shift = np.eye(len(x))[a, :, None] * reach
+            below, here, above = (features.sums(fitted.functions[a,][None], x + k * shift)[0] for k in (-1, 0, 1))
+            bends.append((below - 2 * here + above) * series.dt / reach)
+        return g * np.minimum(np.square(bends).sum(axis=0), 1)
 
     return _column(error, spaces, features)
 

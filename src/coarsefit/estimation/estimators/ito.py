@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
-from coarsefit.estimation.estimators.detail import SHORT_WINDOW, hidden_by_step, hidden_by_window
+from coarsefit.estimation.estimators.detail import SHORT_WINDOW, hidden_by_walls, hidden_by_window
 from coarsefit.estimation.estimators.estimator import Record
 from coarsefit.estimation.estimators.imprint import imprint_column, without_small_imprint
 from coarsefit.estimation.gmm.concentration import Concentrated, JointFit
@@ -104,7 +104,7 @@ class ItoEstimator:
                 estimate, for_diffusion, self.basis, self.features, self._points, fitted.typical_g
             )
         if isinstance(source, AnchoredSeries) and for_diffusion.splines:
-            estimate = estimate.with_doubt(hidden_by_step(fitted, self.record.step, for_diffusion, self.features))
+            estimate = estimate.with_doubt(hidden_by_walls(fitted, source.record.series, for_diffusion, self.features))
             if nearest and window.t * well_rate > SHORT_WINDOW:
                 rung = sum(each.t * well_rate <= SHORT_WINDOW for each in windows[1:-1])
                 *_, short = self._smooth_fit(source.sums(windows[rung]), pilots[: rung + 1], fast_time=0)

@@ -73,7 +73,7 @@ class LinearFit:
         left, singular, right = np.linalg.svd(self.design)
         weakest = self._cluster_designs @ right[-1] @ left[:, -1:]
         noise = np.linalg.norm(self.conditions.cluster_responses.clusters.centred(weakest))
-        # Clusters also differ by where they lie, as along a random walk. That is no weakness while the correlation lasts.
+        # Clusters also differ by where they lie, as on a random walk. That is no weakness while correlation lasts.
         floor = ERRORS if singular[-1] > STRONG_CORRELATION else 0
         return float(max(singular[-1] / noise, floor)) if noise else np.inf
 

@@ -144,10 +144,6 @@ class SeriesRecord:
     @cached_property
     def memory(self) -> StepMemory:
         """That of the steps of the `deciding` variables."""
-        views = [self.series]
-        if self.basis.per_track:
-            # A track's own steady drift correlates all its steps, and is no memory.
-            views.append(_without_net_motion(self.series))
         features = self.features
         longest = LONGEST_MEMORY
         if self.is_model_free:
@@ -155,7 +151,11 @@ class SeriesRecord:
             # told from a slow rise, so the memory is followed all the way.
             features = broad_features(self.basis, STAND_IN_DEGREE[len(self.noise)], self.bounds)[1]
             longest = max(*self.gap_lags, 1)
-        memories = [step_memory(view, features, self.deciding, longest) for view in views]
+        memories = [step_memory(self.series, features, self.deciding, longest)]
+        if self.basis.per_track:
+            # A track's own steady drift correlates all its steps, and is no memory. Without it they add up to zero.
+            expected = -self.series.tracks / (len(self.series.t) - self.series.tracks)
+            memories.append(step_memory(_without_net_motion(self.series), features, self.deciding, longest, expected))
         return min(memories, key=lambda memory: (memory.lag, np.abs(memory.bias).max(initial=0)))
 
     @property

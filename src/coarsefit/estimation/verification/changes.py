@@ -77,7 +77,7 @@ class _Judge:
         for (what, how, functions, time, tries), (chi_square, coefficients) in zip(candidates, tests):
             if what is What.LEVEL and how in (How.WANDERS, How.BY_TRACK) and coefficients[0] < 0:
                 how = How.MOMENTUM
-            share = chi_square / (chi_square + self.size)
+            share = chi_square / (chi_square + self.size) if chi_square else 0.0
             # A moving level biases the restoring force by its share of the variance, of which the past shows half.
             effect = 2 * share if what is What.LEVEL else np.sqrt(share)
             evidence = chi_square - chdtri(len(functions), self.level / tries)

@@ -27,7 +27,7 @@ FEWEST_STEPS = 6
 LEADS_IN_BLOCK = 4
 MOST_BLOCKS = 50
 # A track's own coefficients were fitted to the very steps that are forecast. That shows unless it lasts so many leads.
-LEADS_IN_OWN_TRACK = 25
+LEADS_IN_OWN_TRACK = 50
 # The density is compared at so many levels, and a difference of this share of it matters.
 LEVELS = 12
 MISPLACED = 0.05
@@ -39,13 +39,14 @@ LONGEST_SPAN = 0.1
 def forecast_failures(outcome: Outcome, estimate: Estimate, series: Series) -> Iterator[str]:
     """Each difference in a density or an autocorrelation that is past chance and matters, in words."""
     sde = outcome.sde
+    record = outcome.series_record
     shadow = shadow_of(estimate, series)
     gap = max(round(outcome.solution.window.gap / series.dt), 1)
     length = typical_length(series)
     steps_in_sample = max(shadow.quickest_rate * series.dt / STEP_SHARE, 1e-9)
     lead = int(
         min(
-            relaxation_lag(series, sde.periods),
+            record.relaxation_lag if record and not sde.periods else relaxation_lag(series, sde.periods),
             length / LEADS_IN_OWN_TRACK if estimate.per_track else length / 2 - gap,
             len(series.t) / series.sites / FEWEST / LEADS_IN_BLOCK,
             MOST_STEPS / steps_in_sample,
@@ -70,6 +71,7 @@ def forecast_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
     widths = np.maximum(unresolved_distance(outcome, series.dt), resolution(series))
     time = float(np.diff(series.t[index[:, 1:]]).mean())
     spacing = len(series.t) / len(index)
+    track = series.track[index[:, 0]]
     for a, name in enumerate(sde.variables[:measured]):
         # A covariate may follow the variable's own noise, which the model's paths do not share.
         if set(series.inputs) <= {TIME}:
@@ -79,9 +81,12 @@ def forecast_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
                 yield f"it misplaces {miss:.0%} of the density of {name}"
         past, actual, modelled = (on_circles(x, sde.periods)[a] for x in (earlier, later, forecast))
         past = past - past.mean()
-        track = series.track[index[:, 0]]
+        if estimate.per_track and a not in sde.periods:
+            past = past - (np.bincount(track, past.real) / np.maximum(np.bincount(track), 1))[track]
+        # What only follows a drive is forecast well by any model.
+        variance = record.variances[a] if record and series.inputs and a not in sde.periods else np.var(past)
         for span in _spans(lead / spacing, LONGEST_SPAN * len(index) / series.tracks, bool(estimate.per_track)):
-            products = (_trailing_mean(past, track, span).conj() * (actual - modelled)).real / np.var(past)
+            products = (_trailing_mean(past, track, span).conj() * (actual - modelled)).real / variance
             if miss := _clear_mean(products[in_time, None], blocks, TOLERANCE):
                 lag = time + (span - 1) * spacing * series.dt / 2
                 yield f"the autocorrelation of {name} at lag {lag:.3g} is off by {miss:.2f}"

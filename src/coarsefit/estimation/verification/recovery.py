@@ -27,6 +27,8 @@ SHORTEST_SEGMENT = 32
 # The simulation's step, as a share of the time in which the quickest well relaxes.
 STEP_SHARE = 0.1
 MOST_SUBSTEPS = 16
+# Two rounds do not undo all of a bias that varies within a step. So this share of the correction counts as an error.
+DOUBT = 0.5
 
 
 def without_own_bias(outcome: Outcome) -> Outcome:
@@ -39,15 +41,16 @@ def without_own_bias(outcome: Outcome) -> Outcome:
     # The bias was measured at a biased model, so it is measured again at the corrected one.
     corrected = replace(outcome, solution=_less_bias(outcome.solution, first, outcome.solution)).with_positive_g()
     second = _recovered(corrected)
-    clusters = outcome.dof + 1
-    errors = {
-        c: tuple(form.influence[:clusters] for form in _forms_like(part, second.parts[c]))
-        for c, part in outcome.solution.parts.items()
-    }
-    solution = _less_bias(outcome.solution, second, corrected.solution).with_errors(errors)
-    return replace(
-        outcome, solution=solution, settings={**outcome.settings, "step_bias_removed": True}
-    ).with_positive_g()
+    solution = _less_bias(outcome.solution, second, corrected.solution)
+    errors = {}
+    for component, part in outcome.solution.parts.items():
+        forms = zip(_forms_like(part, second.parts[component]), part.forms, solution.parts[component].forms)
+        errors[component] = tuple(
+            np.vstack([recovered.influence[: outcome.dof + 1], DOUBT * (after.values - before.values)])
+            for recovered, before, after in forms
+        )
+    settings = {**outcome.settings, "step_bias_removed": True}
+    return replace(outcome, solution=solution.with_errors(errors), settings=settings).with_positive_g()
 
 
 def _may_be_biased(outcome: Outcome) -> bool:
@@ -112,7 +115,10 @@ def _differs(recovered: Solution, outcome: Outcome) -> bool:
     to_shapes = np.linalg.qr(Probes(x, 0).at(x).T)[0].T @ outcome.features.at(x).T
     parts = outcome.solution.parts
     changes = (
-        Noisy(recovered.function(c) - outcome.solution.function(c), recovered.parts[c].function.influence)
+        Noisy(
+            recovered.function(c) - outcome.solution.function(c),
+            recovered.parts[c].function.influence[: outcome.dof + 1],
+        )
         for c in parts
     )
     return any(change.mapped(to_shapes).is_significant(LEVEL / len(parts), outcome.dof) for change in changes)

@@ -23,7 +23,7 @@ LONGEST_FAST_TIME = 0.25
 def verify(outcome: Outcome, estimate: Estimate) -> Evidence:
     """First whether the equation reproduces the record, whatever the cause; then the tests that can name one."""
     failures: list[str] = []
-    if paths := outcome.dataset.glimpse():
+    if paths := outcome.dataset.sample_of_paths():
         if outcome.dataset.kind == "series":
             failures += long_run_failures(outcome, estimate, paths)
         failures += forecast_failures(outcome, estimate, paths)
