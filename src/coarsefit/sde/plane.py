@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +33,7 @@ class Plane:
 
     @cached_property
     @solvable()
-    def _masses(self) -> tuple[Array, Callable[[Array], Array]]:
+    def _masses(self) -> tuple[Array, Callable[[Any], Array]]:
         """The stationary mass at each node, and the solver of the equation that it obeys."""
         grid = self.grid
         typical = np.median(np.abs(grid.matrix.diagonal()))

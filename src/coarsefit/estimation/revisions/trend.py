@@ -19,7 +19,7 @@ def shorten_gap_for_trend(outcome: Outcome) -> Specification | None:
     change = likeliest_change(outcome, short) if short < round(gap / record.step) else None
     if not change or change.what is What.NOISE or change.how is How.MOMENTUM:
         return None
-    if change.how is How.MISSING_TERMS and record.least_gap:
+    if change.how is How.MISSING_TERMS and record.memory.lag > 1:
         return None
     # What wanders at random, and has a plateau of its own past all that the record remembers, is the slow variable.
     has_own_plateau = outcome.scanned.separated and noise_shows(outcome.solution) and change.time <= MARGIN * gap

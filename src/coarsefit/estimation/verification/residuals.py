@@ -123,14 +123,13 @@ class SampledSteps:
         if (a,) in outcome.basis.splines:
             terms = np.vstack([terms, outcome.solution.function((a,))])
         own_terms = outcome.features.matrix([outcome.basis.terms[a,][j] for j in outcome.basis.own_terms((a,))]).T
-        functions = np.vstack([outcome.solution.known[a], terms, own_terms])
+        within = _within_tracks(self._track, _weighted(outcome.features.sums(own_terms, self.seen), weights))
+        functions = np.vstack([outcome.solution.known[a], terms])
         during = sum(outcome.features.sums(functions, x) for x in self._ends) / 2
-        known, regressors, of_tracks = np.split(during, [1, 1 + len(terms)])
-        within = _within_tracks(self._track, _weighted(of_tracks, weights))
         speeds = self._changes[a] / self._durations
-        values = (speeds - np.nan_to_num(known[0])) * weights
+        values = (speeds - np.nan_to_num(during[0])) * weights
         instruments = outcome.features.sums(terms, self.seen)
-        residuals = Residuals.of(values, weights, instruments, regressors, self._instants, within)
+        residuals = Residuals.of(values, weights, instruments, during[1:], self._instants, within)
         explained = within((speeds * weights)[None])[0] - residuals.values
         return residuals, float(np.sum(explained**2) / np.mean(residuals.values**2))
 
