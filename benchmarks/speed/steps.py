@@ -17,7 +17,7 @@ from manual import publish
 
 import coarsefit
 from coarsefit.arrays import Array
-from coarsefit.data.reduce import ladder
+from coarsefit.data.reduce import geometric_lags
 from coarsefit.io.ensemble import ArrayEnsemble
 from coarsefit.model.coarse import study_basis, term_texts
 from coarsefit.simulation.starts import as_starts
@@ -81,7 +81,7 @@ def fitted(system: coarsefit.System, case: Case, run: Any) -> tuple[Array, Array
 def substeps_for_bias(bias_at: Callable[[int], tuple[Array, Array]]) -> float:
     """Where the bias falls below the mark for good: a coarse step may meet it by chance, as the bias changes sign."""
     above, below = (1, BIAS), list[tuple[int, float]]()
-    for substeps in ladder(2000):
+    for substeps in geometric_lags(2000):
         try:
             bias, noise = bias_at(substeps)
         except coarsefit.CoarsefitError:

@@ -27,7 +27,7 @@ MINOR = 0.2
 
 # A fit takes about ten tests that can end in a warning, and they share the level.
 ALARM = LEVEL / 10
-# That level in standard errors.
+# That level in standard errors, which is 3.3.
 ERRORS = -NormalDist().inv_cdf(ALARM / 2)
 # So many standard errors are a hint: enough for a precaution, and too few for a warning.
 HINT = 2

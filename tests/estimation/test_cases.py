@@ -86,6 +86,18 @@ def test_the_bias_of_long_steps_is_measured_and_taken_off():
     assert "step_bias_removed" not in coarsefit.fit(ou_series(20_000), "x", "1", dt=0.01).to_dict()["settings"]
 
 
+def test_coarse_sampling_is_not_taken_for_measurement_noise():
+    fit = coarsefit.fit(ou_series(100_000, 0.35), "x", "1", dt=0.35)
+    assert "measurement_noise" not in fit.to_dict()["settings"] and (fit.stderr < 0.02).all()
+    assert_near(fit, [-1, 1])
+
+
+def test_selection_keeps_the_other_errors():
+    x = ou_series(600, 0.05)
+    selected, plain = (coarsefit.fit(x, "x, x^2", "1", dt=0.05, select=select) for select in (True, False))
+    assert len(selected.values) == 2 and selected.stderr[-1] == pytest.approx(plain.stderr[-1], rel=0.05)
+
+
 @pytest.mark.parametrize("options", [{}, {"select": True}, {"truncate": 1e-6}])
 def test_an_angles_missing_harmonic_is_named_whatever_the_options(options):
     x = euler(np.random.default_rng(0), lambda x, t: -np.sin(x) - 0.6 * np.sin(2 * x), lambda x: 1, np.zeros(30), 1000)

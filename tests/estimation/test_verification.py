@@ -75,7 +75,8 @@ def test_a_drift_that_points_outwards_at_the_edge_makes_no_well_beyond_it():
     x = euler(np.random.default_rng(0), lambda x, t: 3 + 0 * x, lambda x: 0.3, np.zeros(100), 40, 0.01)
     fit = coarsefit.fit(list(x), dt=0.01, model_free=True)
     high = x.max()
-    beyond = fit.free_energy(high + np.linspace(0, 0.3, 50)).value
+    with pytest.warns(UserWarning, match="no data"):
+        beyond = fit.free_energy(high + np.linspace(0, 0.3, 50)).value
     assert beyond.min() > beyond[0] - 0.2
 
 

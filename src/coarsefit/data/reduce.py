@@ -28,7 +28,7 @@ EVEN_TIMES = 20
 Integrating = Callable[[Features, Array, Array, str], Integrator]
 
 
-def ladder(top: int) -> list[int]:
+def geometric_counts(top: int) -> list[int]:
     """1, 2, 3, 4, 6, 8, 12, ... up to `top`."""
     return sorted({rung for k in range(max(top, 1).bit_length()) for rung in (2**k, 3 * 2**k) if rung <= top})
 
@@ -42,7 +42,7 @@ def kept_samples(t: Array, wanted: Sequence[float] | None = None, extra: Sequenc
     elapsed = t - t[0]
     kept: set[int] = set()
     if not wanted:
-        kept.update(ladder(last // LADDER_DIVISOR))
+        kept.update(geometric_counts(last // LADDER_DIVISOR))
         kept.update(round(last * k / EVEN_TIMES) for k in range(2, EVEN_TIMES + 1))
         kept.discard(0)
     for time in (*(wanted or ()), *extra):

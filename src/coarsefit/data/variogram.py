@@ -1,12 +1,13 @@
 """What a series' increments say without any model: its noise, and how soon it forgets. Lags count samples."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
-from coarsefit.data.reduce import ladder
+from coarsefit.data.reduce import geometric_counts
 from coarsefit.data.series import Series, remembered
 from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.features import Features, column_norms
@@ -138,7 +139,7 @@ def _relaxation_lags(series: Series, period_items: tuple[tuple[int, float], ...]
         return np.zeros(len(series.x))
     is_white = initial < ERRORS / np.sqrt(min(len(series.t), CORRELATION_PAIRS))
     lags = np.where(is_white, 0, np.inf)
-    for lag in ladder(len(series.t) // 2)[1:]:
+    for lag in geometric_counts(len(series.t) // 2)[1:]:
         if np.isfinite(lags).all():
             break
         later = autocorrelation(series, lag, periods)
@@ -161,7 +162,7 @@ def settling_lag(series: Series) -> float:
     If the correlation decays exponentially and is c at lag n, the mean squared increments D have
     (D(4n) - D(2n)) / (D(2n) - D(n)) = c + c².
     """
-    for lag in ladder(len(series.t) // 8):
+    for lag in geometric_counts(len(series.t) // 8):
         index = window_starts(series, 4 * lag, CORRELATION_PAIRS)
         if len(index) < FEWEST_WINDOWS:
             break
@@ -203,14 +204,13 @@ class StepMemory(NamedTuple):
     """What the correlations between steps, less their drift, say of fast variables and measurement noise."""
 
     lag: int  # the shortest gap, in samples, across which steps are clearly no longer correlated
+    first: Array  # [variable]: the correlation of neighbouring steps
     bias: Array  # [variable]: the share of g that the first correlation past that gap would add
     stderr: Array  # of that
 
 
-def step_memory(
-    series: Series, features: Features, variables: list[int], longest: int, expected: float = 0
-) -> StepMemory:
-    """That of these `variables`, up to the `longest` gap. Steps without memory have the `expected` correlation.
+def step_memory(series: Series, features: Features, variables: list[int], longest: int, slack: float = 0) -> StepMemory:
+    """That of these `variables`, up to the `longest` gap. So much `slack` is taken off each correlation.
 
     The drift is a least-squares fit of the `features` to single steps. This shows fast variables and glitches even in
     a record too short, or too rough, for estimates to be compared.
@@ -239,32 +239,42 @@ def step_memory(
             return np.zeros(len(variables)), np.ones(len(variables))
         earlier, later = map(residuals, pairs)
         products = earlier / column_norms(earlier.T)[:, None] * (later / column_norms(later.T)[:, None])
-        return products.sum(axis=1) - expected, np.maximum(np.linalg.norm(products, axis=1), products.shape[1] ** -0.5)
+        correlation = products.sum(axis=1)
+        return correlation - np.clip(correlation, -slack, slack), np.maximum(
+            np.linalg.norm(products, axis=1), products.shape[1] ** -0.5
+        )
 
     most_pairs = MAX_PAIRS // len(features)
-    correlations = {gap: correlation_across(gap, most_pairs) for gap in (0, 1)}
+    across = cache(partial(correlation_across, most=most_pairs))
+
+    def fades(gap: int) -> Array:
+        """A weak correlation that does not fade comes from drift that the features miss."""
+        return (np.abs(across(gap)[0]) > TOLERANCE) | (across(FADED_GAP)[0] / across(gap)[0] < 1 / 2)
 
     def is_memory(gap: int, least: float) -> bool:
-        """A weak correlation that does not fade comes from drift that the features miss."""
-        correlation, stderr = correlations[gap]
+        correlation, stderr = across(gap)
         is_clear = np.abs(correlation) > np.maximum(ERRORS * stderr, least)
-        if not is_clear.any():
-            return False
-        fades = correlation_across(FADED_GAP, most_pairs)[0] / correlation < 1 / 2
-        return bool((is_clear & (fades | (np.abs(correlation) > TOLERANCE))).any())
+        return bool(is_clear.any() and (is_clear & fades(gap)).any())
 
+    first = across(0)[0]
     # Measurement noise and a fast variable may cancel between neighbouring steps, but not one step further.
-    lag = 2 if is_memory(1, LEAST_SECOND_CORRELATION) else 1 if is_memory(0, 0) else 0
-    if lag < 2:
-        # g is the variance of a step times 1 + 2 × the sum of all its correlations.
-        share = 2 / np.maximum(1 + 2 * lag * correlations[0][0], TOLERANCE)
-        return StepMemory(lag, share * correlations[lag][0], share * correlations[lag][1])
-    for lag in ladder(max(longest, 2))[1:]:
-        # By now, fewer pairs and less evidence will do.
-        correlation, stderr = correlation_across(lag, most_pairs // 10)
-        if (np.abs(correlation) < np.maximum(HINT * stderr, TOLERANCE)).all():
-            break
-    return StepMemory(lag, 2 * correlation, 2 * stderr)
+    if is_memory(1, LEAST_SECOND_CORRELATION):
+        for lag in geometric_counts(max(longest, 2))[1:]:
+            # By now, fewer pairs and less evidence will do.
+            correlation, stderr = correlation_across(lag, most_pairs // 10)
+            if (np.abs(correlation) < np.maximum(HINT * stderr, TOLERANCE)).all():
+                break
+        return StepMemory(lag, first, 2 * correlation, 2 * stderr)
+    lag = 1 if is_memory(0, 0) else 0
+    correlation, stderr = across(lag)
+    if (is_clear := np.abs(correlation) > ERRORS * stderr).any():
+        # What the next gap shows as well is the drift's.
+        is_drift = is_clear & ~fades(lag)
+        correlation = np.where(is_drift, correlation - across(lag + 1)[0], correlation)
+        stderr = np.where(is_drift, np.sqrt(2) * stderr, stderr)
+    # g is the variance of a step times 1 + 2 × the sum of all its correlations.
+    share = 2 / np.maximum(1 + 2 * lag * first, TOLERANCE)
+    return StepMemory(lag, first, share * correlation, share * stderr)
 
 
 def hurst_exponents(series: Series, a: int, longest: float) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.data.reduce import ladder
+from coarsefit.data.reduce import geometric_counts
 from coarsefit.data.series import FEWEST_SAMPLES, Series, Smoothing
 from coarsefit.data.variogram import (
     CORRELATION_PAIRS,
@@ -117,7 +117,11 @@ def _best_smoothing(series: Series) -> Smoothing:
         scales = np.maximum(squares[:, -1], 1e-300)
         return float(((smoothing.added + SMOOTHING_COST * smoothing.lost) / scales).sum())
 
-    longer = [block for block in ladder(int(lags[-1]))[1:] if series.share_in_windows(BLOCKS_IN_A_PIECE * block) >= 0.5]
+    longer = [
+        block
+        for block in geometric_counts(int(lags[-1]))[1:]
+        if series.share_in_windows(BLOCKS_IN_A_PIECE * block) >= 0.5
+    ]
     return min(map(with_blocks, [1, *longer]), key=cost)
 
 
@@ -129,7 +133,7 @@ def _second_differences(series: Series) -> tuple[Array, Array]:
 
     lags: list[int] = []
     squares: list[Array] = []
-    for lag in ladder(LONGEST_LAG):
+    for lag in geometric_counts(LONGEST_LAG):
         if len(lags) >= FEWEST_LAGS and (squares[-1] > GROWTH * squares[0]).all():
             break
         index = window_starts(series, 2 * lag, MAX_PAIRS // 2)
@@ -190,7 +194,7 @@ def envelope_lag(series: Series, shortest: int) -> float:
     initial = _least_canonical_correlation(series, shortest)
     if initial is None or initial < CORRELATION_ERRORS / np.sqrt(min(len(series.t), CORRELATION_PAIRS)):
         return 0.0
-    for lag in ladder(len(series.t) // 2):
+    for lag in geometric_counts(len(series.t) // 2):
         if lag <= shortest:
             continue
         later = _least_canonical_correlation(series, lag)

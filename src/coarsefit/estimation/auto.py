@@ -6,6 +6,7 @@ import numpy as np
 
 from coarsefit.estimation.estimators.choice import estimator_for_ensemble, estimator_for_series
 from coarsefit.estimation.estimators.estimator import Estimator
+from coarsefit.estimation.gmm.selection import Selection
 from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
@@ -25,12 +26,13 @@ def auto(specification: Specification) -> Outcome:
         estimator = estimator.with_terms(replace(all_terms, terms=dict(specification.kept_terms)))
     scan = scan_by_time_scale(estimator, options)
     solution = scan.estimator.solution(scan.window)
-    unselected = None
+    selection = None
     if specification.kept_terms is not None:
-        unselected = scan.estimator.with_terms(all_terms).solution(scan.window)
+        selection = Selection(solution, scan.estimator.with_terms(all_terms).solution(scan.window))
     record = estimator.record
-    if isinstance(record, SeriesRecord) and scan.window.gap == record.memory.lag * record.step <= record.step:
-        solution = _with_unproven_memory(solution, record)
+    if isinstance(record, SeriesRecord) and options.gap is None:
+        has_no_margin = record.memory.lag <= 1 and scan.window.gap == record.memory.lag * record.step
+        solution = _with_unproven_memory(solution, record) if has_no_margin else solution
     outcome = Outcome(
         specification,
         estimator.basis,
@@ -42,7 +44,7 @@ def auto(specification: Specification) -> Outcome:
         # With splines, the ladder holds only outlines.
         ladder=() if record.features.splines else scan.ladder,
         scan=scan,
-        unselected=unselected,
+        selection=selection,
     )
     if not isinstance(record, EnsembleRecord):
         return outcome
@@ -56,7 +58,7 @@ def _with_unproven_memory(solution: Solution, record: SeriesRecord) -> Solution:
     That this correlation was too weak to call for a longer gap is no evidence that there is none. Where the record is
     too short to rule out a bias that matters, the correlation's own error counts as well.
     """
-    _, bias, stderr = record.memory
+    *_, bias, stderr = record.memory
     is_ruled_out = np.abs(bias) + HINT * stderr < TOLERANCE
     biases = np.where(is_ruled_out, np.sqrt(np.maximum(bias**2 - stderr**2, 0)), np.hypot(bias, stderr))
     rows = dict(zip(record.deciding, np.diag(biases)))

@@ -1,6 +1,8 @@
 """The one way from prepared data to an estimate, for the command, the study and `plan` alike.
 
 scan the gaps and solve ─► revise, and do that again ─► correct ─► verify ─► explain
+
+Only the first three change the numbers. To verify may take trial fits, which are then thrown away.
 """
 
 from dataclasses import replace
@@ -10,6 +12,7 @@ import numpy as np
 from coarsefit.data.dataset import Dataset
 from coarsefit.errors import InputError
 from coarsefit.estimation.auto import auto
+from coarsefit.estimation.correction import without_own_bias
 from coarsefit.estimation.diagnostics.registry import explain
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
@@ -21,10 +24,9 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.revisions.equilibrium import assume_equilibrium
 from coarsefit.estimation.revisions.holes import bridge_holes
 from coarsefit.estimation.revisions.levels import shorten_gap_for_levels
-from coarsefit.estimation.revisions.noiseless import set_noiseless_aside
+from coarsefit.estimation.revisions.noiseless import mark_noiseless
 from coarsefit.estimation.revisions.selection import drop_unsupported_terms
 from coarsefit.estimation.revisions.trend import shorten_gap_for_trend
-from coarsefit.estimation.verification.recovery import without_own_bias
 from coarsefit.estimation.verification.verify import verify
 from coarsefit.model.basis.basis import Basis
 
@@ -32,7 +34,7 @@ METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
 # Each is tried once, in this order: first those of the data, then those of the terms, then those of the gap.
 REVISIONS = (
     bridge_holes,
-    set_noiseless_aside,
+    mark_noiseless,
     assume_equilibrium,
     drop_unsupported_terms,
     shorten_gap_for_levels,

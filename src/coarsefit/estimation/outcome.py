@@ -12,7 +12,7 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.estimation.change import Change
 from coarsefit.estimation.gmm.noisy import joined
 from coarsefit.estimation.gmm.positive import made_positive, positive_within_errors
-from coarsefit.estimation.gmm.selection import with_selection_error
+from coarsefit.estimation.gmm.selection import Selection, with_selection_error
 from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.scan.gaps import Scan
@@ -54,7 +54,7 @@ class Outcome:
     arguments: Array  # [argument, point]: places that the data visit
     ladder: Iterable[Solution] = ()  # the same coefficients at other windows
     scan: Scan | None = None  # by `auto`
-    unselected: Solution | None = None  # with all the terms, if some were dropped
+    selection: Selection | None = None  # if --select has dropped terms
     counts: Mapping[str, int] = field(default_factory=dict)  # of the data that were used
     share_of_time: float = 1.0  # of an ensemble's paths, that was used
     settings: Mapping[str, Any] = field(default_factory=dict)  # that only its method has
@@ -135,9 +135,9 @@ class Outcome:
 
     def with_selection_error(self) -> "Outcome":
         """With errors that allow for the terms that --select dropped."""
-        if not self.unselected:
+        if not self.selection:
             return self
-        return replace(self, solution=with_selection_error(self.solution, self.unselected, self.features))
+        return replace(self, solution=with_selection_error(self.solution, self.selection, self.basis, self.features))
 
     @cached_property
     def sde(self) -> FittedSDE:

@@ -36,7 +36,7 @@ def confined(sde: FittedSDE, basis: Basis, points: Array, step: float) -> Fitted
         forces = {beyond: typical_g[a] / (2 * stray**2) + push / stray}
         # Against a drift that points outwards a spring alone would make a well. A steep ramp reverses it.
         g = np.maximum(sde.diffusion(on_edges)[:, a, a], NEGLIGIBLE * typical_g[a])
-        energy_slope = np.nanmax(2 * outward / g)
+        energy_slope = np.nanmax(2 * outward / g) if typical_g[a] else 0
         if energy_slope * stray / 2 > DEEPEST_DIP:
             forces[f"min(max({beyond} / {float(DEEPEST_DIP / energy_slope)!r}, -1), 1)"] = 2 * push
         for text, strength in forces.items():

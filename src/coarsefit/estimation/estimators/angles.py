@@ -73,9 +73,8 @@ class AngleEstimator:
         wider = self.with_splines
         smooth = made_positive(smooth, wider.basis, wider.features, self.record.bounds, self.record.points)
         table = wider.features.at(self._grid[None]).T
-        sources = max(len(part.function.influence) for part in smooth.parts.values())
         f, g = (
-            Noisy(smooth.function(c), padded(smooth.parts[c].function.influence, sources)).mapped(table)
+            Noisy(smooth.function(c), padded(smooth.parts[c].function.influence, smooth.sources)).mapped(table)
             for c in (DRIFT, DIFFUSION)
         )
         slopes = (2 * f.values - self._derivative(g.values)) / g.values

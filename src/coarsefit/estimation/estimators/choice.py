@@ -82,7 +82,7 @@ def estimator_for_ensemble(moments: Moments, basis: Basis, options: Options) -> 
 
 def _of_density(series: Series, basis: Basis, options: Options) -> ItoEstimator:
     basis = replace(basis, axes=knots_of(series, len(series.t), basis.circles))
-    record = SeriesRecord.of(series, basis, is_model_free=True)
+    record = SeriesRecord.of(series, basis, fits_density=True)
     scanner = None
     if len(basis.axes) == 2:
         coarse = replace(basis, axes=tuple(axis.coarsened(SCANNED_INTERVALS) for axis in basis.axes))

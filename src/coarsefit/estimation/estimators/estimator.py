@@ -41,7 +41,7 @@ class Estimator(Protocol):
         """The full solution, with its misfit."""
 
     def solution_for(self, series: Series, window: Window) -> Solution:
-        """The same for another series, whose noise, knots and weights are taken to be this one's."""
+        """The same for another series, whose noise, knots, clusters and weights are taken to be this one's."""
 
     def with_terms(self, basis: Basis) -> "Estimator":
         """The estimator for other terms, which its features must span."""

@@ -47,7 +47,7 @@ WEAK_RUNGS = 2
 Sums = AnchoredSums | AnchoredIntervals
 
 
-class Rung(NamedTuple):
+class PilotRung(NamedTuple):
     outline: Solution  # of the broad shape of each function
     pilot: Pilot
 
@@ -85,7 +85,7 @@ class ItoEstimator:
 
     def solution_for(self, series: Series, window: Window) -> Solution:
         assert isinstance(self.source, AnchoredSeries)
-        return self._solution(AnchoredSeries(replace(self.source.record, series=series)), window)
+        return self._solution(AnchoredSeries(replace(self.source.record, series=series), self.source.clusters), window)
 
     def with_terms(self, basis: Basis) -> "ItoEstimator":
         return replace(self, basis=basis, scanner=self.scanner or self)
@@ -179,10 +179,10 @@ class ItoEstimator:
         return concentrated.solve(self._spaces[1].smoothed(diffusion, concentrated.conditions, natural_size))
 
     @cached_property
-    def _rungs(self) -> list[Rung]:
+    def _rungs(self) -> list[PilotRung]:
         if self.scanner:
             return self.scanner._rungs
-        rungs: list[Rung] = []
+        rungs: list[PilotRung] = []
         for window in self.record.ladder(self.options.t):
             sums = self.source.sums(window)
             earlier = [rung.pilot for rung in rungs] or [
@@ -193,7 +193,7 @@ class ItoEstimator:
                 break
         return rungs
 
-    def _rung(self, sums: Sums, window: Window, earlier: list[Pilot], share: float) -> Rung:
+    def _rung(self, sums: Sums, window: Window, earlier: list[Pilot], share: float) -> PilotRung:
         """The solution under rough priors, given the pilots of the shorter windows."""
         natural_size = self._natural_size(earlier[-1], [earlier[0], earlier[-1]], share)
         drift, diffusion = (spaces.rough(natural_size) for spaces in self._spaces)
@@ -220,11 +220,11 @@ class ItoEstimator:
                 parts[c] = FittedFunction.of(broad_terms, Noisy(values[1:], influence[:, 1:]))
                 if is_variance(c) and c[0] not in self.basis.noiseless:
                     error = float(np.linalg.norm(influence[: len(self.source.clusters), 0]) / abs(values[0]))
-                    strength = min(
-                        strength, ERRORS / max(self.source.weakness(window, well_rate, error), ERRORS * error)
-                    )
+                    # g must stand clear of zero. A weakness of 1 counts as much as a g that only just does.
+                    weakness = self.source.weakness(window, well_rate, error)
+                    strength = min(strength, 1 / error if error else np.inf, ERRORS / weakness if weakness else np.inf)
         nothing_known = np.zeros((len(self.basis.variables), len(broad_terms.to_features)))
-        return Rung(Solution(window, nothing_known, parts, self.basis.noiseless, strength=strength), pilot)
+        return PilotRung(Solution(window, nothing_known, parts, self.basis.noiseless, strength=strength), pilot)
 
     @cached_property
     def _points(self) -> Array:

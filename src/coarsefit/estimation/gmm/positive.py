@@ -64,7 +64,7 @@ def _places(basis: Basis, features: Features, bounds: Array, points: Array) -> A
 def _least_shift(solution: Solution, basis: Basis, places: Array) -> Array | None:
     """By how many standard deviations each source of error must move; None if no move will do."""
     noisy = [a for a in range(len(basis.variables)) if basis.has((a, a))]
-    sources = max(len(part.function.influence) for part in solution.parts.values())
+    sources = solution.sources
     entries = [solution.parts[min(pair), max(pair)].function for pair in product(noisy, repeat=2)]
     values = np.array([entry.values for entry in entries])
     influence = np.array([padded(entry.influence, sources) for entry in entries])

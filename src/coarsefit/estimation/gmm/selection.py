@@ -8,11 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.estimation.gmm.noisy import Noisy, joined, side_by_side
+from coarsefit.estimation.gmm.noisy import Noisy, joined, padded
 from coarsefit.estimation.gmm.sharing import whitening
 from coarsefit.estimation.gmm.solution import FittedFunction, Solution, is_variance
 from coarsefit.estimation.gmm.space import ParameterSpace
@@ -54,26 +55,33 @@ def selected_terms(solution: Solution, basis: Basis, features: Features, dof: in
     return replace(basis, terms=terms)
 
 
-def with_selection_error(selected: Solution, full: Solution, features: Features) -> Solution:
-    """The selected solution with the errors of the fit of all the terms, and one more: its distance from that fit.
+class Selection(NamedTuple):
+    """The solutions with the kept terms and with all, as they were solved."""
+
+    selected: Solution
+    full: Solution
+
+
+def with_selection_error(solution: Solution, selection: Selection, basis: Basis, features: Features) -> Solution:
+    """The final solution with the errors of the full fit in place of the selected one's, and their distance too.
 
     That a term was not significant is no evidence that it is zero. Errors that took it as zero would be too small
-    just when it nearly showed.
+    just when it nearly showed. Those that the solution has gained since it was solved stay.
     """
+    selected, full = selection
     parts = {}
-    sources = max(len(part.function.influence) for part in full.parts.values())
-    for component, part in selected.parts.items():
+    for component, part in solution.parts.items():
         whole = full.parts[component].function
-        unseen = np.zeros((sources - len(whole.influence), len(features)))
-        influence = np.vstack([whole.influence, unseen, whole.values - part.function.values])
-        function = Noisy(part.function.values, influence)
+        distance = whole.values - selected.parts[component].function.values
+        gained = part.function.influence[selected.sources :]
+        influence = np.vstack([padded(whole.influence, full.sources), distance, gained])
         # Dropping the features that the kept terms lack leaves their coefficients, as seen from the data's centre.
         terms = part.orthonormal
         to_coefficients = terms.to_terms @ np.linalg.pinv(terms.to_features * terms.scales[:, None]) * terms.scales
-        of_splines = part.coefficients.influence[:, len(terms.terms) :]
-        coefficients = Noisy(part.coefficients.values, side_by_side([influence @ to_coefficients.T, of_splines]))
-        parts[component] = FittedFunction(terms, part.coordinates, function, coefficients)
-    return selected.with_parts(parts)
+        of_splines = [influence[:, features.of_spline(spline.variables)] for spline in basis.splines.get(component, ())]
+        coefficients = Noisy(part.coefficients.values, np.hstack([influence @ to_coefficients.T, *of_splines]))
+        parts[component] = FittedFunction(terms, part.coordinates, Noisy(part.function.values, influence), coefficients)
+    return solution.with_parts(parts)
 
 
 def _cost(

@@ -14,10 +14,14 @@ from coarsefit.policy import MINOR
 
 
 class Window(NamedTuple):
-    """The stretch of time over which data and equation are compared, in the data's unit of time."""
+    """The stretch of time over which data and equation are compared, in the data's unit of time.
+
+    in a series:     instrument ─── gap ───┤─────── t ───────┤
+    in an ensemble:  start ──────── gap ───┤─────────────────┤ t
+    """
 
     gap: float  # left for the fast variables to forget
-    t: float  # a series' window lasts this long, and an ensemble's ends then
+    t: float
 
 
 class FittedFunction(NamedTuple):
@@ -45,9 +49,9 @@ class Solution:
     parts: Mapping[Component, FittedFunction] = field(default_factory=dict)
     noiseless: frozenset[int] = frozenset()  # the variables whose g is zero
     aside: frozenset[int] = frozenset()  # the variables that have other windows than this one
-    strength: float = np.inf  # of the instruments, in standard errors
-    fast_time: float = 0.0  # for which the fast variables last, where that was measured
-    well_rate: float = 0.0  # at which the wells relax, likewise
+    strength: float = np.inf  # of the instruments, in standard errors; infinite where it was not measured
+    fast_time: float = 0.0  # for which the fast variables last. Only `ItoEstimator` measures these two
+    well_rate: float = 0.0  # at which the wells relax
     # What is left of conditions that the terms were not fitted to, and the share of each function that this clearly is.
     misfit: Mapping[Component, Noisy] = field(default_factory=dict)
     unexplained: Mapping[Component, float] = field(default_factory=dict)
@@ -55,18 +59,22 @@ class Solution:
     strain: Mapping[Component, Noisy] = field(default_factory=dict)
     shared: Mapping[tuple[Component, ...], Conditioning] = field(default_factory=dict)
 
+    @property
+    def sources(self) -> int:
+        """How many independent sources of error it has."""
+        return max(len(part.function.influence) for part in self.parts.values())
+
     def with_parts(self, parts: Mapping[Component, FittedFunction]) -> "Solution":
         """With these functions added, or in place of its own."""
         return replace(self, parts={**self.parts, **parts})
 
     def with_errors(self, errors: Mapping[Component, tuple[Array, ...]]) -> "Solution":
         """With further, independent sources of error: for some functions, their rows in each of the three `forms`."""
-        sources = max(len(part.function.influence) for part in self.parts.values())
         widened = {}
         for component, rows_of_forms in errors.items():
             part = self.parts[component]
             forms = (
-                Noisy(form.values, np.vstack([padded(form.influence, sources), rows]))
+                Noisy(form.values, np.vstack([padded(form.influence, self.sources), rows]))
                 for form, rows in zip(part.forms, rows_of_forms)
             )
             widened[component] = FittedFunction(part.orthonormal, *forms)

@@ -12,7 +12,7 @@ def bridge_holes(outcome: Outcome) -> Specification | None:
     if not (record := outcome.series_record):
         return None
     reach = round(sum(outcome.solution.window) / record.step)
-    is_cramped = record.series.share_in_windows(2 * reach) < 0.5 or len(list(outcome.ladder)) < FEWEST_RUNGS
+    is_cramped = record.series.share_in_windows(2 * reach) < 0.5 or len(outcome.scanned.ladder) < FEWEST_RUNGS
     if is_cramped and holes_are_continuous(record.series):
         return replace(outcome.specification, bridges_holes=True)
     return None

@@ -6,7 +6,7 @@ from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.sde.noise import noiseless_variables
 
 
-def set_noiseless_aside(outcome: Outcome) -> Specification | None:
+def mark_noiseless(outcome: Outcome) -> Specification | None:
     """Its named terms of g keep their rows. A spline that is held just above zero would only drag the rest along."""
     basis = outcome.specification.basis
     if len(basis.variables) == 1 or basis.order == 2:

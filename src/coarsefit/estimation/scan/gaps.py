@@ -38,6 +38,7 @@ def scan_gaps(estimator: Estimator, options: Options) -> Scan:
     is_series = isinstance(record, SeriesRecord)
     onset = plateau_onset(ladder, estimator.dof, estimator.spread, record.least_gap, is_series)
     if onset is None:
+        # No gap is right. Take a long one, but not the last two, whose estimates are mostly noise.
         chosen = max(len(ladder) - 3, len(ladder) // 2)
     else:
         chosen = rung_past(ladder, onset, bool(record.features.splines), _needs_margin(estimator, onset))
@@ -76,7 +77,7 @@ def _needs_margin(estimator: Estimator, onset: int) -> bool:
     record = estimator.record
     if not isinstance(record, SeriesRecord) or estimator.ladder[onset].window.gap != record.memory.lag * record.step:
         return True
-    lag, bias, stderr = record.memory
+    lag, _, bias, stderr = record.memory
     if lag > 1 or (np.abs(bias) > HINT * stderr).any():
         return True
     return changes_after(estimator.ladder, onset, estimator.dof, estimator.spread, tolerance=0)

@@ -17,7 +17,7 @@ def plateau_onset(ladder: Sequence[Solution], dof: int, spread: Array, least_gap
     """The rung at which the plateau begins, or None if the ladder ends too soon to show one."""
     candidates = (rung for rung, solution in enumerate(ladder) if solution.window.gap >= least_gap)
     onset = next((rung for rung in candidates if not changes_after(ladder, rung, dof, spread, NEGLIGIBLE)), None)
-    if not onset:
+    if onset is None or onset == 0:
         return onset
     # A second, slower fast variable leaves a shoulder that a short series cannot tell from the plateau.
     last = len(ladder) - 1

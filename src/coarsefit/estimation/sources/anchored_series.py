@@ -60,12 +60,12 @@ class AnchoredSteps(NamedTuple):
 class AnchoredSeries:
     """What all windows have in common: each sample's cell and cluster, and the features in each cell."""
 
-    def __init__(self, record: SeriesRecord) -> None:
+    def __init__(self, record: SeriesRecord, clusters: TimeClusters | None = None) -> None:
         self.record = record
         self.features = record.features
         series = record.series
         samples = len(series.t)
-        self.clusters = TimeClusters(int(np.clip(samples / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
+        self.clusters = clusters or TimeClusters(int(np.clip(samples / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
         self.cluster = (np.arange(samples) * len(self.clusters) // samples).astype(np.int16)
         self.cells, self.anchors = (Cells(record.basis.axes, parts) for parts in PARTS[len(series.x)])
         # The density of rounded values is a comb. Sharing each sample between its neighbours fills that in.

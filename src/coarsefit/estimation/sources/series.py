@@ -38,7 +38,10 @@ class SeriesWindows(WindowSource):
         return Sweep(self.record, len(self.clusters), self.quicker, requests, spans, instruments).sums()
 
     def _spans(self, number: int, request: Request) -> Iterator[Span]:
-        """The drift's equations use the first half of a window. The diffusion's use the whole, less that half."""
+        """The drift's equations use the first half of a window. The diffusion's use the whole, less that half.
+
+        Fast variables and measurement noise add a constant to the mean of R², and the difference cancels it.
+        """
         gap, whole = (round(time / self.step) for time in request.window)
         half = 0 if request.residual is None else whole // 2
         length = max(whole // 2, 1) if request.residual is None else whole

@@ -7,7 +7,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.long import mapped
-from coarsefit.data.reduce import ladder
+from coarsefit.data.reduce import geometric_counts
 from coarsefit.data.sampling import length_matters
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import (
@@ -48,11 +48,11 @@ class SeriesRecord:
     noise: Array  # the standard deviation of each variable's measurement noise
     relaxation_lags: Array  # of each variable's own motion
     variances: Array  # of the same
-    is_model_free: bool  # whether splines are fitted to its density
+    fits_density: bool  # as splines and angles do
     focus: tuple[int, ...] | None = None  # the variables whose window is being chosen, if not all
 
     @classmethod
-    def of(cls, series: Series, basis: Basis, is_model_free: bool = False) -> "SeriesRecord":
+    def of(cls, series: Series, basis: Basis, fits_density: bool = False) -> "SeriesRecord":
         features = Features.of(basis, *series.bounds)
         motion = _own_motion(series, basis, features)
         if smoothing := series.smoothing:
@@ -63,13 +63,22 @@ class SeriesRecord:
             lags = np.full(len(series.x), settling_lag(motion))
         else:
             noise = measurement_noise(series)
-            lags = relaxation_lags(motion, {a: circle.period for a, circle in basis.circles.items() if is_model_free})
+            lags = relaxation_lags(motion, {a: circle.period for a, circle in basis.circles.items() if fits_density})
         variances = motion.x[:, _evenly_spread(series)].var(axis=1)
-        record = cls(series, basis, features, series.bounds, noise, lags, variances, is_model_free)
-        if is_model_free and noise.any() and not record.least_gap:
-            # Scatter that leaves no trace in the next step is the motion itself, in wells quicker than the sampling.
-            return replace(record, noise=np.zeros_like(noise))
-        return record
+        record = cls(series, basis, features, series.bounds, noise, lags, variances, fits_density)
+        return record if series.smoothing or not noise.any() else record._without_false_noise()
+
+    def _without_false_noise(self) -> "SeriesRecord":
+        """Scatter that leaves no trace in the next step is the motion itself, in wells as quick as the sampling.
+
+        A density would be narrowed by all of it, and so needs a strong trace.
+        """
+        lag, first, *_ = self.memory
+        if lag > 1 or lag == 1 and (not self.fits_density or np.abs(first).max() >= TOLERANCE):
+            return self
+        noise = self.noise.copy()
+        noise[self.deciding] = 0
+        return replace(self, noise=noise)
 
     @property
     def step(self) -> float:
@@ -138,7 +147,7 @@ class SeriesRecord:
         """The ladder's gaps. They end with the relaxation time, or where few windows fit between the breaks."""
         longest = min(self.relaxation_lag, len(self.series.t) / self.series.sites / FEWEST / GAPS_IN_CLUSTER)
         shortest = self.shortest_lag
-        lags = (lag for lag in ladder(int(max(longest, 3, 2 * shortest + 1))) if lag > shortest)
+        lags = (lag for lag in geometric_counts(int(max(longest, 3, 2 * shortest + 1))) if lag > shortest)
         return [shortest] + [lag for lag in lags if self.series.share_in_windows(3 * lag) >= TOLERANCE]
 
     @cached_property
@@ -146,16 +155,19 @@ class SeriesRecord:
         """That of the steps of the `deciding` variables."""
         features = self.features
         longest = LONGEST_MEMORY
-        if self.is_model_free:
+        if self.fits_density:
             # Unsmoothed splines run wild in the tails. And on a short record they are too vague for a plateau to be
             # told from a slow rise, so the memory is followed all the way.
             features = broad_features(self.basis, STAND_IN_DEGREE[len(self.noise)], self.bounds)[1]
             longest = max(*self.gap_lags, 1)
-        memories = [step_memory(self.series, features, self.deciding, longest)]
+        views = [self.series]
+        slack = 0.0
         if self.basis.per_track:
-            # A track's own steady drift correlates all its steps, and is no memory. Without it they add up to zero.
-            expected = -self.series.tracks / (len(self.series.t) - self.series.tracks)
-            memories.append(step_memory(_without_net_motion(self.series), features, self.deciding, longest, expected))
+            # A track's own steady drift correlates all its steps, and is no memory. Its own level, and taking either
+            # out, correlate them by up to about 2 / n among n steps.
+            views.append(_without_net_motion(self.series))
+            slack = 2 * self.series.tracks / len(self.series.t)
+        memories = [step_memory(view, features, self.deciding, longest, slack) for view in views]
         return min(memories, key=lambda memory: (memory.lag, np.abs(memory.bias).max(initial=0)))
 
     @property

@@ -125,7 +125,7 @@ class SampledSteps:
         own_terms = outcome.features.matrix([outcome.basis.terms[a,][j] for j in outcome.basis.own_terms((a,))]).T
         within = _within_tracks(self._track, _weighted(outcome.features.sums(own_terms, self.seen), weights))
         functions = np.vstack([outcome.solution.known[a], terms])
-        during = sum(outcome.features.sums(functions, x) for x in self._ends) / 2
+        during = np.mean([outcome.features.sums(functions, x) for x in self._ends], axis=0)
         speeds = self._changes[a] / self._durations
         values = (speeds - np.nan_to_num(during[0])) * weights
         instruments = outcome.features.sums(terms, self.seen)
