@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from coarsefit.arrays import Array
+from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series, remembered
 from coarsefit.data.stretches import NONE, within
-from coarsefit.policy import ERRORS, FAR, FEWEST, LEVEL
+from coarsefit.policy import ALARM, ERRORS, FAR, FEWEST
 
 # A standard normal's geometric mean size.
 GEOMETRIC = np.exp(-np.euler_gamma / 2) / np.sqrt(2)
@@ -22,6 +22,8 @@ LONGEST_GLITCH = 16
 NEIGHBOURS = 4
 # A local standard deviation is that of a block of at least this many steps, if the track has them.
 BLOCK_STEPS = 64
+# Arithmetic on rounded values, as for velocities, leaves up to this share of a large step in place of zero.
+RESIDUE = 1e-8
 
 
 class Leaps(NamedTuple):
@@ -40,7 +42,7 @@ def leaps(series: Series, a: int) -> Leaps:
     has_holes = series.short_holes.any()
     even = series.notes.get("even_steps", True) and not has_holes
     whole = series.bridged() if has_holes else series
-    critical = -ndtri(LEVEL / 2 / len(series.t))  # Bonferroni's bound on the largest score
+    critical = -ndtri(ALARM / 2 / len(series.t))  # Bonferroni's bound on the largest score
     by_part = whole.by_parts(partial(_in_part, a=a, even=even, critical=critical), "screening")
     glitches, jumps, votes = map(np.concatenate, zip(*by_part))
     return Leaps(glitches, jumps[:0]) if votes.sum() > 0 else Leaps(NONE, jumps)
@@ -120,7 +122,7 @@ def _scores(steps: Array, track_edges: Array) -> Array:
     lengths = np.diff(firsts, append=len(steps))
     sizes = np.abs(steps)
     # Zero steps, as of rounded values, say nothing about how large the others may be.
-    still = np.flatnonzero(sizes == 0)
+    still = np.flatnonzero(sizes <= RESIDUE * np.quantile(thinned(sizes), 0.9))
     moves = lengths - np.diff(np.searchsorted(still, firsts), append=len(still))
     sizes[still] = 1
     rough_scale = np.exp(np.add.reduceat(np.log(sizes), firsts) / np.maximum(moves, 1)) / GEOMETRIC
@@ -131,6 +133,8 @@ def _scores(steps: Array, track_edges: Array) -> Array:
     squares = np.square(capped, out=capped)
     scale = np.sqrt(np.add.reduceat(squares, firsts) / np.maximum(moves, 1))
     overall_scale = np.sqrt(steps @ steps / max(moves.sum(), 1))
+    # A short track's own scale may be far too small by chance.
+    scale = np.where(lengths < BLOCK_STEPS, np.maximum(scale, np.median(scale)), scale)
     scale = np.where(moves < FEWEST, np.maximum(scale, overall_scale), scale)
     sizes /= np.repeat(np.maximum(scale, 1e-300), lengths)
     return sizes

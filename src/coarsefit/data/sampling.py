@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.data.spacing import LONG_STEP, remembers_across
-from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
+from coarsefit.policy import ALARM, FAR, FEWEST, TOLERANCE
 
 # A sample stands for a moment that it misses by less than this share of the time between the moments.
 ON_TIME = 0.25
@@ -80,17 +81,17 @@ def length_matters(series: Series) -> bool:
     """
     step_counts = np.diff(series.edges) - 1
     short = step_counts < np.quantile(step_counts, 0.5, weights=step_counts, method="inverted_cdf")
-    if min((short & (step_counts > 0)).sum(), (~short).sum()) < FEWEST:
+    fewer = min((short & (step_counts > 0)).sum(), (~short).sum())
+    # Velocities' steps depend on the holes that were bridged, of which long pieces have more.
+    if fewer < FEWEST or series.smoothing:
         return False
-    # With inertia the noise is the velocities'. A position's steps only say how quick the track happens to be.
-    noisy = series.x[len(series.x) // 2 :] if series.smoothing else series.x
-    squares = np.diff(noisy, append=0) ** 2
+    squares = np.diff(series.x, append=0) ** 2
     squares[:, series.edges[1:] - 1] = 0
     totals = np.add.reduceat(squares, series.edges[:-1], axis=1)
 
     short_mean, short_variance = _ratio_of_sums(totals[:, short], step_counts[short])
     long_mean, long_variance = _ratio_of_sums(totals[:, ~short], step_counts[~short])
-    past_chance = ERRORS * np.sqrt(short_variance + long_variance)
+    past_chance = -stdtrit(fewer - 1, ALARM / 2 / len(totals)) * np.sqrt(short_variance + long_variance)
     share = step_counts[short].sum() / step_counts.sum()
     large = TOLERANCE * np.maximum(short_mean, long_mean) / (2 * share)
     return bool((np.abs(short_mean - long_mean) > np.maximum(past_chance, large)).any())

@@ -159,6 +159,8 @@ def jumps(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         g = np.abs(outcome.sde.diffusion(series.arguments[:, first])[:, a, a])
         before, after = lagged(series, series.x[a], (0, 1), SAMPLES_LOOKED_AT)
         ordinary = np.maximum(np.sqrt(g * (series.t[first + 1] - series.t[first])), np.std(after - before))
+        around = np.array([series.x[a, np.clip(first + k, 0, len(series.t) - 1)] for k in range(-1, 3)])
+        ordinary = np.maximum(ordinary, np.sqrt(np.mean(np.diff(around, axis=0)[::2] ** 2, axis=0)))
         crosses = (np.abs(sizes) > 2 * np.maximum(before.std(), ERRORS * ordinary)).any()
         crosses = crosses and not evidence.change and not series.smoothing
         # The fitted g counts the jumps too.

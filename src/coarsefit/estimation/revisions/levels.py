@@ -33,13 +33,8 @@ def shorten_gap_for_levels(outcome: Outcome) -> Specification | None:
     other = scan_gaps(estimator_for_series(record.series, with_levels, outcome.options), outcome.options)
     if other.window.gap >= scan.window.gap or not other.separated:
         return None
-    # What a fast variable leaves at that gap would be gone at twice the gap.
-    if not levels_differ(
-        next(
-            rung
-            for rung in [*scan.ladder, outcome.solution]
-            if rung.window.gap >= min(MARGIN * other.window.gap, scan.window.gap)
-        )
-    ):
+    # What a fast variable leaves at that gap would be gone at twice the gap. A track's own constant may hide one step.
+    past_fast = min(MARGIN * max(other.window.gap, record.step), scan.window.gap)
+    if not levels_differ(next(rung for rung in [*scan.ladder, outcome.solution] if rung.window.gap >= past_fast)):
         return None
     return replace(outcome.specification, gap=other.window.gap, levels_differ=True)

@@ -130,7 +130,7 @@ class SeriesRecord:
     @cached_property
     def counts_short_pieces(self) -> bool:
         """Whether pieces that are too short for a window move otherwise than the rest, and are put back as steps."""
-        return not self.shortest_lag and not self.basis.per_track and length_matters(self.series)
+        return not self.basis.per_track and length_matters(self.series)
 
     @cached_property
     def time_scales(self) -> list[tuple[int, ...]]:

@@ -116,7 +116,7 @@ def _in_time(steps: SampledSteps, residuals: Residuals, what: What, record: Seri
     phase = 2 * np.pi * since / period
     # Less than one turn is a bent line.
     how = How.CYCLE if period < since.max() else How.LINE
-    yield Candidate(what, how, np.array([np.sin(phase), np.cos(phase)]), period, tries=len(gridded))
+    yield Candidate(what, how, np.array([np.sin(phase), np.cos(phase)]), period, tries=OVERSAMPLING * len(gridded))
 
 
 def _with_state(steps: SampledSteps, residuals: Residuals, x: Array, record: SeriesRecord) -> Iterator[Candidate]:
