@@ -56,10 +56,13 @@ def without_own_bias(outcome: Outcome) -> Outcome:
 def _may_be_biased(outcome: Outcome) -> bool:
     """Whether the trapezoid rule's error, of up to (rate × step)² / 3, is more than negligible and can be mended.
 
-    Velocities, tracks' own coefficients and neighbouring sites are not simulated.
+    Velocities, tracks' own coefficients and neighbouring sites are not simulated. Nor are fast variables, and one that
+    outlasts a step makes the path smooth between the samples.
     """
     basis = outcome.basis
     if not outcome.series_record or basis.order == 2 or basis.per_track or basis.sites:
+        return False
+    if outcome.record.memory.lag > 1:
         return False
     steps = _steps(outcome.record.series)
     jacobian = outcome.sde.jacobian(thinned(outcome.arguments, 300))

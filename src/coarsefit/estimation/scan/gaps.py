@@ -9,7 +9,7 @@ from coarsefit.estimation.estimators.estimator import Estimator
 from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.gmm.solution import Solution, Window
 from coarsefit.estimation.options import Options
-from coarsefit.estimation.scan.plateau import changes_after, imprecision, plateau_onset, rung_past
+from coarsefit.estimation.scan.plateau import changes_after, g_may_change, imprecision, plateau_onset, rung_past
 from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
 from coarsefit.estimation.sources.series_record import SeriesRecord
 from coarsefit.policy import CLEAR_GAIN, ERRORS, HINT, TOLERANCE
@@ -80,7 +80,8 @@ def _needs_margin(estimator: Estimator, onset: int) -> bool:
     lag, _, bias, stderr = record.memory
     if lag > 1 or (np.abs(bias) > HINT * stderr).any():
         return True
-    return changes_after(estimator.ladder, onset, estimator.dof, estimator.spread, tolerance=0)
+    ladder = estimator.ladder
+    return g_may_change(ladder, onset) or changes_after(ladder, onset, estimator.dof, estimator.spread, tolerance=0)
 
 
 def _most_precise(estimator: WindowEstimator, whole: Window, shorter: list[Window]) -> Window:

@@ -7,7 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.noisy import Noisy
 from coarsefit.estimation.gmm.solution import Solution
-from coarsefit.policy import CLEAR_GAIN, ERRORS, LEVEL, MARGIN, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import CLEAR_GAIN, ERRORS, HINT, LEVEL, MARGIN, NEGLIGIBLE, TOLERANCE
 
 # A rung is compared with this many later ones. Far ones have poor error bars, and could veto a good plateau.
 RUNGS_COMPARED = 4
@@ -42,6 +42,17 @@ def changes_after(ladder: Sequence[Solution], rung: int, dof: int, spread: Array
             change, influence = part.coordinates.minus(other.parts[component].coordinates)
             matters = np.linalg.norm(change) > tolerance * sizes[component]
             if matters and Noisy(change, doubt * influence).is_significant(LEVEL / len(later) / len(sizes), dof):
+                return True
+    return False
+
+
+def g_may_change(ladder: Sequence[Solution], rung: int) -> bool:
+    """Whether the next rung hints at another size of some variable's g."""
+    for other in ladder[rung + 1 : rung + 2]:
+        for component, part in ladder[rung].deciding_variances().items():
+            size = part.coordinates.values[None]
+            change = other.parts[component].coordinates.minus(part.coordinates).mapped(size)
+            if abs(change.values[0]) > HINT * change.stderr[0]:
                 return True
     return False
 
