@@ -14,7 +14,8 @@ BIN := .venv/bin
 READY := .venv/.ready-$(EXTRAS)
 
 .PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
-  benchmark-inertia benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-steps benchmark-gpu benchmark-release
+  benchmark-inertia benchmark-kernels benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-steps \
+  benchmark-gpu benchmark-release
 
 setup: $(READY)
 
@@ -74,7 +75,7 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
-benchmark-rates benchmark-inertia benchmark-landscapes benchmark-trust benchmark-steps: export OMP_NUM_THREADS := 1
+benchmark-rates benchmark-inertia benchmark-kernels benchmark-molecules benchmark-landscapes benchmark-trust benchmark-steps: export OMP_NUM_THREADS := 1
 benchmark-inertia: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
@@ -95,5 +96,8 @@ benchmark-rates: benchmarks/.venv-peers/.ready
 benchmark-inertia: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_inertia.py $(ARGS)
 
-benchmark-accuracy benchmark-landscapes benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
+benchmark-kernels: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run_kernels.py
+
+benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

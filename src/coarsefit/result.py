@@ -14,6 +14,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.declared import checked, conforms
 from coarsefit.errors import InputError
+from coarsefit.estimation.as_fitted import as_fitted
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
 from coarsefit.estimation.result import Diagnostic, Estimate
@@ -30,7 +31,8 @@ from coarsefit.report.answers import curves
 from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
-from coarsefit.sde.landscape import as_points, committor, landscape, passage_time
+from coarsefit.sde.friction import as_times, memory_of
+from coarsefit.sde.landscape import as_points, committor, landscape, passage_time, relaxation_time
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
 from coarsefit.sde.whole import whole_diffusion, whole_drift, with_indices
@@ -183,7 +185,9 @@ class Fit:
 
     def _record(self) -> Series | None:
         dataset = self._problem and self._problem.dataset
-        return dataset.series() if dataset and dataset.kind == "series" and self._estimate.is_uniform else None
+        if dataset and dataset.kind == "series" and self._estimate.is_uniform:
+            return as_fitted(dataset.series(), self._estimate)
+        return None
 
     def committor(self, x: Any, a: Any, b: Any, **at: Any) -> Quantity:
         """The chance of reaching b before a, which are points in one variable and regions in two."""
@@ -194,7 +198,16 @@ class Fit:
 
     def relaxation_time(self, **at: Any) -> Quantity:
         """The slowest time in which the density forgets where it began. Refused as `passage_time` is."""
-        return self._time(landscape(self._asked(at).sde).relaxation_time())
+        return self._time(relaxation_time(self._asked(at).sde))
+
+    def kernel(self, t: Any) -> Quantity:
+        """The memory kernel at the times t, in units of kT and without its instant part. It is 0 without memory."""
+        return memory_of(self._asked({}).sde).kernel(as_times(t)).within(self._estimate.critical_value())
+
+    def friction(self, t: Any) -> Quantity:
+        """The instant friction, and the kernel's integral up to the times t. At `np.inf` that is the total, 1/D."""
+        found = memory_of(self._asked({}).sde).friction(as_times(t))
+        return found.within(self._estimate.critical_value(), "variance")
 
     def fixed_points(self, **at: Any) -> DataFrame:
         """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""
@@ -273,6 +286,16 @@ class Fit:
         landscape(asked.sde)
         passages = asked.passages or passages_between_wells(asked, record)
         return landscape_figure(asked, record, passages, canvas=pyplot.figure)
+
+    def plot_memory(self) -> "Figure":
+        """The memory kernel and its running integral, with 95% bands."""
+        from matplotlib import pyplot
+
+        from coarsefit.report.time_plots import kernel_figure
+
+        if not self._estimate.sde.memory or not self._estimate.sde.memory.kinds:
+            raise InputError('this fit has no memory kernel; memory="auto" looks for one')
+        return kernel_figure(self._estimate, canvas=pyplot.figure)
 
     def plot(self) -> "Figure":
         """The estimates against the window, with the choice marked, and f and g with 95% bands."""

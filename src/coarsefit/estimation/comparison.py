@@ -9,12 +9,10 @@ from coarsefit.data.sampling import samples_after
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import relaxation_lag
 from coarsefit.estimation.result import Estimate
-from coarsefit.estimation.shadow import Shadow, TrackDrifts
+from coarsefit.estimation.shadow import STEP_SHARE, Shadow, ShadowWithMemory, TrackDrifts
 
 SAMPLES_IN_RELAXATION = 16
-# The simulation's steps, and their length as a share of the time in which the quickest well relaxes.
 MOST_STEPS = 800
-STEP_SHARE = 0.3
 FEWEST_SAMPLES = 50
 SEGMENTS = 400
 
@@ -30,6 +28,8 @@ class Comparison(NamedTuple):
 
 def shadow_of(estimate: Estimate, series: Series) -> Shadow:
     """With each track's own coefficients, where it has any."""
+    if estimate.sde.memory:
+        return ShadowWithMemory(estimate.sde, series)
     if not (tracks := estimate.per_track):
         return Shadow(estimate.sde, series)
     departures = np.nan_to_num(tracks.values - estimate.values[tracks.rows])

@@ -13,10 +13,13 @@ from coarsefit.data.dataset import Dataset
 from coarsefit.errors import InputError
 from coarsefit.estimation.auto import auto
 from coarsefit.estimation.correction import without_own_bias
+from coarsefit.estimation.diagnostics.memory import NO_TIMES
 from coarsefit.estimation.diagnostics.registry import explain
+from coarsefit.estimation.jitter.method import behind_jitter
+from coarsefit.estimation.memory.method import with_memory
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
-from coarsefit.estimation.presentation import as_estimate
+from coarsefit.estimation.presentation import as_estimate, without_times
 from coarsefit.estimation.references.classical import classical
 from coarsefit.estimation.references.paper import paper
 from coarsefit.estimation.references.qvp import qvp
@@ -24,6 +27,7 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.revisions.equilibrium import assume_equilibrium
 from coarsefit.estimation.revisions.holes import bridge_holes
 from coarsefit.estimation.revisions.levels import shorten_gap_for_levels
+from coarsefit.estimation.revisions.motions import leave_out_slower, look_behind_jitter
 from coarsefit.estimation.revisions.noiseless import mark_noiseless
 from coarsefit.estimation.revisions.selection import drop_unsupported_terms
 from coarsefit.estimation.revisions.trend import shorten_gap_for_trend
@@ -31,14 +35,17 @@ from coarsefit.estimation.verification.verify import verify
 from coarsefit.model.basis.basis import Basis
 
 METHODS = {"auto": auto, "paper": paper, "classical": classical, "qvp": qvp}
-# Each is tried once, in this order: first those of the data, then those of the terms, then those of the gap.
+# They are tried in this order: first those of the data, then those of the terms, then those of the gap.
 REVISIONS = (
+    leave_out_slower,
     bridge_holes,
     mark_noiseless,
     assume_equilibrium,
     drop_unsupported_terms,
     shorten_gap_for_levels,
     shorten_gap_for_trend,
+    look_behind_jitter,
+    look_behind_jitter,  # behind one jitter there may be a slower one
 )
 
 
@@ -54,14 +61,22 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
     result = as_estimate(outcome, every_window)
     evidence = verify(outcome, result)
-    return replace(result, warnings=explain(outcome, evidence))
+    warnings = explain(outcome, evidence)
+    if any(warning.code == "memory" for warning in warnings):
+        result = without_times(result, NO_TIMES)
+    return replace(result, warnings=warnings)
 
 
 def _solved(specification: Specification) -> Outcome:
     """The final f and g, with all their errors."""
-    method = METHODS[specification.options.method]
-    outcome = method(specification)
+    outcome = _one_pass(specification)
     for revise in REVISIONS:
         if revised := revise(outcome):
-            outcome = method(revised)
-    return without_own_bias(outcome.with_positive_g()).with_selection_error()
+            outcome = _one_pass(revised)
+    outcome = without_own_bias(outcome.with_positive_g()).with_selection_error()
+    return outcome if specification.options.memory is None else with_memory(outcome)
+
+
+def _one_pass(specification: Specification) -> Outcome:
+    method = behind_jitter if specification.jitter else METHODS[specification.options.method]
+    return method(specification)

@@ -26,6 +26,8 @@ _PASSAGE = (
     'In two variables, from a point or a region to a region, as "-1,0:x > 1"'
 )
 
+MOST_HIDDEN = 6
+
 Passages = str | Sequence[Any]
 Values = str | Mapping[str, str | float]
 Periods = str | float | Mapping[str, str | float]
@@ -44,6 +46,12 @@ class Options(ReadOptions):
     )
     model_free: bool = option(
         False, "no terms: f and g are smooth curves or surfaces, found from the data", only=("auto",)
+    )
+    time_scale: float | None = option(
+        None, "of several motions, fit the one that relaxes in about T (default: the slowest)", "T", only=("auto",)
+    )
+    memory: int | str | None = option(
+        None, "a friction with memory: as many hidden variables as the data support, or N", "auto|N", only=("auto",)
     )
     periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
@@ -69,8 +77,13 @@ class Options(ReadOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "by_track", None if self.by_track is False else self.by_track)
-        if self.t is not None:
-            positive_number(self.t, "--t")
+        for name in ("t", "time_scale"):
+            if getattr(self, name) is not None:
+                positive_number(getattr(self, name), flag(name))
+        if self.memory not in (None, "auto"):
+            if str(self.memory) not in map(str, range(MOST_HIDDEN + 1)):
+                raise InputError(f"--memory is auto, or a whole number from 0 to {MOST_HIDDEN}, not {self.memory!r}")
+            object.__setattr__(self, "memory", int(self.memory))
         for name, top in (("gap", math.inf), ("truncate", 1), ("tikhonov", 1e6)):
             if not 0 <= (value := getattr(self, name) or 0) < top:
                 raise InputError(f"{flag(name)} must be a number from 0 to below {top:g}, not {value!r}")

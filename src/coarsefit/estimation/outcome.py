@@ -1,14 +1,17 @@
 """What is to be fitted, and what one pass of a method makes of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.dataset import Dataset
+from coarsefit.data.motions import Motion
+from coarsefit.data.separation import Blocks
+from coarsefit.data.series import Series
 from coarsefit.estimation.change import Change
 from coarsefit.estimation.gmm.noisy import joined
 from coarsefit.estimation.gmm.positive import made_positive, positive_within_errors
@@ -21,11 +24,22 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.basis.terms import Term
-from coarsefit.policy import NEGLIGIBLE
+from coarsefit.policy import NEGLIGIBLE, TOLERANCE
 from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.memory import Memory
 from coarsefit.sde.walls import confined
 
 LINE_POINTS = 2001
+
+
+class Jitter(NamedTuple):
+    """Quick motion that is added to the variable, and does not drive it."""
+
+    lag: int  # in samples, by which it has forgotten
+    size: float  # its standard deviation
+    blocks: Blocks  # whose means make white noise of it
+    rough_g: float  # of the variable
+    rough_noise: float  # of those means
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +55,9 @@ class Specification:
     gap: float | None = None  # in place of the scan's, for one of these reasons:
     levels_differ: bool = False
     change: Change | None = None
+    motions: Sequence[Motion] = ()  # of the whole record, if some are taken off:
+    kept_motions: int | None = None  # the dataset has only so many of the quickest
+    jitter: Jitter | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +76,26 @@ class Outcome:
     share_of_time: float = 1.0  # of an ensemble's paths, that was used
     settings: Mapping[str, Any] = field(default_factory=dict)  # that only its method has
     kept_positive: bool = False  # whether g had to be moved
+    averaged: Series | None = None  # the block means that were fitted in place of the record
+    noise: Array | None = None  # in what was fitted, where the fit itself measured it
+    memory: Memory | None = None
+
+    @property
+    def route(self) -> str:
+        """The method, or else what has stood in for `auto`: "jitter" or "memory"."""
+        return "memory" if self.memory else "jitter" if self.averaged else self.options.method
+
+    @property
+    def memory_is_resolved(self) -> bool:
+        """Whether all that holds a share of the friction fades well within the longest time that could be told."""
+        assert self.memory
+        lasting = [mode.friction for mode in self.memory.modes if mode.time > self.settings["longest_memory"] / 2]
+        return sum(lasting) < TOLERANCE * self.memory.total
+
+    @property
+    def paths(self) -> Series | None:
+        """The record, or a sample of an ensemble's paths, as it was fitted."""
+        return self.averaged or self.dataset.sample_of_paths()
 
     @property
     def dataset(self) -> Dataset:
@@ -100,7 +137,7 @@ class Outcome:
     def measurement_noise(self) -> Array:
         """The standard deviation that was allowed for in each measured variable. At order 2 those are the positions."""
         if not (record := self.series_record):
-            return np.zeros(len(self.basis.variables))
+            return np.zeros(len(self.basis.variables)) if self.noise is None else self.noise
         return record.series.smoothing.noise if record.series.smoothing else record.noise
 
     @cached_property
@@ -126,6 +163,8 @@ class Outcome:
         `auto` also moves named terms that are negative among the data, if chance alone may have made them so.
         """
         solution = self.solution
+        if self.route in ("jitter", "memory"):
+            return self  # their g is positive by construction
         if self.options.positive or any(len(component) == 2 for component in self.basis.splines):
             solution = made_positive(solution, self.basis, self.features, self.ranges, self.arguments)
         elif self.scan and self.negative_places.size:
@@ -155,9 +194,11 @@ class Outcome:
             bounds,
             periods={a: circle.period for a, circle in self.basis.circles.items()},
             inputs=dict(zip(self.basis.inputs, map(tuple, input_ranges.T.tolist()))),
+            memory=self.memory,
         )
         if self.basis.splines:
-            return confined(sde, self.basis, self.points, self.scanned.estimator.record.step)
+            step = self.scan.estimator.record.step if self.scan else self.dataset.facts["dt"]
+            return confined(sde, self.basis, self.points, step)
         return sde
 
     def _deviations(self) -> dict[Component, Array]:

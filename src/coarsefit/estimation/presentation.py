@@ -45,11 +45,22 @@ def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
     return _with_answers(_with_tracks(estimate, outcome).compacted().holding(outcome.options.at), outcome)
 
 
+def without_times(estimate: Estimate, reason: str) -> Estimate:
+    """The estimate that gives this reason in place of any passage or relaxation time. The record's counts stay."""
+    withheld = dict.fromkeys(("value", "stderr", "low", "high")) | {"note": reason}
+    return replace(
+        estimate,
+        sde=replace(estimate.sde, no_times=reason),
+        settings=estimate.settings | {"no_times": reason},
+        passages=[entry | withheld for entry in estimate.passages],
+    )
+
+
 def _visited(outcome: Outcome) -> Array | None:
     """Which cells of a grid over the bounds have data, where that is known."""
     sde = outcome.sde
     if outcome.dataset.kind == "series":
-        return visited(outcome.dataset.series(), sde.bounds, sde.periods)
+        return visited(outcome.averaged or outcome.dataset.series(), sde.bounds, sde.periods)
     record = outcome.scan and outcome.scan.estimator.record
     if isinstance(record, EnsembleRecord) and outcome.basis.splines:
         return reached(record.moments, sde.bounds, sde.periods)
@@ -95,7 +106,7 @@ def _with_tracks(estimate: Estimate, outcome: Outcome) -> Estimate:
 def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
     """With the passages that were asked for, and a caution if the density rests on more than the data."""
     basis = outcome.basis
-    series = outcome.dataset.series() if outcome.dataset.kind == "series" else None
+    series = outcome.paths if outcome.dataset.kind == "series" else None
     sde = estimate.asked().sde
     names = region_names(basis.variables, outcome.dataset.columns, basis.order)
     # A record under changing conditions does not count the passages of any one of them.

@@ -71,7 +71,8 @@ def _layout(basis: Basis, options: Options) -> str | None:
     """The layout that the options call for, or None if the data are to decide."""
     # Single steps carry their inputs only in a series.
     steps_with_inputs = options.method not in ("auto", "paper") and bool(basis.inputs or basis.sites)
-    return "series" if options.by_track is not None or steps_with_inputs else options.layout
+    needs_tracks = any(value is not None for value in (options.by_track, options.time_scale, options.memory))
+    return "series" if needs_tracks or steps_with_inputs else options.layout
 
 
 def _sites(dataset: Dataset, options: Options) -> Sites | None:
@@ -110,7 +111,12 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
         raise InputError(f"--curves is for one or two variables, and {counted}", columns="choose with --columns")
     if basis.inputs and not basis.sites:
         _require_inputs_in_reach(dataset, basis, options)
+    for name in ("time_scale", "memory"):
+        if getattr(options, name) is not None:
+            _require_one_plain_variable(flag(name), dataset, basis, options)
     needs: dict[str, object] = {
+        "--time-scale": options.time_scale,
+        "--memory": options.memory is not None,
         f"a spline beside a term in {', '.join(basis.inputs)}": basis.splines and basis.inputs and not basis.sites,
         "--order 2": basis.order == 2,
     }
@@ -133,6 +139,25 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
         )
+
+
+def _require_one_plain_variable(what: str, dataset: Dataset, basis: Basis, options: Options) -> None:
+    """For --time-scale and --memory."""
+    if basis.order == 2:
+        raise InputError(f"{what} does not apply to --order 2; --memory finds a mass by itself")
+    if len(basis.variables) > 1 or basis.sites:
+        raise InputError(
+            f"{what} is for one variable, and the data have {dataset.dimension}", columns="choose one with --columns"
+        )
+    if not basis.is_plain:
+        raise InputError(f"{what} is for a system in a steady state, with no terms in time, covariates or tracks")
+    if options.memory is None:
+        if basis.circles or options.periodic is not None:
+            raise InputError(f"{what} does not apply to angles")
+        return
+    for name in given(options, Options):
+        if name in ("known_drift", "time_scale", "gap", "t", "by_track", "select"):
+            raise InputError(f"{flag(name)} does not apply to --memory")
 
 
 def _require_inputs_in_reach(dataset: Dataset, basis: Basis, options: Options) -> None:

@@ -268,6 +268,8 @@ class Estimate:
         if self.at:
             summary["at"] = self.at
         summary |= self._rows_by_part()
+        if self.sde.memory:
+            summary["memory"] = self.sde.memory.described()
         if self.passages:
             summary["passages"] = self.passages
         summary["settings"] = self.settings

@@ -1,5 +1,6 @@
 """What a result says of how it was made: the `settings` of its JSON, and its share of the data."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,13 @@ from coarsefit.model.basis.basis import PART_NAMES
 def settings_of(outcome: Outcome) -> dict[str, Any]:
     """Keys that would say nothing are left out."""
     basis = outcome.basis
+    specification = outcome.specification
     settings = {"t": outcome.solution.window.t, **outcome.settings}
     if outcome.scan:
         settings = {"gap": outcome.solution.window.gap} | settings | _of_auto(outcome)
+    if outcome.options.select:
+        settings["selected_from"] = list(dict.fromkeys(text for _, text in specification.basis.listed()))
+        settings["intervals"] = AFTER_SELECTION
     for order, name in PART_NAMES.items():
         groups = outcome.solution.conditioning(order)
         condition = max(group.condition for group in groups)
@@ -29,8 +34,24 @@ def settings_of(outcome: Outcome) -> dict[str, Any]:
         "found_noiseless": [basis.variables[a] for a in sorted(basis.found_noiseless)],
         "truncate": outcome.options.truncate,
         "tikhonov": outcome.options.tikhonov,
+        "measurement_noise": outcome.measurement_noise.tolist() if outcome.measurement_noise.any() else None,
+        "kept_motions": specification.kept_motions,
+        "motions": list(_motions(outcome)),
     }
     return settings | {key: value for key, value in optional.items() if value}
+
+
+def _motions(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    """Those of the record, where some were taken off. One that the record is too short for has no time."""
+    specification = outcome.specification
+    for number, motion in enumerate(specification.motions):
+        is_slower = number >= (specification.kept_motions or len(specification.motions))
+        is_jitter = bool(specification.jitter and motion.lag < specification.jitter.lag)
+        yield {
+            "time": motion.lag * outcome.dataset.facts["dt"] if np.isfinite(motion.lag) else None,
+            "size": max(motion.variance, 0) ** 0.5,
+            "role": "filtered out" if is_slower else "jitter" if is_jitter else "fitted",
+        }
 
 
 def fast_share(outcome: Outcome) -> float:
@@ -61,6 +82,8 @@ def share_of_steps_used(outcome: Outcome) -> float:
     subsample = outcome.options.subsample
     if dataset.kind != "series":
         return outcome.share_of_time / subsample
+    if outcome.specification.jitter:
+        return outcome.specification.jitter.blocks.length / outcome.specification.jitter.blocks.stride
     series = outcome.record.series if outcome.scan else dataset.series()
     steps = np.diff(series.edges) - 1
     counts_all = outcome.scan and outcome.record.counts_short_pieces
@@ -87,15 +110,10 @@ def _of_auto(outcome: Outcome) -> dict[str, Any]:
         settings["fast_share"] = share
     if outcome.basis.per_track:
         settings["steady_tracks"] = specification.in_equilibrium
-    if options.select:
-        settings["selected_from"] = list(dict.fromkeys(text for _, text in specification.basis.listed()))
-        settings["intervals"] = AFTER_SELECTION
     if outcome.series_record and outcome.record.counts_short_pieces:
         settings["short_pieces_counted"] = True
     if specification.bridges_holes:
         settings["holes_bridged"] = int(outcome.dataset.series().short_holes.sum())
     if outcome.series_record and (smoothing := outcome.record.series.smoothing):
         settings |= {"order": 2, "velocity_block": smoothing.block}
-    if outcome.measurement_noise.any():
-        settings["measurement_noise"] = outcome.measurement_noise.tolist()
     return settings

@@ -11,6 +11,10 @@ import numpy as np
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
 from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.langevin import Langevin
+
+# A step that lasts this share of the quickest relaxation time is accurate enough for a comparison.
+STEP_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,32 @@ class Shadow:
         inputs = self.series.arguments[len(self.series.x) :]
         before, after = (inputs.take(whole.astype(int) + n, axis=1, mode="clip") for n in (0, 1))
         return before + part * (after - before)
+
+
+@dataclass(frozen=True, eq=False)
+class ShadowWithMemory(Shadow):
+    """The velocity and the hidden variables begin as they are in equilibrium, since the record does not show them."""
+
+    @cached_property
+    def _equation(self) -> Langevin:
+        return Langevin(self.sde)
+
+    @cached_property
+    def quickest_rate(self) -> float:
+        return STEP_SHARE / self._equation.longest_step
+
+    def paths(self, index: Array, substeps: int, random: np.random.Generator) -> tuple[Array, Array]:
+        advance = self._equation.stepper(float(np.median(np.diff(self.series.t[index]))) / substeps)
+        states = self._equation.in_equilibrium(self.series.x[0, index[:, 0]], random)
+        samples = [states[:1]]
+        for _ in range(index.shape[1] - 1):
+            for _ in range(substeps):
+                states = advance(states, random)
+            samples.append(states[:1])
+        paths = np.stack(samples, axis=-1)
+        low, high = self._equation.grid[[0, -1]]
+        is_free = bool(self.sde.periods) or not self._equation.forces.any()
+        return paths, ((paths[0] < low) | (paths[0] > high)).any(axis=1) & (not is_free)
 
 
 def _correlated(g: dict[tuple[int, int], Array], normals: Array) -> Array:

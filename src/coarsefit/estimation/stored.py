@@ -14,6 +14,7 @@ from coarsefit.io.stored.fit_file import as_array, as_lists, load_fit, packed, s
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.sde.fitted import FittedSDE
+from coarsefit.sde.memory import Memory
 
 Stored = dict[str, Any]
 Encoder = Callable[[Array], Any]
@@ -36,6 +37,7 @@ def _contents(estimate: Estimate) -> Stored:
     # Without splines the arrays are small, and stay readable.
     encode: Encoder = as_lists if is_named.all() else packed
     return replace(estimate, per_track=None).brief() | {
+        "friction": sde.memory and [sde.memory.kinds, as_lists(sde.memory.parameters), as_lists(sde.memory.deviations)],
         "per_track": _stored_tracks(estimate.per_track, encode),
         "by_track": _stored_tracks(estimate.by_track, encode),
         "covariance": encode(estimate.covariance[is_named]),
@@ -116,6 +118,10 @@ def _sde(stored: Stored) -> FittedSDE:
         visited=None if stored["visited"] is None else np.array(stored["visited"], bool),
         inputs=inputs,
         fast_share=stored["settings"].get("fast_share", 0.0),
+        memory=Memory(tuple(friction[0]), *map(as_array, friction[1:]))
+        if (friction := stored.get("friction"))
+        else None,
+        no_times=stored["settings"].get("no_times", ""),
     )
 
 

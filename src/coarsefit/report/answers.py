@@ -39,6 +39,8 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
             size = f"{rounded(*height[:2]).in_ascii()} kT, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
+        if estimate.sde.memory or estimate.sde.no_times:
+            return lines
         relaxation = own.relaxation_time()
         lines["slowest relaxation"] = _time_text(relaxation, estimate)
         lines |= {"caution": relaxation.doubt} if relaxation.doubt else {}

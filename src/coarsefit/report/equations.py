@@ -54,13 +54,16 @@ def form(estimate: Estimate, root: str) -> str:
     """The kind of equation. `root` writes a square root, as in "sqrt({})"."""
     if estimate.sites:
         return f"d{', d'.join(estimate.sde.variables)} = f dt + {root.format('g')} dW, at every site"
+    if memory := estimate.sde.memory:
+        kernel = " + K * X'" * bool(memory.kinds)
+        return "mass X'' + " * bool(memory.mass) + f"friction X'{kernel} = -F'(X) + noise"
     state = "V" if estimate.order == 2 else "X"
     of = ", ".join([*dict.fromkeys(["X", state]), *estimate.sde.held])
     return "dX = V dt,  " * (estimate.order == 2) + f"d{state} = f({of}) dt + {root.format(f'g({of})')} dW"
 
 
 def equations(estimate: Estimate) -> list[str]:
-    lines = []
+    lines = ["Slow motion follows dX = f dt + sqrt(g) dW, with"] * bool(estimate.sde.memory)
     for component in estimate.shown_functions():
         text, own = "", summands(estimate, component)
         for value, term in own:

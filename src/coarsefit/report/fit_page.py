@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 import coarsefit
 from coarsefit.data.dataset import SeriesData
+from coarsefit.data.motions import motions
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
+from coarsefit.estimation.as_fitted import as_fitted
 from coarsefit.estimation.comparison import compare
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
@@ -25,6 +27,7 @@ from coarsefit.report.input_plots import inputs_figure
 from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
 from coarsefit.report.style import rendered
+from coarsefit.report.time_plots import kernel_figure, time_scales_figure
 from coarsefit.report.track_plots import tracks_figure
 from coarsefit.rounding import rounded
 
@@ -32,12 +35,16 @@ from coarsefit.rounding import rounded
 def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
     """Returns its leading figure, as PNG. Without the data, as for a loaded fit, the page holds the estimate alone."""
     assert not problem or problem.dataset.prepared
-    series = problem.dataset.sample_of_paths() if problem else None
+    whole = problem.dataset.sample_of_paths() if problem else None
+    series = whole and as_fitted(whole, estimate)
+    memory = estimate.sde.memory
     # Short paths from chosen starts show neither the stationary density nor whole passages.
     record = series if estimate.data["layout"] == "series" and estimate.is_uniform else None
     asked, drawn = estimate.asked(), len(estimate.sde.variables) <= 2
+    has_scales = whole and record and len(whole.x) == 1 and not estimate.sde.periods and motions(whole)
     passages = estimate.passages or passages_between_wells(asked, record)
     has_classical = estimate.order == 1 and not estimate.per_track and not estimate.sde.features.splines
+    has_classical = has_classical and not memory and "blocks" not in estimate.settings
     compared = estimate.method != "classical" and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
@@ -66,6 +73,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         # For those that were asked for, a warning gives the reason.
         no_times=[] if estimate.passages else [(passage_name(p), p["note"]) for p in passages if p["value"] is None],
         answer=answer and _inline(answer),
+        kernel=_inline(kernel_figure(estimate)) if memory and memory.kinds else None,
+        time_scales=_inline(time_scales_figure(estimate, whole)) if whole and has_scales else None,
         plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 else None,
         overview=coefficients and _inline(coefficients),
         data=_inline(data_figure(estimate, series)) if series else None,

@@ -74,15 +74,16 @@ def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
     seen, peak = (first <= x) & (x <= last), 0.0
     try:
         found, peak = landscape(sde).free_energy(x[None]), landscape(sde).density(x[None]).value.max()
-        _band(energy, x, found.within(critical), seen & (found.value < 2 * HIGHEST))
+        _band(
+            energy, x, found.within(critical), seen & (found.value + critical * np.nan_to_num(found.stderr) < HIGHEST)
+        )
     except Undefined as reason:
         _missing(energy, reason)
     if record.size:
         heights, edges = np.histogram(record, int(np.clip(record.size ** (1 / 3), 10, 70)), (x[0], x[-1]), density=True)
         own = np.log((peak or heights.max()) / heights[heights > 0])
-        energy.plot(
-            (edges[:-1] + np.diff(edges) / 2)[heights > 0], own, "o", color="C1", markersize=2, label="histogram"
-        )
+        name = "histogram" + ", with its noise" * ("blocks" in estimate.settings)
+        energy.plot((edges[:-1] + np.diff(edges) / 2)[heights > 0], own, "o", color="C1", markersize=2, label=name)
         energy.legend()
     _band(drift, x, estimate.band((0,), x[None]), seen)
     _band(spreading, x, estimate.band((0, 0), x[None], factor=0.5), seen)

@@ -1,6 +1,7 @@
 """An estimate in words."""
 
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,23 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     ]
     parts += ["unweighted"] * (settings.get("weights") is False) + ["left rule"] * (settings.get("rule") == "left")
     lines = {"method": f"{estimate.method}: {', '.join(parts)}"}
+    if estimate.sde.memory:
+        lines["method"] = "auto: the free energy from the density, and the friction from the correlations"
+    elif "memory" in settings:
+        lines["memory"] = "the data call for none, and for no mass"
+    if "blocks" in settings:
+        length, stride = settings["blocks"]
+        means = f"means of {length} samples in every {stride}" if stride > 1 else "the samples"
+        lines["method"] = f"auto: the likelihood of a hidden diffusion, on {means}"
+        lines["jitter"] = f"standard deviation {settings['jitter']:.3g}, taken off; passages are counted on {means}"
+    if len(settings.get("motions", ())) > 1:
+        shown = (
+            f"{motion['time']:.3g} {estimate.data.get('time_unit', '')}".strip() + f" ({motion['role']})"
+            if motion["time"]
+            else "one too slow to tell"
+            for motion in settings["motions"]
+        )
+        lines["time scales"] = f"{', '.join(shown)}; choose with --time-scale"
     if axes := [estimate.sde.features.axes[a] for a in sorted(set().union(*estimate.sde.features.splines))]:
         lines["splines"] = (
             " x ".join(str(axis.intervals) for axis in axes) + " intervals, smoothness chosen from the data"
@@ -112,7 +130,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     if "selected_from" in settings:
         lines["selected from"] = ", ".join(settings["selected_from"])
         lines["intervals"] = AFTER_SELECTION
-    if "measurement_noise" in settings:
+    if "measurement_noise" in settings and "blocks" not in settings:
         lines["white noise"] = (
             "standard deviation " + ", ".join(f"{s:.3g}" for s in settings["measurement_noise"]) + ", allowed for"
         )
@@ -128,11 +146,11 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
 
 
 def coefficient_rows(estimate: Estimate) -> list[list[str]]:
-    def cells(value: float, error: float) -> list[str]:
-        half, shown = estimate.critical_value() * error, rounded(value, error)
-        numbers = (value, error, value - half, value + half)
-        middle, stderr, low, high = (shown.alike(one).in_ascii() if np.isfinite(one) else "-" for one in numbers)
-        return [middle, stderr, f"[{low}, {high}]" if np.isfinite(half) else "-"]
+    def cells(value: float, stderr: float, least: float = -np.inf) -> list[str]:
+        half, shown = estimate.critical_value() * stderr, rounded(value, stderr)
+        numbers = (value, stderr, max(value - half, least), value + half)
+        middle, error, low, high = (shown.alike(one).in_ascii() if np.isfinite(one) else "-" for one in numbers)
+        return [middle, error, f"[{low}, {high}]" if np.isfinite(half) else "-"]
 
     rows, listing, own = [], estimate.listing(), estimate.per_track
     for j, ((component, term), name) in enumerate(zip(estimate.terms, estimate.names)):
@@ -148,7 +166,19 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
             rows.append(
                 ["", f"  {len(values):,} tracks", "{:.4g} to {:.4g}".format(*np.nanquantile(values, [0, 1])), "", ""]
             )
-    return rows
+    return rows + [[owner, name, *cells(**number, least=0)] for owner, name, number in _friction_rows(estimate)]
+
+
+def _friction_rows(estimate: Estimate) -> Iterator[tuple[str, str, dict[str, float]]]:
+    if not estimate.sde.memory:
+        return
+    memory = estimate.sde.memory.described()
+    if memory["mass"]:
+        yield "", "mass", memory["mass"]
+    yield "friction", "total", memory["total_friction"]
+    yield "friction", "instant", memory["instant_friction"]
+    for number, mode in enumerate(memory["modes"], 1):
+        yield from ((f"mode {number}", name, each) for name, each in mode.items())
 
 
 def conditions(estimate: Estimate) -> str:

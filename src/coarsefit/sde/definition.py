@@ -16,6 +16,7 @@ from coarsefit.model.parser import parse
 from coarsefit.model.time_axis import TimeAxis
 from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.formulas import Formulas
+from coarsefit.sde.memory import Memory
 
 
 def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock, axis: TimeAxis) -> dict[str, Any]:
@@ -29,11 +30,33 @@ def system_definition(sde: FittedSDE, basis: Basis, values: Array, clock: Clock,
         start, elapsed = (_unused(name, [*sde.arguments, *parameters]) for name in (START_TIME, "elapsed"))
         parameters[start], hidden[elapsed] = clock.start, {"drift": str(clock.rate)}
         define = {TIME: f"{start} + {elapsed}"} | define
+    if sde.memory:
+        return {"parameters": parameters} | _with_memory(sde.memory, sde.variables[0], functions, define, parameters)
     parts = {"parameters": parameters} | _equations(sde.variables, functions, [*parameters, *hidden], define)
     # Dates mean something only to an equation that depends on time.
     time = asdict(axis) if axis.origin and hidden else {"unit": axis.unit}
     parts |= {"fast": hidden, "time": {key: value for key, value in time.items() if value}}
     return {key: part for key, part in parts.items() if part or key == "define"}
+
+
+def _with_memory(
+    memory: Memory, position: str, functions: dict[Component, str], define: dict[str, str], taken: Iterable[str]
+) -> dict[str, Any]:
+    """The position is the slow variable. Any velocity and the hidden variables are fast, and begin in equilibrium."""
+    drift, pushed, noise, spreads, _ = memory.linear()
+    wanted = ["force", *["v"] * bool(memory.mass), *(f"z{k + 1}" for k in range(sum(memory.kinds)))]
+    force, *others = (_unused(name, [position, *define, *taken]) for name in wanted)
+    names = [position, *others]
+    equations: dict[str, Any] = {}
+    for name, factors, loadings in zip(names, np.column_stack([pushed, drift]).tolist(), noise.tolist()):
+        terms = (f"{factor!r}*{term}" for factor, term in zip(factors, [force, *names]) if factor)
+        equations[name] = {"drift": " + ".join(terms)}
+        if any(loadings):
+            equations[name]["noise"] = {f"W{k + 1}": repr(size) for k, size in enumerate(loadings) if size}
+    for name, spread in zip(others, spreads.tolist()):
+        equations[name]["initial"] = f"normal(0, {spread!r})"
+    define = define | {force: f"2*({functions[0,]})/({functions[0, 0]})"}
+    return {"define": define, "slow": {position: equations.pop(position)}, "fast": equations}
 
 
 def _unused(name: str, taken: Sequence[str]) -> str:

@@ -10,6 +10,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.occupancy import cells_of
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
+from coarsefit.sde.memory import Memory
 
 CHUNK_VALUES = 1_000_000
 
@@ -35,6 +36,9 @@ class FittedSDE:
     inputs: dict[str, tuple[float, float]] = field(default_factory=dict)
     # How long the hidden variables last, as a share of a well's time. They change a passage time by about as much.
     fast_share: float = 0.0
+    # The friction, if it has a mass or a memory. f and g are then the limit without either.
+    memory: Memory | None = None
+    no_times: str = ""  # why its passage and relaxation times would mislead, if they would
 
     @property
     def arguments(self) -> list[str]:

@@ -11,6 +11,7 @@ from coarsefit.arrays import Array
 from coarsefit.errors import InputError
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Region, region, state
+from coarsefit.sde import shooting
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.line import Line
 from coarsefit.sde.plane import Plane
@@ -58,8 +59,12 @@ def _level(given: Any, name: str, pair: bool = False) -> Any:
 @np.errstate(all="ignore")
 def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> Found:
     """`known` holds the names that a region may use."""
+    if sde.no_times:
+        raise Undefined(sde.no_times)
     if isinstance(own := landscape(sde), Line):
-        found = own.passage_time(as_points(sde, start), _level(to, "to", pair=True))
+        found = own.passage_time(as_points(sde, start), to := _level(to, "to", pair=True))
+        if sde.memory and np.isfinite(found.value).all():
+            found = _with_memory(sde, found, as_points(sde, start)[0], to)
     else:
         begin = (
             among_data(sde, start, known, "start")
@@ -72,8 +77,48 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
     return found._replace(stderr=np.hypot(found.stderr, sde.fast_share * found.value))
 
 
+def _with_memory(sde: FittedSDE, memoryless: Found, starts: Array, to: float | list[float]) -> Found:
+    """The simulated times. F and the total friction move them about as much as they move the memoryless ones."""
+
+    def simulated(start: float) -> Found:
+        ends = np.array(to, float).ravel()
+        if len(ends) == 1 and sde.is_closed(0):
+            ends = start - (start - ends) % sde.periods[0] + [0, sde.periods[0]]
+        elif len(ends) == 1:
+            start, *ends = sde.wrapped(np.append(start, ends)[None])[0]
+        return shooting.passage_time(sde, float(start), tuple(map(float, ends)))
+
+    times, errors = np.reshape([simulated(start)[:2] for start in starts.ravel()], (-1, 2)).T.reshape(2, *starts.shape)
+    shares = np.nan_to_num(memoryless.stderr / memoryless.value)
+    return Found(times, np.hypot(errors, shares * times), memoryless.doubt)
+
+
+def relaxation_time(sde: FittedSDE) -> Found:
+    if sde.no_times or sde.memory:
+        raise Undefined(sde.no_times or "under memory no one time says how the density relaxes; ask for a passage time")
+    return landscape(sde).relaxation_time()
+
+
 @np.errstate(all="ignore")
 def committor(sde: FittedSDE, known: Mapping[str, Node], x: Any, a: Any, b: Any) -> Found:
     if isinstance(own := landscape(sde), Line):
-        return own.committor(as_points(sde, x), _level(a, "a"), _level(b, "b"))
+        points, a, b = as_points(sde, x), _level(a, "a"), _level(b, "b")
+        found = own.committor(points, a, b)
+        return _committor_with_memory(sde, found, points[0], a, b) if sde.memory else found
     return own.committor(as_points(sde, x), among_data(sde, a, known, "a"), among_data(sde, b, known, "b"))
+
+
+def _committor_with_memory(sde: FittedSDE, memoryless: Found, points: Array, a: float, b: float) -> Found:
+    """Simulated wherever the memoryless one is neither 0 nor 1."""
+    chances, errors = np.array(memoryless.value), np.array(memoryless.stderr)
+    for index in np.argwhere((chances > 0) & (chances < 1)):
+        place = tuple(index)
+        x, ends = float(points[place]), np.array([a, b])
+        if period := sde.periods.get(0):
+            # The nearest turn of either state below the point, and the other state's next one above it.
+            ends = x - (x - ends) % period
+            ends[ends.argmin()] += period
+        chance, error, _ = shooting.committor(sde, x, ends.min(), ends.max())
+        chances[place] = chance if ends[1] > ends[0] else 1 - chance
+        errors[place] = np.hypot(errors[place], error)
+    return Found(chances, errors, memoryless.doubt)

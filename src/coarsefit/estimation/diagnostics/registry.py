@@ -6,7 +6,9 @@ from typing import NamedTuple
 from coarsefit.estimation.diagnostics import (
     coefficients,
     inertia,
+    memory,
     misfit,
+    motions,
     record,
     reproduction,
     samples,
@@ -20,7 +22,8 @@ from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.verification.evidence import Evidence
 
 AUTO = ("auto",)
-ANY_METHOD = ("auto", "paper", "classical")
+SCREENED = ("auto", "jitter", "memory")
+ANY_METHOD = (*SCREENED, "paper", "classical")
 SERIES = ("series",)
 ENSEMBLE = ("ensemble",)
 PATHS = ("series", "ensemble")
@@ -35,7 +38,7 @@ OF_RECORD = OF_MODEL | {"trend", "long-memory", "white-noise", "coarse-sampling"
 
 class Check(NamedTuple):
     run: Callable[[Outcome, Evidence], Iterable[Diagnostic]]
-    methods: tuple[str, ...]
+    routes: tuple[str, ...]
     kinds: tuple[str, ...]  # of data
     explains: Iterable[str] = ()  # the codes that later checks would only give because of this
 
@@ -43,19 +46,23 @@ class Check(NamedTuple):
 CHECKS = [
     Check(record.time_direction, ANY_METHOD, SERIES),
     Check(record.long_step, ANY_METHOD, ANY_DATA),
-    Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers"}),
-    Check(samples.held_values, AUTO, SERIES, {"walls"}),
-    Check(samples.outliers, AUTO, SERIES),
+    Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers", "memory"}),
+    Check(samples.held_values, SCREENED, SERIES, {"walls"}),
+    Check(samples.outliers, SCREENED, SERIES),
     Check(samples.frozen_starts, AUTO, STARTS, OF_RECORD | {"held-values"}),
     Check(samples.stopped_paths, AUTO, ENSEMBLE, OF_RECORD),
     Check(samples.glitches_in_paths, AUTO, ENSEMBLE, OF_RECORD | {"jumps"}),
     Check(record.shared_noise, ANY_METHOD, ENSEMBLE),
     Check(coefficients.motionless, ANY_METHOD, ANY_DATA),
-    Check(samples.hard_ends, AUTO, PATHS, OF_RECORD - {"white-noise"} | {"jumps"}),
-    Check(tracks.common_motion, AUTO, SERIES, OF_RECORD),
+    Check(samples.hard_ends, SCREENED, PATHS, OF_RECORD - {"white-noise"} | {"jumps", "memory"}),
+    Check(tracks.common_motion, AUTO, SERIES, OF_RECORD | {"memory"}),
     Check(record.quick_inputs, AUTO, SERIES, OF_RECORD),
+    Check(slower.long_memory, AUTO, SERIES, OF_RECORD | {"memory"}),
+    Check(memory.lacks_memory, ("auto", "jitter"), SERIES, OF_RECORD | {"jumps", "no-passage"}),
     Check(inertia.inertia, AUTO, SERIES, OF_RECORD),
-    Check(slower.long_memory, AUTO, SERIES, OF_RECORD),
+    Check(motions.resolved_jitter, ("jitter",), SERIES, OF_MODEL),
+    Check(memory.misfit_with_memory, ("memory",), SERIES, OF_MODEL),
+    Check(memory.unresolved_memory, ("memory",), SERIES, OF_MODEL),
     Check(tracks.levels_differ, AUTO, SERIES, OF_RECORD),
     Check(tracks.tracks_differ, AUTO, SERIES, {"poor-fit", "model-mismatch", "trend", "jumps"}),
     Check(slower.trend, AUTO, SERIES, OF_MODEL),
@@ -82,7 +89,7 @@ def explain(outcome: Outcome, evidence: Evidence) -> list[Diagnostic]:
     warnings: list[Diagnostic] = []
     explained: set[str] = set()
     for check in CHECKS:
-        if outcome.options.method in check.methods and outcome.dataset.kind in check.kinds:
+        if outcome.route in check.routes and outcome.dataset.kind in check.kinds:
             new = [warning for warning in check.run(outcome, evidence) if warning.code not in explained]
             if new:
                 warnings += new

@@ -29,6 +29,7 @@ def trend(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         return
     name = outcome.basis.variables[change.variable]
     flag = "--diffusion" if change.what is What.NOISE else "--drift"
+    may_be_memory = change.what is What.LEVEL and len(outcome.basis.variables) == 1 and outcome.basis.is_plain
     descriptions = {
         How.LINE: (
             "drifts along the record",
@@ -41,7 +42,8 @@ def trend(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         ),
         How.WANDERS: (
             "wanders slowly, as under a drifting baseline or a hidden slow variable",
-            f"Record what moves it and list that in --covariates, or add spline(t) to {flag}.",
+            f"Record what moves it and list that in --covariates, or add spline(t) to {flag}."
+            + " If the friction has a memory, pass --memory auto." * may_be_memory,
         ),
     }
     if change.how not in descriptions:

@@ -23,7 +23,7 @@ from coarsefit.estimation.gmm.noisy import Noisy
 from coarsefit.estimation.gmm.orthonormal import OrthonormalTerms
 from coarsefit.estimation.gmm.solution import FittedFunction, Solution, Window, is_variance
 from coarsefit.estimation.gmm.space import ParameterSpace
-from coarsefit.estimation.gmm.splines import NaturalSize, SplineSpaces
+from coarsefit.estimation.gmm.splines import NaturalSize, SplineSpaces, spaces_over
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.sources.anchored_ensemble import AnchoredEnsemble, AnchoredIntervals
 from coarsefit.estimation.sources.anchored_series import AnchoredSeries, AnchoredSums
@@ -116,7 +116,7 @@ class ItoEstimator:
             self.features.known_drift(self.basis),
             parts,
             self.basis.noiseless,
-            unexplained=dict(_unexplained(conditions, fit.functions)),
+            unexplained=dict(unexplained_by(conditions, fit.functions)),
             fast_time=fast_time,
             well_rate=well_rate,
         )
@@ -237,14 +237,7 @@ class ItoEstimator:
 
     @cached_property
     def _spaces(self) -> tuple[SplineSpaces, SplineSpaces]:
-        """The drift's and the diffusion's."""
-        by_terms = {
-            terms: OrthonormalTerms(terms, self.features, self._design, self.options)
-            for terms in set(map(tuple, self.basis.terms.values()))
-        }
-        terms = {component: by_terms[tuple(listed)] for component, listed in self.basis.terms.items()}
-        drift, diffusion = (SplineSpaces(order, self.basis, terms, self.features, self.options) for order in (1, 2))
-        return drift, diffusion
+        return spaces_over(self._points, self.basis, self.features, self.options)
 
     @cached_property
     def _broad(self) -> tuple[OrthonormalTerms, Array]:
@@ -305,7 +298,7 @@ class ItoEstimator:
         return at
 
 
-def _unexplained(groups: Sequence[MomentConditions], functions: Functions) -> Iterator[tuple[Component, float]]:
+def unexplained_by(groups: Sequence[MomentConditions], functions: Functions) -> Iterator[tuple[Component, float]]:
     """The share of each function that whitened conditions clearly miss, if that matters (Hansen's J test)."""
     for group in groups:
         miss = group.misses(functions)

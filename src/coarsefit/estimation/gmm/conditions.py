@@ -44,6 +44,11 @@ class MomentConditions:
         """The conditions that the functions reproduce an earlier estimate, for a minimum-distance fit."""
         return cls(next(iter(response)), response, estimate.values, lambda functions: estimate.influence)
 
+    @classmethod
+    def exact(cls, response: Functions, observed: Array) -> "MomentConditions":
+        """Equations that add no sampling error, such as a constraint."""
+        return cls.of_estimate(response, Noisy(observed, np.zeros((0, len(observed)))))
+
     def __len__(self) -> int:
         return len(self.observed)
 

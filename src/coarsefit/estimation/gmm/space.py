@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.conditions import Functions, MomentConditions
 from coarsefit.estimation.gmm.orthonormal import OrthonormalTerms, PrincipalDirections, span
 from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis, Places
-from coarsefit.model.basis.features import Features
+from coarsefit.model.basis.features import Features, column_norms
 from coarsefit.model.basis.naming import Component
+
+# How much more a function counts than the prior, where coordinates are sought for it.
+EXACTNESS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +110,35 @@ class ParameterSpace:
     def with_prior(self, roots: Sequence[Array]) -> "ParameterSpace":
         return replace(self, prior_roots=tuple(roots))
 
+    def beside(self, other: "ParameterSpace") -> "ParameterSpace":
+        """The functions of both, for one joint fit. `places_beside` says which of its coordinates are whose."""
+        rows = len(self.free), len(other.free)
+        roots = [np.pad(root, [(0, rows[1]), (0, 0)]) for root in self.prior_roots]
+        roots += [np.pad(root, [(rows[0], 0), (0, 0)]) for root in other.prior_roots]
+        damping = np.concatenate([self.damping, np.zeros(self.free_count - len(self.damping)), other.damping])
+        components = [*self.components, *other.components]
+        free = block_diag(self.free, other.free)
+        return ParameterSpace(components, free, {}, damping, {**self.known, **other.known}, tuple(roots))
+
+    def places_beside(self, other: "ParameterSpace") -> tuple[Array, Array]:
+        """Whether each coordinate of the joint space is this one's, and whether it is the other's."""
+        counts = [space.free_count for space in (self, other)]
+        counts += [space.columns.shape[1] - space.free_count for space in (self, other)]
+        is_own = np.repeat([True, False, True, False], counts)
+        return is_own, ~is_own
+
     def functions(self, coordinates: Array) -> dict[Component, Array]:
         """The functions at these coordinates, with what is known."""
         column = self.columns @ coordinates
         return {c: column[self.rows_of(c)] + self.known.get(c, 0) for c in self.components}
+
+    def coordinates_of(self, functions: Functions) -> Array:
+        """Those that give these functions, and are the likeliest in the prior."""
+        wanted = np.concatenate([functions[c] - self.known.get(c, 0) for c in self.components])
+        weights = EXACTNESS / column_norms(self.columns.T)
+        design = np.vstack([weights[:, None] * self.columns, np.eye(self.columns.shape[1])[self.free_count :]])
+        norms = column_norms(design)
+        return np.linalg.lstsq(design / norms, np.pad(weights * wanted, (0, len(design) - len(wanted))))[0] / norms
 
     def response(self, conditions: MomentConditions) -> Array:
         """That of the conditions to a column, as [equation, function and feature]."""

@@ -135,6 +135,15 @@ class SplineSpaces:
         return np.exp(logarithms).ravel()
 
 
+def spaces_over(points: Array, basis: Basis, features: Features, options: Options) -> tuple[SplineSpaces, SplineSpaces]:
+    """The drift's and the diffusion's, for data that these points[variable, point] stand for."""
+    design = features.table(points).toarray() / np.sqrt(points.shape[1])
+    distinct = set(map(tuple, basis.terms.values()))
+    by_terms = {terms: OrthonormalTerms(terms, features, design, options) for terms in distinct}
+    terms = {component: by_terms[tuple(listed)] for component, listed in basis.terms.items()}
+    return SplineSpaces(1, basis, terms, features, options), SplineSpaces(2, basis, terms, features, options)
+
+
 def _moving_average(axis: Axis) -> Array:
     """The matrix that smooths one value for each B-spline. A slope goes on to the ends, as g may rise into a tail."""
     reach = max(round(SIZE_SMOOTHING * axis.intervals), 1)

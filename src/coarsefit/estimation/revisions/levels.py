@@ -7,7 +7,8 @@ from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.estimation.scan.gaps import scan_gaps
-from coarsefit.estimation.verification.tracks import CONSTANT, TrackComparison
+from coarsefit.estimation.verification.tracks import TrackComparison
+from coarsefit.model.basis.terms import CONSTANT
 from coarsefit.policy import MARGIN
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from coarsefit.estimation.change import Change
 from coarsefit.model.basis.naming import Component
+from coarsefit.sde.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Evidence:
     timing_offsets: Mapping[int, float] = field(default_factory=dict)  # by which noiseless variables lead
     change: Change | None = None
     second_order: Mapping[str, Any] | None = None  # options that find a plateau, where this fit has none
+    memory: Memory | None = None  # that describes the record, where this fit does not
     levels_differ: bool = False
     # The tracks' standard deviations, as shares of f and of g.
     drift_scatter: float = 0.0

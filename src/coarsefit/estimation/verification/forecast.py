@@ -13,9 +13,10 @@ from coarsefit.arrays import Array, running_sum, thinned
 from coarsefit.data.sampling import samples_after
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import on_circles, relaxation_lag, resolution, window_starts
-from coarsefit.estimation.comparison import MOST_STEPS, STEP_SHARE, shadow_of, typical_length
+from coarsefit.estimation.comparison import MOST_STEPS, shadow_of, typical_length
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Estimate
+from coarsefit.estimation.shadow import STEP_SHARE
 from coarsefit.model.basis.basis import TIME
 from coarsefit.policy import ALARM, FEWEST, TOLERANCE
 
@@ -85,7 +86,9 @@ def forecast_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
             past = past - (np.bincount(track, past.real) / np.maximum(np.bincount(track), 1))[track]
         # What only follows a drive is forecast well by any model.
         variance = record.variances[a] if record and series.inputs and a not in sde.periods else np.var(past)
-        for span in _spans(lead / spacing, LONGEST_SPAN * len(index) / series.tracks, bool(estimate.per_track)):
+        # The further past tells of a track's own level, and of hidden variables, which these paths began without.
+        longest = 0 if estimate.per_track or sde.memory else LONGEST_SPAN * len(index) / series.tracks
+        for span in _spans(lead / spacing, longest):
             products = (_trailing_mean(past, track, span).conj() * (actual - modelled)).real / variance
             if miss := _clear_mean(products[in_time, None], blocks, TOLERANCE):
                 lag = time + (span - 1) * spacing * series.dt / 2
@@ -107,11 +110,11 @@ def _beyond(x: Array, levels: Array, width: float, period: float | None) -> Arra
     return ndtr(past / max(width, 1e-300))
 
 
-def _spans(lead: float, longest: float, has_own_levels: bool) -> Iterator[int]:
+def _spans(lead: float, longest: float) -> Iterator[int]:
     """How many forecasts' starts each look at the past takes in: the latest alone, and then ever more."""
     yield 1
     span = SPAN_RATIO * max(lead, 1)
-    while span <= longest and not has_own_levels:
+    while span <= longest:
         yield round(span)
         span *= SPAN_RATIO
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from coarsefit.data.series import Series
-from coarsefit.data.variogram import relaxation_lags, resolution
+from coarsefit.data.variogram import autocorrelation, relaxation_lags, resolution
 from coarsefit.estimation.comparison import compare
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.passages import is_cut_short
@@ -25,6 +25,8 @@ from coarsefit.sde.quantity import Undefined
 OVERSHOOT = 0.6
 # A record that keeps returning leaves a few per cent of its density unvisited, and never this much.
 MOSTLY_OUTSIDE = 0.25
+# After so many relaxation times, under 2% of a correlation is left.
+FORGOTTEN = 4
 
 
 def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> Iterator[str]:
@@ -41,6 +43,7 @@ def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
             assert isinstance(line, Line)
             if (outside := line.share_outside()) > MOSTLY_OUTSIDE:
                 yield f"it puts {outside:.0%} of its density outside the range of the data"
+            yield from _of_lasting_correlation(outcome, line, series)
     if _pushes_outwards(outcome, series) and (escaped := compare(estimate, series).escaped):
         yield f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range"
 
@@ -50,7 +53,13 @@ def _of_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iter
     if not counted or not entry["value"] or is_cut_short(counted):
         return
     times = [entry["value"]]
-    if len(series.x) == 1:
+    chance = -stdtrit(counted["events"], ALARM / 2) * counted["stderr"] / counted["value"]
+
+    def differs() -> bool:
+        miss = np.log(np.clip(counted["value"], min(times), max(times)) / counted["value"])
+        return bool(abs(miss) > max(2 * TOLERANCE, chance))
+
+    if len(series.x) == 1 and differs():
         # The record arrives late between samples, and early through its noise and its rounding.
         slack = OVERSHOOT * unresolved_distance(outcome, series.dt)[0]
         slack += ERRORS * outcome.measurement_noise[0] + resolution(series)[0]
@@ -59,10 +68,30 @@ def _of_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iter
         for shift in (-slack, slack):
             with suppress(Undefined):
                 times.append(float(passage_time(outcome.sde, {}, start, to + shift * np.sign(to - start)).value))
-    miss = abs(np.log(np.clip(counted["value"], min(times), max(times)) / counted["value"]))
-    chance = -stdtrit(counted["events"], ALARM / 2) * counted["stderr"] / counted["value"]
-    if miss > max(2 * TOLERANCE, chance):
+    if differs():
         yield f"the passage {passage_name(entry)} takes {times[0]:.3g}, and {counted['value']:.3g} in the record"
+
+
+def _of_lasting_correlation(outcome: Outcome, line: Line, series: Series) -> Iterator[str]:
+    """The record must have forgotten once the equation has."""
+    periods = outcome.sde.periods
+
+    def left_after(relaxation_lag: float) -> float:
+        """The correlation that is clearly left after some such times, if they hold."""
+        lag = round(FORGOTTEN * max(relaxation_lag, 1))
+        pairs = len(series.t) * series.share_in_windows(lag)
+        correlation = autocorrelation(series, lag, periods) if lag < len(series.t) / FEWEST else None
+        if correlation is None or correlation[0] < max(TOLERANCE, ERRORS * np.sqrt(2 * lag / FORGOTTEN / pairs)):
+            return 0.0
+        return float(correlation[0])
+
+    # The record's own time is far cheaper, and shows whether there is anything to look for.
+    if outcome.memory or not left_after(relaxation_lags(series, periods)[0]):
+        return
+    time, error, _ = line.relaxation_time()
+    if correlation := left_after((longest := time + np.nan_to_num(error)) / series.dt):
+        lag = FORGOTTEN * longest
+        yield f"it relaxes in {time:.3g}, and the record still has a correlation of {correlation:.2f} after {lag:.3g}"
 
 
 def _pushes_outwards(outcome: Outcome, series: Series) -> bool:

@@ -9,7 +9,7 @@ from coarsefit.data.sampling import prevailing_step
 from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.gmm.noisy import joined
 from coarsefit.estimation.outcome import Outcome
-from coarsefit.estimation.verification.tracks import CONSTANT
+from coarsefit.model.basis.terms import CONSTANT
 from coarsefit.policy import ERRORS
 
 # A motion that relaxes or turns within fewer samples than this is not resolved.

@@ -15,11 +15,9 @@ from coarsefit.estimation.tracks.squares import near_products, squares, stride_o
 from coarsefit.estimation.tracks.steps import GroupedSteps, window_sums
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
-from coarsefit.model.basis.terms import Term
-from coarsefit.model.expressions import number
+from coarsefit.model.basis.terms import CONSTANT
 from coarsefit.policy import ALARM, FEWEST, MINOR, TOLERANCE
 
-CONSTANT = Term("1", number(1))
 # Tracks may scatter by this share of f or of g.
 ALLOWED_SCATTER = 2 * TOLERANCE
 # At most so many values are looked at, from the beginnings of the tracks. Of very many tracks, some are left out.

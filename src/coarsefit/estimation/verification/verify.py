@@ -11,6 +11,7 @@ from coarsefit.estimation.verification.evidence import Evidence
 from coarsefit.estimation.verification.forecast import forecast_failures
 from coarsefit.estimation.verification.inertia import second_order_options
 from coarsefit.estimation.verification.long_run import long_run_failures
+from coarsefit.estimation.verification.memory import jitter_shows, trial_memory
 from coarsefit.estimation.verification.misfit import strained_shares, unexplained_shares
 from coarsefit.estimation.verification.sampling import samples_in_relaxation, timing_offsets
 from coarsefit.estimation.verification.tracks import TrackComparison
@@ -23,11 +24,14 @@ LONGEST_FAST_TIME = 0.25
 def verify(outcome: Outcome, estimate: Estimate) -> Evidence:
     """First whether the equation reproduces the record, whatever the cause; then the tests that can name one."""
     failures: list[str] = []
-    if paths := outcome.dataset.sample_of_paths():
+    if paths := outcome.paths:
         if outcome.dataset.kind == "series":
             failures += long_run_failures(outcome, estimate, paths)
         failures += forecast_failures(outcome, estimate, paths)
     evidence = Evidence(failures, estimate.passages)
+    if outcome.route == "jitter":
+        is_sound = not failures and jitter_shows(outcome)
+        return evidence if is_sound else replace(evidence, memory=trial_memory(outcome))
     if not outcome.scan:
         return evidence
     # Hops between wells make a record slow to relax, however quick the wells are beside the fast variables.
@@ -43,6 +47,8 @@ def verify(outcome: Outcome, estimate: Estimate) -> Evidence:
     if not outcome.series_record:
         return evidence
     evidence = _with_changes(outcome, evidence)
+    if failures or evidence.change or not evidence.has_plateau:
+        evidence = replace(evidence, memory=trial_memory(outcome, may_be_baseline=bool(evidence.change)))
     return _with_tracks(outcome, evidence) if outcome.record.series.tracks > 1 else evidence
 
 

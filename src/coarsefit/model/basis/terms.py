@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from coarsefit.errors import InputError
 from coarsefit.model.basis.fourier import fourier
 from coarsefit.model.basis.poly import poly
-from coarsefit.model.expressions import Node
+from coarsefit.model.expressions import Node, number
 from coarsefit.model.parser import ELEMENT, NAME, parse, split_list
 
 MAX_TERMS = 60
@@ -24,6 +24,9 @@ class Term(NamedTuple):
     text: str
     node: Node
     name: str = ""  # of its coefficient, if the user gave one
+
+
+CONSTANT = Term("1", number(1))
 
 
 class Clause(NamedTuple):

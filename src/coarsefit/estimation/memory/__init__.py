@@ -1,0 +1,1 @@
+"""--memory: one variable in equilibrium as a generalised Langevin equation."""

@@ -1,0 +1,128 @@
+"""A record in one variable may hold motions that no one equation makes. One is fitted, and the others are taken off."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coarsefit.arrays import thinned
+from coarsefit.data.dataset import SeriesData
+from coarsefit.data.motions import Motion, implied_lag, motions, scatter_within, swings, variogram
+from coarsefit.data.separation import Blocks, without_slower
+from coarsefit.data.series import Series
+from coarsefit.errors import InputError
+from coarsefit.estimation.outcome import Jitter, Outcome, Specification
+from coarsefit.policy import ERRORS, FAR, FEWEST, MARGIN, TOLERANCE
+from coarsefit.sde.landscape import landscape
+from coarsefit.sde.quantity import Undefined
+
+# Jitter has forgotten after so many of its relaxation times.
+FADING = 5
+# The other estimators allow for white noise up to this share of a well's variance.
+MOST_WHITE_NOISE = 1
+# A block is this share of the length at which its noise and its motion would be equal. Averaging narrows the motion,
+# which passes for less noise, so there must be enough noise left.
+BLOCK_SHARE = 0.75
+FEWEST_BLOCKS = 200
+
+
+def leave_out_slower(outcome: Outcome) -> Specification | None:
+    """--time-scale: the record without the motions that are slower than the one that was asked for."""
+    wanted = outcome.options.time_scale
+    if wanted is None:
+        return None
+    dataset = outcome.dataset
+    series = dataset.series()
+    found = motions(series)
+    times = np.array([motion.lag for motion in found]) * series.dt
+    distances = np.abs(np.log(times / wanted))
+    if distances.min(initial=np.inf) > np.log(FAR**2):
+        seen = " and ".join(f"{time:.3g}" for time in times[np.isfinite(times)])
+        raise InputError(
+            f"--time-scale {wanted:g}: the record "
+            + (f"has motions that relax in about {seen}" if seen else "is too short to show any motion relax")
+        )
+    kept = int(distances.argmin()) + 1
+    if kept == len(found) or not _is_apart(series, found[kept - 1], found[-1]):
+        return None
+    filtered = replace(SeriesData.of(without_slower(series, found, kept)), facts=dataset.facts, prepared=True)
+    return Specification(filtered, outcome.specification.basis, outcome.options, motions=found, kept_motions=kept)
+
+
+def look_behind_jitter(outcome: Outcome) -> Specification | None:
+    """If the fit is of a quick motion that is added to a slower one, or has passed over one that blurs its wells."""
+    options = outcome.options
+    basis = outcome.specification.basis
+    is_simple = outcome.dataset.kind == "series" and len(basis.variables) == 1 and basis.is_plain
+    is_free = options.gap is None and options.t is None and options.weights and options.memory is None
+    if options.method != "auto" or not is_simple or not is_free or "unwrapped" in outcome.dataset.facts:
+        return None
+    series = outcome.dataset.series()
+    lag = _lag_past_quicker(outcome, series) or _lag_past_blur(outcome, series)
+    jitter = _jitter_within(series, lag) if lag else None
+    if not jitter or len(series.t) < FEWEST_BLOCKS * jitter.blocks.stride:
+        return None
+    earlier = outcome.specification
+    found = earlier.motions or motions(series)
+    return Specification(
+        earlier.dataset, basis, options, motions=found, kept_motions=earlier.kept_motions, jitter=jitter
+    )
+
+
+def _is_apart(series: Series, quick: Motion, slow: Motion) -> bool:
+    """Whether a Markovian variable with the quick motion would forget far sooner than the record does.
+
+    Motion within a well and hops between wells are not apart: one equation makes both.
+    """
+    return FAR * implied_lag(series, max(round(quick.lag), 1)) < slow.lag
+
+
+def _lag_past_quicker(outcome: Outcome, series: Series) -> int | None:
+    """That by which the quickest motion in the fit has forgotten, if the record supports a slower one apart from it."""
+    taken = outcome.specification.jitter
+    left = [m for m in motions(series) if np.isfinite(m.lag) and (not taken or m.first >= taken.lag)]
+    if len(left) < 2 or swings(series, left[-1]):
+        return None
+    quick, slow = left[0], left[-1]
+    if taken:
+        try:
+            is_apart = FAR * landscape(outcome.sde).relaxation_time().value < slow.lag * series.dt
+        except Undefined:
+            is_apart = True
+    else:
+        is_apart = _is_apart(series, quick, slow)
+    return int(np.ceil(min(quick.last, FADING * quick.lag))) if is_apart else None
+
+
+def _lag_past_blur(outcome: Outcome, series: Series) -> int | None:
+    """The gap, if what forgets within it widens the wells by more than has been allowed for."""
+    if not outcome.series_record or outcome.specification.gap is not None:
+        return None
+    gap = round(outcome.solution.window.gap / series.dt)
+    onset = max(gap // MARGIN, 1)
+    x = thinned(outcome.arguments)
+    rate = -float(outcome.sde.jacobian(x).mean())
+    if not gap or rate <= 0:
+        return None
+    well_variance = float(np.mean(outcome.sde.diffusion(x))) / (2 * rate)
+    scatter, error = scatter_within(series, onset)
+    # A well's own relaxation bends the variogram too.
+    own = -well_variance * np.expm1(-rate * onset * series.dt) ** 3
+    white = outcome.measurement_noise[0] ** 2
+    is_blurred = scatter - white - own > max(ERRORS * error, TOLERANCE * well_variance, own)
+    return gap if well_variance > 0 and (is_blurred or white > MOST_WHITE_NOISE * well_variance) else None
+
+
+def _jitter_within(series: Series, lag: int) -> Jitter | None:
+    """All that forgets within this lag, and the blocks that make white noise of it."""
+    curve = variogram(series)
+    slope = float(curve.at(2 * lag) - curve.at(lag)) / lag
+    variance = float(curve.at(lag)) - slope * lag
+    if slope <= 0 or variance <= 0:
+        return None
+    lags = np.arange(1, lag + 1)
+    # The mean of n samples of the jitter has this variance over n.
+    strength = variance + 2 * np.maximum(variance + slope * lags - curve.at(lags), 0).sum()
+    slowest = max((motion.lag for motion in motions(series) if np.isfinite(motion.lag)), default=np.inf)
+    length = int(max(min(np.round(BLOCK_SHARE * np.sqrt(strength / (2 * slope))), slowest / FEWEST), 1))
+    noise = np.sqrt(min(strength / length, variance))
+    return Jitter(lag, np.sqrt(variance).item(), Blocks(length, length + lag // 2), 2 * slope / series.dt, noise)
