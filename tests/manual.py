@@ -9,7 +9,7 @@ from pathlib import Path
 
 # These pages' commands need only each other.
 RUNNABLE = ["your-data", "landscapes", "your-simulator", "structure", "many-variables", "step-and-limit"]
-RUNNABLE += ["experiments", "your-system"]
+RUNNABLE += ["experiments", "your-system", "single-molecules"]
 
 
 def steps_of(page, languages=("sh", "python")):

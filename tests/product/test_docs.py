@@ -58,6 +58,11 @@ def test_inertia_forcing_and_tracks(tmp_path):
     assert (tmp_path / "each.png").exists()
 
 
+def test_jitter_and_memory(tmp_path):
+    printed = follow(ROOT / "docs/single-molecules.md", tmp_path)
+    assert "(jitter)" in printed and "total friction" in printed and "warning" not in printed
+
+
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text("def burst(*call, mass=1): pass")

@@ -77,7 +77,7 @@ def _valleys(curve: Variogram, samples: int) -> list[float]:
     peak = lowest = 0
     for k, rise in enumerate(rises):
         # The error that the rise would have if nothing were slower than the valley.
-        error = levels[k] * np.sqrt(2 * lags[lowest] / samples + 2 / min(samples, SAMPLE_POINTS))
+        error = levels[lowest] * np.sqrt(4 * lags[peak] / samples + 2 / min(samples, SAMPLE_POINTS))
         has_fallen = rises[lowest] < VALLEY_DEPTH * min(rises[peak], rise)
         if has_fallen and rise - max(rises[lowest], 0) > 2 * ERRORS * error:
             valleys.append(float(lags[lowest]))

@@ -1,7 +1,6 @@
 """An estimate in words."""
 
 import textwrap
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -166,19 +165,8 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
             rows.append(
                 ["", f"  {len(values):,} tracks", "{:.4g} to {:.4g}".format(*np.nanquantile(values, [0, 1])), "", ""]
             )
-    return rows + [[owner, name, *cells(**number, least=0)] for owner, name, number in _friction_rows(estimate)]
-
-
-def _friction_rows(estimate: Estimate) -> Iterator[tuple[str, str, dict[str, float]]]:
-    if not estimate.sde.memory:
-        return
-    memory = estimate.sde.memory.described()
-    if memory["mass"]:
-        yield "", "mass", memory["mass"]
-    yield "friction", "total", memory["total_friction"]
-    yield "friction", "instant", memory["instant_friction"]
-    for number, mode in enumerate(memory["modes"], 1):
-        yield from ((f"mode {number}", name, each) for name, each in mode.items())
+    of_memory = estimate.sde.memory.listed() if estimate.sde.memory else {}
+    return rows + [["", name, *cells(**number, least=0)] for name, number in of_memory.items()]
 
 
 def conditions(estimate: Estimate) -> str:

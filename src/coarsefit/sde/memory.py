@@ -117,6 +117,14 @@ class Memory:
             ],
         }
 
+    def listed(self) -> dict[str, dict[str, float]]:
+        """The same numbers, by the names that they have in tables."""
+        described = self.described()
+        rows = {key.replace("_", " "): described[key] for key in ("mass", "total_friction", "instant_friction")}
+        for number, mode in enumerate(described["modes"], 1):
+            rows |= {f"mode {number}: {name}": each for name, each in mode.items()}
+        return {name: each for name, each in rows.items() if each}
+
     def linear(self) -> Linear:
         hidden = sum(self.kinds)
         rates = np.zeros((hidden, hidden))

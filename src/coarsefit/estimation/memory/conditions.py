@@ -55,6 +55,16 @@ class FrictionConditions:
         return self.s**2 * (self.squares.values - self.rough_noise * self._ones)
 
     @cached_property
+    def impedances(self) -> Array:
+        """Their rough sizes, without any model."""
+        return np.abs(self.frictional / self.per_impedance)
+
+    @cached_property
+    def rough_mass(self) -> float:
+        """That which alone would give the impedance at the shortest lags."""
+        return float(np.min(self.impedances[:3] / np.abs(self.s[:3])))
+
+    @cached_property
     def slack(self) -> Array:
         return np.tile(np.hypot(SLACK * np.abs(self.frictional), LEAST_SLACK), 2)
 
@@ -87,6 +97,8 @@ class FrictionConditions:
         per_noise = parts(self.s * self._ones / response)
         direction = self.whitening @ per_noise
         noise = direction @ self.whitening @ misses / (direction @ direction)
+        # A shutter, or an inertia that is over within a step, looks like a negative noise of up to one step's size.
+        noise = max(noise, -abs(self.squares.values[0] / self._ones[0]))
         return misses - noise * per_noise, float(noise)
 
     def scores(self, memory: Memory) -> Array:

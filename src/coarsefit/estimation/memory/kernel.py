@@ -78,11 +78,9 @@ def _memory(kinds: tuple[int, ...], parameters: Array | list[float]) -> Memory:
 
 
 def _without_modes(conditions: FrictionConditions) -> list[Memory]:
-    """First guesses without a mass and with one, from the least impedance and the one at the shortest lags."""
-    impedances = np.abs(conditions.frictional / conditions.per_impedance)
-    friction = float(np.quantile(impedances, 0.25))
-    mass = float(np.median(impedances[:3] / np.abs(conditions.s[:3])))
-    return [_memory((), [0, friction]), _memory((), [mass, friction])]
+    """First guesses without a mass and with one."""
+    friction = float(np.quantile(conditions.impedances, 0.25))
+    return [_memory((), [0, friction]), _memory((), [conditions.rough_mass, friction])]
 
 
 def _with_mode(conditions: FrictionConditions, trial: Trial, kind: int) -> Iterator[Memory]:
@@ -95,17 +93,28 @@ def _with_mode(conditions: FrictionConditions, trial: Trial, kind: int) -> Itera
     s = conditions.s
     impedances = [(s + 1 / mode.time) / ((s + 1 / mode.time) ** 2 + mode.frequency**2) for mode in shapes]
     effects = conditions.whitening @ parts(np.array(impedances) * conditions.per_impedance).T
-    known = trial.jacobian / column_norms(trial.jacobian)
-    effects -= known @ np.linalg.lstsq(known, effects, 1e-8)[0]
-    strengths = -trial.misses @ effects / np.sum(effects**2, axis=0)
-    gains = strengths * np.linalg.norm(effects, axis=0)
-    for _ in range(2 if kind == DECAY else 1):
+    # The mass, the instant friction and the strengths enter almost linearly, so they are fitted anew beside each shape.
+    parameters = trial.memory.parameters
+    is_size = np.isin(_fields(trial.memory), ("mass", "instant", "strength"))
+    known = trial.jacobian[:, is_size[parameters != 0]]
+    norms = column_norms(known)
+    answers = np.linalg.lstsq(known / norms, np.column_stack([trial.misses, effects]), 1e-8)[0] / norms[:, None]
+    novel = effects - known @ answers[:, 1:]
+    strengths = -trial.misses @ novel / np.sum(novel**2, axis=0)
+    gains = strengths * np.linalg.norm(novel, axis=0)
+    for _ in range(2):
         best = int(gains.argmax())
         mode = shapes[best]
-        strength = max(strengths[best], TOLERANCE * trial.memory.instant / mode.time)
-        fields = mode._replace(strength=strength, skew=1e-3)[: 2 * kind]
-        yield _memory((*trial.memory.kinds, kind), [*trial.memory.parameters, *fields])
-        gains[np.abs(np.log([each.time / mode.time for each in shapes])) < np.log(2 * FAR)] = -np.inf
+        strength = max(strengths[best], NEGLIGIBLE * trial.memory.total / mode.time)
+        moved = parameters.copy()
+        moved[is_size & (parameters != 0)] *= np.maximum(1 - answers[:, 0] - strength * answers[:, 1 + best], TOLERANCE)
+        yield _memory((*trial.memory.kinds, kind), [*moved, *mode._replace(strength=strength, skew=1e-3)[: 2 * kind]])
+        gains[np.abs(np.log([each.time / mode.time for each in shapes])) < np.log(FAR)] = -np.inf
+
+
+def _fields(memory: Memory) -> Array:
+    """The name of each parameter."""
+    return np.array(["mass", "instant", *(name for kind in memory.kinds for name in Mode._fields[: 2 * kind])])
 
 
 def _refined(conditions: FrictionConditions, start: Memory) -> Trial:
@@ -113,12 +122,14 @@ def _refined(conditions: FrictionConditions, start: Memory) -> Trial:
     from scipy.optimize import least_squares
 
     is_free = start.parameters != 0
-    field = np.array(["size", "size", *(name for kind in start.kinds for name in Mode._fields[: 2 * kind])])[is_free]
+    field = _fields(start)[is_free]
     is_skew = field == "skew"
     first = np.where(is_skew, start.parameters[is_free], np.log(np.abs(start.parameters[is_free])))
     longest = np.log(_longest_time(conditions))
     limits = {"time": (np.log(QUICKEST_TIME), longest), "frequency": (-longest, np.log(HIGHEST_FREQUENCY))}
     limits["skew"] = (-1, 1)
+    # A mass that vanishes while modes are still missing would never come back.
+    limits["mass"] = (np.log(conditions.rough_mass / FAR), np.log(conditions.rough_mass) + REACH)
     low, high = np.transpose([limits.get(name, (value - REACH, value + REACH)) for name, value in zip(field, first)])
 
     def memory_at(coordinates: Array) -> Memory:
@@ -137,8 +148,8 @@ def _with_errors(conditions: FrictionConditions, memory: Memory) -> Memory:
     """Each cluster's influence, as in any generalised method of moments. A skew at its limit is taken as known."""
     parameters = memory.parameters
     scales = np.abs(parameters)
-    skews = 1 + np.cumsum([2 * kind for kind in memory.kinds], dtype=int)[np.equal(memory.kinds, OSCILLATION)]
-    scales[skews] = np.abs(parameters[skews]) < 0.99
+    is_skew = _fields(memory) == "skew"
+    scales[is_skew] = np.abs(parameters[is_skew]) < 0.99
     scales[1] = max(memory.instant, NEGLIGIBLE * memory.total)
     here = conditions.misses(memory)[0]
     nudged = (conditions.misses(replace(memory, parameters=parameters + 1e-5 * row))[0] for row in np.diag(scales))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from coarsefit.arrays import thinned
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import autocorrelation, relaxation_lags, resolution
 from coarsefit.estimation.comparison import compare
@@ -85,8 +86,10 @@ def _of_lasting_correlation(outcome: Outcome, line: Line, series: Series) -> Ite
             return 0.0
         return float(correlation[0])
 
-    # The record's own time is far cheaper, and shows whether there is anything to look for.
-    if outcome.memory or not left_after(relaxation_lags(series, periods)[0]):
+    # No equation relaxes sooner than it diffuses across its spread. That time is far cheaper to find.
+    x = thinned(outcome.arguments)
+    soonest = 2 * x.var() / np.abs(outcome.sde.diffusion(x)).mean()
+    if outcome.memory or not left_after(0 if periods else soonest / series.dt):
         return
     time, error, _ = line.relaxation_time()
     if correlation := left_after((longest := time + np.nan_to_num(error)) / series.dt):

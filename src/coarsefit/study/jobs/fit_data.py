@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
+from coarsefit.estimation.as_fitted import as_fitted
 from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import is_cut_short
@@ -53,6 +54,8 @@ def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
         if not in_spline(term):
             usual = f"{function_name(found.sde.variables, component)}: {term}"
             yield numbers(name or usual, value, stderr, found.critical_value())
+    for name, number in found.sde.memory.listed().items() if found.sde.memory else ():
+        yield numbers(name, **number, critical=found.critical_value())
     timed = [f"time {passage_name(entry)}" for entry in found.passages]
     yield from derived(found.asked(), probes(problem.basis, found.sde.bounds), timed)
     for name, seen in zip(timed, (entry["counted"] for entry in found.passages)):
@@ -64,7 +67,7 @@ def _curves(found: Estimate, problem: Problem) -> list[Row]:
     low, high = found.sde.bounds[:, 0]
     if problem.dataset.kind != "series" or not found.is_uniform:
         return curve_rows(found, low, high)
-    record = found.sde.wrapped(thinned(problem.dataset.series().x, 10**7))[0]
+    record = found.sde.wrapped(thinned(as_fitted(problem.dataset.series(), found).x, 10**7))[0]
     if not found.sde.is_closed(0):
         low, high = np.quantile(record, [TAIL, 1 - TAIL])
     return curve_rows(found, low, high) + list(_histogram(record, low, high))
