@@ -98,7 +98,7 @@ class FrictionConditions:
         direction = self.whitening @ per_noise
         noise = direction @ self.whitening @ misses / (direction @ direction)
         # A shutter, or an inertia that is over within a step, looks like a negative noise of up to one step's size.
-        noise = max(noise, -abs(self.squares.values[0] / self._ones[0]))
+        noise = max(noise, 0 if memory.mass else -abs(self.squares.values[0] / self._ones[0]))
         return misses - noise * per_noise, float(noise)
 
     def scores(self, memory: Memory) -> Array:

@@ -6,7 +6,6 @@
 Neither needs a velocity, any pair of samples serves, and white noise only adds a constant to each.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,11 +30,11 @@ class Transforms(NamedTuple):
 
     s: Array
     squares: Noisy  # of M
-    products: list[Noisy]  # of P, for each F′
+    products: Noisy  # of P
 
 
-def transforms(series: Series, slopes: Sequence[Array], clusters: TimeClusters) -> Transforms:
-    """For each of the `slopes`, which are F′ at every sample. A pair belongs to the cluster of its first sample."""
+def transforms(series: Series, slope: Array, clusters: TimeClusters) -> Transforms:
+    """`slope` is F′ at every sample. A pair belongs to the cluster of its first sample."""
     longest = _longest_lag(series, len(series.t) // len(clusters))
     # Each sample's place on an even grid, on which no pair reaches from one track into the next.
     steps = np.minimum(np.round(np.diff(series.t) / series.dt), longest + 1)
@@ -47,8 +46,7 @@ def transforms(series: Series, slopes: Sequence[Array], clusters: TimeClusters) 
     sums = []
     for first, last in pairwise(-(-np.arange(len(clusters) + 1) * len(x) // len(clusters))):
         reach = slice(first, np.searchsorted(place, place[last - 1] + longest, "right"))
-        others = [x[reach], *(slope[reach] for slope in slopes)]
-        sums.append(_sums(place[reach] - place[first], last - first, x[reach], others, longest))
+        sums.append(_sums(place[reach] - place[first], last - first, x[reach], slope[reach], longest))
     counts, *totals = np.moveaxis(sums, 1, 0)  # each [cluster, lag]
 
     s = QUICKEST / 2.0 ** np.arange(np.log2(longest / FADED) + 1e-9)
@@ -59,7 +57,7 @@ def transforms(series: Series, slopes: Sequence[Array], clusters: TimeClusters) 
     for total in totals:
         mean = total.sum(axis=0) / pairs
         found.append(Noisy(mean @ weights, clusters.centred((total - mean * counts) / pairs @ weights)))
-    return Transforms(s, found[0], found[1:])
+    return Transforms(s, *found)
 
 
 def _longest_lag(series: Series, most: int) -> int:
@@ -70,8 +68,8 @@ def _longest_lag(series: Series, most: int) -> int:
     return most
 
 
-def _sums(place: Array, own: int, x: Array, others: list[Array], longest: int) -> Array:
-    """[count or other, lag]: the pairs that begin at one of the first `own` samples, and their ½ Δx Δother."""
+def _sums(place: Array, own: int, x: Array, slope: Array, longest: int) -> Array:
+    """[sum, lag] over the pairs that begin at one of the first `own` samples: of 1, of ½ Δx² and of ½ Δx ΔF′."""
     size = fft.next_fast_len(int(place[own - 1]) + longest + 1, real=True)
 
     def spectra(values: Array) -> tuple[Array, Array]:
@@ -85,8 +83,8 @@ def _sums(place: Array, own: int, x: Array, others: list[Array], longest: int) -
     x = x - x.mean()
     ones, of_x = spectra(np.ones(len(x))), spectra(x)
     crossed = [ones[0] * ones[1]]
-    for number, other in enumerate(others):
-        of_other, of_product = spectra(other) if number else of_x, spectra(x * (other if number else x))
+    for other, of_other in ((x, of_x), (slope, spectra(slope))):
+        of_product = spectra(x * other)
         alone = ones[0] * of_product[1] + of_product[0] * ones[1]
         crossed.append((alone - of_x[0] * of_other[1] - of_other[0] * of_x[1]) / 2)
     sums = fft.irfft(np.array(crossed), size)[:, 1 : longest + 1]

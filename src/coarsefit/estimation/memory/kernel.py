@@ -16,8 +16,8 @@ from coarsefit.policy import ERRORS, FAR, NEGLIGIBLE, TOLERANCE
 from coarsefit.sde.memory import DECAY, OSCILLATION, Memory, Mode
 
 MOST_CHOSEN = 4
-# In χ², for each parameter.
-PRICE = 2 / 3 * ERRORS**2
+# In χ², of a mass or a decaying mode; an oscillation costs half as much again. Chance pays it in about 2% of records.
+PRICE = 9
 QUICKEST_TIME = 0.3
 HIGHEST_FREQUENCY = 2
 # How far the search lets a mass or a friction go from its first guess, in the logarithm.
@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.chi_square + PRICE * np.count_nonzero(self.memory.parameters)
+        return self.chi_square + PRICE * (bool(self.memory.mass) + sum((1 + kind) / 2 for kind in self.memory.kinds))
 
 
 class Kernel(NamedTuple):
@@ -50,7 +50,7 @@ def best_kernel(conditions: FrictionConditions, hidden: int | None, most: int = 
     levels = [firsts]
     for count in range(1, 1 + (most if hidden is None else hidden)):
         best = min((trial for level in levels for trial in level), key=lambda trial: trial.cost)
-        could_pay = best.chi_square > 2 * PRICE and count <= sum(best.memory.kinds) + OSCILLATION
+        could_pay = best.chi_square > PRICE and count <= sum(best.memory.kinds) + OSCILLATION
         if hidden is None and not could_pay:
             break
         level = []
@@ -108,6 +108,7 @@ def _with_mode(conditions: FrictionConditions, trial: Trial, kind: int) -> Itera
         strength = max(strengths[best], NEGLIGIBLE * trial.memory.total / mode.time)
         moved = parameters.copy()
         moved[is_size & (parameters != 0)] *= np.maximum(1 - answers[:, 0] - strength * answers[:, 1 + best], TOLERANCE)
+        moved[0] = moved[0] and max(moved[0], conditions.rough_mass)
         yield _memory((*trial.memory.kinds, kind), [*moved, *mode._replace(strength=strength, skew=1e-3)[: 2 * kind]])
         gains[np.abs(np.log([each.time / mode.time for each in shapes])) < np.log(FAR)] = -np.inf
 

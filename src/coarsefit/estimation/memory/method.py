@@ -22,6 +22,7 @@ from coarsefit.estimation.sources.series_record import SeriesRecord
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.terms import CONSTANT
+from coarsefit.policy import NEGLIGIBLE
 from coarsefit.sde.memory import Memory
 
 CLUSTER_RANGE = (32, 64)
@@ -39,21 +40,28 @@ def with_memory(memoryless: Outcome) -> Outcome:
     record = SeriesRecord.of(series, basis, fits_density=True)
     clusters = TimeClusters(int(np.clip(len(series.t) / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
     for_drift, for_diffusion = spaces_over(thinned(record.points), basis, record.features, options)
-    force = force_of(record, for_drift, clusters, _quickest_g(series))
-
-    slopes = [-_at_samples(record.features, force.fitted.function.values, series, basis)]
     hidden = None if options.memory == "auto" else int(options.memory or 0)
-    if hidden is None and memoryless.sde.features.used_by(memoryless.sde.functions[G]):
+
+    def conditions_for(features: Features, force: Array) -> FrictionConditions:
+        slope = -_at_samples(features, force, series, basis)
+        return FrictionConditions(*transforms(series, slope, clusters), float(np.mean(slope**2)), record.noise[0] ** 2)
+
+    # A quick mode would pass for measurement noise. So F is unblurred only by the noise that the kernel leaves.
+    noise = np.zeros(1)
+    for _ in range(2):
+        force = force_of(replace(record, noise=noise), for_drift, clusters, _quickest_g(series))
+        conditions = conditions_for(record.features, force.fitted.function.values)
+        kernel = best_kernel(conditions, hidden)
+        noise = np.sqrt([max(kernel.noise, 0)])
+        if kernel.noise * conditions.curvature < NEGLIGIBLE:
+            break
+    is_memoryless = _is_memoryless(kernel)
+    sde = memoryless.sde
+    if not is_memoryless and hidden is None and sde.features.used_by(sde.functions[G]):
         # A g that varies would pass for a memory. With its own drift in place of −F′, it leaves none.
-        mean_g = memoryless.sde.diffusion(thinned(memoryless.arguments)).mean()
-        slopes.append(-2 / mean_g * _at_samples(memoryless.sde.features, memoryless.sde.functions[F], series, basis))
-    s, squares, products = transforms(series, slopes, clusters)
-    of_energy, *of_own_drift = (
-        FrictionConditions(s, squares, each, float(np.mean(slope**2)), float(record.noise[0] ** 2))
-        for each, slope in zip(products, slopes)
-    )
-    kernel = best_kernel(of_energy, hidden)
-    if _is_memoryless(kernel) or any(_is_memoryless(best_kernel(each, None, most=1)) for each in of_own_drift):
+        drift = 2 * sde.functions[F] / sde.diffusion(thinned(memoryless.arguments)).mean()
+        is_memoryless = _is_memoryless(best_kernel(conditions_for(sde.features, drift), None, most=1))
+    if is_memoryless:
         return replace(memoryless, settings={**memoryless.settings, "memory": 0})
 
     memory = _in_units_of_time(kernel.memory, series.dt)
@@ -75,7 +83,7 @@ def with_memory(memoryless: Outcome) -> Outcome:
         record.bounds,
         record.points,
         settings={"memory": sum(memory.kinds), "longest_memory": kernel.longest_time * series.dt},
-        noise=record.noise,
+        noise=np.minimum(noise, record.noise),
         memory=memory,
     )
 
