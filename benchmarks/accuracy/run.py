@@ -73,7 +73,9 @@ def warnings() -> Rows:
         *((name, {"starts": "-2:2:5,-2:2:5"}) for name in ("potential_2d", "taylor_green")),
     ]
     for name, settings in cases:
-        yield [f"`{name}`", "none", tally(fits(name, 40, {}, **small | settings))]
+        # At these steps, as at the paper's, two of the systems are biased.
+        right = "`long-step`" if name in ("burgers", "taylor_green") else "none"
+        yield [f"`{name}`", right, tally(fits(name, 40, {}, **small | settings))]
 
 
 def coverage() -> Rows:

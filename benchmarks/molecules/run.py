@@ -16,7 +16,7 @@ import coarsefit
 from coarsefit.arrays import Array
 
 SEEDS = range(1, 21)
-# The jitter's standard deviation, and the samples in which it relaxes. A well relaxes in 21, and lies 1 from the barrier.
+# The jitter's standard deviation, and the samples in which it relaxes. A well relaxes in 21.
 JITTERS = ((0.1, 2), (0.25, 2), (0.5, 0), (0.5, 2), (0.5, 5))
 BARRIER = 3
 NOISES = (0, 0.02)

@@ -12,7 +12,7 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series, remembered
 from coarsefit.data.variogram import CORRELATION_PAIRS, FEWEST_WINDOWS, SAMPLE_POINTS, lagged
-from coarsefit.policy import ERRORS, FEWEST, TOLERANCE
+from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 
 # The variogram is read at two lags to each doubling.
 PER_DOUBLING = 2
@@ -29,6 +29,11 @@ class Variogram(NamedTuple):
 
     def at(self, lags: Array | float) -> Array:
         return np.interp(np.log(lags), np.log(self.lags), self.values)
+
+    def tangent(self, lag: float) -> tuple[float, float]:
+        """The line through it at this lag and twice that: the variance of all that is quicker, and the slope."""
+        slope = float(self.at(2 * lag) - self.at(lag)) / lag
+        return float(self.at(lag)) - slope * lag, slope
 
 
 class Motion(NamedTuple):
@@ -59,13 +64,18 @@ def variogram(series: Series) -> Variogram:
 
 
 @remembered
-def motions(series: Series) -> list[Motion]:
-    """From the quickest on. The first includes any white noise."""
+def motions(series: Series, border: float | None = None) -> list[Motion]:
+    """From the quickest on. The first includes any white noise.
+
+    Motions that follow each other closely have no valley between them. A `border` that is known otherwise parts them.
+    """
     curve = variogram(series)
     if len(curve.lags) < 2 * PER_DOUBLING:
         return []
-    borders = [0.0, *_valleys(curve, len(series.t)), np.inf]
-    return [_between(curve, first, last, len(series.t)) for first, last in pairwise(borders)]
+    borders = _valleys(curve, len(series.t))
+    if border and 1 <= border <= curve.lags[-1] / 2 and not any(1 / FAR < border / each < FAR for each in borders):
+        borders = sorted([*borders, border])
+    return [_between(curve, first, last, len(series.t)) for first, last in pairwise([0.0, *borders, np.inf])]
 
 
 def _valleys(curve: Variogram, samples: int) -> list[float]:
@@ -91,10 +101,10 @@ def _valleys(curve: Variogram, samples: int) -> list[float]:
 
 def _between(curve: Variogram, first: float, last: float, samples: int) -> Motion:
     """It relaxes where the variogram has made all but 1/e of its way from the one lag to the other."""
-    low = float(curve.at(first)) if first else 0.0
-    high = float(curve.at(last)) if np.isfinite(last) else curve.variance
+    low = curve.tangent(first)[0] if first else 0.0
+    high, slope = curve.tangent(last) if np.isfinite(last) else (curve.variance, 0.0)
     lags = np.append(0, curve.lags)
-    reached = np.maximum.accumulate(np.append(0, curve.values))
+    reached = np.maximum.accumulate(np.append(0, curve.values) - slope * lags)
     lag = float(np.interp(high - (high - low) / np.e, reached, lags, right=np.inf))
     return Motion(lag if lag < samples / FEWEST else np.inf, high - low, first, min(last, float(lags[-1])))
 

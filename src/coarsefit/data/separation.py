@@ -45,7 +45,7 @@ def without_slower(series: Series, found: Sequence[Motion], kept: int) -> Series
         piece = series.x[0, begin:end]
         frequencies = 2 * np.pi * np.fft.rfftfreq(2 * len(piece))
         lags = [min(motion.lag, len(series.t)) for motion in found]
-        spectra = [motion.variance * lag / (1 + (frequencies * lag) ** 2) for motion, lag in zip(found, lags)]
+        spectra = [max(motion.variance, 0) * lag / (1 + (frequencies * lag) ** 2) for motion, lag in zip(found, lags)]
         gain = np.sqrt(np.sum(spectra[:kept], axis=0) / np.sum(spectra, axis=0))
         transform = np.fft.rfft(np.append(piece, piece[::-1]) - piece.mean())
         x[begin:end] = np.fft.irfft(gain * transform)[: len(piece)]

@@ -9,5 +9,5 @@ from coarsefit.estimation.result import Estimate
 def as_fitted(series: Series, estimate: Estimate) -> Series:
     settings = estimate.settings
     if "kept_motions" in settings:
-        series = without_slower(series, motions(series), settings["kept_motions"])
+        series = without_slower(series, motions(series, settings.get("border")), settings["kept_motions"])
     return block_means(series, Blocks(*settings["blocks"])) if "blocks" in settings else series

@@ -24,7 +24,7 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.model.basis.terms import Term
-from coarsefit.policy import NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import NEGLIGIBLE
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.memory import Memory
 from coarsefit.sde.walls import confined
@@ -38,8 +38,6 @@ class Jitter(NamedTuple):
     lag: int  # in samples, by which it has forgotten
     size: float  # its standard deviation
     blocks: Blocks  # whose means make white noise of it
-    rough_g: float  # of the variable
-    rough_noise: float  # of those means
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +54,7 @@ class Specification:
     levels_differ: bool = False
     change: Change | None = None
     motions: Sequence[Motion] = ()  # of the whole record, if some are taken off:
+    border: float | None = None  # the lag that parts two of them, where no valley does
     kept_motions: int | None = None  # the dataset has only so many of the quickest
     jitter: Jitter | None = None
 
@@ -87,10 +86,9 @@ class Outcome:
 
     @property
     def memory_is_resolved(self) -> bool:
-        """Whether all that holds a share of the friction fades well within the longest time that could be told."""
+        """Whether every mode fades well within the longest time that could be told."""
         assert self.memory
-        lasting = [mode.friction for mode in self.memory.modes if mode.time > self.settings["longest_memory"] / 2]
-        return sum(lasting) < TOLERANCE * self.memory.total
+        return all(mode.time < self.settings["longest_memory"] / 2 for mode in self.memory.modes)
 
     @property
     def paths(self) -> Series | None:

@@ -36,6 +36,7 @@ def settings_of(outcome: Outcome) -> dict[str, Any]:
         "tikhonov": outcome.options.tikhonov,
         "measurement_noise": outcome.measurement_noise.tolist() if outcome.measurement_noise.any() else None,
         "kept_motions": specification.kept_motions,
+        "border": specification.border,
         "motions": list(_motions(outcome)),
     }
     return settings | {key: value for key, value in optional.items() if value}

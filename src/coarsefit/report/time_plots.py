@@ -26,13 +26,16 @@ def time_scales_figure(estimate: Estimate, record: Series) -> Figure:
     figure = Figure()
     spreading, relaxing = grid(figure, 2, 2)
     curve = variogram(record)
-    found = motions(record)
+    settings = estimate.settings
+    found = motions(record, settings.get("border"))
+    roles = [f"({motion['role']})" for motion in settings.get("motions", ())] or [""] * len(found)
     spreading.loglog(curve.lags * record.dt, curve.values, "o-", markersize=2, color="0.3")
     spreading.axhline(curve.variance, color="0.6", linestyle=":", label="variance")
-    for number, (motion, role) in enumerate(zip(found, _roles(estimate, record))):
+    for number, (motion, role) in enumerate(zip(found, roles)):
         lags = curve.lags[(motion.first <= curve.lags) & (2 * curve.lags <= motion.last)]
         level = sum(each.variance for each in found[: number + 1])
-        left, later = level - curve.at(lags), level - curve.at(2 * lags)
+        slope = curve.tangent(motion.last)[1] if motion is not found[-1] else 0
+        left, later = (level + slope * each - curve.at(each) for each in (lags, 2 * lags))
         is_left = np.logical_and.accumulate(later > LEAST_LEFT * motion.variance) & (left > later)
         times = lags / np.log(left / later) * record.dt
         relaxing.loglog(lags[is_left] * record.dt, times[is_left], "o", markersize=2, color=f"C{number}")
@@ -48,11 +51,6 @@ def time_scales_figure(estimate: Estimate, record: Series) -> Figure:
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
     return figure
-
-
-def _roles(estimate: Estimate, record: Series) -> list[str]:
-    stated = [f"({motion['role']})" for motion in estimate.settings.get("motions", ())]
-    return stated or [""] * len(motions(record))
 
 
 @house_style()

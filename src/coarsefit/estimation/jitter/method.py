@@ -22,7 +22,7 @@ def behind_jitter(specification: Specification) -> Outcome:
         basis = replace(basis, axes=knots_of(series, len(series.t), {}))
     features = Features.of(basis, *series.bounds)
     points = thinned(series.x, SAMPLE_POINTS)
-    estimator = JitterEstimator(series, basis, features, specification.options, jitter.rough_g, jitter.rough_noise)
+    estimator = JitterEstimator(series, basis, features, specification.options)
     hidden = full = estimator.fitted()
     if specification.options.select:
         kept = selected_terms(full.solution, basis, features, full.dof, points)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from coarsefit.arrays import Array, thinned
+from coarsefit.data.motions import variogram
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
 from coarsefit.estimation.gmm.clusters import TimeClusters
@@ -27,7 +28,7 @@ from coarsefit.estimation.jitter.likelihood import Likelihood, Scores
 from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features, column_norms
-from coarsefit.policy import FAR, FEWEST
+from coarsefit.policy import FAR, FEWEST, NEGLIGIBLE, TOLERANCE
 
 F, G = (0,), (0, 0)
 NODE_RANGE = (56, 96)
@@ -67,14 +68,22 @@ class JitterEstimator:
     basis: Basis
     features: Features
     options: Options
-    rough_g: float
-    rough_noise: float
+
+    @cached_property
+    def _rough_noise(self) -> float:
+        curve = variogram(self.series)
+        return float(np.sqrt(max(curve.tangent(1)[0], TOLERANCE * curve.values[0])))
+
+    @cached_property
+    def _rough_g(self) -> float:
+        curve = variogram(self.series)
+        return float(2 * max(curve.tangent(1)[1], NEGLIGIBLE * curve.values[0]) / self.series.dt)
 
     @cached_property
     def _points(self) -> Array:
         """The nodes and the places halfway between them, in turn."""
         low, high = self.series.bounds[:, 0]
-        nodes = int(np.clip(LEAST_NOISE * (high - low) / self.rough_noise, *NODE_RANGE))
+        nodes = int(np.clip(LEAST_NOISE * (high - low) / self._rough_noise, *NODE_RANGE))
         return np.linspace(low, high, 2 * nodes - 1)
 
     @property
@@ -101,7 +110,7 @@ class JitterEstimator:
         return spaces_over(thinned(self.series.x), self.basis, self.features, self.options)
 
     def fitted(self) -> Hidden:
-        drift, diffusion = (spaces.rough(self._natural_size(self.rough_g)) for spaces in self._spaces)
+        drift, diffusion = (spaces.rough(self._natural_size(self._rough_g)) for spaces in self._spaces)
         state = self._first_guess(drift, diffusion)
         for _ in range(PRIOR_ROUNDS if self.basis.splines else 0):
             state = self._climbed(state, drift.beside(diffusion), ROUGHLY_SETTLED)
@@ -149,12 +158,12 @@ class JitterEstimator:
         x = self._points
         counts = np.bincount(np.round((self.series.x[0] - x[0]) / (x[1] - x[0])).astype(int), minlength=len(x))
         density = gaussian_filter1d(counts.astype(float), 3) + 1e-3
-        f = self.rough_g / 2 * np.gradient(np.log(density), x)
+        f = self._rough_g / 2 * np.gradient(np.log(density), x)
         trust = FEWEST * np.sqrt(density / density.max()) / f.std()
         for_drift = MomentConditions.exact({F: trust[:, None] * self._table}, trust * f)
-        for_g = MomentConditions.exact({G: FEWEST / self.rough_g * self._table}, np.full(len(x), FEWEST))
+        for_g = MomentConditions.exact({G: FEWEST / self._rough_g * self._table}, np.full(len(x), FEWEST))
         functions = solve(stacked([for_drift, for_g]), drift.beside(diffusion)).functions
-        state = self._state(functions, self.rough_noise)
+        state = self._state(functions, self._rough_noise)
         if not state:
             raise InputError("behind jitter g must be positive all over the record; add a constant to --diffusion")
         return state

@@ -6,7 +6,7 @@ import numpy as np
 
 from coarsefit.arrays import thinned
 from coarsefit.data.dataset import SeriesData
-from coarsefit.data.motions import Motion, implied_lag, motions, scatter_within, swings, variogram
+from coarsefit.data.motions import Motion, Variogram, implied_lag, motions, scatter_within, swings, variogram
 from coarsefit.data.separation import Blocks, without_slower
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
@@ -20,7 +20,8 @@ FADING = 5
 # The other estimators allow for white noise up to this share of a well's variance.
 MOST_WHITE_NOISE = 1
 # A block is this share of the length at which its noise and its motion would be equal. Averaging narrows the motion,
-# which passes for less noise, so there must be enough noise left.
+# which passes for less noise, so there must be enough noise left. But the noise must be far below the variable's
+# spread, or it would make passages of its own.
 BLOCK_SHARE = 0.75
 FEWEST_BLOCKS = 200
 
@@ -32,7 +33,10 @@ def leave_out_slower(outcome: Outcome) -> Specification | None:
         return None
     dataset = outcome.dataset
     series = dataset.series()
-    found = motions(series)
+    border = FADING * wanted / series.dt
+    found = motions(series, border)
+    if not (len(found) > len(motions(series)) and _stands_out(series, found, border)):
+        border, found = 0.0, motions(series)
     times = np.array([motion.lag for motion in found]) * series.dt
     distances = np.abs(np.log(times / wanted))
     if distances.min(initial=np.inf) > np.log(FAR**2):
@@ -42,10 +46,12 @@ def leave_out_slower(outcome: Outcome) -> Specification | None:
             + (f"has motions that relax in about {seen}" if seen else "is too short to show any motion relax")
         )
     kept = int(distances.argmin()) + 1
-    if kept == len(found) or not _is_apart(series, found[kept - 1], found[-1]):
+    if kept == len(found) or not (border or _is_apart(series, found[kept - 1], found[-1])):
         return None
     filtered = replace(SeriesData.of(without_slower(series, found, kept)), facts=dataset.facts, prepared=True)
-    return Specification(filtered, outcome.specification.basis, outcome.options, motions=found, kept_motions=kept)
+    return Specification(
+        filtered, outcome.specification.basis, outcome.options, motions=found, border=border, kept_motions=kept
+    )
 
 
 def look_behind_jitter(outcome: Outcome) -> Specification | None:
@@ -62,18 +68,24 @@ def look_behind_jitter(outcome: Outcome) -> Specification | None:
     if not jitter or len(series.t) < FEWEST_BLOCKS * jitter.blocks.stride:
         return None
     earlier = outcome.specification
-    found = earlier.motions or motions(series)
-    return Specification(
-        earlier.dataset, basis, options, motions=found, kept_motions=earlier.kept_motions, jitter=jitter
-    )
+    if not earlier.kept_motions:
+        earlier = Specification(earlier.dataset, basis, options, motions=motions(series, jitter.lag), border=jitter.lag)
+    return replace(earlier, jitter=jitter, kept_terms=None, gap=None, change=None)
 
 
-def _is_apart(series: Series, quick: Motion, slow: Motion) -> bool:
+def _stands_out(series: Series, found: list[Motion], border: float) -> bool:
+    """Whether the motion that ends at this border holds a share of the variance, and is not the slowest one's own."""
+    quick = next(motion for motion in found if motion.last == border)
+    is_large = quick.variance > TOLERANCE * variogram(series).variance
+    return is_large and FAR * quick.lag < found[-1].lag and _is_apart(series, quick, found[-1], MARGIN)
+
+
+def _is_apart(series: Series, quick: Motion, slow: Motion, factor: float = FAR) -> bool:
     """Whether a Markovian variable with the quick motion would forget far sooner than the record does.
 
     Motion within a well and hops between wells are not apart: one equation makes both.
     """
-    return FAR * implied_lag(series, max(round(quick.lag), 1)) < slow.lag
+    return factor * implied_lag(series, max(round(quick.lag), 1)) < slow.lag
 
 
 def _lag_past_quicker(outcome: Outcome, series: Series) -> int | None:
@@ -115,14 +127,20 @@ def _lag_past_blur(outcome: Outcome, series: Series) -> int | None:
 def _jitter_within(series: Series, lag: int) -> Jitter | None:
     """All that forgets within this lag, and the blocks that make white noise of it."""
     curve = variogram(series)
-    slope = float(curve.at(2 * lag) - curve.at(lag)) / lag
-    variance = float(curve.at(lag)) - slope * lag
+    variance, slope = curve.tangent(lag)
     if slope <= 0 or variance <= 0:
         return None
-    lags = np.arange(1, lag + 1)
-    # The mean of n samples of the jitter has this variance over n.
-    strength = variance + 2 * np.maximum(variance + slope * lags - curve.at(lags), 0).sum()
+    strength = _strength(curve, lag)
+    valley = min((motion.last for motion in motions(series)[:-1] if motion.last >= lag), default=lag)
     slowest = max((motion.lag for motion in motions(series) if np.isfinite(motion.lag)), default=np.inf)
-    length = int(max(min(np.round(BLOCK_SHARE * np.sqrt(strength / (2 * slope))), slowest / FEWEST), 1))
-    noise = np.sqrt(min(strength / length, variance))
-    return Jitter(lag, np.sqrt(variance).item(), Blocks(length, length + lag // 2), 2 * slope / series.dt, noise)
+    balanced = BLOCK_SHARE * np.sqrt(strength / (2 * slope))
+    quiet = _strength(curve, round(valley)) * FAR**2 / max(curve.variance - variance, 1e-300)
+    length = max(round(min(max(balanced, quiet), slowest / FEWEST, len(series.t))), 1)
+    return Jitter(lag, np.sqrt(variance).item(), Blocks(length, length + lag // 2))
+
+
+def _strength(curve: Variogram, lag: int) -> float:
+    """n times the variance of the mean of n samples, of all that forgets within this lag."""
+    variance, slope = curve.tangent(lag)
+    lags = np.arange(1, lag + 1)
+    return float(variance + 2 * np.maximum(variance + slope * lags - curve.at(lags), 0).sum())

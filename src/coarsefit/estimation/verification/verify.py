@@ -48,7 +48,7 @@ def verify(outcome: Outcome, estimate: Estimate) -> Evidence:
         return evidence
     evidence = _with_changes(outcome, evidence)
     if failures or evidence.change or not evidence.has_plateau:
-        evidence = replace(evidence, memory=trial_memory(outcome, may_be_baseline=bool(evidence.change)))
+        evidence = replace(evidence, memory=trial_memory(outcome, evidence.change))
     return _with_tracks(outcome, evidence) if outcome.record.series.tracks > 1 else evidence
 
 
