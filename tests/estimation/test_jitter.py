@@ -45,7 +45,8 @@ def test_the_landscape_and_the_rate_are_the_slow_variables():
 def test_passages_are_counted_without_the_jitter_and_the_summary_says_how():
     clean = coarsefit.fit(hopping()[0], "x, x^3", "1", dt=DT).passage_time(-1, 1).counted
     counted = model_free().passage_time(-1, 1).counted
-    assert abs(counted.events - clean.events) <= 2
+    # Means may miss a brief visit, but must invent none. The raw record has five times as many.
+    assert 0.75 * clean.events <= counted.events <= clean.events
     assert counted._asdict() == model_free().to_dict()["passages"][0]["counted"]
     assert "counted on means of" in repr(model_free()) and "(jitter)" in repr(model_free())
 
@@ -57,6 +58,20 @@ def test_named_terms_on_tracks_with_holes():
     fit = coarsefit.fit(list(tracks), "x, x^3", "1", dt=DT)
     assert_near(fit, [12, -12, 2])
     assert not codes(fit)
+
+
+def test_tracks_that_are_far_shorter_than_a_passage():
+    assert_near(coarsefit.fit(list(hopping()[1][:150_000].reshape(-1, 300)), "x, x^3", "1", dt=DT), [12, -12, 2])
+
+
+def test_the_riboswitch(shared_data):
+    fit = coarsefit.fit(shared_data / "riboswitch_extension.txt", dt=1e-4, model_free=True)
+    time = fit.passage_time(634, 648)
+    assert 5 <= time.counted.events <= 8 and 1 / 2 < time.value / time.counted.value < 2 and time.high < 20 * time.low
+
+
+def test_a_record_with_no_plateau_is_warned_of(shared_data):
+    assert "model-mismatch" in codes(coarsefit.fit(shared_data / "rnase_force.nc", dt=1e-3, model_free=True))
 
 
 def test_select_behind_jitter():

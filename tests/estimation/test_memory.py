@@ -95,6 +95,17 @@ def test_a_number_of_hidden_variables_can_be_asked_for():
     assert more.friction(0.2).value == pytest.approx(fitted().friction(0.2).value, rel=0.1)
 
 
+def test_a_real_distance_has_the_mass_of_its_recorded_velocities(shared_data):
+    path = shared_data / "distance_window.trj"
+    mass = coarsefit.fit(path, columns="dAB", model_free=True, memory="auto").to_dict()["memory"]["mass"]
+    assert abs(mass["value"] - 1 / np.loadtxt(path)[:, 2].var()) < SIGMAS * mass["stderr"] < 0.1
+
+
+def test_short_and_coarsely_rounded_records_are_warned_of():
+    assert codes(coarsefit.fit(record()[:2500], "x, x^3", dt=DT, memory="auto")) == {"short-record"}
+    assert codes(coarsefit.fit(np.round(record() * 4) / 4, "x, x^3", dt=DT, memory="auto")) >= {"poor-fit"}
+
+
 def test_without_the_flag_there_is_one_warning_and_no_rate(tmp_path):
     coarsefit.fit(record(), dt=DT, model_free=True, passage="-1:1").save(tmp_path / "fit.json")
     fit = coarsefit.Fit.load(tmp_path / "fit.json")

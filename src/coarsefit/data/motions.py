@@ -75,37 +75,46 @@ def motions(series: Series, border: float | None = None) -> list[Motion]:
     borders = _valleys(curve, len(series.t))
     if border and 1 <= border <= curve.lags[-1] / 2 and not any(1 / FAR < border / each < FAR for each in borders):
         borders = sorted([*borders, border])
-    return [_between(curve, first, last, len(series.t)) for first, last in pairwise([0.0, *borders, np.inf])]
+    return [_between(curve, *ends, len(series.t), series.tracks) for ends in pairwise([0.0, *borders, np.inf])]
 
 
 def _valleys(curve: Variogram, samples: int) -> list[float]:
-    """The lags at which the rise is clearly less than both before and after."""
+    """The lags at which a peak of the rise is over, and yet more follows: another peak, or much of the variance."""
     lags = curve.lags[2 * curve.lags <= curve.lags[-1]]
     levels = curve.at(lags)
     rises = curve.at(2 * lags) - levels
     valleys: list[float] = []
     peak = lowest = 0
     for k, rise in enumerate(rises):
-        # The error that the rise would have if nothing were slower than the valley.
-        error = levels[lowest] * np.sqrt(4 * lags[peak] / samples + 2 / min(samples, SAMPLE_POINTS))
+        # What the rise would reach by chance if nothing were slower than the peak.
+        chance = 2 * ERRORS * levels[lowest] * np.sqrt(4 * lags[peak] / samples + 2 / min(samples, SAMPLE_POINTS))
         has_fallen = rises[lowest] < VALLEY_DEPTH * min(rises[peak], rise)
-        if has_fallen and rise - max(rises[lowest], 0) > 2 * ERRORS * error:
+        rises_again = has_fallen and rise - max(rises[lowest], 0) > chance
+        to_come = curve.variance - levels[lowest] - 2 * max(rises[lowest], 0)
+        stops_short = FAR * rises[lowest] < rises[peak] and to_come > max(chance, TOLERANCE * curve.variance)
+        is_peak = not valleys or lags[peak] > valleys[-1] and rises[peak] > chance
+        if (rises_again or stops_short) and is_peak:
             valleys.append(float(lags[lowest]))
-            peak = lowest = k
-        elif rise > rises[peak] and not has_fallen:
+            peak = lowest
+        if rise > rises[peak] and not (has_fallen and is_peak):
             peak = lowest = k
         elif rise < rises[lowest]:
             lowest = k
     return valleys
 
 
-def _between(curve: Variogram, first: float, last: float, samples: int) -> Motion:
+def _between(curve: Variogram, first: float, last: float, samples: int, tracks: int) -> Motion:
     """It relaxes where the variogram has made all but 1/e of its way from the one lag to the other."""
     low = curve.tangent(first)[0] if first else 0.0
     high, slope = curve.tangent(last) if np.isfinite(last) else (curve.variance, 0.0)
     lags = np.append(0, curve.lags)
     reached = np.maximum.accumulate(np.append(0, curve.values) - slope * lags)
     lag = float(np.interp(high - (high - low) / np.e, reached, lags, right=np.inf))
+    if np.isinf(lag) and first and tracks >= FEWEST and FAR * first <= lags[-1]:
+        # Many tracks show how soon a motion relaxes even if none is that long, unless each just keeps its own level.
+        rise = curve.tangent(lags[-1] / 2)[1] * lags[-1] / 2
+        if rise > 2 * ERRORS * low * np.sqrt(first / samples + 2 / min(samples, SAMPLE_POINTS)):
+            lag = float((high - low) * lags[-1] / 2 / rise)
     return Motion(lag if lag < samples / FEWEST else np.inf, high - low, first, min(last, float(lags[-1])))
 
 
@@ -150,7 +159,7 @@ def scatter_within(series: Series, lag: int) -> tuple[float, float]:
 
     It is where a parabola through the variogram at one, two and three lags meets the axis.
     """
-    start, *later = lagged(series, series.x[0], lag * np.arange(4), CORRELATION_PAIRS)
+    start, *later = lagged(series, series.x[0], range(0, 4 * lag, lag), CORRELATION_PAIRS)
     if len(start) < FEWEST_WINDOWS:
         return 0.0, np.inf
     estimates = sum(weight * (x - start) ** 2 for weight, x in zip((3 / 2, -3 / 2, 1 / 2), later))

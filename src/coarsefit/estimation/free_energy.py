@@ -44,7 +44,7 @@ def force_of(record: SeriesRecord, spaces: SplineSpaces, clusters: TimeClusters,
     steadied = times.sum(axis=0) + STEADYING * record.step * axis.intervals / cells
     no_changes = np.zeros((len(clusters), len(axis) + axis.periodic))
     density = source.density.conditions(times, no_changes, steadied, np.full((cells, 1, 1), rough_g), record.step)
-    constant_g = {G: rough_g * np.eye(len(record.features))[0]}
+    constant_g: dict[Component, Array] = {G: rough_g * np.eye(len(record.features))[0]}
     conditions = replace(
         density,
         response={F: density.response[F]},

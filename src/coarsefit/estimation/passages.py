@@ -63,6 +63,7 @@ def described(
 def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Series) -> Count | None:
     """The mean time of this passage in the record itself, or None if the record never completes it."""
     start, to = passage
+    series = series.bridged()  # a few missing samples hide no passage
     if len(series.x) == 2:
         return count(series, lambda part: (_inside(start, part.x, sde, known), _inside(to, part.x, sde, known)))
     period = sde.periods.get(0)

@@ -151,13 +151,12 @@ def _require_one_plain_variable(what: str, dataset: Dataset, basis: Basis, optio
         )
     if not basis.is_plain:
         raise InputError(f"{what} is for a system in a steady state, with no terms in time, covariates or tracks")
-    if options.memory is None:
-        if basis.circles or options.periodic is not None:
-            raise InputError(f"{what} does not apply to angles")
-        return
+    if options.memory is None and (basis.circles or options.periodic is not None):
+        raise InputError(f"{what} does not apply to angles")
+    refused = {"gap", "t", "by_track"} | ({"known_drift", "time_scale", "select"} if what == "--memory" else set())
     for name in given(options, Options):
-        if name in ("known_drift", "time_scale", "gap", "t", "by_track", "select"):
-            raise InputError(f"{flag(name)} does not apply to --memory")
+        if name in refused:
+            raise InputError(f"{flag(name)} does not apply to {what}")
 
 
 def _require_inputs_in_reach(dataset: Dataset, basis: Basis, options: Options) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.arrays import thinned
+from coarsefit.data.motions import motions
 from coarsefit.estimation.estimators.windows import WindowEstimator
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import AFTER_SELECTION
@@ -45,8 +46,9 @@ def settings_of(outcome: Outcome) -> dict[str, Any]:
 def _motions(outcome: Outcome) -> Iterator[dict[str, Any]]:
     """Those of the record, where some were taken off. One that the record is too short for has no time."""
     specification = outcome.specification
-    for number, motion in enumerate(specification.motions):
-        is_slower = number >= (specification.kept_motions or len(specification.motions))
+    found = specification.motions or (motions(outcome.dataset.series()) if outcome.options.time_scale else ())
+    for number, motion in enumerate(found):
+        is_slower = number >= (specification.kept_motions or len(found))
         is_jitter = bool(specification.jitter and motion.lag < specification.jitter.lag)
         yield {
             "time": motion.lag * outcome.dataset.facts["dt"] if np.isfinite(motion.lag) else None,

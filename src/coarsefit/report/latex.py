@@ -38,6 +38,8 @@ def to_latex(estimate: Estimate) -> str:
                 parts.append(rf"\sum_{{k=1}}^{{{len(found)}}} {factor}_k B_k({of})")
         index = index and f"_{index}"
         lines.append(f"{'fg'[len(c) - 1]}{index}({', '.join(names)}) &= {' + '.join(parts).replace('+ -', '- ') or 0}")
+    if sde.memory:
+        lines.insert(0, r"&\text{for slow motion, without the mass and the memory:}")
     if estimate.time_axis.unit:
         axis = estimate.time_axis if TIME in sde.inputs else estimate.time_axis.unit
         lines.append(rf"t &\text{{ in {tex_text(str(axis))}}}")

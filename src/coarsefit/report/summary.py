@@ -82,6 +82,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     lines = {"method": f"{estimate.method}: {', '.join(parts)}"}
     if estimate.sde.memory:
         lines["method"] = "auto: the free energy from the density, and the friction from the correlations"
+        lines["memory"] = f"one that lasts beyond about {settings['longest_memory'] / 2:.2g} could not be told"
     elif "memory" in settings:
         lines["memory"] = "the data call for none, and for no mass"
     if "blocks" in settings:
@@ -89,7 +90,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
         means = f"means of {length} samples in every {stride}" if stride > 1 else "the samples"
         lines["method"] = f"auto: the likelihood of a hidden diffusion, on {means}"
         lines["jitter"] = f"standard deviation {settings['jitter']:.3g}, taken off; passages are counted on {means}"
-    if len(settings.get("motions", ())) > 1:
+    if "motions" in settings:
         shown = (
             f"{motion['time']:.3g} {estimate.data.get('time_unit', '')}".strip() + f" ({motion['role']})"
             if motion["time"]

@@ -20,7 +20,7 @@ def memory_of(sde: FittedSDE) -> Memory:
         return sde.memory
     if len(sde.variables) > 1:
         raise Undefined(f"a friction is found in one variable, and this fit has {len(sde.variables)}")
-    x = np.linspace(*sde.bounds, POINTS).T
+    x = np.linspace(sde.bounds[0], sde.bounds[1], POINTS).T
     is_constant = not sde.features.used_by(sde.functions[0, 0])
     weights = np.ones(POINTS) if is_constant else landscape(sde).density(x).value
     mean_features = np.nan_to_num(sde.features.at(x)) @ weights / weights.sum()

@@ -61,6 +61,7 @@ CHECKS = [
     Check(memory.lacks_memory, ("auto", "jitter"), SERIES, OF_RECORD | {"jumps", "no-passage"}),
     Check(inertia.inertia, AUTO, SERIES, OF_RECORD),
     Check(motions.resolved_jitter, ("jitter",), SERIES, OF_MODEL),
+    Check(memory.coarse_rounding, ("memory",), SERIES, OF_MODEL),
     Check(memory.misfit_with_memory, ("memory",), SERIES, OF_MODEL),
     Check(memory.unresolved_memory, ("memory",), SERIES, OF_MODEL),
     Check(tracks.levels_differ, AUTO, SERIES, OF_RECORD),

@@ -13,10 +13,12 @@ def mismatch(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     """`model-mismatch`: for failures of the verification that no named cause explains."""
     if evidence.failures:
         could_be_free = len(outcome.basis.variables) in INTERVALS and not outcome.basis.splines
+        advice = "Try --model-free" if could_be_free else "Sample more often"
+        if outcome.memory:
+            advice = "Leave out --memory if the record has jitter"
         message = (
             f"The fitted equation does not reproduce the record: {'; '.join(evidence.failures)}. Its rates and "
-            f"densities are not to be trusted. {'Try --model-free' if could_be_free else 'Sample more often'}, or look "
-            "for a hidden slow variable or a change over time."
+            f"densities are not to be trusted. {advice}, or look for a hidden slow variable or a change over time."
         )
         yield Diagnostic("model-mismatch", message)
 

@@ -19,7 +19,7 @@ from coarsefit.errors import InputError
 from coarsefit.estimation.gmm.clusters import TimeClusters
 from coarsefit.estimation.gmm.conditions import Functions, MomentConditions, stacked
 from coarsefit.estimation.gmm.noisy import Noisy
-from coarsefit.estimation.gmm.solution import Solution, Window
+from coarsefit.estimation.gmm.solution import FittedFunction, Solution, Window
 from coarsefit.estimation.gmm.solve import solve
 from coarsefit.estimation.gmm.space import ParameterSpace
 from coarsefit.estimation.gmm.splines import NaturalSize, SplineSpaces, spaces_over
@@ -28,6 +28,7 @@ from coarsefit.estimation.jitter.likelihood import Likelihood, Scores
 from coarsefit.estimation.options import Options
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features, column_norms
+from coarsefit.model.basis.naming import Component
 from coarsefit.policy import FAR, FEWEST, NEGLIGIBLE, TOLERANCE
 
 F, G = (0,), (0, 0)
@@ -119,7 +120,7 @@ class JitterEstimator:
         state = self._climbed(state, joint, SETTLED)
         errors = solve(self._conditions(state)[0], joint).coordinates.influence
         coordinates = joint.coordinates_of(state.functions)
-        parts = {}
+        parts: dict[Component, FittedFunction] = {}
         for spaces, space, own in zip(self._spaces, (drift, diffusion), drift.places_beside(diffusion)):
             parts |= spaces.fitted_functions(space, Noisy(coordinates[own], errors[:, own]))
         solution = Solution(Window(0.0, self.series.dt), self.features.known_drift(self.basis), parts)

@@ -46,8 +46,8 @@ def transforms(series: Series, slope: Array, clusters: TimeClusters) -> Transfor
     sums = []
     for first, last in pairwise(-(-np.arange(len(clusters) + 1) * len(x) // len(clusters))):
         reach = slice(first, np.searchsorted(place, place[last - 1] + longest, "right"))
-        sums.append(_sums(place[reach] - place[first], last - first, x[reach], slope[reach], longest))
-    counts, *totals = np.moveaxis(sums, 1, 0)  # each [cluster, lag]
+        sums.append(_sums(place[reach] - place[first], int(last - first), x[reach], slope[reach], longest))
+    counts, *totals = np.stack(sums, axis=1)  # each [cluster, lag]
 
     s = QUICKEST / 2.0 ** np.arange(np.log2(longest / FADED) + 1e-9)
     weights = np.exp(-np.outer(np.arange(1, longest + 1), s))

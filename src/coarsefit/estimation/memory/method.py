@@ -8,6 +8,7 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.motions import variogram
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import knots_of
+from coarsefit.errors import InputError
 from coarsefit.estimation.free_energy import F, G, force_of
 from coarsefit.estimation.gmm.clusters import TimeClusters
 from coarsefit.estimation.gmm.noisy import Noisy, added
@@ -22,6 +23,7 @@ from coarsefit.estimation.sources.series_record import SeriesRecord
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.terms import CONSTANT
+from coarsefit.model.expressions import literal
 from coarsefit.policy import NEGLIGIBLE
 from coarsefit.sde.memory import Memory
 
@@ -64,6 +66,8 @@ def with_memory(memoryless: Outcome) -> Outcome:
     if is_memoryless:
         return replace(memoryless, settings={**memoryless.settings, "memory": 0})
 
+    if options.diffusion is not None and _varies(specification.basis):
+        raise InputError("the record has a mass or a memory, under which g is a constant; leave out --diffusion")
     memory = _in_units_of_time(kernel.memory, series.dt)
     mobility = Noisy(np.array([1 / memory.total]), memory.influence(lambda each: 1 / each.total)[:, None])
     constant = for_diffusion.without_prior
@@ -93,8 +97,13 @@ def _with_constant_g(basis: Basis, series: Series) -> Basis:
         basis,
         terms={F: basis.terms[F], G: [CONSTANT]},
         splines={c: splines for c, splines in basis.splines.items() if c == F},
+        defaulted=tuple(part for part in basis.defaulted if part == "drift"),
         axes=knots_of(series, len(series.t), basis.circles),
     )
+
+
+def _varies(basis: Basis) -> bool:
+    return G in basis.splines or any(literal(term.node) is None for term in basis.terms[G])
 
 
 def _quickest_g(series: Series) -> float:

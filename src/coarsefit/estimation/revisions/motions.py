@@ -24,6 +24,8 @@ MOST_WHITE_NOISE = 1
 # spread, or it would make passages of its own.
 BLOCK_SHARE = 0.75
 FEWEST_BLOCKS = 200
+# --time-scale must be within this factor of a motion's time.
+NEAR_ENOUGH = 3
 
 
 def leave_out_slower(outcome: Outcome) -> Specification | None:
@@ -39,12 +41,11 @@ def leave_out_slower(outcome: Outcome) -> Specification | None:
         border, found = 0.0, motions(series)
     times = np.array([motion.lag for motion in found]) * series.dt
     distances = np.abs(np.log(times / wanted))
-    if distances.min(initial=np.inf) > np.log(FAR**2):
+    if distances.min(initial=np.inf) > np.log(NEAR_ENOUGH):
         seen = " and ".join(f"{time:.3g}" for time in times[np.isfinite(times)])
-        raise InputError(
-            f"--time-scale {wanted:g}: the record "
-            + (f"has motions that relax in about {seen}" if seen else "is too short to show any motion relax")
-        )
+        if not seen:
+            raise InputError("--time-scale: the record is too short to show any motion relax")
+        raise InputError(f"--time-scale {wanted:g}: the record parts only into motions that relax in about {seen}")
     kept = int(distances.argmin()) + 1
     if kept == len(found) or not (border or _is_apart(series, found[kept - 1], found[-1])):
         return None
@@ -59,7 +60,8 @@ def look_behind_jitter(outcome: Outcome) -> Specification | None:
     options = outcome.options
     basis = outcome.specification.basis
     is_simple = outcome.dataset.kind == "series" and len(basis.variables) == 1 and basis.is_plain
-    is_free = options.gap is None and options.t is None and options.weights and options.memory is None
+    is_free = options.gap is None and options.t is None and options.weights
+    is_free = is_free and options.memory is None and options.by_track is None
     if options.method != "auto" or not is_simple or not is_free or "unwrapped" in outcome.dataset.facts:
         return None
     series = outcome.dataset.series()

@@ -37,7 +37,7 @@ def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
         # The page shows these if no others were asked for. In a plane its wells are too rough a target for a test.
         passages = passages_between_wells(estimate, series)
     for entry in passages:
-        yield from _of_passage(entry, outcome, series)
+        yield from passage_failures(entry, outcome, series)
     if estimate.is_uniform and len(series.x) == 1 and _keeps_returning(outcome, series, 0):
         with suppress(Undefined):
             line = landscape(estimate.sde)
@@ -49,7 +49,8 @@ def long_run_failures(outcome: Outcome, estimate: Estimate, series: Series) -> I
         yield f"its drift does not confine it, and {escaped:.1%} of its paths run far outside the data's range"
 
 
-def _of_passage(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iterator[str]:
+def passage_failures(entry: dict[str, Any], outcome: Outcome, series: Series) -> Iterator[str]:
+    """That of one passage, as `described` gives it, against the record's count."""
     counted = entry["counted"]
     if not counted or not entry["value"] or is_cut_short(counted):
         return

@@ -14,8 +14,11 @@ from coarsefit.estimation.change import Change, How
 from coarsefit.estimation.memory.method import with_memory
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
+from coarsefit.estimation.passages import described
+from coarsefit.estimation.verification.long_run import passage_failures
 from coarsefit.model.basis.spline import Spline
-from coarsefit.policy import ERRORS, FEWEST, MINOR
+from coarsefit.model.states import Passage
+from coarsefit.policy import ERRORS, FEWEST, HINT, MINOR
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.memory import Memory
 from coarsefit.sde.wells import barriers
@@ -52,9 +55,14 @@ def trial_memory(outcome: Outcome, change: Change | None = None) -> Memory | Non
         memory = trial.memory
         if not memory or trial.solution.unexplained or not trial.memory_is_resolved:
             return None
-        if change and not memory.mass and not barriers(landscape(trial.sde).field()):
+        share, error, _ = memory.found(lambda each: 1 - each.instant / each.total)
+        wells = barriers(landscape(trial.sde).field())
+        if share < max(MINOR, ERRORS * error) or change and not memory.mass and not wells:
             return None
+        for barrier in wells[:1]:
+            passage = Passage(barrier.start.item(), barrier.to.item())
+            if any(passage_failures(described(passage, trial.sde, {}, HINT, series), trial, series)):
+                return None
     except (InputError, LinAlgError):
         return None
-    share, error, _ = memory.found(lambda each: 1 - each.instant / each.total)
-    return memory if share > max(MINOR, ERRORS * error) else None
+    return memory
