@@ -80,9 +80,9 @@ def test_the_page_is_self_contained_and_column_names_stay_text(command, tmp_path
     assert command("fit", "data.csv", *TERMS, "--report", "page.html")[0] == 0
     text = (tmp_path / "page.html").read_text()
     assert "<script" not in text and "&lt;script&gt;" in text and not re.search(r"https?:|url\(|@import", text)
-    assert text.count('src="data:image/png') == text.count("src=") == 5
+    assert text.count('src="data:image/png') == text.count("src=") == 6
     page = in_browser(tmp_path / "page.html", tmp_path / "profile")
-    assert page.count("data-width=") == 5 and 'data-width="0"' not in page
+    assert page.count("data-width=") == 6 and 'data-width="0"' not in page
 
 
 def test_help_imports_nothing_heavy():

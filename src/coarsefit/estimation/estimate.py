@@ -27,7 +27,7 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.revisions.equilibrium import assume_equilibrium
 from coarsefit.estimation.revisions.holes import bridge_holes
 from coarsefit.estimation.revisions.levels import shorten_gap_for_levels
-from coarsefit.estimation.revisions.motions import leave_out_slower, look_behind_jitter
+from coarsefit.estimation.revisions.motions import keep_unresolved_wells, leave_out_slower, look_behind_jitter
 from coarsefit.estimation.revisions.noiseless import mark_noiseless
 from coarsefit.estimation.revisions.selection import drop_unsupported_terms
 from coarsefit.estimation.revisions.trend import shorten_gap_for_trend
@@ -46,6 +46,7 @@ REVISIONS = (
     shorten_gap_for_trend,
     look_behind_jitter,
     look_behind_jitter,  # behind one jitter there may be a slower one
+    keep_unresolved_wells,
 )
 
 

@@ -9,6 +9,7 @@ from coarsefit.data.variogram import SAMPLE_POINTS, lagged
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.verification.evidence import Evidence
+from coarsefit.policy import FAR
 
 NO_TIMES = "the friction has a memory, which this equation lacks; pass --memory auto"
 # The lags must reach over so many of a well's relaxation times.
@@ -46,7 +47,9 @@ def unresolved_memory(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnost
     """`short-record`, where the kernel has not faded by the longest lag that the record can tell, or that is short."""
     longest = outcome.settings["longest_memory"]
     well_rate = -outcome.sde.jacobian(thinned(outcome.arguments)).mean()
-    if not outcome.memory_is_resolved or 0 < longest * well_rate < FEWEST_WELL_TIMES:
+    # A mode that has faded is some evidence that the kernel ends there. Without one, more lags are needed.
+    needed = FEWEST_WELL_TIMES * (1 if outcome.settings["memory"] else FAR)
+    if not outcome.memory_is_resolved or 0 < longest * well_rate < needed:
         message = (
             f"The record can tell a memory only up to about {longest / 2:.2g}, and this one may last longer. The total "
             "friction may then be far larger, and so may the passage times. Record for longer. A drifting baseline, "

@@ -11,6 +11,7 @@ from coarsefit.data.separation import Blocks, without_slower
 from coarsefit.data.series import Series
 from coarsefit.errors import InputError
 from coarsefit.estimation.outcome import Jitter, Outcome, Specification
+from coarsefit.estimation.verification.sampling import FEWEST_SAMPLES
 from coarsefit.policy import ERRORS, FAR, FEWEST, MARGIN, TOLERANCE
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Undefined
@@ -73,6 +74,17 @@ def look_behind_jitter(outcome: Outcome) -> Specification | None:
     if not earlier.kept_motions:
         earlier = Specification(earlier.dataset, basis, options, motions=motions(series, jitter.lag), border=jitter.lag)
     return replace(earlier, jitter=jitter, kept_terms=None, gap=None, change=None)
+
+
+def keep_unresolved_wells(outcome: Outcome) -> Specification | None:
+    """Wells that relax within a sample look like white jitter. To take it off needs a slow variable that is resolved."""
+    specification = outcome.specification
+    if not specification.jitter or not specification.motions or specification.motions[0].lag > 1:
+        return None
+    rate = -outcome.sde.jacobian(thinned(outcome.arguments)).mean()
+    if FEWEST_SAMPLES * rate * outcome.dataset.facts["dt"] < 1:
+        return None
+    return Specification(specification.dataset, specification.basis, specification.options)
 
 
 def _stands_out(series: Series, found: list[Motion], border: float) -> bool:

@@ -90,7 +90,8 @@ def _of_lasting_correlation(outcome: Outcome, line: Line, series: Series) -> Ite
     # No equation relaxes sooner than it diffuses across its spread. That time is far cheaper to find.
     x = thinned(outcome.arguments)
     soonest = 2 * x.var() / np.abs(outcome.sde.diffusion(x)).mean()
-    if outcome.memory or not left_after(0 if periods else soonest / series.dt):
+    is_even = series.notes.get("even_steps", True)
+    if outcome.memory or not is_even or not left_after(0 if periods else soonest / series.dt):
         return
     time, error, _ = line.relaxation_time()
     if correlation := left_after((longest := time + np.nan_to_num(error)) / series.dt):

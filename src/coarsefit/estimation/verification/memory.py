@@ -36,7 +36,7 @@ def jitter_shows(outcome: Outcome) -> bool:
 def trial_memory(outcome: Outcome, change: Change | None = None) -> Memory | None:
     """That of a trial fit with a free F, if it describes the record and its kernel holds much of the friction.
 
-    In one well and without a mass, a memory is the same as a `change` of the baseline.
+    In one well and without a mass, a memory is the same as a wandering baseline. A `change` may be a drive.
     """
     basis = outcome.specification.basis
     is_unwrapped = outcome.dataset.facts.get("unwrapped") and not basis.circles
@@ -57,7 +57,7 @@ def trial_memory(outcome: Outcome, change: Change | None = None) -> Memory | Non
             return None
         share, error, _ = memory.found(lambda each: 1 - each.instant / each.total)
         wells = barriers(landscape(trial.sde).field())
-        if share < max(MINOR, ERRORS * error) or change and not memory.mass and not wells:
+        if share < max(MINOR, ERRORS * error) or not (memory.mass or wells):
             return None
         for barrier in wells[:1]:
             passage = Passage(barrier.start.item(), barrier.to.item())
