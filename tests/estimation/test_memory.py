@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import SIGMAS, codes, double_well, ou_series
+from helpers import ROOT, SIGMAS, codes, double_well, ou_series
 
 import coarsefit
 from coarsefit import InputError
@@ -124,6 +124,13 @@ def test_it_saves_loads_and_has_a_page(tmp_path):
     assert loaded.passage_time(-1, 1).value == fitted().passage_time(-1, 1).value
     fitted().report(tmp_path / "fit.html")
     assert "The memory" in (tmp_path / "fit.html").read_text()
+
+
+def test_a_stored_fit_gives_the_numbers_that_it_gave_when_it_was_saved():
+    fit = coarsefit.Fit.load(ROOT / "tests/stored/fit-5-memory.json")
+    kernel, total = fit.kernel(0.1), fit.friction(np.inf)
+    found = [kernel.value, kernel.stderr, total.value, total.stderr]
+    assert found == pytest.approx([2.26835, 0.247214, 0.891101, 0.107496], rel=1e-4)
 
 
 def test_its_system_makes_the_same_passages_as_its_shooting():

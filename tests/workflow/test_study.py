@@ -222,12 +222,14 @@ def test_data_with_inertia_time_and_tracks_that_differ(tmp_path):
     data = {
         "ranges": {"files": "ranges.csv", "diffusion": "1", "by_track": "out/each.csv", **ranges},
         "bead": {"files": "bead.npy", "dt": 0.05, "order": 2, "drift": "k = -x, v", "diffusion": "1"},
+        "heavy": {"files": "bead.npy", "dt": 0.05, "memory": "auto", "drift": "x"},
     }
     (tmp_path / "config.yaml").write_text(json.dumps({"data": data}))
     Checkout(tmp_path).run("--cores", "2", "-s", str(ROOT / "Snakefile"))
     final = pd.read_csv(tmp_path / "results/tables/estimates.csv").query("final and estimator == 'auto'")
-    rows = final.set_index(["experiment", "parameter"]).loc[[("bead", "k"), ("ranges", "f: x")]]
-    assert (abs(rows["value"] - [1, -1]) < SIGMAS * rows["stderr"]).all()
+    rows = final.set_index(["experiment", "parameter"]).loc[[("bead", "k"), ("ranges", "f: x"), ("heavy", "mass")]]
+    # In units of kT, which is 1/2, the mass is 2.
+    assert (abs(rows["value"] - [1, -1, 2]) < SIGMAS * rows["stderr"]).all()
     assert set(pd.read_csv(tmp_path / "out/each.csv")["track"]) == {0, 1, 2}
 
 

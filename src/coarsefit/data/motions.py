@@ -18,6 +18,8 @@ from coarsefit.policy import ERRORS, FAR, FEWEST, TOLERANCE
 PER_DOUBLING = 2
 # A valley is this much lower than the peaks on both sides.
 VALLEY_DEPTH = 0.8
+# A motion has forgotten after so many of its relaxation times.
+FADING = 5
 # The slowest function of the state is sought among so many hat functions.
 HATS = 24
 
@@ -125,6 +127,15 @@ def swings(series: Series, motion: Motion) -> bool:
     return bool((np.maximum.accumulate(values) - values > motion.variance / 2).any())
 
 
+def are_apart(series: Series, quick: Motion, slow: Motion, factor: float = FAR) -> bool:
+    """Whether a Markovian variable with the quick motion would forget far sooner than the record does.
+
+    Motion within a well and hops between wells are not apart: one equation makes both.
+    """
+    return factor * implied_lag(series, max(round(quick.lag), 1)) < slow.lag
+
+
+@remembered
 def implied_lag(series: Series, lag: int) -> float:
     """The slowest relaxation that the record would have if it were Markovian from this lag on.
 

@@ -8,8 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coarsefit.data.cutting import make_series
-from coarsefit.data.motions import Motion
+from coarsefit.data.motions import Motion, Variogram, motions, variogram
 from coarsefit.data.series import Series, Track
+from coarsefit.policy import FAR, FEWEST
+
+# A block is this share of the length at which its noise and its motion would be equal. Averaging narrows the motion,
+# which passes for less noise, so there must be enough noise left. But the noise must be far below the variable's
+# spread, or it would make passages of its own.
+BLOCK_SHARE = 0.75
 
 
 class Blocks(NamedTuple):
@@ -17,6 +23,28 @@ class Blocks(NamedTuple):
 
     length: int
     stride: int
+
+
+def blocks_for(series: Series, lag: int) -> Blocks | None:
+    """Those that make white noise of all that forgets within this lag; None if that is nothing, or everything."""
+    curve = variogram(series)
+    variance, slope = curve.tangent(lag)
+    if slope <= 0 or variance <= 0:
+        return None
+    found = motions(series)
+    valley = min((motion.last for motion in found[:-1] if motion.last >= lag), default=lag)
+    slowest = max((motion.lag for motion in found if np.isfinite(motion.lag)), default=np.inf)
+    balanced = BLOCK_SHARE * np.sqrt(_strength(curve, lag) / (2 * slope))
+    quiet = _strength(curve, round(valley)) * FAR**2 / max(curve.variance - variance, 1e-300)
+    length = max(round(min(max(balanced, quiet), slowest / FEWEST, len(series.t))), 1)
+    return Blocks(length, length + lag // 2)
+
+
+def _strength(curve: Variogram, lag: int) -> float:
+    """n times the variance of the mean of n samples, of all that forgets within this lag."""
+    variance, slope = curve.tangent(lag)
+    lags = np.arange(1, lag + 1)
+    return float(variance + 2 * np.maximum(variance + slope * lags - curve.at(lags), 0).sum())
 
 
 def block_means(series: Series, blocks: Blocks) -> Series:

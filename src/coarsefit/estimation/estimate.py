@@ -26,10 +26,11 @@ from coarsefit.estimation.references.qvp import qvp
 from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.revisions.equilibrium import assume_equilibrium
 from coarsefit.estimation.revisions.holes import bridge_holes
+from coarsefit.estimation.revisions.jitter import keep_unresolved_wells, look_behind_jitter
 from coarsefit.estimation.revisions.levels import shorten_gap_for_levels
-from coarsefit.estimation.revisions.motions import keep_unresolved_wells, leave_out_slower, look_behind_jitter
 from coarsefit.estimation.revisions.noiseless import mark_noiseless
 from coarsefit.estimation.revisions.selection import drop_unsupported_terms
+from coarsefit.estimation.revisions.time_scale import leave_out_slower
 from coarsefit.estimation.revisions.trend import shorten_gap_for_trend
 from coarsefit.estimation.verification.verify import verify
 from coarsefit.model.basis.basis import Basis
