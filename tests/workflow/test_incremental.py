@@ -70,7 +70,7 @@ def test_plotting_code_or_style(checkout, name):
 
 
 def test_a_solver(checkout):
-    checkout.append("src/coarsefit/estimation/core/block.py", "# changed\n")
+    checkout.append("src/coarsefit/estimation/gmm/solve.py", "# changed\n")
     assert checkout.jobs() == AFTER_ALL + Counter(fit_data=1, data_page=1)
 
 

@@ -130,11 +130,11 @@ def test_a_seed_whose_code_is_edited_as_it_runs_is_set_aside(importing, file, li
 
 
 def test_library_code_that_is_edited_during_a_run_stops_the_jobs_that_use_it(checkout):
-    edit = "echo '# changed' >> src/coarsefit/estimation/core/block.py; cp record.csv {output}"
+    edit = "echo '# changed' >> src/coarsefit/estimation/gmm/solve.py; cp record.csv {output}"
     (checkout.path / "own.smk").write_text(f'rule late:\n    output: "late.csv"\n    shell: "{edit}"\n')
     checkout.edit("config.yaml", "files: record.csv", "files: late.csv")
     checkout.append("config.yaml", "rules: own.smk\n")
-    assert "block.py changed while" in checkout.run("results/data/record.json", "--cores=1", succeeds=False)
+    assert "solve.py changed while" in checkout.run("results/data/record.json", "--cores=1", succeeds=False)
 
 
 # Seeds from before files stated their digest
