@@ -8,6 +8,7 @@ from helpers import SIGMAS, assert_near, codes, double_well, ou_series
 
 import coarsefit
 from coarsefit import InputError
+from coarsefit.data.separation import blocks_for
 from coarsefit.estimation.jitter.chain import Chain
 from coarsefit.estimation.jitter.likelihood import Likelihood
 from coarsefit.estimation.options import Options
@@ -40,6 +41,13 @@ def test_the_landscape_and_the_rate_are_the_slow_variables():
     assert len(barriers) == 2 and (abs(barriers["value"] - 3) < SIGMAS * barriers["stderr"]).all()
     assert (barriers["stderr"] < 0.4).all()
     assert fit.to_dict()["settings"]["jitter"] == pytest.approx(0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_suit_white_jitter_that_hides_the_slope_of_single_steps(seed):
+    """Its variance of 0.25 equals the motion's within a block of 0.75 √(0.25 / (2 · 0.002)) = 6 samples."""
+    x = hopping()[0] + 0.5 * np.random.default_rng(seed).standard_normal(len(hopping()[0]))
+    assert 4 <= blocks_for(pose(x, Options(dt=DT)).dataset.series(), 1).length <= 9
 
 
 def test_passages_are_counted_without_the_jitter_and_the_summary_says_how():

@@ -10,7 +10,8 @@ import numpy as np
 from coarsefit.data.cutting import make_series
 from coarsefit.data.motions import Motion, Variogram, motions, variogram
 from coarsefit.data.series import Series, Track
-from coarsefit.policy import FAR, FEWEST
+from coarsefit.data.variogram import SAMPLE_POINTS
+from coarsefit.policy import ERRORS, FAR, FEWEST
 
 # A block is this share of the length at which its noise and its motion would be equal. Averaging narrows the motion,
 # which passes for less noise, so there must be enough noise left. But the noise must be far below the variable's
@@ -28,7 +29,8 @@ class Blocks(NamedTuple):
 def blocks_for(series: Series, lag: int) -> Blocks | None:
     """Those that make white noise of all that forgets within this lag; None if that is nothing, or everything."""
     curve = variogram(series)
-    variance, slope = curve.tangent(lag)
+    variance = curve.tangent(lag)[0]
+    slope = _clear_slope(curve, lag, len(series.t))
     if slope <= 0 or variance <= 0:
         return None
     found = motions(series)
@@ -38,6 +40,18 @@ def blocks_for(series: Series, lag: int) -> Blocks | None:
     quiet = _strength(curve, round(valley)) * FAR**2 / max(curve.variance - variance, 1e-300)
     length = max(round(min(max(balanced, quiet), slowest / FEWEST, len(series.t))), 1)
     return Blocks(length, length + lag // 2)
+
+
+def _clear_slope(curve: Variogram, lag: int, samples: int) -> float:
+    """That from this lag to the first at which the rise is past chance; 0 if it never is. Strong jitter hides it."""
+    level = float(curve.at(lag))
+    chance = ERRORS * 2 * level / np.sqrt(min(samples, SAMPLE_POINTS))
+    later = 2 * lag
+    while (rise := float(curve.at(later)) - level) < chance:
+        if later > curve.lags[-1]:
+            return 0.0
+        later *= 2
+    return rise / (later - lag)
 
 
 def _strength(curve: Variogram, lag: int) -> float:
