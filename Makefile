@@ -15,7 +15,7 @@ READY := .venv/.ready-$(EXTRAS)
 
 .PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-kernels benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-steps \
-  benchmark-gpu benchmark-release
+  benchmark-gpu benchmark-release benchmark-windows benchmark-umbrellas
 
 setup: $(READY)
 
@@ -76,6 +76,7 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
 benchmark-rates benchmark-inertia benchmark-kernels benchmark-molecules benchmark-landscapes benchmark-trust benchmark-steps: export OMP_NUM_THREADS := 1
+benchmark-windows benchmark-umbrellas: export OMP_NUM_THREADS := 1
 benchmark-inertia: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
@@ -99,5 +100,8 @@ benchmark-inertia: benchmarks/.venv-peers/.ready
 benchmark-kernels: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_kernels.py
 
-benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
+benchmark-umbrellas: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run_windows.py
+
+benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-windows benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

@@ -4,6 +4,7 @@ Units are OpenMM's: nm, ps and kJ/mol. The angles and the torsion are those of t
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 import openmm
@@ -16,23 +17,28 @@ ANGLE, ANGLE_STIFFNESS = np.radians(114), 62500 * BOLTZMANN
 TORSION = ((1, 0, 355.03), (2, np.pi, -68.19), (3, 0, 791.32))
 STEP = 0.002
 RESTRAINT, SETTLING_STEPS = 2000, 150
+# The windows' centres in degrees, their spring in kJ/mol/degree², and the time between their samples.
+CENTRES, SPRING, WINDOW_STEP = np.arange(5, 360, 10), 0.08, 0.004
 
 
 def burst(
     start: np.ndarray, paths: int, times: np.ndarray, seed: int, temperature: float, friction: float
 ) -> np.ndarray:
     """Each path is one molecule. All are held near the start while the rest of them settles, and then let go."""
-    context = molecules(paths, np.radians(start[0]), temperature, friction, seed)
+    context = molecules(np.full(paths, np.radians(start[0])), RESTRAINT, temperature, friction, seed)
     context.getIntegrator().step(SETTLING_STEPS)
     context.getIntegrator().setIntegrationForceGroups({0})
     return record(context, len(times), times[1])
 
 
-def molecules(count: int, dihedral: float, temperature: float, friction: float, seed: int) -> openmm.Context:
+def molecules(dihedrals: np.ndarray, spring: float, temperature: float, friction: float, seed: int) -> openmm.Context:
+    """One at each of these angles, in radians, and held there by a spring that is a force group of its own."""
     system, bonds, angles = openmm.System(), openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
-    torsions, restraints = openmm.PeriodicTorsionForce(), openmm.PeriodicTorsionForce()
+    torsions = openmm.PeriodicTorsionForce()
+    restraints = openmm.CustomTorsionForce(f"{spring / 2} * atan2(sin(theta - centre), cos(theta - centre))^2")
+    restraints.addPerTorsionParameter("centre")
     restraints.setForceGroup(1)
-    for _ in range(count):
+    for dihedral in dihedrals:
         atoms = [system.addParticle(mass) for mass in MASSES]
         for n in range(3):
             bonds.addBond(*atoms[n : n + 2], BOND, BOND_STIFFNESS)
@@ -40,15 +46,15 @@ def molecules(count: int, dihedral: float, temperature: float, friction: float, 
             angles.addAngle(*atoms[n : n + 3], ANGLE, ANGLE_STIFFNESS)
         for multiplicity, phase, height in TORSION:
             torsions.addTorsion(*atoms, multiplicity, phase, height * BOLTZMANN)
-        restraints.addTorsion(*atoms, 1, dihedral + np.pi, RESTRAINT)
+        restraints.addTorsion(*atoms, [dihedral])
     for force in (bonds, angles, torsions, restraints):
         system.addForce(force)
     integrator = openmm.LangevinMiddleIntegrator(temperature, friction, STEP)
     integrator.setRandomNumberSeed(seed)
     context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName("Reference"))
     out, along = BOND * np.sin(ANGLE), BOND * np.cos(ANGLE)
-    last = [out * np.cos(dihedral), out * np.sin(dihedral), BOND - along]
-    context.setPositions(np.tile([[out, 0, along], [0, 0, 0], [0, 0, BOND], last], (count, 1)))
+    lasts = ([out * np.cos(dihedral), out * np.sin(dihedral), BOND - along] for dihedral in dihedrals)
+    context.setPositions(np.vstack([[[out, 0, along], [0, 0, 0], [0, 0, BOND], last] for last in lasts]))
     context.setVelocitiesToTemperature(temperature, seed)
     return context
 
@@ -66,14 +72,24 @@ def record(context: openmm.Context, samples: int, every: float) -> np.ndarray:
 
 
 def long_run(out: str, length: float, every: float, temperature: float, friction: float) -> None:
-    context = molecules(1, np.pi, temperature, friction, seed=1)
+    context = molecules(np.array([np.pi]), RESTRAINT, temperature, friction, seed=1)
     context.getIntegrator().setIntegrationForceGroups({0})
     np.save(out, record(context, round(length / every), every)[0])
 
 
+def windows(out: str, length: float, temperature: float, friction: float) -> None:
+    """A file for each umbrella window, and beside them the list `out`, as WHAM takes it."""
+    context = molecules(np.radians(CENTRES), SPRING * np.degrees(1) ** 2, temperature, friction, seed=1)
+    times = WINDOW_STEP * np.arange(round(length / WINDOW_STEP))
+    for centre, angles in zip(CENTRES, record(context, len(times), WINDOW_STEP)):
+        np.savetxt(Path(out).with_name(f"{centre}.dat"), np.column_stack([times, angles]), "%.3f")
+    Path(out).write_text("".join(f"{centre}.dat {centre} {SPRING}\n" for centre in CENTRES))
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="One long run of one molecule.")
+    parser = argparse.ArgumentParser(description="One long run of one molecule or, without --every, umbrella windows.")
     parser.add_argument("out")
     for name in ("length", "every", "temperature", "friction"):
-        parser.add_argument(f"--{name}", type=float, required=True)
-    long_run(**vars(parser.parse_args()))
+        parser.add_argument(f"--{name}", type=float, required=name != "every", default=argparse.SUPPRESS)
+    arguments = vars(parser.parse_args())
+    (long_run if "every" in arguments else windows)(**arguments)

@@ -1,5 +1,5 @@
-title: Butane's dihedral angle, from short bursts in OpenMM
-rules: long_run.smk
+title: Butane's dihedral angle, from short bursts and from umbrella windows in OpenMM
+rules: runs.smk
 
 experiments:
   bursts:
@@ -15,6 +15,13 @@ experiments:
     passage: &trans_to_gauche "180:60,300"
 
 data:
+  windows:
+    files: results/windows/250ps/list.txt
+    windows: true
+    temperature: 250
+    energy_unit: kJ/mol
+    periodic: 360
+    passage: *trans_to_gauche
   long:
     label: long run
     files: results/long_run/100ns.npy
@@ -26,12 +33,12 @@ data:
 figures:
   landscape:
     title: The landscape and a passage time
-    caption: From the bursts, beside one long run's histogram, count and own fit. Bands and bars are 95% intervals.
+    caption: From the bursts and the windows, beside one long run's histogram, count and own fit. Bands and bars are 95% intervals.
     height: 13cm
     panels:
-      - {experiment: [bursts, long], y: free_energy, x_label: &angle '$\varphi$ (degrees)'}
-      - {experiment: [bursts, long], y: D, x_label: *angle, y_label: '$D$ (degrees$^2$/ps)'}
-      - experiment: [bursts, long]
+      - {experiment: [bursts, windows, long], y: free_energy, x_label: &angle '$\varphi$ (degrees)'}
+      - {experiment: [bursts, windows, long], y: D, x_label: *angle, y_label: '$D$ (degrees$^2$/ps)'}
+      - experiment: [bursts, windows, long]
         parameter: &time time from 180 to 60 or 300
         x: estimator
         split: parameter
@@ -40,9 +47,10 @@ figures:
 tables:
   passage:
     caption: The mean time from trans to either gauche well, in ps.
-    experiment: [bursts, long]
+    experiment: [bursts, windows, long]
     parameter: *time
 
 macros:
   burstTime: {experiment: bursts, parameter: *time}
+  windowTime: {experiment: windows, parameter: *time}
   countedTime: {experiment: long, estimator: counted, parameter: *time}

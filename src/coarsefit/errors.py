@@ -58,7 +58,7 @@ def with_config_keys(message: str) -> str:
     """A message about the command's flags, for someone who wrote a config. Quoted lines below it stay as they are."""
     first, newline, rest = message.partition("\n")
     first = first.replace("--no-weights", "`weights: false`")
-    first = re.sub(r"(?<![\w'/-])--([a-z][a-z-]*)", lambda match: f"`{match[1].replace('-', '_')}`", first)
+    first = re.sub(r"(?<![\w'/-])--([a-z][a-zT-]*)", lambda match: f"`{match[1].replace('-', '_')}`", first)
     return first + newline + rest
 
 

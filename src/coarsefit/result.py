@@ -32,7 +32,15 @@ from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
 from coarsefit.sde.friction import as_times, memory_of
-from coarsefit.sde.landscape import as_points, committor, landscape, passage_time, relaxation_time
+from coarsefit.sde.landscape import (
+    as_points,
+    committor,
+    landscape,
+    passage_time,
+    permeability,
+    population,
+    relaxation_time,
+)
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
 from coarsefit.sde.whole import whole_diffusion, whole_drift, with_indices
@@ -90,11 +98,16 @@ class Fit:
                 warn(f"the data have {name} only from {low:.6g} to {high:.6g}", Extrapolation, stacklevel=3)
         return found
 
+    def _moving(self, at: Mapping[str, Any]) -> Estimate:
+        """As `_asked`, for an answer that needs more than the free energy."""
+        self._estimate.sde.require_dynamics()
+        return self._asked(at)
+
     def f(self, x: Any, **at: Any) -> Array:
         """The drift: elementwise for one variable, and as [..., d] at points [..., d] for several."""
         if sites := self._coupled(at):
             return whole_drift(self._estimate.sde, sites, x)
-        sde = self._asked(at).sde
+        sde = self._moving(at).sde
         values = sde.drift(as_points(sde, x))
         return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
 
@@ -102,7 +115,7 @@ class Fit:
         """The diffusion: elementwise for one variable, and as [..., d, d] for several."""
         if sites := self._coupled(at):
             return whole_diffusion(self._estimate.sde, sites, x)
-        sde = self._asked(self._idle_in_diffusion() | at).sde
+        sde = self._moving(self._idle_in_diffusion() | at).sde
         matrix = sde.diffusion(as_points(sde, x))
         return matrix[..., 0, 0][()] if matrix.shape[-1] == 1 else matrix
 
@@ -119,14 +132,14 @@ class Fit:
 
     def f_band(self, x: Any, **at: Any) -> Quantity:
         """f with its error, in the shapes of `f`."""
-        asked = self._asked(at)
+        asked = self._moving(at)
         points = as_points(asked.sde, x)
         self._warn_if_unseen(points)
         return _bands(asked, points, order=1)
 
     def g_band(self, x: Any, **at: Any) -> Quantity:
         """g with its error, in the shapes of `g`. The interval of a positive entry on the diagonal is positive."""
-        asked = self._asked(self._idle_in_diffusion() | at)
+        asked = self._moving(self._idle_in_diffusion() | at)
         points = as_points(asked.sde, x)
         self._warn_if_unseen(points)
         return _bands(asked, points, order=2)
@@ -161,6 +174,14 @@ class Fit:
         points = as_points(sde, x)
         return self._quantity(landscape(sde).free_energy(points), at=points)
 
+    def population(self, region: Any, **at: Any) -> Quantity:
+        """The stationary share of an interval (low, high), or of a region such as "x > 1 and y < 0"."""
+        return self._quantity(population(self._asked(at).sde, self._names(), region), "chance")
+
+    def permeability(self, a: float, b: float, **at: Any) -> Quantity:
+        """1 / ∫ exp(F(x) − F(a)) / D(x) dx from a to b: the flux across, over the concentration at a."""
+        return self._quantity(permeability(self._asked(at).sde, a, b), "positive")
+
     def current(self, x: Any, **at: Any) -> Quantity:
         """The stationary probability current, in the shapes of `f`."""
         sde = self._asked(at).sde
@@ -185,7 +206,7 @@ class Fit:
 
     def _record(self) -> Series | None:
         dataset = self._problem and self._problem.dataset
-        if dataset and dataset.kind == "series" and self._estimate.is_uniform:
+        if dataset and dataset.kind == "series" and self._estimate.is_like_record:
             return as_fitted(dataset.series(), self._estimate)
         return None
 
@@ -202,11 +223,11 @@ class Fit:
 
     def kernel(self, t: Any) -> Quantity:
         """The memory kernel at the times t, in units of kT and without its instant part. It is 0 without memory."""
-        return memory_of(self._asked({}).sde).kernel(as_times(t)).within(self._estimate.critical_value())
+        return memory_of(self._moving({}).sde).kernel(as_times(t)).within(self._estimate.critical_value())
 
     def friction(self, t: Any) -> Quantity:
         """The instant friction, and the kernel's integral up to the times t. At `np.inf` that is the total, 1/D."""
-        found = memory_of(self._asked({}).sde).friction(as_times(t))
+        found = memory_of(self._moving({}).sde).friction(as_times(t))
         return found.within(self._estimate.critical_value(), "variance")
 
     def fixed_points(self, **at: Any) -> DataFrame:
@@ -219,7 +240,7 @@ class Fit:
                 rate := own.real.max(),
                 rate < 0,
             ]
-            for x, error, own in fixed_points(self._asked(at).sde)
+            for x, error, own in fixed_points(self._moving(at).sde)
         ]
         columns = [name + end for name in names for end in ("", "_stderr", "_low", "_high")]
         return DataFrame(rows, columns=[*columns, "rate", "stable"])
@@ -241,6 +262,7 @@ class Fit:
         """f and g as SymPy expressions, or as matrices for several variables."""
         from coarsefit.sde.symbolic import to_sympy
 
+        self._estimate.sde.require_dynamics()
         asked = self._estimate.asked()
         return to_sympy(asked.sde, *asked.stated(name_all=False))
 
@@ -248,6 +270,7 @@ class Fit:
         """f and g as an `aligned` environment."""
         from coarsefit.report.latex import to_latex
 
+        self._estimate.sde.require_dynamics()
         return to_latex(self._estimate.asked())
 
     def to_dict(self) -> dict[str, Any]:
@@ -272,6 +295,7 @@ class Fit:
             raise InputError(
                 "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
             )
+        self._estimate.sde.require_dynamics()
         asked = self._estimate.asked()
         definition = system_definition(asked.sde, *asked.stated(parameters), asked.clock(), asked.time_axis)
         return System({"name": name} | (with_indices(definition, asked.sites) if asked.sites else definition))
@@ -303,6 +327,8 @@ class Fit:
 
         from coarsefit.report.fit_plots import overview
 
+        if self._estimate.is_biased:
+            return self.plot_landscape()
         return overview(self._estimate, canvas=pyplot.figure)
 
     @checked

@@ -63,6 +63,12 @@ def test_jitter_and_memory(tmp_path):
     assert "(jitter)" in printed and "total friction" in printed and "warning" not in printed
 
 
+def test_biased_runs(tmp_path):
+    printed = follow(ROOT / "docs/biased-runs.md", tmp_path)
+    assert re.search(r"-1 to 1: +(29|30|31)[.\d]* \+- \S+ kJ/mol", printed) and "warning" not in printed
+    assert "permeability:" in printed and "next window:" in printed
+
+
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text("def burst(*call, mass=1): pass")

@@ -40,6 +40,13 @@ def test_a_stored_fit_opens_whole_and_survives_saving(version, tmp_path):
         assert_allclose(as_array(new).T @ as_array(new), covariance, rtol=1e-6)
 
 
+def test_a_stored_fit_of_coarse_windows_keeps_its_free_energy_and_gives_no_rate():
+    fit = Fit.load(STORED / "fit-5-biased.json")
+    assert fit.barriers()["value"].tolist() == pytest.approx([9.412, 9.812], abs=1e-3) and " kJ/mol, at " in repr(fit)
+    with pytest.raises(InputError, match="too far apart"):
+        fit.passage_time(-1, 1)
+
+
 def test_rounding_keeps_the_errors_where_a_term_and_a_spline_cancel(monkeypatch):
     estimate = unrounded(monkeypatch, double_well()[:20_000], "x^3, sin(x), spline(x)", "spline(x)", dt=0.01)
     exact, rounded = Fit(estimate), Fit(estimate.compacted())

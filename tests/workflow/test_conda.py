@@ -23,15 +23,16 @@ def test_the_butane_example_and_our_own_simulators_in_the_pinned_environments(bu
     )
     # Hot enough for a nanosecond to hold many crossings.
     bursts = {"parameters": {"temperature": 600}, "starts": "10:350:18", "paths": 100, "seeds": 1}
-    tiny = {"experiments": {"bursts": bursts}, "data": {"long": {"files": "results/long_run/1ns.npy"}}}
+    data = {"long": {"files": "results/long_run/1ns.npy"}}
+    data["windows"] = {"files": "results/windows/8ps/list.txt", "temperature": 600}
+    tiny = {"experiments": {"bursts": bursts}, "data": data}
     (example / "tiny.yaml").write_text(json.dumps(tiny))
     under_conda(example, "--configfile", "tiny.yaml")
     assert "<td>conda, as pinned</td>" in (example / "results/report/index.html").read_text()
     times = pd.read_csv(example / "results/tables/passage.csv").set_index(["experiment", "estimator"])
-    (fitted, error), (counted, doubt) = (
-        times.loc[key].iloc[:2] for key in (("bursts", "auto"), ("long run", "counted"))
-    )
-    assert abs(fitted - counted) < SIGMAS * (error**2 + doubt**2) ** 0.5
+    counted, doubt = times.loc["long run", "counted"].iloc[:2]
+    for fitted, error in (times.loc[name, "auto"].iloc[:2] for name in ("bursts", "windows")):
+        assert abs(fitted - counted) < SIGMAS * (error**2 + doubt**2) ** 0.5
     # At this size the time is rough, but g in the trans well is not, and has a closed form.
     g = pd.read_csv(example / "results/experiments/bursts.csv").set_index("parameter").loc["g(180)"]
     exact = 2 * 950 * 600 / 250

@@ -11,6 +11,7 @@ from collections import Counter
 import h5py
 import numpy as np
 import pytest
+import umbrellas
 import yaml
 from helpers import ROOT, SIGMAS, ou_series
 from tiny_study import Checkout
@@ -39,6 +40,23 @@ def test_a_copy_without_snakemakes_record_or_true_dates(checkout):
     row = checkout.estimates("builtin").loc["A"]
     assert row["truth"] == -4 and abs(row["value"] + 4) < SIGMAS * row["stderr"] < 3
     assert checkout.jobs() == Counter(tables=1, claims=1, plot=1, study_report=1)
+
+
+def test_a_window_of_a_list_of_your_own_or_of_one_that_a_rule_makes(tmp_path):
+    umbrellas.write(tmp_path, umbrellas.windows(samples=400))
+    (tmp_path / "w3.dat").rename(tmp_path / "raw")
+    rules = 'rule window:\n    output: "w3.dat"\n    shell: "cp raw {output}"\n'
+    rules += 'rule listing:\n    output: "results/list"\n    shell: "grep -v w3 list.txt | sed s,^,../, > {output}"\n'
+    (tmp_path / "own.smk").write_text(rules)
+    lists = {"own": "list.txt", "made": "results/list"}
+    data = {name: {"files": path, "windows": True, "kT": 1} for name, path in lists.items()}
+    (tmp_path / "config.yaml").write_text(json.dumps({"rules": "own.smk", "data": data}))
+    study, words = Checkout(tmp_path), [*(f"results/data/{name}.json" for name in data), "--cores=2", *ELSEWHERE]
+    study.run(*words)
+    row = study.estimates("data/own").loc[lambda rows: rows.index.str.startswith("g(")].iloc[2]
+    assert abs(row["value"] - 2) < SIGMAS * row["stderr"] < 1 and not study.jobs(*words)
+    study.append("w7.dat", "0.4 -0.4\n")
+    assert study.jobs(*words) == Counter(fit_data=2)
 
 
 def test_a_data_file_replaced_by_an_older_one(checkout):

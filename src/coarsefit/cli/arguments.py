@@ -8,6 +8,7 @@ from typing import Any, get_args
 import coarsefit
 from coarsefit.errors import flag
 from coarsefit.estimation.options import Options
+from coarsefit.io.biased.options import BiasOptions
 from coarsefit.io.options import ReadOptions
 from coarsefit.model.basis.terms import Terms
 
@@ -132,8 +133,10 @@ def _fit(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="tables, .npy or HDF5; several are tracks or seeds")
     estimator = parser.add_argument_group("model and estimator")
     reading = parser.add_argument_group("reading (a COLUMN is a name, or a position from 1)")
+    biased = parser.add_argument_group("biased runs")
     for entry in fields(Options):
-        _add_option((reading if entry in fields(ReadOptions) else estimator).add_argument, entry)
+        group = reading if entry in fields(ReadOptions) else biased if entry in fields(BiasOptions) else estimator
+        _add_option(group.add_argument, entry)
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--report", metavar="FILE.html", help="write a self-contained page")

@@ -12,6 +12,7 @@ import numpy as np
 from coarsefit.data.dataset import Dataset
 from coarsefit.errors import InputError
 from coarsefit.estimation.auto import auto
+from coarsefit.estimation.biased.method import without_bias
 from coarsefit.estimation.correction import without_own_bias
 from coarsefit.estimation.diagnostics.memory import NO_TIMES
 from coarsefit.estimation.diagnostics.registry import explain
@@ -64,13 +65,15 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
     result = as_estimate(outcome, every_window)
     evidence = verify(outcome, result)
     warnings = explain(outcome, evidence)
-    if any(warning.code == "memory" for warning in warnings):
+    if evidence.memory and any(warning.code == "memory" for warning in warnings):
         result = without_times(result, NO_TIMES)
     return replace(result, warnings=warnings)
 
 
 def _solved(specification: Specification) -> Outcome:
     """The final f and g, with all their errors."""
+    if specification.options.is_biased:
+        return without_bias(specification)
     outcome = _one_pass(specification)
     for revise in REVISIONS:
         if revised := revise(outcome):

@@ -10,7 +10,7 @@ from typing import Any
 from coarsefit.declared import given, option
 from coarsefit.errors import InputError, flag, positive_number, whole_number
 from coarsefit.files import PathLike
-from coarsefit.io.options import ReadOptions
+from coarsefit.io.biased.options import BiasOptions
 from coarsefit.model.basis.naming import MAX_COLUMNS
 from coarsefit.model.basis.sites import have_indices
 from coarsefit.model.basis.terms import Terms
@@ -34,7 +34,7 @@ Periods = str | float | Mapping[str, str | float]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(ReadOptions):
+class Options(BiasOptions):
     """With one of the methods that its `only` leaves out, an option is refused and not ignored."""
 
     drift: Terms | None = option(None, _DRIFT, "TERMS")
@@ -56,6 +56,7 @@ class Options(ReadOptions):
     periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
     passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
+    permeability: str | None = option(None, "in one variable, the permeability from A to B", "A:B")
     curves: PathLike | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
     by_track: PathLike | bool | None = option(
         None, "write the whole model fitted to each track, and a plot of it as FILE.png", "FILE.csv", only=("auto",)

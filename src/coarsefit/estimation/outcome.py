@@ -13,6 +13,8 @@ from coarsefit.data.motions import Motion
 from coarsefit.data.separation import Blocks
 from coarsefit.data.series import Series
 from coarsefit.estimation.change import Change
+from coarsefit.estimation.estimators.biased_energy import Energy
+from coarsefit.estimation.estimators.biased_friction import FrictionScan
 from coarsefit.estimation.gmm.noisy import joined
 from coarsefit.estimation.gmm.positive import made_positive, positive_within_errors
 from coarsefit.estimation.gmm.selection import Selection, with_selection_error
@@ -38,6 +40,14 @@ class Jitter(NamedTuple):
     lag: int  # in samples, by which it has forgotten
     size: float  # its standard deviation
     blocks: Blocks  # whose means make white noise of it
+
+
+class Unbiasing(NamedTuple):
+    """What a fit of biased runs has found before it turned to the user's terms."""
+
+    energy: Energy
+    friction: FrictionScan | None  # None if the runs do not give one
+    mixing: Array  # [cluster or other source, source of the solution]: the latter are combinations of the former
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +88,13 @@ class Outcome:
     averaged: Series | None = None  # the block means that were fitted in place of the record
     noise: Array | None = None  # in what was fitted, where the fit itself measured it
     memory: Memory | None = None
+    unbiasing: Unbiasing | None = None
 
     @property
     def route(self) -> str:
-        """The method, or else what has stood in for `auto`: "jitter" or "memory"."""
+        """The method, or else what has stood in for `auto`: "biased", "jitter" or "memory"."""
+        if self.unbiasing:
+            return "biased"
         return "memory" if self.memory else "jitter" if self.averaged else self.options.method
 
     @property
@@ -92,8 +105,8 @@ class Outcome:
 
     @property
     def paths(self) -> Series | None:
-        """The record, or a sample of an ensemble's paths, as it was fitted."""
-        return self.averaged or self.dataset.sample_of_paths()
+        """The record, or a sample of an ensemble's paths, as it was fitted. Biased ones are not the equation's."""
+        return None if self.unbiasing else self.averaged or self.dataset.sample_of_paths()
 
     @property
     def dataset(self) -> Dataset:
@@ -193,6 +206,7 @@ class Outcome:
             periods={a: circle.period for a, circle in self.basis.circles.items()},
             inputs=dict(zip(self.basis.inputs, map(tuple, input_ranges.T.tolist()))),
             memory=self.memory,
+            no_dynamics=self.settings.get("no_dynamics", ""),
         )
         if self.basis.splines:
             step = self.scan.estimator.record.step if self.scan else self.dataset.facts["dt"]

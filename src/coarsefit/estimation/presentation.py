@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.occupancy import reached, visited
+from coarsefit.estimation.biased.shares import error_shares
 from coarsefit.estimation.gmm.noisy import joined
 from coarsefit.estimation.gmm.solution import Solution
 from coarsefit.estimation.outcome import Outcome
@@ -18,8 +20,8 @@ from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
 from coarsefit.estimation.tracks.coefficients import by_track, per_track
 from coarsefit.estimation.tracks.steps import GroupedSteps
 from coarsefit.model.basis.naming import region_names
-from coarsefit.model.states import passages
-from coarsefit.sde.landscape import landscape
+from coarsefit.model.states import passages, two_places
+from coarsefit.sde.landscape import landscape, permeability
 from coarsefit.sde.quantity import Undefined
 
 
@@ -42,7 +44,23 @@ def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
         passages=[],
         plateau=_plateau(outcome.scan) if outcome.scan else [],
     )
-    return _with_answers(_with_tracks(estimate, outcome).compacted().holding(outcome.options.at), outcome)
+    estimate = _with_answers(_with_tracks(estimate, outcome).compacted().holding(outcome.options.at), outcome)
+    return _with_runs(estimate, outcome) if outcome.unbiasing else estimate
+
+
+def _with_runs(estimate: Estimate, outcome: Outcome) -> Estimate:
+    """With what each biased run adds, and D at each lag. Without D, the coefficients mean nothing."""
+    assert outcome.unbiasing
+    estimate = replace(estimate, settings=estimate.settings | error_shares(outcome, estimate))
+    if not (scan := outcome.unbiasing.friction):
+        return replace(estimate, values=estimate.values * np.nan, covariance=estimate.covariance * np.nan)
+    chosen = scan.chosen.averaged(scan.regions[:1]).values
+    plateau = []
+    for rung in scan.ladder:
+        friction = rung.averaged(scan.regions[:1])
+        sizes = np.exp(chosen - friction.values)
+        plateau.append(Rung(0.0, 2 * rung.sums.lag * estimate.data["dt"], sizes, sizes * friction.stderr))
+    return replace(estimate, plateau=plateau)
 
 
 def without_times(estimate: Estimate, reason: str) -> Estimate:
@@ -59,6 +77,8 @@ def without_times(estimate: Estimate, reason: str) -> Estimate:
 def _visited(outcome: Outcome) -> Array | None:
     """Which cells of a grid over the bounds have data, where that is known."""
     sde = outcome.sde
+    if outcome.unbiasing and len(sde.variables) == 1:
+        return None  # windows need not overlap, and the errors allow for the holes between them
     if outcome.dataset.kind == "series":
         return visited(outcome.averaged or outcome.dataset.series(), sde.bounds, sde.periods)
     record = outcome.scan and outcome.scan.estimator.record
@@ -103,6 +123,17 @@ def _with_tracks(estimate: Estimate, outcome: Outcome) -> Estimate:
     return estimate
 
 
+def _permeability(estimate: Estimate, asked: str) -> dict[str, Any]:
+    """Its entry in the settings, in the form of a passage's."""
+    start, to = two_places(asked, "--permeability")
+    try:
+        found = permeability(estimate.asked().sde, start, to).within(estimate.critical_value(), "positive")
+        numbers = {key: float(number) if np.isfinite(number) else None for key, number in vars(found).items()}
+        return {"start": start, "to": to} | numbers
+    except Undefined as reason:
+        return {"start": start, "to": to, "value": None, "note": str(reason)}
+
+
 def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
     """With the passages that were asked for, and a caution if the density rests on more than the data."""
     basis = outcome.basis
@@ -118,6 +149,8 @@ def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
         for passage in passages(outcome.options.passage)
     ]
     settings = estimate.settings
+    if outcome.options.permeability:
+        settings = settings | {"permeability": _permeability(estimate, outcome.options.permeability)}
     if series and len(basis.variables) <= 2:
         with suppress(Undefined):
             if doubt := landscape(sde).density_doubt():

@@ -5,14 +5,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from coarsefit.data.angles import circles_of, goes_around, require_clear_turns, terms_repeat
+from coarsefit.data.bias import BiasedData
 from coarsefit.data.dataset import Dataset
 from coarsefit.data.prepare import prepare
+from coarsefit.data.unbiasing import prepare_biased
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
 from coarsefit.estimation.holding import stated_values
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import in_variables
 from coarsefit.estimation.periods import stated_periods
+from coarsefit.io.biased.read import read_biased
 from coarsefit.io.options import ReadOptions
 from coarsefit.io.read import read
 from coarsefit.model.basis.basis import TIME, Basis
@@ -21,8 +24,11 @@ from coarsefit.model.basis.naming import known_names, numbered, own_names, posit
 from coarsefit.model.basis.sites import Sites, have_indices, sites_of
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED, names
-from coarsefit.model.states import check_passage, passages
+from coarsefit.model.states import check_passage, passages, two_places
 from coarsefit.model.time_axis import TimeAxis
+
+NOT_FOR_BIASED = {"order", "per_track", "by_track", "time_scale", "select", "method", "t", "gap", "weights", "layout"}
+NOT_FOR_BIASED |= {"covariates", "lon_lat", "at"}
 
 
 class Problem(NamedTuple):
@@ -33,14 +39,25 @@ class Problem(NamedTuple):
 
 def pose(data: Any, options: Options) -> Problem:
     try:
+        if options.is_biased:
+            return _biased_problem(data, options)
         return _problem(read(data, options, options.layout == "ensemble" or options.method == "paper"), options)
     except InputError as error:
         error.leave_out_advice(given(options, Options))
         raise
 
 
+def _biased_problem(data: Any, options: Options) -> Problem:
+    for name in given(options, Options):
+        if name in NOT_FOR_BIASED:
+            raise InputError(f"{flag(name)} does not apply to biased runs")
+    # No few polynomials suit a landscape that needs a bias.
+    options = replace(options, model_free=options.model_free or None in options.terms[:2] and not options.known_drift)
+    return _problem(read_biased(data, options), options)
+
+
 def _problem(dataset: Dataset, options: Options) -> Problem:
-    if sites := _sites(dataset, options):
+    if not options.is_biased and (sites := _sites(dataset, options)):
         return _of_sites(dataset, sites, options)
     _require_read(dataset, options)
     dimension, columns = dataset.dimension, dataset.columns
@@ -49,10 +66,11 @@ def _problem(dataset: Dataset, options: Options) -> Problem:
     known = region_names(numbered(dimension), columns)
     stated = stated_periods(options.periodic, positional([*numbered(dimension), *inputs]) | known, dimension)
     cycles = {name: stated.pop(a) for a, name in enumerate(inputs, dimension) if a in stated}
-    require_clear_turns(dataset, stated)
+    if not options.is_biased:
+        require_clear_turns(dataset, stated)
     periods = {a: p for a, name in enumerate(columns) if (p := dataset.facts.get("periods", {}).get(name))} | stated
     circles = circles_of(dataset, periods)
-    circling = [a for a, period in periods.items() if goes_around(dataset, a, period)]
+    circling = [a for a, period in periods.items() if options.is_biased or goes_around(dataset, a, period)]
     setting = Setting(options.order, covariates, options.per_track, cycles)
     basis = make_basis(dimension, *options.terms, columns, False, options.model_free, circles, circling, setting)
     _require_answerable(dataset, basis, options)
@@ -64,6 +82,10 @@ def _problem(dataset: Dataset, options: Options) -> Problem:
     # Unless --periodic asks for it, wraps are undone only where that cannot change what the terms mean.
     periods = {a: period for a, period in periods.items() if a in stated or a not in circling}
     periods |= {a: circle.period for a, circle in basis.circles.items()}
+    if isinstance(dataset, BiasedData):
+        if not basis.is_plain:
+            raise InputError("the unbiased system is steady, so its terms cannot depend on time; the bias can")
+        return Problem(prepare_biased(dataset, basis, periods), basis, options)
     return Problem(prepare(dataset, basis, periods, _layout(basis, options), options.method == "auto"), basis, options)
 
 
@@ -106,6 +128,8 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
             region_names(basis.variables, dataset.columns, basis.order),
             dimension,
         )
+    if options.permeability is not None and two_places(options.permeability, "--permeability") and dimension > 1:
+        raise InputError("--permeability is for one variable", columns="choose with --columns")
     if options.curves is not None and dimension > 2:
         counted = f"the data have {dimension}" + " with their velocities" * (basis.order == 2)
         raise InputError(f"--curves is for one or two variables, and {counted}", columns="choose with --columns")
@@ -135,7 +159,8 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
     timed = options.at and TIME in basis.inputs and dataset.kind == "series"
     axis = TimeAxis.of(dataset.facts, dataset.series().time_span() if timed else None)
     held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), axis)
-    if (options.passage or options.curves is not None) and (left := [n for n in basis.inputs if n not in held]):
+    has_questions = options.passage or options.permeability or options.curves is not None
+    if has_questions and (left := [n for n in basis.inputs if n not in held]):
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
         )

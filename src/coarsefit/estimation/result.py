@@ -112,8 +112,23 @@ class Estimate:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether one equation holds for all the record, so that its histogram and its passages are the equation's."""
+        """Whether one equation holds for all the record."""
         return not self.sde.held and not self.per_track and TRACK not in self.at
+
+    @property
+    def is_biased(self) -> bool:
+        """Whether it describes the unbiased system behind biased runs."""
+        return "runs" in self.settings
+
+    @property
+    def is_like_record(self) -> bool:
+        """Whether the record's histogram and its passages are the equation's."""
+        return self.is_uniform and not self.is_biased
+
+    @property
+    def energy_unit(self) -> tuple[float, str]:
+        """kT in the unit in which energies are shown, and that unit."""
+        return self.settings.get("thermal_energy", 1.0), self.settings.get("energy_unit", "kT")
 
     @property
     def stderr(self) -> Array:
@@ -127,6 +142,7 @@ class Estimate:
     def band(self, component: Component, x: Array, factor: float = 1) -> Quantity:
         """A component of f or an entry of g at x[variable, ...], with its 95% interval. `factor` is ½ for D."""
         value, stderr = self.sde.evaluate(component, x)
+        factor *= np.nan if self.sde.no_dynamics else 1
         is_diagonal = len(component) == 2 and component[0] == component[1]
         scale = "variance" if is_diagonal else "plain"
         return Found(factor * value, factor * stderr).within(self.critical_value(), scale)

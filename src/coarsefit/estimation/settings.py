@@ -36,6 +36,8 @@ def settings_of(outcome: Outcome) -> dict[str, Any]:
         "truncate": outcome.options.truncate,
         "tikhonov": outcome.options.tikhonov,
         "measurement_noise": outcome.measurement_noise.tolist() if outcome.measurement_noise.any() else None,
+        "thermal_energy": outcome.options.energy_unit and outcome.options.thermal_energy,
+        "energy_unit": outcome.options.energy_unit,
         "kept_motions": specification.kept_motions,
         "border": specification.border,
         "motions": list(_motions(outcome)),

@@ -121,6 +121,7 @@ def _sde(stored: Stored) -> FittedSDE:
         memory=Memory(tuple(friction[0]), *map(as_array, friction[1:]))
         if (friction := stored.get("friction"))
         else None,
+        no_dynamics=stored["settings"].get("no_dynamics", ""),
         no_times=stored["settings"].get("no_times", ""),
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from coarsefit.data.cutting import make_series
 from coarsefit.data.dataset import Dataset, MomentsData, SeriesData
 from coarsefit.data.merging import merge
-from coarsefit.data.series import FEWEST_SAMPLES, Track
+from coarsefit.data.series import FEWEST_SAMPLES, Series, Track
 from coarsefit.data.spacing import LONG_STEP
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
@@ -24,7 +24,7 @@ from coarsefit.io.formats.registry import read_file
 from coarsefit.io.geography import in_metres
 from coarsefit.io.long import read_long
 from coarsefit.io.options import ReadOptions, statements
-from coarsefit.io.parts import Part, part_among_several, part_of
+from coarsefit.io.parts import Content, Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
 from coarsefit.io.tables.reading import Reading
 from coarsefit.model.basis.naming import MAX_DIMENSION
@@ -35,17 +35,13 @@ _TOO_SHORT_FOR_TRACKS = 3
 
 def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
     """With `as_ensemble`, each of several tables of tracks is the paths of one start."""
-    items = _as_items(data)
+    items = as_items(data)
     files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
     if not items[1:] and (long := read_long(existing(files[0]) if files else items[0], options)):
         return SeriesData.of(long).with_facts(files=files)
 
     def part(number: int, item: Any) -> Part:
-        if isinstance(item, str | os.PathLike):
-            name, content = os.fspath(item), read_file(existing(item), options)
-        else:
-            name = "the data" if len(items) == 1 else f"item {number}"
-            content = read_object(item, options, name)
+        name, content = content_of(item, f"item {number}" if items[1:] else "the data", options)
         return part_among_several(content, options, name, as_ensemble) if items[1:] else part_of(content, options, name)
 
     # One at a time, since the moments of all seeds need not fit in memory.
@@ -60,8 +56,15 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
     if first.kind == "ensemble":
         dataset = _ensembles(list(alike), options, as_ensemble)
     else:
-        dataset = _series(alike, options) if first.kind == "series" else MomentsData.of(merge(alike))
+        dataset = SeriesData.of(series_of(alike, options)) if first.kind == "series" else MomentsData.of(merge(alike))
     return dataset.with_facts(files=files)
+
+
+def content_of(item: Any, name: str, options: ReadOptions) -> tuple[str, Content]:
+    """What messages call a file or an object, and what it holds. `name` is for an object."""
+    if isinstance(item, str | os.PathLike):
+        return os.fspath(item), read_file(existing(item), options)
+    return name, read_object(item, options, name)
 
 
 def _of_one_kind(first: Part, rest: Iterable[Part]) -> Iterator[Any]:
@@ -71,7 +74,7 @@ def _of_one_kind(first: Part, rest: Iterable[Part]) -> Iterator[Any]:
         yield part
 
 
-def _as_items(data: Any) -> list[Any]:
+def as_items(data: Any) -> list[Any]:
     """A list holds several files, tracks or seeds, unless it is a list of numbers or of rows."""
     if not isinstance(data, list | tuple):
         return [data]
@@ -111,7 +114,8 @@ def _ensembles(ensembles: list[Ensemble], options: ReadOptions, as_ensemble: boo
     return pooled(ensembles, as_ensemble)
 
 
-def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
+def series_of(parts: Iterable[Reading], options: ReadOptions) -> Series:
+    """The tracks of all, which must share their columns and their clock."""
     readings = list(parts)
     _require_one_clock(readings)
     first, seen, skipped = readings[0], dict[bytes, str](), Counter[str]()
@@ -149,7 +153,7 @@ def _series(parts: Iterable[Reading], options: ReadOptions) -> Dataset:
     asked |= {end: [str(value)] for end in ("since", "until") if (value := getattr(options, end)) is not None}
     if prepared := [f"{name} {text}" for name, texts in asked.items() for text in texts]:
         notes["prepared"] = prepared
-    return SeriesData.of(make_series(tracks, label, columns, notes, first.covariates))
+    return make_series(tracks, label, columns, notes, first.covariates)
 
 
 def _first_date(reading: Reading) -> str:

@@ -44,6 +44,14 @@ def _passage(given: Any) -> Passage:
     return Passage(*(state(end, "--passage") for end in ends))
 
 
+def two_places(given: str, place: str) -> tuple[float, float]:
+    """From A:B."""
+    ends = [parameter_value(end, place) for end in given.split(":")] if str(given).count(":") == 1 else []
+    if len(set(ends)) != 2:
+        raise InputError(f"{place}: expected two different numbers, as in {place}=-1:1, not {given!r}")
+    return ends[0], ends[1]
+
+
 def state(given: Any, place: str) -> Any:
     if isinstance(given, str) and re.search("[<>]", given):
         return given.strip()

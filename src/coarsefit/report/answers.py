@@ -25,6 +25,12 @@ PASSAGE_HEAD = ["passage", "mean time", "95% interval", "counted in the record"]
 def landscape_lines(estimate: Estimate) -> dict[str, str]:
     """Empty past two variables."""
     lines: dict[str, str] = {}
+    kT, unit = estimate.energy_unit
+    if (entry := estimate.settings.get("permeability")) and entry["value"] is None:
+        lines["permeability"] = f"none: {entry['note']}"
+    elif entry:
+        shown = rounded(entry["value"], entry["stderr"] or np.nan).in_ascii()
+        lines["permeability"] = f"{shown}, {passage_name(entry)}"
     try:
         own = landscape(estimate.sde)
         field = own.field()
@@ -37,9 +43,9 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         lines["wells"] = places if np.ptp(field.values) > SHALLOWEST else "none: the landscape is flat"
         for start, top, to, height in found[:MOST_BARRIERS]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
-            size = f"{rounded(*height[:2]).in_ascii()} kT, at {place(estimate, top)}"
+            size = f"{rounded(kT * height.value, kT * height.stderr).in_ascii()} {unit}, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
-        if estimate.sde.memory or estimate.sde.no_times:
+        if estimate.sde.memory or estimate.sde.no_times or estimate.sde.no_dynamics:
             return lines
         relaxation = own.relaxation_time()
         lines["slowest relaxation"] = _time_text(relaxation, estimate)

@@ -54,6 +54,8 @@ def form(estimate: Estimate, root: str) -> str:
     """The kind of equation. `root` writes a square root, as in "sqrt({})"."""
     if estimate.sites:
         return f"d{', d'.join(estimate.sde.variables)} = f dt + {root.format('g')} dW, at every site"
+    if estimate.sde.no_dynamics:
+        return "The free energy F(X), without the bias"
     if memory := estimate.sde.memory:
         kernel = " + K * X'" * bool(memory.kinds)
         return "mass X'' + " * bool(memory.mass) + f"friction X'{kernel} = -F'(X) + noise"
@@ -63,6 +65,8 @@ def form(estimate: Estimate, root: str) -> str:
 
 
 def equations(estimate: Estimate) -> list[str]:
+    if estimate.sde.no_dynamics:
+        return []
     lines = ["Slow motion follows dX = f dt + sqrt(g) dW, with"] * bool(estimate.sde.memory)
     for component in estimate.shown_functions():
         text, own = "", summands(estimate, component)

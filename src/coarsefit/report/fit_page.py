@@ -26,6 +26,7 @@ from coarsefit.report.fit_plots import comparison_figure, data_figure, overview,
 from coarsefit.report.input_plots import inputs_figure
 from coarsefit.report.landscape_plots import landscape_figure
 from coarsefit.report.pages import write_html
+from coarsefit.report.run_plots import lags_figure, runs_figure
 from coarsefit.report.style import rendered
 from coarsefit.report.time_plots import kernel_figure, time_scales_figure
 from coarsefit.report.track_plots import tracks_figure
@@ -35,16 +36,18 @@ from coarsefit.rounding import rounded
 def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> bytes:
     """Returns its leading figure, as PNG. Without the data, as for a loaded fit, the page holds the estimate alone."""
     assert not problem or problem.dataset.prepared
-    whole = problem.dataset.sample_of_paths() if problem else None
+    paths = problem.dataset.sample_of_paths() if problem else None
+    # Biased runs are not what the equation does.
+    whole = None if estimate.is_biased else paths
     series = whole and as_fitted(whole, estimate)
     memory = estimate.sde.memory
     # Short paths from chosen starts show neither the stationary density nor whole passages.
     record = series if estimate.data["layout"] == "series" and estimate.is_uniform else None
     asked, drawn = estimate.asked(), len(estimate.sde.variables) <= 2
     has_scales = whole and record and len(whole.x) == 1 and not estimate.sde.periods and motions(whole)
-    passages = estimate.passages or passages_between_wells(asked, record)
+    passages = [] if estimate.sde.no_dynamics else estimate.passages or passages_between_wells(asked, record)
     has_classical = estimate.order == 1 and not estimate.per_track and not estimate.sde.features.splines
-    has_classical = has_classical and not memory and "blocks" not in estimate.settings
+    has_classical = has_classical and not memory and not estimate.is_biased and "blocks" not in estimate.settings
     compared = estimate.method != "classical" and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
@@ -53,7 +56,9 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         beside = rounded(estimate.values[index], estimate.stderr[index])
         row.append(beside.alike(classical.values[index]).in_ascii() if classical else "-")
     answer = rendered(landscape_figure(asked, record, passages), "png") if drawn else b""
-    coefficients = b"" if estimate.sde.features.splines else rendered(overview(estimate, classical), "png")
+    coefficients = (
+        b"" if estimate.sde.features.splines or estimate.is_biased else rendered(overview(estimate, classical), "png")
+    )
     write_html(
         "fit.html",
         path,
@@ -75,7 +80,9 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         answer=answer and _inline(answer),
         kernel=_inline(kernel_figure(estimate)) if memory and memory.kinds else None,
         time_scales=_inline(time_scales_figure(estimate, whole)) if whole and has_scales else None,
-        plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 else None,
+        plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 and not estimate.is_biased else None,
+        runs=_inline(runs_figure(estimate, paths)) if estimate.is_biased else None,
+        lags=_inline(lags_figure(estimate)) if len(estimate.plateau) > 1 and estimate.is_biased else None,
         overview=coefficients and _inline(coefficients),
         data=_inline(data_figure(estimate, series)) if series else None,
         comparison=_inline(comparison_figure(estimate, comparison)) if comparison else None,

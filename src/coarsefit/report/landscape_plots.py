@@ -16,8 +16,9 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.model.states import passage_name
 from coarsefit.report.fit_plots import label, time_label
 from coarsefit.report.style import BAND, grid, house_style, plain
+from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import landscape
-from coarsefit.sde.quantity import Quantity, Undefined
+from coarsefit.sde.quantity import Found, Quantity, Undefined
 
 LINE_POINTS, MAP_POINTS, ARROWS = 400, 100, 20
 HIGHEST = 12  # kT
@@ -34,8 +35,14 @@ def landscape_figure(
     figure, sde, timed = canvas(), estimate.sde, [entry for entry in passages if entry["value"]]
     x = sde.wrapped(thinned(series.x, 10**6) if series else np.zeros((len(sde.variables), 0)))
     if len(x) == 1:
-        axes = grid(figure, 3 + bool(timed), 2 if timed else 3)
-        _line(axes, estimate, x[0])
+        curves = ["F"] if sde.no_dynamics else ["F", "D"] if estimate.is_biased else ["F", "f", "D"]
+        count = len(curves) + bool(timed)
+        axes = grid(figure, count, 2 if count == 4 else 3)
+        _line(dict(zip(curves, axes)), estimate, x[0])
+    elif estimate.is_biased:
+        maps = 1 if sde.no_dynamics else 3
+        axes = grid(figure, maps + bool(timed), 2, 2.7)
+        _biased_plane(axes[:maps], estimate)
     else:
         # At order 2 the position has no diffusivity to show.
         axes = grid(figure, (maps := 7 - estimate.order) + bool(timed), 2, 2.7)
@@ -67,44 +74,89 @@ def _band(axes: Axes, x: Array, band: Quantity, seen: Array) -> None:
     )
 
 
-def _line(axes: list[Axes], estimate: Estimate, record: Array) -> None:
-    sde, critical, (energy, drift, spreading) = estimate.sde, estimate.critical_value(), axes[:3]
+def _line(axes: dict[str, Axes], estimate: Estimate, record: Array) -> None:
+    """`axes` are for F, and perhaps for f and D."""
+    sde, critical, energy = estimate.sde, estimate.critical_value(), axes["F"]
+    kT, unit = estimate.energy_unit
     x = np.linspace(sde.bounds[0, 0], sde.bounds[1, 0], LINE_POINTS)
     first, last = np.quantile(record, [0.0005, 0.9995]) if record.size and not sde.is_closed(0) else x[[0, -1]]
+    if estimate.is_biased and not sde.is_closed(0):
+        runs = estimate.settings["runs"]
+        first, last = (
+            pick(run["mean"][0] + side * run["spread"][0] for run in runs) for pick, side in ((min, -2), (max, 2))
+        )
     seen, peak = (first <= x) & (x <= last), 0.0
     try:
         found, peak = landscape(sde).free_energy(x[None]), landscape(sde).density(x[None]).value.max()
-        _band(
-            energy, x, found.within(critical), seen & (found.value + critical * np.nan_to_num(found.stderr) < HIGHEST)
-        )
+        is_low = estimate.is_biased | (found.value + critical * np.nan_to_num(found.stderr) < HIGHEST)
+        _band(energy, x, Found(kT * found.value, kT * found.stderr).within(critical), seen & is_low)
     except Undefined as reason:
         _missing(energy, reason)
     if record.size:
         heights, edges = np.histogram(record, int(np.clip(record.size ** (1 / 3), 10, 70)), (x[0], x[-1]), density=True)
-        own = np.log((peak or heights.max()) / heights[heights > 0])
+        own = kT * np.log((peak or heights.max()) / heights[heights > 0])
         name = "histogram" + ", with its noise" * ("blocks" in estimate.settings)
         energy.plot((edges[:-1] + np.diff(edges) / 2)[heights > 0], own, "o", color="C1", markersize=2, label=name)
         energy.legend()
-    _band(drift, x, estimate.band((0,), x[None]), seen)
-    _band(spreading, x, estimate.band((0, 0), x[None], factor=0.5), seen)
-    drift.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    titles = ("free energy (kT)", "drift f" + _unit(estimate, 0, ""), "D = g/2" + _unit(estimate, 0, "²"))
-    for panel, title in zip(axes, titles):
-        panel.set(xlabel=label(estimate, 0), title=title)
+    if "f" in axes:
+        _band(axes["f"], x, estimate.band((0,), x[None]), seen)
+        axes["f"].axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    if "D" in axes:
+        _band(axes["D"], x, estimate.band((0, 0), x[None], factor=0.5), seen)
+    titles = {
+        "F": f"free energy ({unit})",
+        "f": "drift f" + _unit(estimate, 0, ""),
+        "D": "D = g/2" + _unit(estimate, 0, "²"),
+    }
+    for name, panel in axes.items():
+        panel.set(xlabel=label(estimate, 0), title=titles[name])
+
+
+def _points(sde: FittedSDE, count: int) -> Array:
+    lines = sde.bounds[0][:, None] + np.ptp(sde.bounds, axis=0)[:, None] * (np.arange(count) + 0.5) / count
+    return np.array(np.meshgrid(*lines))
+
+
+def _paint(panel: Axes, estimate: Estimate, title: str, values: Array | None = None, **style: Any) -> None:
+    """A map over the data's range, of values on the grid of `_points`."""
+    bounds = estimate.sde.bounds
+    if values is not None:
+        picture = panel.imshow(
+            np.ma.masked_invalid(values), origin="lower", extent=tuple(bounds.T.ravel()), aspect="auto", **style
+        )
+        panel.figure.colorbar(picture, ax=panel)
+    panel.set(xlabel=label(estimate, 0), ylabel=label(estimate, 1), title=title, xlim=bounds[:, 0], ylim=bounds[:, 1])
+
+
+def _diffusivities(panels: list[Axes], estimate: Estimate) -> None:
+    sde = estimate.sde
+    x = _points(sde, MAP_POINTS)
+    for a, panel in enumerate(panels, estimate.order - 1):
+        values = np.where(sde.has_data(x), sde.diffusion(x)[..., a, a] / 2, np.nan)
+        title = f"D = g/2 along {plain(sde.variables[a])}{_unit(estimate, a, '²')}"
+        _paint(
+            panel, estimate, title, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis"
+        )
+
+
+def _biased_plane(axes: list[Axes], estimate: Estimate) -> None:
+    sde = estimate.sde
+    kT, unit = estimate.energy_unit
+    x = _points(sde, MAP_POINTS)
+    try:
+        values = kT * np.where(sde.has_data(x), landscape(sde).free_energy(x).value, np.nan)
+        highest = np.quantile(values[np.isfinite(values)], 0.9)
+        _paint(axes[0], estimate, f"free energy ({unit})", values, vmin=0, vmax=highest, cmap="viridis")
+        axes[0].contour(*x, values, np.linspace(0, highest, 9)[1:], colors="w", linewidths=0.3)
+    except Undefined as reason:
+        _missing(axes[0], reason)
+    _diffusivities(axes[1:], estimate)
 
 
 def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
     sde, (energy, histogram, drift, current, *spreading) = estimate.sde, axes
 
-    def points(count: int) -> Array:
-        lines = sde.bounds[0][:, None] + np.ptp(sde.bounds, axis=0)[:, None] * (np.arange(count) + 0.5) / count
-        return np.array(np.meshgrid(*lines))
-
-    def paint(panel: Axes, values: Array, **style: Any) -> None:
-        picture = panel.imshow(
-            np.ma.masked_invalid(values), origin="lower", extent=tuple(sde.bounds.T.ravel()), aspect="auto", **style
-        )
-        panel.figure.colorbar(picture, ax=panel)
+    kT, unit = estimate.energy_unit
 
     def arrows(panel: Axes, field: Array, typical: float) -> None:
         """Lengths grow as the root of the size, so that weak flows show beside strong ones."""
@@ -118,15 +170,15 @@ def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
         )
         panel.quiver(*few, *field, angles="xy", scale_units="xy", scale=1, pivot="middle", color="C0", width=0.005)
 
-    many, few = points(MAP_POINTS), points(ARROWS)
+    many, few = _points(sde, MAP_POINTS), _points(sde, ARROWS)
     seen, peak, bins = sde.has_data(many), 0.0, int(np.clip(record.shape[1] ** 0.36, 10, 60))
     counts = np.histogram2d(record[0], record[1], bins, sde.bounds.T)[0].T
-    shades = {"vmin": 0, "vmax": np.log(counts.max() + 2) + 1 if record.size else HIGHEST, "cmap": "viridis"}
+    shades = {"vmin": 0, "vmax": kT * (np.log(counts.max() + 2) + 1 if record.size else HIGHEST), "cmap": "viridis"}
     arrows(drift, sde.drift(few), 0.9)
     try:
         own = landscape(sde)
         values, peak = np.where(seen, own.free_energy(many).value, np.nan), own.density(many).value.max()
-        paint(energy, values, **shades)
+        _paint(energy, estimate, "", kT * values, **shades)
         flow = own.current(few)
         arrows(
             current,
@@ -140,23 +192,11 @@ def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
         _missing(energy, reason)
     if record.size:
         heights = counts * (bins**2 / counts.sum() / np.ptp(sde.bounds, axis=0).prod())
-        paint(histogram, np.log((peak or heights.max()) / heights), **shades)
-    names = sde.variables
-    for a, panel in enumerate(spreading, estimate.order - 1):
-        values = np.where(seen, sde.diffusion(many)[..., a, a] / 2, np.nan)
-        paint(panel, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis")
-    titles = ["free energy (kT)", "the record's histogram (kT)", "drift f", "current, where it is clear of its error"]
-    titles += [f"D = g/2 along {plain(name)}{_unit(estimate, a, '²')}" for a, name in enumerate(names)][
-        -len(spreading) :
-    ]
-    for panel, title in zip(axes, titles):
-        panel.set(
-            xlabel=label(estimate, 0),
-            ylabel=label(estimate, 1),
-            title=title,
-            xlim=sde.bounds[:, 0],
-            ylim=sde.bounds[:, 1],
-        )
+        _paint(histogram, estimate, "", kT * np.log((peak or heights.max()) / heights), **shades)
+    _diffusivities(spreading, estimate)
+    titles = [f"free energy ({unit})", f"the record's histogram ({unit})", "drift f"]
+    for panel, title in zip(axes, [*titles, "current, where it is clear of its error"]):
+        _paint(panel, estimate, title)
     histogram.set_visible(bool(record.size))
 
 

@@ -11,6 +11,7 @@ from coarsefit.estimation.wells import within_width
 from coarsefit.model.basis.basis import TIME, in_spline
 from coarsefit.model.basis.naming import function_name
 from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
+from coarsefit.report.bias_lines import bias_lines
 from coarsefit.report.equations import equations, form
 from coarsefit.rounding import rounded
 from coarsefit.text import aligned
@@ -20,7 +21,8 @@ MOST_TRACKS = 12
 
 def data_lines(estimate: Estimate) -> dict[str, str]:
     data = estimate.data
-    lines = {"read": ", ".join(data["files"][:3]) + ", ..." * (len(data["files"]) > 3)} if "files" in data else {}
+    files = data.get("files", [])[: -data["windows"] if "windows" in data else None]
+    lines = {"read": ", ".join(files[:3]) + ", ..." * (len(files) > 3)} if files else {}
     roles = [
         f"{name} = " * (name != column) + "column " * column.isdigit() + column
         for name, column in zip(estimate.sde.variables, data.get("columns", ()))
@@ -32,7 +34,8 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
         lines["columns"] = ", ".join(roles) + ignored
     spacing = "step" if data.get("even_steps", True) else "uneven steps, typically"
     step = f"{spacing} {data['dt']:.6g} {data.get('time_unit', '')}"
-    shape = f"{data['starts']} starts x {data['paths']} paths" if "starts" in data else f"{data['tracks']} track(s)"
+    shape = f"{data['tracks']} {'run' if estimate.is_biased else 'track'}(s)"
+    shape = f"{data['starts']} starts x {data['paths']} paths" if "starts" in data else shape
     pieces = f" in {data['pieces']} unbroken pieces" if data.get("pieces", 0) > data["tracks"] else ""
     lines["data"] = f"{shape}{pieces}, {data['samples']:,} samples, {step.strip()}"
     if sites := estimate.sites:
@@ -80,8 +83,11 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
     ]
     parts += ["unweighted"] * (settings.get("weights") is False) + ["left rule"] * (settings.get("rule") == "left")
     lines = {"method": f"{estimate.method}: {', '.join(parts)}"}
-    if estimate.sde.memory:
+    if estimate.is_biased:
+        lines |= bias_lines(estimate)
+    elif estimate.sde.memory:
         lines["method"] = "auto: the free energy from the density, and the friction from the correlations"
+    if estimate.sde.memory:
         lines["memory"] = f"one that lasts beyond about {settings['longest_memory'] / 2:.2g} could not be told"
     elif "memory" in settings:
         lines["memory"] = "the data call for none, and for no mass"
@@ -154,7 +160,7 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
 
     rows, listing, own = [], estimate.listing(), estimate.per_track
     for j, ((component, term), name) in enumerate(zip(estimate.terms, estimate.names)):
-        if in_spline(term):
+        if in_spline(term) or estimate.sde.no_dynamics:
             continue
         owner, text = function_name(estimate.sde.variables, component), f"{name} = " * bool(name) + term
         differs = own is not None and j in own.rows
@@ -201,7 +207,9 @@ def _labelled(facts: dict[str, str]) -> list[str]:
 
 
 def summary(estimate: Estimate) -> str:
-    shown = sections(estimate, with_landscape=bool(estimate.sde.features.splines or estimate.passages or estimate.at))
+    wants_landscape = estimate.sde.features.splines or estimate.passages or estimate.at or estimate.is_biased
+    wants_landscape = wants_landscape or "permeability" in estimate.settings
+    shown = sections(estimate, with_landscape=bool(wants_landscape))
     lines = [form(estimate, "sqrt({})"), *(f"  {line}" for line in shown["equations"])]
     for block in (
         aligned(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),

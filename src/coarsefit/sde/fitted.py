@@ -11,6 +11,7 @@ from coarsefit.data.occupancy import cells_of
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.naming import Component
 from coarsefit.sde.memory import Memory
+from coarsefit.sde.quantity import Undefined
 
 CHUNK_VALUES = 1_000_000
 
@@ -39,6 +40,11 @@ class FittedSDE:
     # The friction, if it has a mass or a memory. f and g are then the limit without either.
     memory: Memory | None = None
     no_times: str = ""  # why its passage and relaxation times would mislead, if they would
+    no_dynamics: str = ""  # why only its free energy is known, if that is so. g is then a stand-in
+
+    def require_dynamics(self) -> None:
+        if self.no_dynamics:
+            raise Undefined(f"this fit has a free energy, but no f, g or rates: {self.no_dynamics}")
 
     @property
     def arguments(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The one way to what follows from a fitted equation."""
 
+import re
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import product
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coarsefit.arrays import Array
-from coarsefit.errors import InputError
+from coarsefit.errors import InputError, is_number
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Region, region, state
 from coarsefit.sde import shooting
@@ -40,12 +41,11 @@ def as_points(sde: FittedSDE, x: Any) -> Array:
 
 def among_data(sde: FittedSDE, given: Any, known: Mapping[str, Node], place: str) -> Region:
     """A region. If its periodic variables miss the data as written, it is meant a turn further up or down."""
-    depth, grid = (
-        region(given, known, place),
-        np.reshape(np.meshgrid(*np.linspace(sde.bounds[0], sde.bounds[1], 200).T), (2, -1)),
-    )
-    turns = product(*((0, sde.periods[a], -sde.periods[a]) if a in sde.periods else (0,) for a in range(2)))
-    shift = max((np.reshape(turn, (2, 1)) for turn in turns), key=lambda shift: (depth(grid + shift) > 0).any())
+    depth = region(given, known, place)
+    axes = range(len(sde.variables))
+    grid = np.reshape(np.meshgrid(*np.linspace(sde.bounds[0], sde.bounds[1], 200).T), (len(axes), -1))
+    turns = product(*((0, sde.periods[a], -sde.periods[a]) if a in sde.periods else (0,) for a in axes))
+    shift = max((np.reshape(turn, (-1, 1)) for turn in turns), key=lambda shift: (depth(grid + shift) > 0).any())
     return lambda x: depth(sde.wrapped(x) + shift)
 
 
@@ -59,6 +59,7 @@ def _level(given: Any, name: str, pair: bool = False) -> Any:
 @np.errstate(all="ignore")
 def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> Found:
     """`known` holds the names that a region may use."""
+    sde.require_dynamics()
     if sde.no_times:
         raise Undefined(sde.no_times)
     if isinstance(own := landscape(sde), Line):
@@ -93,7 +94,36 @@ def _with_memory(sde: FittedSDE, memoryless: Found, starts: Array, to: float | l
     return Found(times, np.hypot(errors, shares * times), memoryless.doubt)
 
 
+@np.errstate(all="ignore")
+def population(sde: FittedSDE, known: Mapping[str, Node], where: Any) -> Found:
+    """The stationary share of an interval (low, high) or of a region."""
+    own = landscape(sde)
+    if isinstance(own, Plane):
+        return own.population(among_data(sde, where, known, "region"))
+    if isinstance(where, str) and re.search("[<>]", where) or callable(where):
+        return own.population(among_data(sde, where, known, "region"))
+    ends = np.array(where, object).ravel().tolist()
+    if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
+        raise InputError(f'`region` is a pair (low, high), or text such as "x > 0", not {where!r:.60}')
+    low, high = np.clip(ends, -1e300, 1e300)
+    if period := sde.periods.get(0) if np.isfinite(ends).all() else None:
+        return own.population(
+            lambda x: (high - low) / 2 - np.abs((x[0] - (low + high - period) / 2) % period - period / 2)
+        )
+    return own.population(lambda x: np.minimum(x[0] - low, high - x[0]))
+
+
+@np.errstate(all="ignore")
+def permeability(sde: FittedSDE, a: Any, b: Any) -> Found:
+    sde.require_dynamics()
+    if not isinstance(own := landscape(sde), Line):
+        raise Undefined("a permeability is found in one variable, and this fit has two")
+    found = own.permeability(_level(a, "a"), _level(b, "b"))
+    return found._replace(stderr=np.hypot(found.stderr, sde.fast_share * found.value))
+
+
 def relaxation_time(sde: FittedSDE) -> Found:
+    sde.require_dynamics()
     if sde.no_times or sde.memory:
         raise Undefined(sde.no_times or "under memory no one time says how the density relaxes; ask for a passage time")
     return landscape(sde).relaxation_time()
@@ -101,6 +131,7 @@ def relaxation_time(sde: FittedSDE) -> Found:
 
 @np.errstate(all="ignore")
 def committor(sde: FittedSDE, known: Mapping[str, Node], x: Any, a: Any, b: Any) -> Found:
+    sde.require_dynamics()
     if isinstance(own := landscape(sde), Line):
         points, a, b = as_points(sde, x), _level(a, "a"), _level(b, "b")
         found = own.committor(points, a, b)
@@ -118,7 +149,7 @@ def _committor_with_memory(sde: FittedSDE, memoryless: Found, points: Array, a: 
             # The nearest turn of either state below the point, and the other state's next one above it.
             ends = x - (x - ends) % period
             ends[ends.argmin()] += period
-        chance, error, _ = shooting.committor(sde, x, ends.min(), ends.max())
+        chance, error, *_ = shooting.committor(sde, x, ends.min(), ends.max())
         chances[place] = chance if ends[1] > ends[0] else 1 - chance
         errors[place] = np.hypot(errors[place], error)
     return Found(chances, errors, memoryless.doubt)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from coarsefit.arrays import Array, running_integral
+from coarsefit.model.states import Region
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.generator import Generator
 from coarsefit.sde.quantity import Field, Found, Undefined
@@ -25,6 +26,10 @@ BEYOND = 0.05
 
 def _remaining(values: Array, x: Array) -> Array:
     return -running_integral(values[..., ::-1], x[::-1])[..., ::-1]
+
+
+def _slopes_at(at: Array, x: Array, values: Array) -> Array:
+    return np.array([np.interp(at, x, row) for row in values.imag / TINY])
 
 
 class Line:
@@ -143,8 +148,17 @@ class Line:
 
     def density(self, at: Array) -> Found:
         x, logarithm, doubt = self._stationary
-        value, error, _ = self._found(self._placed(at[0]), x, logarithm, -np.inf)
+        value, error, *_ = self._found(self._placed(at[0]), x, logarithm, -np.inf)
         return Found(np.exp(value), np.exp(value) * error, doubt)
+
+    def population(self, depth: Region) -> Found:
+        x, logarithm, doubt = self._stationary
+        depths = depth(x[None])
+        # The share of each step between points that is inside.
+        shares = np.clip(np.maximum(depths[1:], depths[:-1]) / np.maximum(np.abs(np.diff(depths)), 1e-300), 0, 1)
+        density = np.exp(logarithm)
+        value = (density[:, 1:] + density[:, :-1]) / 2 @ (shares * np.diff(x))
+        return Found(value[0].real, np.linalg.norm(value.imag / TINY) * self._sde.error_unit, doubt)
 
     def _energy(self) -> Array:
         logarithm = self._stationary[1]
@@ -175,7 +189,7 @@ class Line:
         before, after = running_integral(scale, x), _remaining(scale, x)
         whole = before[:, -1:]
         times = before / whole * _remaining(after * mass, x) + after / whole * running_integral(before * mass, x)
-        return self._found(start, x, times, 0, doubt)
+        return self._found(start, x, times, 0, doubt)._replace(slopes=_slopes_at(start, x, times))
 
     def passage_time(self, start: Array, to: float | list[float]) -> Found:
         start, what = start[0], "this passage"
@@ -192,6 +206,7 @@ class Line:
         start, to = self._placed(start), float(self._placed(np.array(to)))
         doubt = self._unseen(min(start.min(), to), max(start.max(), to), what)
         value, error = np.zeros(start.shape), np.zeros(start.shape)
+        slopes = np.zeros((len(self._sde.deviations[0,]), *start.shape))
         for side, (inward, outward, own) in enumerate(
             ((running_integral, _remaining, start < to), (_remaining, running_integral, start > to))
         ):
@@ -200,8 +215,22 @@ class Line:
                 x = self._between(min(ends), max(ends))
                 exponent, g = self._exponent(x)
                 times = outward(np.exp(-exponent) * inward(2 * np.exp(exponent) / g, x), x)
-                value[own], error[own], _ = self._found(start[own], x, times, np.nan)
-        return Found(value, error, doubt)
+                value[own], error[own], *_ = self._found(start[own], x, times, np.nan)
+                slopes[:, own] = _slopes_at(start[own], x, times)
+        return Found(value, error, doubt, slopes)
+
+    def permeability(self, a: float, b: float) -> Found:
+        """1 / ∫ exp(F(x) − F(a)) / D(x) dx from a to b. For an angle that is the way that a and b are written."""
+        if a == b:
+            raise Undefined("a permeability needs two different places")
+        shift = float(self._placed(np.array(a))) - a
+        low, high = sorted((a + shift, b + shift))
+        doubt = self._unseen(low, high, "this permeability")
+        x = self._between(low, high)
+        exponent, g = self._exponent(x)
+        at_a = 0 if a < b else -1
+        value = g[:, at_a] / 2 / np.trapezoid(np.exp(exponent[:, at_a, None] - exponent), x)
+        return Found(value[0].real, np.linalg.norm(value.imag / TINY) * self._sde.error_unit, doubt)
 
     def committor(self, at: Array, a: float, b: float) -> Found:
         at = at[0]
@@ -222,7 +251,7 @@ class Line:
         for first, last, rising in arcs:
             x, own = self._between(first, last), (first <= at) & (at <= last)
             scale = (running_integral if rising else _remaining)(np.exp(-self._exponent(x)[0]), x)
-            value[own], error[own], _ = self._found(at[own], x, scale / scale[:, [-1 if rising else 0]], np.nan)
+            value[own], error[own], *_ = self._found(at[own], x, scale / scale[:, [-1 if rising else 0]], np.nan)
         value[np.isnan(at)] = np.nan
         if (np.isnan(value) > np.isnan(at)).any():
             raise Undefined("the landscape between these states is too high to be computed; move them towards the data")

@@ -103,7 +103,7 @@ class Memory:
         """The JSON's `memory`."""
 
         def number(name: str, mode: int | None = None) -> dict[str, float]:
-            value, stderr, _ = self.found(lambda each: getattr(each if mode is None else [*each.modes][mode], name))
+            value, stderr, *_ = self.found(lambda each: getattr(each if mode is None else [*each.modes][mode], name))
             return {"value": float(value), "stderr": float(stderr)}
 
         return {

@@ -15,6 +15,7 @@ from coarsefit.sde.generator import Generator, solvable
 from coarsefit.sde.quantity import Field, Found, Undefined
 
 NODES = 100
+CELL_POINTS = 4
 # The density is in doubt if the nodes on the region's edge hold this share of what an even density would put there.
 AT_EDGE = 0.4
 SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
@@ -38,9 +39,11 @@ class Plane:
         grid = self.grid
         typical = np.median(np.abs(grid.matrix.diagonal()))
         # So faint a leak changes no density, and lets the matrix be solved.
-        solve = linalg.splu((1e-12 * typical * sparse.eye_array(len(grid)) - grid.matrix.T).tocsc()).solve
+        solve = linalg.splu((1e-14 * typical * sparse.eye_array(len(grid)) - grid.matrix.T).tocsc()).solve
         mass = solve(solve(np.ones(len(grid))))
-        mass = np.maximum(mass / mass.sum(), 1e-12 * np.abs(mass / mass.sum()).max())
+        mass /= mass.sum()
+        # Where the differences keep every mass positive, even the least is exact.
+        mass = mass if mass.min() > 1e-100 else np.maximum(mass, 1e-12 * np.abs(mass).max())
         return mass, solve
 
     def density_doubt(self) -> str:
@@ -61,8 +64,16 @@ class Plane:
 
     def density(self, x: Array) -> Found:
         density, slopes, doubt = self._stationary
-        value, error, _ = self._at(x, np.log(density), slopes, -np.inf)
+        value, error, *_ = self._at(x, np.log(density), slopes, -np.inf)
         return Found(np.exp(value), np.exp(value) * error, doubt)
+
+    def population(self, depth: Region) -> Found:
+        density, slopes, doubt = self._stationary
+        # A node counts by the share of some points in its cell that are inside.
+        offsets = (np.indices((CELL_POINTS,) * 2).reshape(2, -1).T + 0.5) / CELL_POINTS - 0.5
+        shares = np.mean([depth(self.grid.x + (offset * self.grid.steps)[:, None]) > 0 for offset in offsets], axis=0)
+        masses = shares * density / density.sum()
+        return Found(masses.sum(), self.grid.stderr(slopes @ masses), doubt)
 
     def field(self) -> Field:
         density, slopes, _ = self._stationary
@@ -117,9 +128,11 @@ class Plane:
         doubt = self._stationary[2]
         if not callable(start):
             self._require_data(start)
-            return self._at(start, times, slopes, np.nan, doubt)
+            at_starts = (self.grid.reading(start.reshape(2, -1)) @ slopes.T).T.reshape(-1, *start.shape[1:])
+            return self._at(start, times, slopes, np.nan, doubt)._replace(slopes=at_starts)
         weights = self._stationary[0] * (self._depth(start) > 0)
-        return Found(times @ weights / weights.sum(), self.grid.stderr(slopes @ weights / weights.sum()), doubt)
+        weights /= weights.sum()
+        return Found(times @ weights, self.grid.stderr(slopes @ weights), doubt, slopes @ weights)
 
     def committor(self, x: Array, a: Region, b: Region) -> Found:
         first, second = self._depth(a), self._depth(b)

@@ -42,6 +42,7 @@ class Found(NamedTuple):
     value: Any
     stderr: Any
     doubt: str = ""  # why it rests on more than the data
+    slopes: Any = None  # [source, ...]: what each source of error adds. Passage times and barriers have them
 
     @np.errstate(all="ignore")
     def within(self, critical: float, scale: str = "plain") -> Quantity:

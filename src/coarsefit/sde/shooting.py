@@ -127,9 +127,9 @@ def passage_time(sde: FittedSDE, start: float, ends: tuple[float, ...]) -> Found
         share[0] = below if start < ends[0] else 1 - below
     for low, high in pairwise(levels):
         interval = _Interval(sde, low, high)
-        from_low, error, _ = interval.share_from_low(beside=share[0])
+        from_low, error, *_ = interval.share_from_low(beside=share[0])
         share += from_low if low == start else np.trapezoid(interval.density, interval.x) - from_low, error**2
-        count, error, _ = interval.transitions()
+        count, error, *_ = interval.transitions()
         transitions += count, error**2
     if not transitions[0]:
         raise Undefined("with memory this passage is too rare to simulate")

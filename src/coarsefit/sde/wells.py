@@ -60,9 +60,8 @@ def barriers(field: Field) -> list[Barrier]:
         return point
 
     def height(top: int, well: int) -> Found:
-        return Found(
-            field.values[top] - field.values[well], np.linalg.norm(field.slopes[:, top] - field.slopes[:, well])
-        )
+        slopes = field.slopes[:, top] - field.slopes[:, well]
+        return Found(field.values[top] - field.values[well], np.linalg.norm(slopes), slopes=slopes)
 
     for point in np.argsort(field.values, kind="stable").tolist():
         wet = sorted((n for n in field.neighbours[point] if basin[n] >= 0), key=field.values.__getitem__)
@@ -70,7 +69,7 @@ def barriers(field: Field) -> list[Barrier]:
             deep, shallow = sorted((bottom(basin[wet[0]]), bottom(basin[other])), key=field.values.__getitem__)
             # In a plane two basins meet all along a ridge. Round a circle each meeting is another pass.
             if len(field.points) == 1 or deep != shallow and all(own[:2] != (deep, shallow) for own in passes):
-                depth, error, _ = height(point, shallow)
+                depth, error, *_ = height(point, shallow)
                 least = max(
                     AT_EDGE if shallow in field.neighbours[shallow] else SHALLOWEST, DEPTH_ERRORS * np.nan_to_num(error)
                 )

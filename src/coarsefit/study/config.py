@@ -38,6 +38,8 @@ _TYPES: dict[str, Any] = {
         ("since", "until"),
         Annotated[str | int | float | None, BeforeValidator(_date_as_text)],
     ),
+    "permeability": Annotated[str | None, BeforeValidator(_quoted_passage)],
+    **dict.fromkeys(("bias", "bias_force"), float | str | list[float | str] | None),
     "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
 }
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from coarsefit.estimation.diagnostics import (
+    bias,
     coefficients,
     inertia,
     memory,
@@ -24,6 +25,7 @@ from coarsefit.estimation.verification.evidence import Evidence
 AUTO = ("auto",)
 SCREENED = ("auto", "jitter", "memory")
 ANY_METHOD = (*SCREENED, "paper", "classical")
+BIASED = ("biased",)
 SERIES = ("series",)
 ENSEMBLE = ("ensemble",)
 PATHS = ("series", "ensemble")
@@ -44,7 +46,14 @@ class Check(NamedTuple):
 
 
 CHECKS = [
-    Check(record.time_direction, ANY_METHOD, SERIES),
+    Check(record.time_direction, (*ANY_METHOD, *BIASED), SERIES),
+    Check(bias.unused_bias, ANY_METHOD, SERIES),
+    Check(bias.holes, BIASED, SERIES),
+    Check(bias.disagreement, BIASED, SERIES, OF_MODEL | {"memory"}),
+    Check(bias.no_dynamics, BIASED, SERIES, {"no-passage"}),
+    Check(bias.unsettled_friction, BIASED, SERIES, {"memory"}),
+    Check(bias.lasting_memory, BIASED, SERIES),
+    Check(bias.poor_terms, BIASED, SERIES),
     Check(record.long_step, ANY_METHOD, ANY_DATA),
     Check(samples.wrapped, ANY_METHOD, PATHS, OF_RECORD | {"jumps", "walls", "outliers", "memory"}),
     Check(samples.held_values, SCREENED, SERIES, {"walls"}),
@@ -73,15 +82,15 @@ CHECKS = [
     Check(misfit.wrongly_shared, AUTO, ANY_DATA, OF_TERMS),
     Check(search.no_plateau, AUTO, ANY_DATA, OF_MODEL),
     Check(timing.out_of_step, AUTO, ANY_DATA),
-    Check(coefficients.ill_conditioned, ANY_METHOD, ANY_DATA, {"ill-conditioned"}),
+    Check(coefficients.ill_conditioned, (*ANY_METHOD, *BIASED), ANY_DATA, {"ill-conditioned"}),
     Check(search.few_starts, AUTO, STARTS, {"ill-conditioned"}),
     Check(search.weak_instruments, AUTO, ANY_DATA),
     Check(record.short_record, AUTO, SERIES, OF_MODEL),
-    Check(coefficients.negative_diffusion, ANY_METHOD, ANY_DATA),
+    Check(coefficients.negative_diffusion, (*ANY_METHOD, *BIASED), ANY_DATA),
     Check(record.white_noise, AUTO, SERIES),
     Check(record.rough_velocities, AUTO, SERIES),
     Check(reproduction.mismatch, ANY_METHOD, PATHS),
-    Check(reproduction.undefined_passages, ANY_METHOD, ANY_DATA),
+    Check(reproduction.undefined_passages, (*ANY_METHOD, *BIASED), ANY_DATA),
 ]
 
 

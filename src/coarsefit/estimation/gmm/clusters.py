@@ -1,11 +1,15 @@
 """Clusters are the independent parts of the data. How far they disagree gives every error bar (a sandwich estimate)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.noisy import padded
+
+# Of all runs, about this share has a say in a function's value at one place.
+LOCAL_SHARE = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,39 @@ class BatchClusters:
         shares = variances / variances.sum(axis=0)
         fewest = np.nanmin((batches + 1) / (shares**2).sum(axis=0) - 2, initial=self.dof)
         return max(round(fewest), batches - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class RunClusters:
+    """Successive stretches of each of several runs, which differ in their bias."""
+
+    lengths: Array  # of each run
+    counts: Array  # of its stretches
+
+    def __len__(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def dof(self) -> int:
+        """Those of an error that rests on one run, or on a small part of the range."""
+        return int(max(np.median(self.counts) - 1, (len(self) - len(self.counts)) * LOCAL_SHARE))
+
+    @cached_property
+    def run(self) -> Array:
+        """That of each cluster."""
+        return np.arange(len(self.counts)).repeat(self.counts)
+
+    @cached_property
+    def of_samples(self) -> Array:
+        """The cluster of each sample."""
+        sizes = [np.diff(np.arange(count + 1) * length // count) for length, count in zip(self.lengths, self.counts)]
+        return np.arange(len(self)).repeat(np.concatenate(sizes))
+
+    def centred(self, misses: Array) -> Array:
+        """The sampling noise of misses[cluster, equation]. What the stretches of a run have in common is misfit."""
+        counts = self.counts[self.run, None]
+        totals = np.add.reduceat(misses, np.cumsum(self.counts) - self.counts)
+        return (misses - totals[self.run] / counts) * np.sqrt(counts / (counts - 1))
 
 
 Clusters = TimeClusters | BatchClusters

@@ -82,7 +82,12 @@ class MomentConditions:
         return replace(self, scores=lambda functions: scores)
 
     def whitened(self, functions: Functions | None = None) -> "MomentConditions":
-        """Combinations of the equations whose noises are independent and of one size, which is the best weighting.
+        """Combinations of the equations whose noises are independent and of one size, which is the best weighting."""
+        scored = self if functions is None else self.scored_at(functions)
+        return scored.combined(scored.whitening(functions))
+
+    def whitening(self, functions: Functions | None = None) -> Array:
+        """The matrix that makes those combinations.
 
         Fast variables and measurement noise change the covariance, and only the data can say how. So given rough
         `functions`, the clusters' scatter about those sets the size to 1, and has a say in the rest.
@@ -93,14 +98,13 @@ class MomentConditions:
         kept = variances > 1e-10 * variances[-1]
         whitening = (axes[:, kept] / np.sqrt(variances[kept])).T / scales
         if functions is None:
-            return self.combined(whitening)
-        scored = self.scored_at(functions)
-        scores = scored.scores(functions) @ whitening.T
+            return whitening
+        scores = self.scores(functions) @ whitening.T
         scatter = scores.T @ scores
         size = max(np.quantile(np.diag(scatter), 0.6), 1e-12)
         share = OBSERVED_SHARE * len(scores) / (len(scores) + len(scatter))
         root = np.linalg.cholesky(share * scatter + (1 - share) * size * np.eye(len(scatter)))
-        return scored.combined(np.linalg.solve(root, whitening))
+        return np.linalg.solve(root, whitening)
 
 
 def stacked(groups: Sequence[MomentConditions]) -> MomentConditions:

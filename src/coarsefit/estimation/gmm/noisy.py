@@ -40,6 +40,10 @@ class Noisy(NamedTuple):
         """The difference from an estimate that has the same sources of error. What they share cancels."""
         return Noisy(self.values - other.values, added(self.influence, -other.influence))
 
+    def times(self, other: "Noisy") -> "Noisy":
+        """The product with an estimate that has the same sources of error, value by value."""
+        return Noisy(self.values * other.values, added(self.influence * other.values, other.influence * self.values))
+
     def is_significant(self, level: float, dof: int) -> bool:
         """Whether any value differs from zero, with the chance `level` of a false alarm among them (Bonferroni)."""
         critical = -stdtrit(dof, level / 2 / max(len(self.values), 1))

@@ -11,14 +11,19 @@ FEWEST_SAMPLES = 2000
 FEWEST_IN_TRACK = 50
 
 
-def require_equilibrium(series: Series, basis: Basis) -> None:
-    """Refuse a record that is too short, is unevenly sampled, turns one way or drifts."""
-    name = basis.variables[0]
+def require_even_tracks(series: Series) -> None:
+    """Refuse a record that is too short, or is unevenly sampled."""
     if not series.notes.get("even_steps", True):
         raise InputError("--memory needs even steps in time, which may have holes, and these steps are uneven")
     lengths = np.diff(series.track_edges)
     if len(series.t) < FEWEST_SAMPLES or np.average(lengths, weights=lengths) < FEWEST_IN_TRACK:
         raise InputError(f"--memory needs {FEWEST_SAMPLES:,} samples, in tracks of {FEWEST_IN_TRACK} or more")
+
+
+def require_equilibrium(series: Series, basis: Basis) -> None:
+    """Refuse those too, and a record that turns one way or drifts."""
+    require_even_tracks(series)
+    name = basis.variables[0]
     if basis.circles or not basis.has((0,)):
         steps = np.diff(series.x[0]) * (np.diff(series.track) == 0)
         moves = np.array([part.sum() for part in np.array_split(steps, 2 * FEWEST)])

@@ -42,6 +42,10 @@ class Kernel(NamedTuple):
     unexplained: float  # the largest share of the friction that is clearly missed; 0 if there is none
     longest_time: float  # of a mode that the conditions could tell
 
+    @property
+    def is_memoryless(self) -> bool:
+        return not self.memory.kinds and not self.memory.mass
+
 
 def best_kernel(conditions: FrictionConditions, hidden: int | None, most: int = MOST_CHOSEN) -> Kernel:
     """With so many hidden variables, or else with as many as pay for themselves, up to `most`."""

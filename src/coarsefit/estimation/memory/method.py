@@ -11,13 +11,13 @@ from coarsefit.data.variogram import knots_of
 from coarsefit.errors import InputError
 from coarsefit.estimation.free_energy import F, G, force_of
 from coarsefit.estimation.gmm.clusters import TimeClusters
-from coarsefit.estimation.gmm.noisy import Noisy, added
+from coarsefit.estimation.gmm.noisy import Noisy
 from coarsefit.estimation.gmm.solution import FittedFunction, Solution, Window
 from coarsefit.estimation.gmm.splines import spaces_over
 from coarsefit.estimation.memory.conditions import FrictionConditions
 from coarsefit.estimation.memory.correlations import transforms
 from coarsefit.estimation.memory.equilibrium import require_equilibrium
-from coarsefit.estimation.memory.kernel import Kernel, best_kernel
+from coarsefit.estimation.memory.kernel import best_kernel
 from coarsefit.estimation.outcome import Outcome, Specification
 from coarsefit.estimation.sources.series_record import SeriesRecord
 from coarsefit.model.basis.basis import Basis
@@ -40,7 +40,7 @@ def with_memory(memoryless: Outcome) -> Outcome:
     basis = _with_constant_g(specification.basis, series)
     require_equilibrium(series, basis)
     record = SeriesRecord.of(series, basis, fits_density=True)
-    clusters = TimeClusters(int(np.clip(len(series.t) / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
+    clusters = clusters_for_memory(series)
     for_drift, for_diffusion = spaces_over(thinned(record.points), basis, record.features, options)
     hidden = None if options.memory == "auto" else int(options.memory or 0)
 
@@ -57,23 +57,22 @@ def with_memory(memoryless: Outcome) -> Outcome:
         noise = np.sqrt([max(kernel.noise, 0)])
         if kernel.noise * conditions.curvature < NEGLIGIBLE:
             break
-    is_memoryless = _is_memoryless(kernel)
+    is_memoryless = kernel.is_memoryless
     sde = memoryless.sde
     if not is_memoryless and hidden is None and sde.features.used_by(sde.functions[G]):
         # A g that varies would pass for a memory. With its own drift in place of −F′, it leaves none.
         drift = 2 * sde.functions[F] / sde.diffusion(thinned(memoryless.arguments)).mean()
-        is_memoryless = _is_memoryless(best_kernel(conditions_for(sde.features, drift), None, most=1))
+        is_memoryless = best_kernel(conditions_for(sde.features, drift), None, most=1).is_memoryless
     if is_memoryless:
         return replace(memoryless, settings={**memoryless.settings, "memory": 0})
 
-    if options.diffusion is not None and _varies(specification.basis):
-        raise InputError("the record has a mass or a memory, under which g is a constant; leave out --diffusion")
-    memory = _in_units_of_time(kernel.memory, series.dt)
+    require_constant_g(specification)
+    memory = in_units_of_time(kernel.memory, series.dt)
     mobility = Noisy(np.array([1 / memory.total]), memory.influence(lambda each: 1 / each.total)[:, None])
     constant = for_diffusion.without_prior
     per_unit = 2 / (constant.columns[0, 0])
     parts = {
-        F: FittedFunction(force.fitted.orthonormal, *(_times(form, mobility) for form in force.fitted.forms)),
+        F: FittedFunction(force.fitted.orthonormal, *(form.times(mobility) for form in force.fitted.forms)),
         **for_diffusion.fitted_functions(constant, mobility.mapped(np.array([[per_unit]]))),
     }
     unexplained = force.unexplained | ({G: kernel.unexplained} if kernel.unexplained else {})
@@ -102,8 +101,15 @@ def _with_constant_g(basis: Basis, series: Series) -> Basis:
     )
 
 
-def _varies(basis: Basis) -> bool:
-    return G in basis.splines or any(literal(term.node) is None for term in basis.terms[G])
+def clusters_for_memory(series: Series) -> TimeClusters:
+    return TimeClusters(int(np.clip(len(series.t) / CLUSTER_SAMPLES, *CLUSTER_RANGE)))
+
+
+def require_constant_g(specification: Specification) -> None:
+    basis = specification.basis
+    varies = G in basis.splines or any(literal(term.node) is None for term in basis.terms[G])
+    if specification.options.diffusion is not None and varies:
+        raise InputError("the record has a mass or a memory, under which g is a constant; leave out --diffusion")
 
 
 def _quickest_g(series: Series) -> float:
@@ -123,17 +129,8 @@ def _at_samples(features: Features, function: Array, series: Series, basis: Basi
     return table.take(np.round((x - low) / (high - low) * (TABLE_POINTS - 1)).astype(np.intp))
 
 
-def _is_memoryless(kernel: Kernel) -> bool:
-    return not kernel.memory.kinds and not kernel.memory.mass
-
-
-def _in_units_of_time(memory: Memory, step: float) -> Memory:
+def in_units_of_time(memory: Memory, step: float) -> Memory:
     """From those of samples."""
     powers = [2, 1, *(power for kind in memory.kinds for power in (0, 1, -1, 0)[: 2 * kind])]
     scales = step ** np.array(powers, float)
     return replace(memory, parameters=memory.parameters * scales, deviations=memory.deviations * scales)
-
-
-def _times(form: Noisy, factor: Noisy) -> Noisy:
-    """The product with one number, which has the same first sources of error."""
-    return Noisy(form.values * factor.values, added(form.influence * factor.values, factor.influence * form.values))

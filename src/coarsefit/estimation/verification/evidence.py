@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from coarsefit.estimation.change import Change
+from coarsefit.estimation.verification.runs import RunEvidence
 from coarsefit.model.basis.naming import Component
 from coarsefit.sde.memory import Memory
 
@@ -24,6 +25,7 @@ class Evidence:
     change: Change | None = None
     second_order: Mapping[str, Any] | None = None  # options that find a plateau, where this fit has none
     memory: Memory | None = None  # that describes the record, where this fit does not
+    runs: RunEvidence | None = None  # of biased runs
     levels_differ: bool = False
     # The tracks' standard deviations, as shares of f and of g.
     drift_scatter: float = 0.0

@@ -93,7 +93,7 @@ def _of_lasting_correlation(outcome: Outcome, line: Line, series: Series) -> Ite
     is_even = series.notes.get("even_steps", True)
     if outcome.memory or not is_even or not left_after(0 if periods else soonest / series.dt):
         return
-    time, error, _ = line.relaxation_time()
+    time, error, *_ = line.relaxation_time()
     if correlation := left_after((longest := time + np.nan_to_num(error)) / series.dt):
         lag = FORGOTTEN * longest
         yield f"it relaxes in {time:.3g}, and the record still has a correlation of {correlation:.2f} after {lag:.3g}"

@@ -55,7 +55,7 @@ def trial_memory(outcome: Outcome, change: Change | None = None) -> Memory | Non
         memory = trial.memory
         if not memory or trial.solution.unexplained or not trial.memory_is_resolved:
             return None
-        share, error, _ = memory.found(lambda each: 1 - each.instant / each.total)
+        share, error, *_ = memory.found(lambda each: 1 - each.instant / each.total)
         wells = barriers(landscape(trial.sde).field())
         if share < max(MINOR, ERRORS * error) or not (memory.mass or wells):
             return None

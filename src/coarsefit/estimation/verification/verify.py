@@ -13,6 +13,7 @@ from coarsefit.estimation.verification.inertia import second_order_options
 from coarsefit.estimation.verification.long_run import long_run_failures
 from coarsefit.estimation.verification.memory import jitter_shows, trial_memory
 from coarsefit.estimation.verification.misfit import strained_shares, unexplained_shares
+from coarsefit.estimation.verification.runs import run_evidence
 from coarsefit.estimation.verification.sampling import samples_in_relaxation, timing_offsets
 from coarsefit.estimation.verification.tracks import TrackComparison
 from coarsefit.policy import MARGIN
@@ -29,6 +30,10 @@ def verify(outcome: Outcome, estimate: Estimate) -> Evidence:
             failures += long_run_failures(outcome, estimate, paths)
         failures += forecast_failures(outcome, estimate, paths)
     evidence = Evidence(failures, estimate.passages)
+    if outcome.unbiasing:
+        energy, friction, _ = outcome.unbiasing
+        runs = run_evidence(energy, estimate.sde.periods, estimate.sde.is_closed(0) and len(outcome.points) == 1)
+        return replace(evidence, runs=runs, has_plateau=not friction or friction.has_plateau)
     if outcome.route == "jitter":
         is_sound = not failures and jitter_shows(outcome)
         return evidence if is_sound else replace(evidence, memory=trial_memory(outcome))

@@ -125,6 +125,13 @@ def axes_for(
     return tuple(axes)
 
 
+def even_axes(x: Array, circles: Mapping[int, tuple[float, float]], intervals: int) -> tuple[Axis, ...]:
+    """With even knots over the range of x[variable, point], or round a variable's circle."""
+    ends = [(circles[a][0], sum(circles[a])) if a in circles else (row.min(), row.max()) for a, row in enumerate(x)]
+    knots = (np.linspace(low, high, intervals + 1).tolist() for low, high in ends)
+    return tuple(Axis(tuple(each), a in circles) for a, each in enumerate(knots))
+
+
 def _shares(values: Array, low: float, high: float, steps: Array | None) -> tuple[Array, Array]:
     """Close points, and the share of the knots between each two.
 

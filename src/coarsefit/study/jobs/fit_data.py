@@ -33,7 +33,8 @@ from coarsefit.study.rows import ESTIMATE_COLUMNS
 TAIL = 0.0005
 
 
-def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str) -> None:
+def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str) -> list[str]:
+    """Returns the files that were read."""
     problem = pose(data["files"], Options(**data["options"]))
     found = estimate(*problem)
     save_estimate(found, fit)
@@ -47,17 +48,18 @@ def fit_data(data: dict[str, Any], name: str, fit: str, table: str, curves: str)
     facts["variable"] = found.sde.variables[0]
     points = _curves(found.asked(), problem) if len(found.sde.variables) == 1 else []
     write_csv(curves, CURVE_COLUMNS, (facts | row for row in points))
+    return list(found.data["files"])
 
 
 def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
     for (component, term), name, value, stderr in zip(found.terms, found.names, found.values, found.stderr):
-        if not in_spline(term):
+        if not in_spline(term) and not found.sde.no_dynamics:
             usual = f"{function_name(found.sde.variables, component)}: {term}"
             yield numbers(name or usual, value, stderr, found.critical_value())
     for name, number in found.sde.memory.listed().items() if found.sde.memory else ():
         yield numbers(name, **number, critical=found.critical_value())
     timed = [f"time {passage_name(entry)}" for entry in found.passages]
-    yield from derived(found.asked(), probes(problem.basis, found.sde.bounds), timed)
+    yield from derived(found.asked(), {} if found.sde.no_dynamics else probes(problem.basis, found.sde.bounds), timed)
     for name, seen in zip(timed, (entry["counted"] for entry in found.passages)):
         if seen and not is_cut_short(seen):
             yield numbers(name, seen["value"], seen["stderr"]) | {"estimator": "counted", "warnings": ""}
@@ -65,7 +67,7 @@ def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
 
 def _curves(found: Estimate, problem: Problem) -> list[Row]:
     low, high = found.sde.bounds[:, 0]
-    if problem.dataset.kind != "series" or not found.is_uniform:
+    if problem.dataset.kind != "series" or not found.is_like_record:
         return curve_rows(found, low, high)
     record = found.sde.wrapped(thinned(as_fitted(problem.dataset.series(), found).x, 10**7))[0]
     if not found.sde.is_closed(0):

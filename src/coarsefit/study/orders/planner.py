@@ -119,7 +119,11 @@ class Planner:
         if isinstance(job, Batch):
             direct = job.inputs
         else:
-            direct = [*job.reads, *(self.seeds[job.wildcards["experiment"]].markers[file] for file in job.seeds)]
+            direct = [
+                *job.reads,
+                *job.listed,
+                *(self.seeds[job.wildcards["experiment"]].markers[file] for file in job.seeds),
+            ]
         return list(dict.fromkeys([*direct, *self.users_files(dict.fromkeys(direct))]))
 
     def _step_is_current(self, step: Step) -> bool:

@@ -2,9 +2,13 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from coarsefit.errors import InputError
+from coarsefit.io.biased.window_list import read_list
 from coarsefit.study import specs
 from coarsefit.study.fingerprints import fingerprint
 from coarsefit.study.orders.batches import Seeds
@@ -30,6 +34,7 @@ class Step:
     files: list[str] = field(default_factory=list)  # that it reads without being handed them
     seeds: dict[str, str] = field(default_factory=dict)  # the digest of each file of moments
     unhashed: dict[str, Any] = field(default_factory=dict)  # what must not count as a change
+    listed: list[str] = field(default_factory=list)  # that its files name, as far as is known before it runs
 
     @property
     def reads(self) -> list[str]:
@@ -73,12 +78,22 @@ def _of_experiment(study: Study, name: str, seeds: Seeds, results: str) -> Itera
             yield Step("run_page", wildcards | {"point": point}, "draw_run", settings, seeds=seeds.moments(point))
 
 
+def _windows(lists: list[str]) -> Iterator[str]:
+    """Those in the lists that exist. A list that a rule has yet to make, or a wrong one, is left to the fit."""
+    for path in lists:
+        with suppress(InputError):
+            yield from (str(line.path) for line in read_list(path))
+
+
 def _of_data(study: Study, results: str) -> Iterator[Step]:
     for name, entry in study.data.items():
-        files, data = list(map(os.path.normpath, entry.files)), specs.data(study, name)
-        yield Step(
-            "fit_data", {"data": name}, "fit_data", {"data": data, "name": specs.data_name(study, name)}, {}, files
-        )
+        files = list(map(os.path.normpath, entry.files))
+        # The rule that makes a list makes its windows. Naming them once it has run would look like a change.
+        lists = [path for path in files if entry.windows and not Path(path).is_relative_to(results)]
+        listed = list(map(os.path.normpath, _windows(lists)))
+        data = specs.data(study, name)
+        settings = {"data": data, "name": specs.data_name(study, name)}
+        yield Step("fit_data", {"data": name}, "fit_data", settings, {}, files, listed=listed)
         yield Step(
             "data_page", {"data": name}, "draw_data", {"data": data}, {"fit": f"{results}/data/{name}.json"}, files
         )

@@ -1,6 +1,8 @@
 """A job from its order to its exit status."""
 
 import json
+import os
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -35,7 +37,9 @@ def _carry_out(order: Order, threads: int) -> None:
 def _run_step(step: StepOrder, module: ModuleType) -> None:
     seeds = [required_seed(path, digest) for path, digest in step["moments"].items()]
     origin = Origin(step["digest"], {path: content(path) for path in step["reads"]}).with_sources_of(seeds)
-    getattr(module, step["function"])(**step["arguments"])
+    # A job returns any files that it read and that could not be known beforehand, such as those of a list.
+    further = getattr(module, step["function"])(**step["arguments"]) or ()
+    origin = replace(origin, files={path: content(path) for path in map(os.path.normpath, further)} | origin.files)
     refuse_changed(origin.changed())
     if step["receipt"]:
         write_receipt(step["receipt"], origin, step["outputs"])

@@ -1,0 +1,1 @@
+"""The unbiased system, from runs with a known bias."""

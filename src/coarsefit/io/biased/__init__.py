@@ -1,0 +1,1 @@
+"""Reading runs that a simulator has biased."""
