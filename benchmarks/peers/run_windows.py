@@ -24,11 +24,11 @@ from coarsefit.arrays import Array
 SYSTEMS = ("10 kT, no hidden variable", "15 kT, inertia of 0.3", "25 kT, memory of 1")
 SEEDS = range(1, 11)
 DATA = Path(os.environ.get("COARSEFIT_DATA") or ROOT.parent / "shared" / "data")
-STRIDES = (2, 8, 32)
+STRIDES = (4, 32)
 BINS = (40, 80, 160)
 # Of the autocorrelation's integral, in samples. None cuts it at its first zero.
 CUTS = (None, 32, 64, 128, 256)
-TRAM_LAGS = (8, 32, 64)
+TRAM_LAGS = (16, 64)
 TRAM_STATES = 80
 # The samples in each of TRAM's unbiased runs.
 SHORT_RUN = 256
