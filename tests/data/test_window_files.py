@@ -51,6 +51,8 @@ def test_a_list_as_people_save_it(tmp_path, clean):
     [
         (None, "--windows", "needs the temperature"),
         (None, "--windows --temperature 300", "needs --energy-unit"),
+        (None, "--kT 1", "pass --windows if FILE lists windows"),
+        (None, "--windows --kT 1 --periodic 0.1", "check its unit"),
         (None, "--windows --kT 1 --order 2", "--order does not apply to biased runs"),
         (None, "--windows --kT 1 --bias opes.bias", "w0.dat has no column opes_bias"),
         (None, "--windows --kT 1 --bias x --bias x", "given 2 times for 6 file(s)"),

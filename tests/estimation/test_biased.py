@@ -10,6 +10,7 @@ from umbrellas import CENTRES, DT, SPRING, diffusivity, energy, overdamped, pass
 
 import coarsefit
 from coarsefit import InputError
+from coarsefit.data.settling import unsettled
 
 X = np.linspace(-1.1, 1.1, 23)
 
@@ -142,6 +143,52 @@ def test_one_wrong_spring_is_named(tmp_path):
     assert "spring" in codes(fit) and "w8.dat contradicts its spring" in fit.warnings[0].message
 
 
+def test_a_wrong_spring_in_an_expression_is_refused_too():
+    with pytest.raises(InputError, match="halve them"):
+        coarsefit.fit(list(windows()), dt=DT, bias=[f"200*(x - {c})^2" for c in CENTRES], kT=1)
+
+
+def test_windows_that_exchange_their_states_give_no_rate(tmp_path):
+    """F is flat, so that Metropolis's rule needs only the springs."""
+    centres = np.arange(0, 1, 0.1)
+    random = np.random.default_rng(0)
+    x, paths = centres, []
+    for step in range(3000):
+        x = centres + 0.9 * (x - centres) + 0.1 * 0.19**0.5 * random.standard_normal(len(x))
+        first = np.arange(step // 10 % 2, 9, 2)
+        first = first[(step % 10 == 0) & (10 * (x[first + 1] - x[first]) < random.standard_exponential(len(first)))]
+        x[first], x[first + 1] = x[first + 1], x[first]
+        paths.append(x)
+    assert "exchange their states" in fitted(tmp_path, np.transpose(paths), centres, 100).warnings[-1].message
+
+
+def test_a_hard_wall_makes_no_well(tmp_path):
+    """F is flat, and D is 1."""
+    centres = np.arange(0, 2, 0.2)
+    random = np.random.default_rng(0)
+    x, paths = centres, []
+    for _ in range(20_000):
+        paths.append(x := np.abs(x + 0.0005 * 100 * (centres - x) + 0.001**0.5 * random.standard_normal(len(x))))
+    fit = fitted(tmp_path, np.transpose(paths[::4]), centres, 100, 0.002)
+    found = fit.free_energy([0.001, 0.1, 0.5])
+    assert not fit.warnings and fit.barriers().empty and np.ptp(found.value) < 0.2
+    assert_near(fit.g_band(0.05), 2, 0.1)
+
+
+def test_a_last_line_that_is_cut_short_is_left_out(fit, tmp_path):
+    listed = write(tmp_path, windows() + 15, CENTRES + 15)
+    with (tmp_path / "w4.dat").open("a") as file:
+        file.write("6.000000 1")
+    cut = coarsefit.fit(listed, windows=True, kT=1)
+    assert cut.to_dict()["data"]["skipped"] == {"glitch": 1}
+    assert cut.passage_time(14, 16).value == pytest.approx(fit.passage_time(-1, 1).value, rel=1e-3)
+
+
+def test_a_long_first_stay_in_one_well_of_a_weak_window_is_kept():
+    x = np.repeat([-1, 1], [2000, 3000]) + 0.1 * np.random.default_rng(0).standard_normal(5000)
+    assert unsettled(3 * x, x) == 0 and unsettled(100 * x, x) >= 2000
+
+
 def test_an_unbiased_run_among_the_windows(tmp_path):
     free = overdamped(lambda x, t: 0, [-1], 6000)
     fit = fitted(tmp_path, [*windows()[4:], *free], [*CENTRES[4:], 0], [*[SPRING] * 16, 0])
@@ -164,6 +211,8 @@ def test_a_pulled_run_has_its_drag_taken_off():
     fit = coarsefit.fit(list(paths), dt=DT, bias="100*(x + 1.4 - 1.4*t)^2", kT=1)
     assert_barriers(fit)
     assert_near(fit.g_band(X[3:-3]), 2 * diffusivity(X[3:-3]), 0.06)
+    with pytest.raises(InputError, match="halve them"):
+        coarsefit.fit(list(paths), dt=DT, bias="200*(x + 1.4 - 1.4*t)^2", kT=1)
     coarse = coarsefit.fit(list(paths[:, ::20]), dt=20 * DT, bias="100*(x + 1.4 - 1.4*t)^2", kT=1)
     assert "work against friction" in coarse.warnings[0].message
 
@@ -268,3 +317,7 @@ def test_a_real_run_under_opes(shared_data):
     profile = -np.log(np.exp(-0.15 * surface).sum(axis=1))
     is_low = profile < profile.min() + 8
     assert np.std(fit.free_energy(y[is_low, 0]).value - profile[is_low]) < 0.4
+    # In the plane, the few samples between the basins do not tell how they compare. Their populations do.
+    fit = coarsefit.fit(shared_data / "muller_brown_opes.COLVAR", columns="p.x,p.y", bias="opes.bias", kT=1)
+    masses = np.exp(-profile)
+    assert_near(fit.population("p_y < 0.75"), masses[y[:, 0] < 0.75].sum() / masses.sum(), 0.6)

@@ -14,7 +14,7 @@ from coarsefit.model.basis.terms import Terms
 
 # Their values may begin with a minus sign, which argparse would take for a flag.
 _SIGNED = ["--starts", "--drift", "--diffusion", "--known-drift", "--missing", "--passage", "--periodic"]
-_SIGNED += ["--since", "--until", "--where", "--at", "--per-track"]
+_SIGNED += ["--since", "--until", "--where", "--at", "--per-track", "--bias", "--bias-force", "--permeability"]
 
 
 def parse_arguments(words: Sequence[str]) -> Namespace:

@@ -80,13 +80,14 @@ def _fit(arguments: Namespace) -> None:
     result = coarsefit.fit(files, **options)
     if save:
         result.save(save)
+    if report:
+        result.report(report)
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+    # Some fits have no equation to write. They have lost nothing else by then.
     if system:
         result.to_system().save(system)
     if latex:
         write(latex, result.to_latex() + "\n")
-    if report:
-        result.report(report)
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
 
 
 def _plan(arguments: Namespace) -> None:

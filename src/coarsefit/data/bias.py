@@ -26,8 +26,10 @@ class Bias(NamedTuple):
     slopes: Array  # [variable, sample]: the gradient of U
     # [sample]: exp of the part of U that is no function of the variables; None if there is none.
     weights: Array | None
+    # [sample]: U less any slow change of its level, in the runs in which all of it is recorded; elsewhere NaN.
+    energies: Array | None
     moves: Array  # [run]: whether its slopes change with time, so that it may be dragged along
-    restraints: Restraints | None  # of each run
+    restraints: Restraints | None  # of each run, if all are harmonic
 
 
 @dataclass(frozen=True)

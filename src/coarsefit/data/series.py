@@ -167,6 +167,25 @@ class Series:
             inputs={name: values[first:last] for name, values in self.inputs.items()},
         )
 
+    def only(self, kept: Array) -> "Series":
+        """The samples at which `kept` is true. What is left out ends a piece."""
+        index = np.flatnonzero(kept)
+        piece, track = self.piece[index], self.track[index]
+        is_adjacent = np.diff(index) == 1
+        cuts = np.flatnonzero((np.diff(piece) > 0) | ~is_adjacent) + 1
+        firsts = np.append(0, np.flatnonzero(np.diff(track)) + 1)
+        return replace(
+            self,
+            t=self.t[index],
+            x=self.x[:, index],
+            edges=np.concatenate([[0], cuts, [len(index)]]),
+            short_holes=np.append(self.short_holes, False)[piece[cuts - 1]] & is_adjacent[cuts - 1],
+            track_edges=np.append(firsts, len(index)),
+            labels=[self.labels[number] for number in track[firsts]],
+            origins=self.origins[track[firsts]],
+            inputs={name: values[index] for name, values in self.inputs.items()},
+        )
+
     def by_parts(self, work: Callable[["Series", int, slice], Result], label: str) -> list[Result]:
         """The result of work(part, offset, core) for each part in order, computed on several threads.
 

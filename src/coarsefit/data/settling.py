@@ -1,13 +1,15 @@
-"""How long a biased run takes to settle: to forget its start, or to finish building its bias."""
+"""The samples of a biased run that do not count: until it has forgotten its start or built its bias, and glitches."""
 
 import numpy as np
 
-from coarsefit.arrays import Array, running_sum
-from coarsefit.policy import ERRORS, FEWEST, MARGIN
+from coarsefit.arrays import Array, running_sum, thinned
+from coarsefit.policy import ERRORS, FAR, FEWEST, MARGIN
 
 BATCHES = 32
 # In kT: a bias that is this close to its final shape is built.
 BUILT = 0.3
+# A step is wild at so many times the length that 95% of them stay within.
+WILD = 8
 
 
 def inefficiency(values: Array) -> float:
@@ -22,8 +24,8 @@ def inefficiency(values: Array) -> float:
     return float(found)
 
 
-def unsettled(values: Array) -> int:
-    """How many first samples to leave out, which is at most half.
+def unsettled(values: Array, x: Array) -> int:
+    """How many first samples to leave out, by the bias's slope along the variable x. That is at most half.
 
     A first stretch must differ from the second half by more than chance. A transient decays, so a margin is left out
     with it, and the search is repeated on the rest.
@@ -43,7 +45,19 @@ def unsettled(values: Array) -> int:
         if scores.max() < ERRORS + 1:
             break
         first += MARGIN * lengths[scores.argmax()]
-    return int(min(first, half))
+    # Under a weak bias a run hops between wells by itself, and a long first stay in one is no transient.
+    is_weak = np.cov(late, x[half:])[0, 1] < 1 / FAR
+    return 0 if is_weak and first > len(values) / FEWEST else int(min(first, half))
+
+
+def glitches(x: Array) -> Array:
+    """Whether each sample of x[variable, sample] is far from both its neighbours, as that of a line cut short is."""
+    steps = np.abs(np.diff(x))
+    if steps.shape[1] < BATCHES:
+        return np.zeros(x.shape[1], bool)
+    usual = np.quantile(thinned(steps), 0.95, axis=1, keepdims=True)
+    is_far = ((steps > WILD * usual) & (usual > 0)).any(axis=0)
+    return np.append(True, is_far) & np.append(is_far, True)
 
 
 def unbuilt(misses: Array) -> int:

@@ -1,8 +1,10 @@
 """Biased runs as an estimator takes them: unwrapped, settled, and with the bias as slopes and weights."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +14,7 @@ from coarsefit.arrays import Array
 from coarsefit.data.angles import unwrap, wraps_in
 from coarsefit.data.bias import ENERGY, FILE, MOVES, Bias, BiasedData, Restraints, input_names, nearest_turn
 from coarsefit.data.series import Series
-from coarsefit.data.settling import unbuilt, unsettled
+from coarsefit.data.settling import glitches, unbuilt, unsettled
 from coarsefit.errors import InputError
 from coarsefit.model.basis import spline
 from coarsefit.model.basis.basis import Basis, Circle
@@ -38,6 +40,11 @@ def prepare_biased(dataset: BiasedData, basis: Basis, periods: Mapping[int, floa
     moves = series.inputs[MOVES][firsts] > 0
     restraints = dataset.restraints
     if restraints:
+        for a, period in periods.items():
+            if (span := np.ptp(restraints.centres[:, a])) > 2 * period:
+                raise InputError(
+                    f"the windows' centres span {span:.4g}, and the period is {period:.4g}; check its unit"
+                )
         restraints = Restraints(*(each[series.inputs[FILE][firsts].astype(int)] for each in restraints))
         offsets = nearest_turn(series.x.T - restraints.centres[series.track], periods)
         slopes += (restraints.springs[series.track] * offsets).T
@@ -45,31 +52,69 @@ def prepare_biased(dataset: BiasedData, basis: Basis, periods: Mapping[int, floa
     series = _brought_together(unwrap(replace(series, inputs={}), periods), periods)
 
     log_weights = np.zeros(len(energy))
+    levelled = np.full(len(energy), np.nan)
     kept = np.ones(len(energy), bool)
+    left_out = {}
     for run, (first, last) in enumerate(pairwise(series.track_edges)):
-        x = series.x[:, first:last]
-        if np.ptp(energy[first:last]) > 0:
-            skipped = unbuilt(_explained(x, energy[first:last], circles, (last - first) // 2)[1])
-            gradient, log_weights[first:last] = _explained(x, energy[first:last], circles, skipped)
-            slopes[:, first:last] += gradient
+        kept[first:last] = ~glitches(series.x[:, first:last])
+        index = first + np.flatnonzero(kept[first:last])
+        x = series.x[:, index]
+        if np.ptp(energy[index]) > 0:
+            skipped = unbuilt(_explained(x, energy[index], circles, len(index) // 2).rest)
+            explained = _explained(x, energy[index], circles, skipped)
+            levelled[index] = np.nan if slopes[:, index].any() else energy[index] - explained.level
+            log_weights[index] = explained.rest
+            slopes[:, index] += explained.gradient
         else:
-            skipped = 0 if moves[run] else max(map(unsettled, slopes[:, first:last]))
-        kept[first : first + skipped] = False
+            skipped = 0 if moves[run] else max(map(unsettled, slopes[:, index], x))
+        kept[index[:skipped]] = False
+        left_out[series.labels[run]] = skipped
 
-    left_out = np.add.reduceat(~kept, firsts, dtype=int)
-    bias = Bias(slopes[:, kept], np.exp(log_weights[kept]) if log_weights.any() else None, moves, restraints)
-    prepared = replace(BiasedData.of(_only(series, kept)), facts=dataset.facts, bias=bias, prepared=True)
-    return prepared.with_facts(
+    skipped_rows = Counter(dataset.facts.get("skipped", {})) + Counter(
+        glitch=int((~kept).sum()) - sum(left_out.values())
+    )
+    series = series.only(kept)
+    bias = Bias(
+        slopes[:, kept],
+        np.exp(log_weights[kept]) if log_weights.any() else None,
+        levelled[kept] if np.isfinite(levelled).any() else None,
+        moves,
+        restraints or _as_restraints(series, slopes[:, kept]),
+    )
+    return replace(BiasedData.of(series), facts=dataset.facts, bias=bias, prepared=True).with_facts(
         unwrapped={basis.variables[a]: period for a, period in periods.items()},
-        unsettled={label: int(count) for label, count in zip(series.labels, left_out) if count},
+        unsettled={label: count for label, count in left_out.items() if count},
+        skipped=dict(skipped_rows),
     )
 
 
-def _explained(x: Array, energy: Array, circles: Mapping[int, Circle], first: int) -> tuple[Array, Array]:
-    """The gradient of the smooth function of x that the energy follows from sample `first` on, and what that leaves.
+def _as_restraints(series: Series, slopes: Array) -> Restraints | None:
+    """Those that an expression amounts to, if in every run each slope is a straight line in its own variable."""
+    centres, springs = np.zeros((2, series.tracks, len(slopes)))
+    for run, (first, last) in enumerate(pairwise(series.track_edges)):
+        for a, (x, slope) in enumerate(zip(series.x[:, first:last], slopes[:, first:last])):
+            if not slope.any():
+                continue
+            if not np.ptp(slope) or np.corrcoef(x, slope)[0, 1] < 1 - 1e-9:
+                return None
+            springs[run, a] = slope.std() / x.std()
+            centres[run, a] = x.mean() - slope.mean() / springs[run, a]
+    return Restraints(centres, springs)
+
+
+class _Explained(NamedTuple):
+    """A recorded energy as a smooth function of the variables, a level that changes slowly, and the rest."""
+
+    gradient: Array  # of that function
+    level: Array
+    rest: Array
+
+
+def _explained(x: Array, energy: Array, circles: Mapping[int, Circle], first: int) -> _Explained:
+    """As it is from sample `first` on.
 
     A slope and a weight undo a bias alike, so any such function would do. This one leaves the most even weights.
-    A level that changes slowly, as that of metadynamics does, is no part of either.
+    The level, which rises under metadynamics, is no part of either.
     """
     count = (x.shape[1] - first) / SAMPLES_IN_FUNCTION
     axes = spline.even_axes(x, circles, int(np.clip(count ** (1 / len(x)), 4, INTERVALS[len(x)])))
@@ -78,7 +123,8 @@ def _explained(x: Array, energy: Array, circles: Mapping[int, Circle], first: in
     design = sparse.hstack([spline.design(axes, variables, x), level], "csr")
     late = design[first:]
     information = (late.T @ late).toarray()
-    roughness = block_diag(_roughness([len(axis) for axis in axes]), np.zeros((level.shape[1],) * 2))
+    differences = spline.second_differences([len(axis) for axis in axes])
+    roughness = block_diag(differences.T @ differences, np.zeros((level.shape[1],) * 2))
     # Where few samples reach, a spline would follow whatever the variables do not explain.
     unexplained = energy[first:].var()
     for _ in range(3):
@@ -90,14 +136,7 @@ def _explained(x: Array, energy: Array, circles: Mapping[int, Circle], first: in
         nudge = 1e-6 * np.ptp(axis.knots) * np.eye(len(x))[:, [a]]
         rise = spline.design(axes, variables, x + nudge) - spline.design(axes, variables, x - nudge)
         gradient.append(rise @ coefficients[: rise.shape[1]] / (2 * nudge[a]))
-    return np.array(gradient), energy - design @ coefficients
-
-
-def _roughness(shape: list[int]) -> Array:
-    """The quadratic form that sums the squared second differences of a spline's coefficients along each variable."""
-    each = np.eye(int(np.prod(shape))).reshape(*shape, -1)
-    differences = np.vstack([np.diff(each, 2, axis=a).reshape(-1, each.shape[-1]) for a in range(len(shape))])
-    return differences.T @ differences
+    return _Explained(np.array(gradient), level @ coefficients[-level.shape[1] :], energy - design @ coefficients)
 
 
 def _brought_together(series: Series, periods: Mapping[int, float]) -> Series:
@@ -110,18 +149,3 @@ def _brought_together(series: Series, periods: Mapping[int, float]) -> Series:
         turns = np.floor((means - places[gaps.argmax()] - gaps.max() / 2) / period)
         x[a] -= period * (turns - np.round(np.median(turns)))[series.track]
     return replace(series, x=x)
-
-
-def _only(series: Series, kept: Array) -> Series:
-    """Without some first samples of its tracks."""
-    piece = series.piece[kept]
-    cuts = np.flatnonzero(np.diff(piece)) + 1
-    track_edges = np.append(0, np.cumsum(np.add.reduceat(kept, series.track_edges[:-1], dtype=int)))
-    return replace(
-        series,
-        t=series.t[kept],
-        x=series.x[:, kept],
-        edges=np.concatenate([[0], cuts, [len(piece)]]),
-        short_holes=series.short_holes[piece[cuts] - 1] & ~np.isin(cuts, track_edges),
-        track_edges=track_edges,
-    )

@@ -23,6 +23,7 @@ from coarsefit.model.basis.naming import region_names
 from coarsefit.model.states import passages, two_places
 from coarsefit.sde.landscape import landscape, permeability
 from coarsefit.sde.quantity import Undefined
+from coarsefit.sde.wells import barriers
 
 
 def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
@@ -49,9 +50,16 @@ def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
 
 
 def _with_runs(estimate: Estimate, outcome: Outcome) -> Estimate:
-    """With what each biased run adds, and D at each lag. Without D, the coefficients mean nothing."""
+    """With what each biased run adds, the barriers, and D at each lag. Without D, the coefficients mean nothing."""
     assert outcome.unbiasing
-    estimate = replace(estimate, settings=estimate.settings | error_shares(outcome, estimate))
+    found = error_shares(outcome, estimate)
+    with suppress(Undefined):
+        found["barriers"] = [
+            dict(zip(("start", "top", "to"), map(np.ndarray.tolist, places)))
+            | {"value": height.value, "stderr": height.stderr}
+            for *places, height in barriers(landscape(estimate.sde).field())
+        ]
+    estimate = replace(estimate, settings=estimate.settings | found)
     if not (scan := outcome.unbiasing.friction):
         return replace(estimate, values=estimate.values * np.nan, covariance=estimate.covariance * np.nan)
     chosen = scan.chosen.averaged(scan.regions[:1]).values

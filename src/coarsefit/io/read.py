@@ -114,10 +114,10 @@ def _ensembles(ensembles: list[Ensemble], options: ReadOptions, as_ensemble: boo
     return pooled(ensembles, as_ensemble)
 
 
-def series_of(parts: Iterable[Reading], options: ReadOptions) -> Series:
-    """The tracks of all, which must share their columns and their clock."""
+def series_of(parts: Iterable[Reading], options: ReadOptions, any_steps: bool = False) -> Series:
+    """The tracks of all, which must share their columns, unit of time and, unless `any_steps`, about their step."""
     readings = list(parts)
-    _require_one_clock(readings)
+    _require_one_clock(readings, any_steps)
     first, seen, skipped = readings[0], dict[bytes, str](), Counter[str]()
     tracks: list[Track] = []
     for reading in readings:
@@ -171,13 +171,13 @@ def _among_several(reading: Reading, readings: Sequence[Reading]) -> list[Track]
     return [track._replace(label=name, origin=track.origin + later) for track, name in zip(reading.tracks, names)]
 
 
-def _require_one_clock(readings: Sequence[Reading]) -> None:
+def _require_one_clock(readings: Sequence[Reading], any_steps: bool) -> None:
     units = {reading.notes["time_unit"]: reading.name for reading in readings if "time_unit" in reading.notes}
     if len(units) > 1:
         (unit, name), (other_unit, other) = list(units.items())[:2]
         raise InputError(f"{name} and {other} give time in different units, {unit} and {other_unit}")
     steps = {}
-    for reading in readings if len(readings) > 1 else ():
+    for reading in readings if len(readings) > 1 and not any_steps else ():
         t = max((track.t for track in reading.tracks), key=len, default=np.zeros(0))
         if len(t) >= FEWEST_SAMPLES and (step := float(np.median(np.diff(t)))) > 0:
             steps[step] = reading.name

@@ -12,6 +12,7 @@ from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.wells import MOST_BARRIERS, place
 from coarsefit.model.basis.naming import apart_from
 from coarsefit.model.states import passage_name
+from coarsefit.policy import NEGLIGIBLE
 from coarsefit.rounding import rounded
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Undefined
@@ -35,9 +36,10 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         own = landscape(estimate.sde)
         field = own.field()
         found = barriers(field)
-        wells = dict.fromkeys(
-            place(estimate, x) for x in [b.start for b in found] or [field.points[:, field.values.argmin()]]
-        )
+        bottoms = [b.start for b in found] or [field.points[:, field.values.argmin()]]
+        # Biased runs may stop on a slope.
+        at_edge = [estimate.is_biased and _is_at_edge(estimate, x) for x in bottoms]
+        wells = dict.fromkeys(place(estimate, x) + " (where the data end)" * edge for x, edge in zip(bottoms, at_edge))
         names = estimate.sde.variables
         places = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
         lines["wells"] = places if np.ptp(field.values) > SHALLOWEST else "none: the landscape is flat"
@@ -45,7 +47,9 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
             size = f"{rounded(kT * height.value, kT * height.stderr).in_ascii()} {unit}, at {place(estimate, top)}"
             lines[where] = f"{lines[where]}; {size}" if where in lines else size
-        if estimate.sde.memory or estimate.sde.no_times or estimate.sde.no_dynamics:
+        if len(found) > MOST_BARRIERS:
+            lines["more barriers"] = f"{len(found) - MOST_BARRIERS}, which fit.barriers() lists"
+        if estimate.sde.memory or estimate.sde.no_times or estimate.sde.no_dynamics or any(at_edge):
             return lines
         relaxation = own.relaxation_time()
         lines["slowest relaxation"] = _time_text(relaxation, estimate)
@@ -53,6 +57,12 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
     except Undefined as reason:
         lines |= {"landscape": str(reason)} if len(estimate.sde.variables) <= 2 else {}
     return lines
+
+
+def _is_at_edge(estimate: Estimate, x: Array) -> bool:
+    sde = estimate.sde
+    shares = np.abs(x - sde.bounds).min(axis=0) / np.ptp(sde.bounds, axis=0)
+    return any(share < NEGLIGIBLE and not sde.is_closed(a) for a, share in enumerate(shares))
 
 
 def _time_text(found: Found, estimate: Estimate) -> str:

@@ -54,7 +54,7 @@ def runs_figure(estimate: Estimate, series: Series | None) -> Figure:
             color="C0" if place[1:] else "C1",
             markersize=7,
             clip_on=False,
-            label="the next window",
+            label="where samples would help most",
         )
         axes.legend()
     axes.set_xlabel(label(estimate, 0))

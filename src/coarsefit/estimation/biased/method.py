@@ -7,7 +7,7 @@ import numpy as np
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.bias import BiasedData
 from coarsefit.estimation.biased.equation import Landscape, in_terms
-from coarsefit.estimation.biased.springs import require_stated_springs
+from coarsefit.estimation.biased.springs import require_stated_pull, require_stated_springs
 from coarsefit.estimation.estimators.biased_energy import Energy, free_energy
 from coarsefit.estimation.estimators.biased_friction import FrictionScan, scan_friction
 from coarsefit.estimation.gmm.noisy import Noisy, padded, side_by_side
@@ -24,7 +24,7 @@ from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.features import Features
 from coarsefit.model.basis.spline import size
 from coarsefit.model.basis.terms import CONSTANT
-from coarsefit.policy import FAR, HINT, NEGLIGIBLE, TOLERANCE
+from coarsefit.policy import ERRORS, FAR, FEWEST, HINT, NEGLIGIBLE, TOLERANCE
 from coarsefit.sde.memory import Memory
 
 # In kT: the most by which a recorded bias may differ from a function of the variables, if they are to give D.
@@ -39,6 +39,7 @@ def without_bias(specification: Specification) -> Outcome:
     runs = Runs.of(dataset.series(), dataset.bias, specification.basis.circles)
     require_stated_springs(runs, dataset.facts.get("unwrapped", {}), specification.basis.variables)
     energy = free_energy(runs)
+    require_stated_pull(runs, energy.slopes)
     scan, lack = _friction(energy)
     if scan and runs.bias.moves.any():
         # The drag and the friction each need the other.
@@ -92,12 +93,38 @@ def _friction(energy: Energy) -> tuple[FrictionScan | None, str]:
             f"the recorded bias differs by {spread:.2g} kT from any steady function of the variables, so its force is "
             "unknown; fit the variables that it acts on, record its force, or go on with the bias held still"
         )
+    if _exchange(runs):
+        return None, (
+            "neighbouring windows exchange their states, so their files are no continuous paths; fit each replica's "
+            'own trajectory, with its centre as a column, as in --bias "k/2*(x - centre)^2"'
+        )
     scan = scan_friction(FrictionSource(runs, energy.slopes, energy.slope_variances, energy.clusters))
     if scan and scan.chosen.unresolved_share < TOLERANCE:
         return scan, ""
     return None, (
         f"the samples are too far apart to show the motion; D needs a step of {_needed_step(energy):.1g} or less, "
         f"in place of {runs.series.dt:.6g}"
+    )
+
+
+def _exchange(runs: Runs) -> bool:
+    """Whether neighbours step opposite ways at the same times, by more than chance and by enough to matter to D."""
+    series = runs.series
+    steps = [np.diff(series.x[:, run]) for run in runs.slices()]
+    places = runs.means.T / np.sqrt(np.median(runs.covariances.diagonal(axis1=1, axis2=2), axis=0))
+    distances = np.linalg.norm(places - places[:, None], axis=2) + np.diag(np.full(len(places), np.inf))
+    pairs = {tuple(sorted(pair)) for pair in enumerate(distances.argmin(axis=1).tolist()) if pair[0] != pair[1]}
+    # The files end together, though different starts may have been left out.
+    common = [
+        (steps[i][:, -count:], steps[j][:, -count:]) for i, j in pairs if (count := runs.lengths[[i, j]].min() - 1)
+    ]
+    products = [
+        ((first - first.mean()) * (second - second.mean()) / (first.std() * second.std())).mean(axis=0)
+        for first, second in common
+    ]
+    stretches = [part.mean() for each in products for part in np.array_split(each, min(FEWEST, len(each)))]
+    return bool(stretches) and -np.mean(stretches) > max(
+        NEGLIGIBLE, ERRORS * np.std(stretches) / np.sqrt(len(stretches))
     )
 
 

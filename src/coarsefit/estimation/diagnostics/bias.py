@@ -53,7 +53,8 @@ def disagreement(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         message = (
             f"The spread of {labels[run]} contradicts its spring: its variance is {factor:.2g} times what that and "
             f"the fitted free energy give{f', and {len(stiff) - 1} more are off' * (len(stiff) > 1)}. Check its spring "
-            "and centre in the list. If they are right, it is stuck in one state of a hidden slow variable."
+            "and centre in the list. If they are right, F has finer detail than its knots, or it is stuck in one "
+            "state of a hidden slow variable."
         )
         yield Diagnostic("spring", message)
     if found := sorted(evidence.runs.disagreements, key=lambda each: -each[1]):
@@ -61,17 +62,17 @@ def disagreement(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
         message = (
             f"Neighbours disagree where they overlap: {_some(pairs)}. That is the sign of a hidden slow variable "
             "that is in another state in each. The free energy may be off by far more than its error. Run them for "
-            "longer, exchange them, or bias that variable too."
+            "longer, or bias that variable too. A wrong centre would look the same."
         )
         yield Diagnostic("windows-disagree", message)
 
 
 def no_dynamics(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     """`no-diffusivity`."""
-    assert evidence.runs
+    assert outcome.unbiasing
     if reason := outcome.settings.get("no_dynamics"):
         message = f"There is a free energy, but no D and no rate: {reason}."
-        if evidence.runs.pulled:
+        if outcome.unbiasing.energy.runs.pulled:
             message += (
                 " The bias pulls the run along, and without D the work against friction stays in the free energy."
             )
@@ -106,7 +107,9 @@ def poor_terms(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     """`poor-fit`."""
     for order, part in PART_NAMES.items():
         if shares := [share for c, share in outcome.solution.unexplained.items() if len(c) == order]:
-            message = f"The {part}'s terms miss about {max(shares):.0%} of it. Add terms, or pass --model-free."
+            has_spline = any(len(c) == order for c in outcome.basis.splines)
+            advice = "It has finer detail than the knots." if has_spline else "Add terms, or pass --model-free."
+            message = f"The {part}'s terms miss about {max(shares):.0%} of it. {advice}"
             yield Diagnostic("poor-fit", message)
 
 

@@ -7,15 +7,19 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.clusters import RunClusters
+from coarsefit.estimation.gmm.conditions import MomentConditions, stacked
 from coarsefit.estimation.gmm.noisy import Noisy
 from coarsefit.estimation.gmm.prior import likeliest_root
 from coarsefit.estimation.gmm.solve import LinearFit, solve
 from coarsefit.estimation.gmm.space import ParameterSpace
 from coarsefit.estimation.sources.mean_force import ENERGY, MeanForce
+from coarsefit.estimation.sources.populations import Populations
 from coarsefit.estimation.sources.runs import Runs
 
 # In kT: the size of a landscape for which runs are biased. The data choose the prior's as a multiple of it.
 NATURAL_SIZE = 10.0
+# Of the conditions that are not linear in F.
+ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,16 @@ def free_energy(runs: Runs, drag: Array | float = 0) -> Energy:
     inefficiencies = runs.inefficiencies(slopes)
     clusters = runs.clusters(inefficiencies)
     conditions = source.conditions(clusters, inefficiencies * runs.mean(slopes**2), drag).whitened({ENERGY: rough})
+    fit = _smooth(runs, conditions)
+    if runs.bias.energies is not None:
+        populations = Populations(runs, clusters)
+        for _ in range(ROUNDS):
+            fit = _smooth(runs, stacked([conditions, *populations.conditions(fit.functions[ENERGY])]))
+    return Energy(runs, clusters, fit)
+
+
+def _smooth(runs: Runs, conditions: MomentConditions) -> LinearFit:
     design = conditions.response[ENERGY]
-    sizes = np.full(len(rough), NATURAL_SIZE)
+    sizes = np.full(design.shape[1], NATURAL_SIZE)
     root = likeliest_root(runs.cells.axes, design.T @ design, conditions.observed @ design, sizes)
-    space = ParameterSpace([ENERGY], np.zeros((len(rough), 0)), {}, np.zeros(0), prior_roots=(root,))
-    return Energy(runs, clusters, solve(conditions, space))
+    return solve(conditions, ParameterSpace([ENERGY], np.zeros((len(root), 0)), {}, np.zeros(0), prior_roots=(root,)))

@@ -24,6 +24,8 @@ LONGEST_SHARE = 1 / 4
 # The prior with which lags are compared: its correlation length as a share of the range, and its size.
 PLAIN_PRIOR = (0.4, 0.5)
 MOST_ITERATIONS = 30
+# In the logarithm of the friction, from its first guess.
+FURTHEST = 12
 # Lags are compared in the whole range, and in so many parts of it.
 REGIONS = 3
 
@@ -131,8 +133,9 @@ def _ladder(source: FrictionSource) -> Iterator[Friction]:
     lag = 1
     while lag <= longest and len(source.starts(lag)) >= FEWEST:
         sums = FrictionSums(source, lag)
-        if (level := _level(sums)) is not None:
-            yield _fitted(sums, [root] * len(sums.entries), level)
+        level = _level(sums)
+        if level is not None and (rung := _fitted(sums, [root] * len(sums.entries), level)):
+            yield rung
         lag *= 2
 
 
@@ -186,8 +189,12 @@ def _linearised(sums: FrictionSums, coefficients: Array) -> MomentConditions:
     )
 
 
-def _fitted(sums: FrictionSums, roots: list[Array], coefficients: Array) -> Friction:
-    """By Gauss and Newton's method from these coefficients, with this prior for each entry about a free constant."""
+def _fitted(sums: FrictionSums, roots: list[Array], coefficients: Array) -> Friction | None:
+    """By Gauss and Newton's method from these coefficients, with this prior for each entry about a free constant.
+
+    None if it runs away, as it does where no positive friction meets the conditions.
+    """
+    first = coefficients
     count = len(sums.entries)
     levels = np.kron(np.eye(count), np.ones((len(roots[0]), 1)))
     space = ParameterSpace(sums.entries, levels, {}, np.zeros(count), prior_roots=(block_diag(*roots),))
@@ -198,6 +205,8 @@ def _fitted(sums: FrictionSums, roots: list[Array], coefficients: Array) -> Fric
             fit = solve(_linearised(sums, coefficients).combined(whitening), space)
             step = space.columns @ fit.values - coefficients
             coefficients = coefficients + step / max(np.abs(step).max(), 1)
+            if not np.abs(coefficients - first).max() < FURTHEST:
+                return None
             if np.abs(step).max() < NEGLIGIBLE * TOLERANCE:
                 break
     return Friction(sums, fit, whitening)
@@ -214,4 +223,4 @@ def _smoothed(friction: Friction) -> Friction:
         score = others.misses(friction.fit.functions) @ shapes
         sizes = np.full(design.shape[1], PLAIN_PRIOR[1])
         roots.append(likeliest_root(friction.sums.source.cells.axes, shapes.T @ shapes, score, sizes))
-    return _fitted(friction.sums, roots, friction.coefficients)
+    return _fitted(friction.sums, roots, friction.coefficients) or friction

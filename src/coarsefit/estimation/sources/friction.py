@@ -20,7 +20,7 @@ from coarsefit.arrays import Array, running_integral
 from coarsefit.estimation.gmm.clusters import RunClusters
 from coarsefit.estimation.sources.cells import Cells
 from coarsefit.estimation.sources.runs import Runs, by_cluster_and_cell
-from coarsefit.policy import FAR
+from coarsefit.policy import FAR, HINT
 
 # By the number of variables: the intervals between the knots of γ, and the cells in each.
 GRID = {1: (24, 8), 2: (4, 7)}
@@ -77,7 +77,15 @@ class FrictionSource:
         """The samples at which stretches of about twice this lag begin."""
         series = self.runs.series
         stride = max(lag // STARTS_IN_LAG, min(len(series.t) // ENOUGH_STARTS, round(1 / LEAST_SHARE)), 1)
-        return stride * np.flatnonzero(series.unbroken(5 * lag // 2 + 1, stride))
+        reach = 5 * lag // 2 + 1
+        start = stride * np.flatnonzero(series.unbroken(reach, stride))
+        if np.isinf(distances := self.runs.to_wall[:, start]).all():
+            return start
+        # A wall pushes with a force that is no part of W. So a stretch must begin too far away to meet one.
+        run = series.track[start]
+        squares = (series.x[:, start + reach] - series.x[:, start]) ** 2
+        travels = np.array([np.bincount(run, row)[run] / np.bincount(run)[run] for row in squares])
+        return start[(distances**2 > HINT**2 * travels).all(axis=0)]
 
     def stretches(self, lag: int, is_plain: bool = False) -> Stretches:
         """If `is_plain`, of the condition at two lags alone, which is wanted only roughly."""

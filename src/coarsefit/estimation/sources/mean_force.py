@@ -6,10 +6,11 @@ for each B-spline H, where ∇U is the sample's own bias. The runs need not over
 unless a moving bias pulls the run along.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from coarsefit.arrays import Array
 from coarsefit.estimation.gmm.clusters import RunClusters
@@ -17,9 +18,19 @@ from coarsefit.estimation.gmm.conditions import Functions, MomentConditions
 from coarsefit.estimation.sources.cells import weighted_products
 from coarsefit.estimation.sources.runs import Runs, by_cluster_and_cell
 from coarsefit.model.basis.naming import Component
+from coarsefit.model.basis.spline import Axis, second_differences
 
 # F is no entry of f or g, and has no variable's number.
 ENERGY: Component = ()
+
+
+def _flat_at_ends(axis: Axis) -> Any:
+    """[B-spline, function]: those without a slope at either end. A wall there adds a force that no sample shows."""
+    each = np.eye(len(axis))
+    if not axis.periodic:
+        each[[0, -1]] = each[[2, -3]]
+        each = each[:, 1:-1]
+    return sparse.csr_array(each)
 
 
 class MeanForce:
@@ -28,8 +39,9 @@ class MeanForce:
         self._weights = np.ones(len(runs.cell)) if runs.bias.weights is None else runs.bias.weights
         # Each variable is measured by its range.
         metric = [np.ptp(axis.knots) ** 2 for axis in runs.cells.axes]
-        self._fields = [scale * gradient for scale, gradient in zip(metric, runs.gradients)]
-        self._laplacian: Any = sum(scale * runs.cells.splines((a, a)) for a, scale in enumerate(metric))
+        flat = reduce(sparse.kron, map(_flat_at_ends, runs.cells.axes))
+        self._fields = [scale * gradient @ flat for scale, gradient in zip(metric, runs.gradients)]
+        self._laplacian: Any = sum(scale * runs.cells.splines((a, a)) @ flat for a, scale in enumerate(metric))
 
     def _by_cell(self, values: Array) -> Array:
         return np.bincount(self._runs.cell, values, len(self._runs.cells))
@@ -45,7 +57,10 @@ class MeanForce:
         observed = self._laplacian.T @ self._by_cell(self._weights)
         for field, slopes in zip(self._fields, self._runs.bias.slopes):
             observed -= field.T @ self._by_cell(self._weights * slopes)
-        return np.linalg.lstsq(self._response, observed, 1e-7)[0]
+        # What the conditions leave open is to be as straight as it can.
+        roughness = second_differences([len(axis) for axis in self._runs.cells.axes])
+        design = np.vstack([self._response, 1e-5 * np.abs(self._response).max() * roughness])
+        return np.linalg.lstsq(design, np.append(observed, np.zeros(len(roughness))), 1e-9)[0]
 
     def conditions(self, clusters: RunClusters, noisiness: Array, drag: Array | float = 0) -> MomentConditions:
         """`noisiness` [variable, run] is the variance that one more sample adds to a sum of the total slopes."""

@@ -17,10 +17,10 @@ from coarsefit.estimation.gmm.clusters import RunClusters
 from coarsefit.estimation.sources.cells import Cells
 from coarsefit.model.basis.basis import Circle
 from coarsefit.model.basis.spline import even_axes
-from coarsefit.policy import FEWEST, MARGIN
+from coarsefit.policy import FAR, FEWEST, MARGIN, TOLERANCE
 
-# By the number of variables: the intervals between the knots of F, and the cells in each.
-GRID = {1: (48, 64), 2: (16, 10)}
+# By the number of variables: the fewest and the most intervals between the knots of F, and the cells along each.
+GRID = {1: (48, 128, 3072), 2: (16, 16, 160)}
 CLUSTERS = 400
 # A cluster is worth at least this many independent samples, if the run has two such.
 INDEPENDENT_IN_CLUSTER = 10
@@ -34,8 +34,31 @@ class Runs:
 
     @classmethod
     def of(cls, series: Series, bias: Bias, circles: Mapping[int, Circle]) -> "Runs":
-        intervals, parts = GRID[len(series.x)]
-        return cls(series, bias, Cells(even_axes(series.bounds.T, circles, intervals), parts))
+        fewest, most, cells = GRID[len(series.x)]
+        intervals = int(np.clip(2 * series.tracks, fewest, most))
+        return cls(series, bias, Cells(even_axes(series.bounds.T, circles, intervals), cells // intervals))
+
+    @cached_property
+    def to_wall(self) -> Array:
+        """[variable, sample]: the distance to the nearest end of the range at which the samples do not thin out."""
+        distances = np.full(self.series.x.shape, np.inf)
+        for a, axis in enumerate(self.cells.axes):
+            for end in () if axis.periodic else self.series.bounds[:, a]:
+                distance = np.abs(self.series.x[a] - end)
+                outer, inner = np.histogram(distance, np.array([0, 1, 2]) * (axis.knots[1] - axis.knots[0]) / FAR)[0]
+                if outer > max(inner / 2, FAR * FEWEST):
+                    distances[a] = np.minimum(distances[a], distance)
+        return distances
+
+    @cached_property
+    def pulled(self) -> list[int]:
+        """The runs that a moving bias takes one way."""
+        t, x = self.series.t, self.series.x
+        return [
+            run
+            for run, samples in enumerate(self.slices())
+            if self.bias.moves[run] and np.abs(np.corrcoef(t[samples], x[:, samples])[0, 1:]).max() > 1 - TOLERANCE / 2
+        ]
 
     @cached_property
     def cell(self) -> Array:

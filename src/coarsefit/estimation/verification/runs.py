@@ -10,7 +10,8 @@ from coarsefit.arrays import Array
 from coarsefit.data.bias import nearest_turn
 from coarsefit.estimation.estimators.biased_energy import Energy
 from coarsefit.estimation.gmm.noisy import Noisy
-from coarsefit.policy import ALARM, TOLERANCE
+from coarsefit.estimation.sources.runs import Runs
+from coarsefit.policy import ALARM, NEGLIGIBLE, TOLERANCE
 
 # A run reaches this many standard deviations from its mean.
 REACH = 2.5
@@ -26,16 +27,11 @@ class Link(NamedTuple):
     step: Array  # from the mean of the first to that of the second
     spreads: tuple[float, float]  # along that step, as shares of it
 
-    @property
-    def is_hole(self) -> bool:
-        return REACH * sum(self.spreads) < 1
-
 
 class RunEvidence(NamedTuple):
     holes: list[tuple[Link, Array]]  # each with its middle
     disagreements: list[tuple[Link, float]]  # in kT
     stiffnesses: list[tuple[int, float]]  # runs whose spread is not the fit's, with the factor on the curvature
-    pulled: list[int]  # runs that a moving bias takes one way
 
 
 def run_evidence(energy: Energy, periods: dict[int, float], is_ring: bool) -> RunEvidence:
@@ -45,15 +41,15 @@ def run_evidence(energy: Energy, periods: dict[int, float], is_ring: bool) -> Ru
     holes = [
         (link, runs.means[:, link.first] + link.step * (1 + REACH * (link.spreads[0] - link.spreads[1])) / 2)
         for link in links
-        if link.is_hole
+        if _is_hole(runs, link)
     ]
-    differences = [(link, _difference(energy, link)) for link in links if not link.is_hole]
+    differences = [(link, _difference(energy, link)) for link in links if _can_be_compared(runs, link)]
     disagreements = [
         (link, float(abs(each.values[0])))
         for link, each in differences
         if abs(each.values[0]) > DISAGREEMENT and each.is_significant(ALARM / len(links), len(each.influence) - 2)
     ]
-    return RunEvidence(holes, disagreements, list(_stiffnesses(energy)), list(_pulled(energy)))
+    return RunEvidence(holes, disagreements, list(_stiffnesses(energy)))
 
 
 def _links(energy: Energy, periods: dict[int, float], is_ring: bool) -> Iterator[Link]:
@@ -66,6 +62,29 @@ def _links(energy: Energy, periods: dict[int, float], is_ring: bool) -> Iterator
         order = np.argsort(runs.means[0] % periods[0]).tolist()
         pairs += [pair for pair in map(sorted, zip(order, np.roll(order, 1).tolist())) if pair not in pairs][:1]
     return (Link(i, j, steps[i, j], (spreads[i, j], spreads[j, i])) for i, j in pairs)
+
+
+def _is_hole(runs: Runs, link: Link) -> bool:
+    """Whether neither reaches the other, by their spreads or by their own samples."""
+    if REACH * sum(link.spreads) >= 1:
+        return False
+    for run, sign, spread in zip((link.first, link.second), (1, -1), link.spreads):
+        towards = sign * np.linalg.pinv(runs.covariances[run]) @ link.step
+        shares = towards @ runs.offsets[:, slice(*runs.series.track_edges[run : run + 2])] / abs(towards @ link.step)
+        if np.mean(shares > spread / sum(link.spreads)) > 2 * NEGLIGIBLE:
+            return False
+    return True
+
+
+def _meets_wall(runs: Runs, run: int) -> bool:
+    """Its push is no part of the slopes, so they do not balance."""
+    return not runs.to_wall[:, slice(*runs.series.track_edges[run : run + 2])].min() > TOLERANCE * np.sqrt(
+        runs.covariances[run].trace()
+    )
+
+
+def _can_be_compared(runs: Runs, link: Link) -> bool:
+    return not (_is_hole(runs, link) or _meets_wall(runs, link.first) or _meets_wall(runs, link.second))
 
 
 def _difference(energy: Energy, link: Link) -> Noisy:
@@ -96,24 +115,16 @@ def _mean(energy: Energy, samples: slice, values: Array, weights: Array | None =
 
 
 def _stiffnesses(energy: Energy) -> Iterator[tuple[int, float]]:
-    """In a restrained run, the mean of (x − mean) times the slope of F + U is 1."""
+    """In a restrained run, the mean of (x − mean) times the slope of F + U is 1, unless it meets a wall."""
     runs = energy.runs
     if not runs.bias.restraints:
         return
     for run, samples in enumerate(runs.slices()):
-        for a in np.flatnonzero(runs.bias.restraints.springs[run] * ~runs.bias.moves[run]):
+        for a in np.flatnonzero(
+            runs.bias.restraints.springs[run] * (not runs.bias.moves[run] and not _meets_wall(runs, run))
+        ):
             excess = _mean(energy, samples, runs.offsets[a, samples] * energy.slopes[a, samples] - 1)
             is_clear = excess.is_significant(ALARM / len(runs.lengths), len(excess.influence) - 1)
             if is_clear and abs(excess.values[0]) > 2 * TOLERANCE:
                 yield run, float(1 + excess.values[0])
                 break
-
-
-def _pulled(energy: Energy) -> Iterator[int]:
-    runs = energy.runs
-    for run, samples in enumerate(runs.slices()):
-        x = runs.series.x[:, samples]
-        if runs.bias.moves[run] and any(
-            abs(np.corrcoef(row, runs.series.t[samples])[0, 1]) > 1 - TOLERANCE / 2 for row in x
-        ):
-            yield run

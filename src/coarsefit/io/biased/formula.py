@@ -26,6 +26,13 @@ class Formula(NamedTuple):
     energy: str
     force: str  # an expression for each variable, between commas
 
+    def for_table(self, titles: Sequence[str]) -> "Formula":
+        """With the titles that hold brackets, such as bias(dAB), as they are `spelt`."""
+        texts = list(self)
+        for title in (title for title in titles if re.search(r"[(\[]", title)):
+            texts = [text.replace(title, spelt(title)) for text in texts]
+        return Formula(*texts)
+
     def words(self) -> set[str]:
         """The names in it, as `spelt`."""
         return set(map(spelt, _WORD.findall(f"{self.energy} {self.force}"))) - RESERVED
@@ -52,7 +59,7 @@ def applied(formula: Formula, reading: Reading, dimension: int, titles: Sequence
     known |= positional(list(map(spelt, reading.columns)))
     known |= {spelt(title): symbol(name) for title, name in zip(reading.covariates, symbols[dimension:])}
     for word in sorted(formula.words() - known.keys()):
-        hint = suggestion(word, [*titles, *short_names(dimension)])
+        hint = suggestion(word, dict.fromkeys([*titles, *short_names(dimension)]))
         raise InputError(f"{reading.name} has no column {word} for its bias{hint}")
 
     def parsed(text: str, flag: str) -> Node:

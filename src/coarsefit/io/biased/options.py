@@ -37,6 +37,8 @@ class BiasOptions(ReadOptions):
             raise InputError("--kT and --temperature say the same; give one of them")
         if self.temperature and not self.energy_unit:
             raise InputError(f"--temperature needs --energy-unit, which is one of {', '.join(BOLTZMANN)}")
+        if self.kT and not (self.windows or self.energy_unit) and self.bias is None and self.bias_force is None:
+            raise InputError("--kT is for a bias; pass --windows if FILE lists windows, or --bias or --bias-force")
         if (self.is_biased or self.energy_unit) and not self.thermal_energy:
             raise InputError(
                 f"{'a bias' if self.is_biased else '--energy-unit'} needs the temperature: pass --temperature KELVIN "

@@ -37,9 +37,10 @@ def read_biased(data: Any, options: BiasOptions) -> BiasedData:
     readings = []
     for number, (item, formula) in enumerate(zip(items, formulas)):
         name, content = content_of(item, f"item {number + 1}" if items[1:] else "the data", options)
+        formula = formula.for_table(content.header or []) if isinstance(content, Table) else formula
         reading, titles = _reading(content, name, formula, most_variables(lines[number]) if lines else None, options)
         readings.append(_with_bias(reading, formula, titles, number, options.thermal_energy))
-    series = series_of(readings, options)
+    series = series_of(readings, options, any_steps=True)
     restraints = None
     if lines:
         centres, springs = np.swapaxes([umbrella_of(line, len(series.x), options.temperature) for line in lines], 0, 1)

@@ -42,6 +42,8 @@ def read_list(path: PathLike) -> list[Line]:
     lines = [_line(text, path, number) for number, text in enumerate(texts, 1) if text]
     if not lines:
         raise InputError(f"--windows: {path} lists no windows; {FORM}")
+    if all(_NUMBER.fullmatch(line.path.name) for line in lines) and not lines[0].path.exists():
+        raise InputError(f"--windows: {path} holds only numbers, and FILE is to be the list of the windows; {FORM}")
     if len(lines) > MOST_WINDOWS:
         raise InputError(f"--windows: {path} has {len(lines):,} lines, past the limit of {MOST_WINDOWS:,} windows")
     usual = Counter(len(line.numbers) for line in lines).most_common(1)[0][0]
@@ -69,9 +71,7 @@ def require_files(lines: list[Line]) -> None:
     seen: dict[Path, Line] = {}
     for line in lines:
         if not line.path.is_file():
-            is_data = _NUMBER.fullmatch(line.path.name)
-            advice = f"With --windows, FILE is the list: {FORM}" if is_data else "Paths are relative to the list"
-            raise InputError(f"{line.place}: the window {line.path} is missing. {advice}")
+            raise InputError(f"{line.place}: the window {line.path} is missing. Paths are relative to the list")
         if (first := seen.setdefault(line.path.resolve(), line)) is not line:
             raise InputError(f"{line.place}: {line.path} is already listed in {first.place}, and would count twice")
 

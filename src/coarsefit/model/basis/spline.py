@@ -132,6 +132,12 @@ def even_axes(x: Array, circles: Mapping[int, tuple[float, float]], intervals: i
     return tuple(Axis(tuple(each), a in circles) for a, each in enumerate(knots))
 
 
+def second_differences(shape: Sequence[int]) -> Array:
+    """The matrix that takes them of a spline's coefficients, along each variable."""
+    each = np.eye(math.prod(shape)).reshape(*shape, -1)
+    return np.vstack([np.diff(each, 2, axis=a).reshape(-1, each.shape[-1]) for a in range(len(shape))])
+
+
 def _shares(values: Array, low: float, high: float, steps: Array | None) -> tuple[Array, Array]:
     """Close points, and the share of the knots between each two.
 
