@@ -13,7 +13,7 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: setup study test test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
+.PHONY: setup study test test-slow test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-kernels benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-steps \
   benchmark-gpu benchmark-release benchmark-windows benchmark-umbrellas
 
@@ -36,6 +36,9 @@ reference: setup
 # Each core has a worker, so further BLAS threads would only wait for each other.
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+
+test-slow: setup
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m slow
 
 # Its own environment, in which each dependency is pinned to its lower bound.
 test-lowest:

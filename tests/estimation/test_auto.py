@@ -29,6 +29,7 @@ def test_a_gap_removes_the_boundary_layer():
     assert not codes(fit) and fit.to_dict()["settings"]["gap"] > 0.04
 
 
+@pytest.mark.slow
 def test_weights_make_a_small_coefficient_estimable():
     data = ensemble("burgers", substeps=10)
     weighted, plain = (coarsefit.fit(data, "x, x^3", "1, x^2", weights=choice) for choice in (True, False))
@@ -43,6 +44,7 @@ def test_a_full_diffusion_matrix_in_two_dimensions():
 
 
 @pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])
+@pytest.mark.slow
 def test_error_bars_are_neither_too_small_nor_too_large(sampling):
     runs, basis, scores = 100, make_basis(1, "x, x^3", "1, x^2"), []
     for seed in range(runs):
@@ -55,6 +57,7 @@ def test_error_bars_are_neither_too_small_nor_too_large(sampling):
     assert_calibrated(scores)
 
 
+@pytest.mark.slow
 def test_select_keeps_the_true_terms():
     fit = coarsefit.fit(ensemble("fast_ou_landau_stuart", "-2:2:150", 5000), POWERS, POWERS, select=True)
     assert list(fit.to_frame()["term"]) == ["x", "x^3", "1", "x^2"]

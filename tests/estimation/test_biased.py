@@ -260,6 +260,7 @@ def ou_windows(centres, stiffness, mobility, spring, samples, dt):
     return modes @ axes.T + spring * np.linalg.solve(total, centres.T).T[:, None]
 
 
+@pytest.mark.slow
 def test_two_variables_with_a_friction_that_couples_them(tmp_path):
     stiffness, mobility = np.array([[8.0, 3], [3, 5]]), np.array([[1, 0.4], [0.4, 0.5]])
     centres = np.reshape(np.meshgrid(*[np.linspace(-1.5, 1.5, 6)] * 2), (2, -1)).T

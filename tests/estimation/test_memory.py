@@ -68,6 +68,7 @@ def test_noise_tracks_and_missing_values():
     assert (abs(fit.values - [12, -12, 2]) < SIGMAS * fit.stderr).all()
 
 
+@pytest.mark.slow
 def test_an_angle_with_an_oscillating_kernel():
     x = simulated("3*sin(2*x)", 0.01, 0.4, 40, 0.15, frequency=20) % (2 * np.pi)
     fit = coarsefit.fit(x, "fourier(x, 2)", dt=DT, periodic="2*pi", memory="auto")
@@ -101,6 +102,7 @@ def test_a_real_distance_has_the_mass_of_its_recorded_velocities(shared_data):
     assert abs(mass["value"] - 1 / np.loadtxt(path)[:, 2].var()) < SIGMAS * mass["stderr"] < 0.1
 
 
+@pytest.mark.slow
 def test_short_and_coarsely_rounded_records_are_warned_of():
     assert codes(coarsefit.fit(record()[:2500], "x, x^3", dt=DT, memory="auto")) == {"short-record"}
     assert codes(coarsefit.fit(np.round(record() * 4) / 4, "x, x^3", dt=DT, memory="auto")) >= {"poor-fit"}
@@ -133,6 +135,7 @@ def test_a_stored_fit_gives_the_numbers_that_it_gave_when_it_was_saved():
     assert found == pytest.approx([2.26835, 0.247214, 0.891101, 0.107496], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_its_system_makes_the_same_passages_as_its_shooting():
     fit = coarsefit.fit(record(), "x, x^3", dt=DT, memory=1)
     again = coarsefit.simulate(fit.to_system(), starts=[1], paths=1, t=4000, dt=DT, scheme="second-order", substeps=5)

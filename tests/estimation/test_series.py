@@ -34,6 +34,7 @@ def test_measurement_noise_does_not_bias_a_nonlinear_fit():
     assert fit.to_dict()["settings"]["measurement_noise"] == [pytest.approx(0.1, rel=0.02)]
 
 
+@pytest.mark.slow
 def test_no_window_crosses_a_break(multiscale):
     # Shuffled pieces jump at every joint, which would inflate g.
     pieces = list(np.random.default_rng(0).permutation(multiscale[1:].reshape(-1, 400)))
@@ -135,6 +136,7 @@ def test_arrays_with_their_axes_in_another_order_are_refused():
         coarsefit.fit(ou_series(3000).reshape(5, 300, 2), dt=0.01)
 
 
+@pytest.mark.slow
 def test_the_shoulder_between_two_fast_scales_is_not_taken_for_the_plateau():
     fast = {
         name: {"drift": f"-{name}/{eps}^2", "noise": {name: f"sqrt(2)/{eps}"}, "initial": "normal(0, 1)"}

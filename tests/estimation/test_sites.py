@@ -34,6 +34,7 @@ def record(seed=0):
 
 
 @pytest.mark.parametrize("method", ["paper", "auto", "series"])
+@pytest.mark.slow
 def test_errors_allow_for_sites_that_move_together(method):
     def fit(seed):
         if method == "series":

@@ -150,6 +150,7 @@ def test_named_terms_are_kept_positive_on_request():
     assert loose.g(x).min() < 0 < kept.g(x).min() and "negative-diffusion" in codes(loose) - codes(kept)
 
 
+@pytest.mark.slow
 def test_two_variables_with_a_current():
     slow = {"x": {"drift": "-2*x + 2.5*tanh(2*x) - y", "noise": {"U": 1}}}
     slow["y"] = {"drift": "-2*y + sin(1.5*x)", "noise": {"U": 0.3, "V": 1}}

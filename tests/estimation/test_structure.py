@@ -116,12 +116,14 @@ def test_a_shared_coefficient_is_one_number_with_a_smaller_error():
     assert fit.covariance[0, 2] == pytest.approx(fit.covariance[0, 0])
 
 
+@pytest.mark.slow
 def test_shared_intervals_cover_on_short_series():
     fits = [coarsefit.fit(spiral(2000, seed), **SPIRAL, dt=0.02, gap=0) for seed in range(100)]
     assert_calibrated([(fit.values - [1, 2, 1, 2, 1, 1]) / fit.stderr for fit in fits])
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
+@pytest.mark.slow
 def test_shared_intervals_cover_on_ensembles_with_unequal_and_related_noise(method):
     slow = {"x": {"drift": "-x", "noise": {"U": 1}}, "y": {"drift": "-y", "noise": {"U": 2, "V": 1}}}
     scores, terms = [], ("x: k = -x; y: k = -y", "1")
@@ -134,6 +136,7 @@ def test_shared_intervals_cover_on_ensembles_with_unequal_and_related_noise(meth
     assert_calibrated(scores)
 
 
+@pytest.mark.slow
 def test_more_shared_places_than_the_series_has_blocks():
     names, scores = [f"x{n + 1}" for n in range(6)], []
     drift = {name: f"k = -{name}, b = {name}^3, c = {names[n - 1]}, d = 1" for n, name in enumerate(names)}
@@ -213,6 +216,7 @@ def test_a_column_that_the_terms_use_and_the_reader_left_out_is_named(well):
 
 
 @pytest.mark.parametrize("velocity", ["exact", "centred", "forward", "backward"])
+@pytest.mark.slow
 def test_weak_friction_is_right_or_the_velocitys_timing_is_blamed(velocity):
     system = {"slow": {"q": {"drift": "p"}, "p": {"drift": "-q - 0.1*p", "noise": {"W": 1}}}}
     data = record(system, dt=0.1, substeps=200, t=10_000)

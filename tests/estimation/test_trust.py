@@ -15,6 +15,7 @@ SAMPLES = 10_000
 SUBTLE = ["a wandering baseline", "long memory", "subdiffusion", "wrong terms", "a short record"]
 
 
+@pytest.mark.slow
 def test_clean_data_are_left_in_peace():
     runs = [judge(name, samples, 0) for name in CLEAN for samples in (1000, SAMPLES)]
     covered = [inside for run in runs for inside in run.covered]

@@ -10,6 +10,7 @@ from coarsefit.theory.truth import true_values
 
 
 @pytest.mark.parametrize(("name", "error"), [("fast_ou", 0.02), ("landau_stuart", 0.05), ("taylor_green", 0.05)])
+@pytest.mark.slow
 def test_the_proposed_run_meets_the_error(name, error):
     runs, plan = 12, coarsefit.plan(name, error=error)
     truth = np.array([value for value, _ in true_values(coarsefit.System.load(name)).values()])
@@ -19,6 +20,7 @@ def test_the_proposed_run_meets_the_error(name, error):
     assert error / 10 < rms < error * np.sqrt(chi2.ppf(0.99, runs) / runs)
 
 
+@pytest.mark.slow
 def test_a_step_that_blows_up_is_shortened():
     assert coarsefit.plan("fast_ou", error=0.1, parameters={"eps": 0.02}).settings["substeps"] > 1
 
@@ -44,6 +46,7 @@ def test_starts_outside_the_domain_are_named():
         coarsefit.plan({"slow": {"s": {"drift": "1 - s", "noise": {"W": "sqrt(s)"}}}}, error=0.1)
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_the_structure_that_it_was_given():
     system = {"slow": {"q": {"drift": "p"}, "p": {"drift": "-q - p", "noise": {"W": 1}}}}
     plan = coarsefit.plan(system, error=0.1, drift={"q": "p", "p": "k = -q, k = -p"}, diffusion="p: 1")

@@ -16,6 +16,7 @@ PAGES = [(release, page) for release, manual in MANUALS.items() for page in manu
 
 
 @pytest.mark.parametrize(("release", "page"), PAGES)
+@pytest.mark.slow
 def test_the_examples_of_a_released_manual_still_run(release, page, tmp_path):
     steps, present = MANUALS[release]["pages"][page], ROOT / "docs" / f"{page}.md"
     if present.exists() and steps == steps_of(present):

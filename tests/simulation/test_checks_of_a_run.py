@@ -14,6 +14,7 @@ BEYOND = ROOT / "examples" / "beyond"
 
 
 @pytest.mark.parametrize("name", ["chaotic_map", "small_mass"])
+@pytest.mark.slow
 def test_theory_finds_the_drift_that_noise_adds(name):
     system = coarsefit.System.load(BEYOND / f"{name}.yaml")
     found, truth = coarsefit.homogenise(system, paths=8000), np.array([*true_values(system).values()])[:, 0]
@@ -21,6 +22,7 @@ def test_theory_finds_the_drift_that_noise_adds(name):
     assert (found.stderr < 0.05 * truth).all()
 
 
+@pytest.mark.slow
 def test_theory_shares_coefficients_between_sites(command, tmp_path):
     (tmp_path / "ring.yaml").write_text(
         "indices: {k: 5}\nslow:\n  x[k]: {drift: '10*y[k]'}\n"

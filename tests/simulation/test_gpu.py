@@ -128,6 +128,7 @@ def ring(count):
     return System({"slow": {"x": {"drift": "y0 - x"}}, "fast": fast})
 
 
+@pytest.mark.slow
 def test_many_equations_have_the_bits_of_the_cpu(device):
     assert_same_bits(ring(101), 1e-3)
 

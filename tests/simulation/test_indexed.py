@@ -13,6 +13,7 @@ from coarsefit.simulation.twin import TwinStepper
 
 
 @pytest.mark.parametrize("scheme", ["euler", "second-order", "rk4"])
+@pytest.mark.slow
 def test_loops_agree_with_the_twin_at_both_steps_of_a_pair(scheme):
     system = System(without_noise(INDEXED) if scheme == "rk4" else INDEXED)
     starts, sampling = np.linspace(-1, 1, 10).reshape(2, 5), "plain" if scheme == "rk4" else "sobol"

@@ -122,6 +122,7 @@ def test_racing_builds_and_a_damaged_cache_both_end_well(tmp_path, monkeypatch):
         build.build(source + "\n", "generic")
 
 
+@pytest.mark.slow
 def test_a_translation_that_can_be_neither_read_nor_replaced_stops_no_build(tmp_path, monkeypatch):
     monkeypatch.setenv("COARSEFIT_CACHE", str(tmp_path))
     source = generate(System.load("ou"), "euler").text

@@ -50,6 +50,7 @@ def mean_and_error(values):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("scheme", WITH_NOISE)
+@pytest.mark.slow
 def test_weak_order(scheme, noise):
     order, changes = SCHEMES[scheme].order, []
     for substeps in (4, 8):

@@ -48,6 +48,7 @@ def assert_finds(study, truth):
     assert row["truth"] == truth and abs(row["value"] - truth) < SIGMAS * row["stderr"] < 0.5
 
 
+@pytest.mark.slow
 def test_seeds_that_outlive_snakemake_are_kept_until_their_settings_change(queued):
     study, process, environment, hold = queued
     wait_for(lambda: not psutil.Process(process.pid).children())
@@ -65,6 +66,7 @@ def test_seeds_that_outlive_snakemake_are_kept_until_their_settings_change(queue
     assert_finds(study, 2)
 
 
+@pytest.mark.slow
 def test_a_queued_job_does_what_was_ordered_though_the_config_is_edited(queued):
     study, process, _, hold = queued
     study.edit("config.yaml", "A: 0.5", "A: 2")
@@ -152,6 +154,7 @@ def submitted(folder, *words):
 
 
 @pytest.mark.parametrize(("target", "fits", "most"), [("paper", 16, 40), ("everything", 48, 150)])
+@pytest.mark.slow
 def test_the_papers_study_submits_only_batches_and_fits(tmp_path, target, fits, most):
     jobs = submitted(tmp_path, target)
     assert jobs.keys() == {"simulate_and_reduce", "estimate"} and jobs["estimate"] == fits and jobs.total() <= most

@@ -46,6 +46,7 @@ def test_a_new_point_of_a_sweep(checkout):
     assert checkout.seeds_made("results/estimates/own.json") == ["moments/own/rate-3/seed-1.h5"]
 
 
+@pytest.mark.slow
 def test_a_new_axis_of_a_sweep_keeps_the_old_points_and_more_seeds_join_them(checkout):
     before, table = checkout.estimates("own"), "results/experiments/own.csv"
     checkout.edit("config.yaml", "sweep: {rate", "sweep: {substeps: [1, 2], rate")
@@ -93,6 +94,7 @@ def test_a_deleted_figure(checkout):
     assert checkout.jobs() == Counter(plot=1, study_report=1)
 
 
+@pytest.mark.slow
 def test_kept_trajectories_spare_the_simulation_and_a_truncated_one_is_made_again(checkout):
     checkout.append("config.yaml", "keep_trajectories: true\nonly: builtin\n")
     seeds = [f"results/trajectories/builtin/base/seed-{seed}.h5" for seed in (1, 2)]
@@ -109,6 +111,7 @@ def test_kept_trajectories_spare_the_simulation_and_a_truncated_one_is_made_agai
     assert len(list(file.parent.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_sizes_share_their_seeds_and_leave_nothing_stale(checkout):
     whole = checkout.tables()
     checkout.run(*TABLES, "--cores", "2", "--config", "size=quick")

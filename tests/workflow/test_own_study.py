@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import ROOT, SIGMAS
 from matplotlib.image import imread
 from tiny_study import Checkout, write_own_study
@@ -72,6 +73,7 @@ def test_other_terms_need_no_new_paths(own):
     assert own.jobs() == AFTER + Counter(reduce=1)
 
 
+@pytest.mark.slow
 def test_a_new_axis_keeps_the_seeds_at_a_functions_default(own):
     own.edit("config.yaml", "  by_function:\n", "  by_function:\n    sweep: {eps: [0.1, 0.2]}\n    seeds: 3\n")
     own.edit("config.yaml", "threads: 2", "threads: 2\n      seeds_per_job: 6")

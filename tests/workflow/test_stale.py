@@ -31,6 +31,7 @@ def scramble_dates(folder):
         os.utime(path, (date := dates.uniform(1e9, 4e9), date))
 
 
+@pytest.mark.slow
 def test_a_copy_without_snakemakes_record_or_true_dates(checkout):
     shutil.rmtree(checkout.path / ".snakemake")
     scramble_dates(checkout.path / "results")
@@ -85,6 +86,7 @@ def test_a_result_that_was_replaced_is_made_again(checkout):
     assert (checkout.path / BUILTIN).read_bytes() == right
 
 
+@pytest.mark.slow
 def test_a_users_rule_reruns_when_its_command_or_input_changes(tmp_path):
     for name in "ab":
         np.save(tmp_path / f"{name}.npy", ou_series(2000, 0.05) * (1 if name == "a" else 2))
@@ -117,6 +119,7 @@ def importing(tmp_path):
     return Checkout(tmp_path / "study"), [*(f"results/experiments/{name}.csv" for name in "fc"), *ELSEWHERE]
 
 
+@pytest.mark.slow
 def test_a_module_that_a_simulator_imports_from_another_folder(importing, tmp_path_factory):
     original, tables = importing
     original.run(*tables, "--cores=2")
@@ -139,6 +142,7 @@ def test_a_module_that_a_simulator_imports_from_another_folder(importing, tmp_pa
         ("../lib/physics.py", "# a comment", "seed-1.h5"),
     ],
 )
+@pytest.mark.slow
 def test_a_seed_whose_code_is_edited_as_it_runs_is_set_aside(importing, file, line, left):
     study, (_, of_command, *_) = importing
     study.edit("burst.py", "    return x", f"    open({file!r}, 'a').write({line!r} + chr(10))\n    return x")
@@ -170,6 +174,7 @@ def as_released(study):
     "change",
     ["parameters: {A: 2}", "paths: 48", "m: 9", "t: 0.3", "substeps: 2", 'drift: "x, x^3"', "rule: left", "batches: 4"],
 )
+@pytest.mark.slow
 def test_released_seeds_of_other_settings_are_not_taken_over(checkout, change):
     as_released(checkout)
     (checkout.path / "change.yaml").write_text(f"experiments: {{builtin: {{{change}}}}}\n")
@@ -201,6 +206,7 @@ def test_a_released_seed_of_a_users_simulator_is_taken_over_by_snakemakes_record
     assert (own.path / "results/trajectories/by_function/base/seed-2.h5.earlier").exists()
 
 
+@pytest.mark.slow
 def test_a_user_can_vouch_for_released_seeds_that_have_no_record(own):
     as_released(own)
     target = "results/estimates/by_function.json"

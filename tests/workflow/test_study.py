@@ -45,6 +45,7 @@ def test_the_report_in_a_browser(built, tmp_path):
         assert f'id="{link[1:]}"' in page or link == "data:," or (report.parent / link).is_file(), link
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report_has_the_captions(checkout):
     checkout.run("--report", "own-report.html")
     assert "A caption with *stars*" in (checkout.path / "own-report.html").read_text()
@@ -53,6 +54,7 @@ def test_snakemakes_own_report_has_the_captions(checkout):
     assert re.search(r"1 of the 3 seeds of .* from results/moments/builtin/base/seed-3.h5", checkout.run("--dry-run"))
 
 
+@pytest.mark.slow
 def test_one_core_and_a_run_that_is_killed_again_and_again_give_the_same_tables(built, tmp_path):
     checkout = Checkout.fresh(tmp_path / "killed")
     command = [sys.executable, "tools/study.py", "--envs=venv", "--", *TABLES, "--cores=1"]
@@ -114,6 +116,7 @@ def test_fused_mode_gives_the_same_tables(checkout):
     assert checkout.tables() == stored
 
 
+@pytest.mark.slow
 def test_one_key_moves_the_seeds_to_a_gpu_and_redoes_none(checkout):
     assert not checkout.jobs("--config", "device=cuda").keys() & {"simulate", "reduce", "simulate_and_reduce"}
     shutil.rmtree(checkout.path / "results/moments/builtin")
@@ -168,6 +171,7 @@ def test_the_manuals_rule_graph_is_the_workflows(checkout):
     assert edges == set(re.findall(r"(\w+) --> (?=(\w+))", (ROOT / "docs/workflow.md").read_text()))
 
 
+@pytest.mark.slow
 def test_sweeps_and_systems_that_share_a_name_are_shown_as_they_ran(tmp_path):
     def experiment(drift, sweep):
         system = {"slow": {"x": {"drift": drift, "noise": {"W": 1}}}}

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from helpers import ROOT
 from tiny_study import Checkout
 
@@ -23,6 +24,7 @@ def test_one_figure_the_table_and_a_further_file(tmp_path):
     assert "burgers" not in output
 
 
+@pytest.mark.slow
 def test_the_default_leaves_what_everything_built(checkout):
     (checkout.path / "more.yaml").write_text("tables: {more: {experiment: builtin}}\n")
     checkout.append("config.yaml", "further: more.yaml\n")
