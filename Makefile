@@ -15,7 +15,7 @@ READY := .venv/.ready-$(EXTRAS)
 
 .PHONY: setup study test test-slow test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-kernels benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-steps \
-  benchmark-gpu benchmark-release benchmark-windows benchmark-umbrellas
+  benchmark-gpu benchmark-release benchmark-windows benchmark-umbrellas benchmark-questions benchmark-free
 
 setup: $(READY)
 
@@ -79,8 +79,8 @@ benchmarks/.venv-%/.ready: benchmarks/%/requirements.txt
 benchmark: export PYTHONPATH := $(CURDIR)/benchmarks
 benchmark-%: export PYTHONPATH := $(CURDIR)/benchmarks:$(CURDIR)/tools
 benchmark-rates benchmark-inertia benchmark-kernels benchmark-molecules benchmark-landscapes benchmark-trust benchmark-steps: export OMP_NUM_THREADS := 1
-benchmark-windows benchmark-umbrellas: export OMP_NUM_THREADS := 1
-benchmark-inertia: export JAX_ENABLE_X64 := 1
+benchmark-windows benchmark-umbrellas benchmark-questions benchmark-free: export OMP_NUM_THREADS := 1
+benchmark-inertia benchmark-free: export JAX_ENABLE_X64 := 1
 
 benchmark: benchmarks/.venv-speed/.ready
 	$(<D)/bin/python benchmarks/speed/run.py $(ARGS)
@@ -103,8 +103,11 @@ benchmark-inertia: benchmarks/.venv-peers/.ready
 benchmark-kernels: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_kernels.py
 
+benchmark-free: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/peers/run_free.py
+
 benchmark-umbrellas: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_windows.py
 
-benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-windows benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
+benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-windows benchmark-questions benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

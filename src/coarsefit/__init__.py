@@ -7,9 +7,10 @@ from coarsefit.errors import CoarsefitError, InputError, RunError
 
 __version__ = "0.1.0"
 __all__ = ["CoarsefitError", "Ensemble", "Fit", "InputError", "Plan", "RunError", "System", "fit", "plan", "simulate"]
-__all__ += ["homogenise", "step_bias"]
+__all__ += ["compare", "homogenise", "step_bias"]
 
 if TYPE_CHECKING:
+    from coarsefit.comparing import compare
     from coarsefit.fitting import fit
     from coarsefit.io.ensemble import Ensemble
     from coarsefit.model.system import System
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `coarsefit --help` and workflow jobs import only what they need.
 _HOMES = {"Ensemble": "io.ensemble", "Fit": "result", "Plan": "planning.plan", "System": "model.system"}
 _HOMES |= {"fit": "fitting", "plan": "planning.search", "simulate": "simulation.api"}
-_HOMES |= {"homogenise": "theory.api", "step_bias": "planning.halving"}
+_HOMES |= {"homogenise": "theory.api", "step_bias": "planning.halving", "compare": "comparing"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import astuple, replace
 from itertools import product
 from numbers import Real
@@ -15,12 +15,17 @@ from coarsefit.data.series import Series
 from coarsefit.declared import checked, conforms
 from coarsefit.errors import InputError
 from coarsefit.estimation.as_fitted import as_fitted
+from coarsefit.estimation.forecasts import as_leads, forecast, from_end, hindcast, measurement_noise
+from coarsefit.estimation.holding import TRACK
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
+from coarsefit.estimation.questions import THRESHOLD_COLUMNS, chance_by, threshold_rows, thresholds_entry
+from coarsefit.estimation.rereading import posed_again, series_like
 from coarsefit.estimation.result import Diagnostic, Estimate
 from coarsefit.estimation.stored import load_estimate, save_estimate
 from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import apart_from, region_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import Node
@@ -31,6 +36,7 @@ from coarsefit.report.answers import curves
 from coarsefit.report.frames import coefficient_frame, track_frame
 from coarsefit.report.summary import summary
 from coarsefit.sde.definition import system_definition
+from coarsefit.sde.forecast import State
 from coarsefit.sde.friction import as_times, memory_of
 from coarsefit.sde.landscape import (
     as_points,
@@ -87,11 +93,12 @@ class Fit:
         """The same fit, with its answers for this time `t`, these covariates' values or this `track`."""
         return Fit(self._estimate.holding(values), self._problem)
 
-    def _asked(self, at: Mapping[str, Any]) -> Estimate:
+    def _asked(self, at: Mapping[str, Any], unless: Container[str] = ()) -> Estimate:
+        """The estimate at these inputs. Those in `unless` need not be given."""
         found = self._estimate.holding(at).asked()
         for name, value in found.sde.held.items():
             low, high = found.sde.inputs[name]
-            if name not in found.at:
+            if name not in found.at and name not in unless:
                 example = f"fit.at({name}={value:.6g})"
                 raise InputError(f"this fit depends on {name}; say where the answer is wanted, as in {example}")
             if not low <= value <= high:
@@ -193,7 +200,7 @@ class Fit:
         In two variables `to` is a region such as "x > 1 and y < 0", and `start` a point or a region.
         Raises `InputError` if the time does not exist, or if its interval spans more than a factor of 1,000.
         """
-        sde, known, record = self._asked(at).sde, self._names(), self._record()
+        sde, known, record = self._asked(at, unless=[TIME]).sde, self._names(), self._record(for_counting=True)
 
         def ends() -> Passage:
             return Passage(*(end if callable(end) else state(end, "the passage") for end in (start, to)))
@@ -204,9 +211,67 @@ class Fit:
         seen = counted(ends(), sde, known, record) if record and np.ndim(found.value) == 0 else None
         return PassageTime(**vars(found), counted=seen)
 
-    def _record(self) -> Series | None:
+    def passage_chance(self, start: Any, to: Any, by: Any, **at: Any) -> Quantity:
+        """The chance of having reached `to` by a time or date, from `t`; or within a duration, if f and g have no t."""
+        asked = self._asked(at)
+        if asked.order == 2 and isinstance(start, Real):
+            start, to = in_variables(Passage(float(start), state(to, "the passage")), asked.sde.variables, 2)
+        return self._quantity(chance_by(asked, start, to, by), "chance")
+
+    def forecast(self, start: Any, lead: Any, t: Any = None, **covariates: Any) -> Quantity:
+        """What will be measured at each lead after the sample `start`, or after the record's end if that is None.
+
+        The value is the mean, and `low` and `high` hold 95% of outcomes, with the coefficients' error. They are
+        [lead, variable], without an axis that has only one. `t` is the start's time or date, if f or g depends on
+        time. Each covariate is a number, or its values at the leads.
+        """
+        leads = as_leads(lead)
+        estimate = self._estimate.holding({TRACK: covariates.pop(TRACK)} if TRACK in covariates else {})
+        if start is None:
+            found = from_end(estimate, np.atleast_1d(leads), covariates)
+        else:
+            point = as_points(estimate.sde, start)
+            if point.size != len(point) or not np.isfinite(point).all():
+                raise InputError(f"a forecast begins at one sample, with {len(point)} number(s)")
+            state = State(point.reshape(-1, 1), measurement_noise(estimate)[:, None])
+            t = None if t is None or TIME not in estimate.sde.inputs else estimate.time_axis.value(t, "t")
+            found = forecast(estimate, state, np.atleast_1d(leads), t, covariates)
+        shape = leads.shape + found.value.shape[1:] * (found.value.shape[1] > 1)
+        return Quantity(*(each.reshape(shape)[()] for each in vars(found).values()))
+
+    def hindcast(self, data: Any, lead: Any = None, **options: Any) -> DataFrame:
+        """The skill of forecasts from all over `data`, which the fit should not have seen, for each lead and variable.
+
+        One `lead` stands for those up to it. The data are read as the fit's were, but for its range of time and any
+        `options`, such as since=2003. The frame has the `correlation`, the `rmse` and the `coverage` of the 95%
+        ranges; and the same for persistence and for the data's mean.
+        """
+        return DataFrame(hindcast(self._estimate, series_like(self._estimate, self._problem, data, options), lead))
+
+    def thresholds(self, name: str, low: Any = None, high: Any = None, **at: Any) -> DataFrame:
+        """The values of t, a covariate or a swept parameter at which a stable state is lost, by default among the data.
+
+        Each row has the `value` with its error and interval, which may be unbounded; the `kind` (fold, hopf or
+        branch); whether the state is `stable` below or above it; whether it is `extrapolated`; and the state.
+        """
+        columns = [*THRESHOLD_COLUMNS, *apart_from(self._estimate.sde.variables, THRESHOLD_COLUMNS)]
+        return DataFrame(threshold_rows(self._estimate.holding(at), name, low, high), columns=columns)
+
+    @property
+    def parameters(self) -> dict[str, Quantity]:
+        """Those inside the terms, as `free` named them."""
+        critical = self._estimate.critical_value()
+        return {
+            each["name"]: Found(each["value"], each["stderr"]).within(critical) for each in self._estimate.parameters
+        }
+
+    def _record(self, for_counting: bool = False) -> Series | None:
         dataset = self._problem and self._problem.dataset
-        if dataset and dataset.kind == "series" and self._estimate.is_like_record:
+        if (
+            dataset
+            and dataset.kind == "series"
+            and (self._estimate.counts_passages if for_counting else self._estimate.is_like_record)
+        ):
             return as_fitted(dataset.series(), self._estimate)
         return None
 
@@ -231,19 +296,23 @@ class Fit:
         return found.within(self._estimate.critical_value(), "variance")
 
     def fixed_points(self, **at: Any) -> DataFrame:
-        """A row for each zero of f among the data. `rate` is the largest real part of the Jacobian's eigenvalues."""
-        names = apart_from(self._estimate.sde.variables, ("rate", "stable"))
+        """A row for each zero of f. `rate` is the largest real part of the Jacobian's eigenvalues.
+
+        One beyond the data is `extrapolated`. It is listed if f has inputs, or if no stable one is among the data.
+        """
+        names = apart_from(self._estimate.sde.variables, ("rate", "stable", "extrapolated"))
         critical = self._estimate.critical_value()
         rows = [
             [
                 *np.transpose([x, error, x - critical * error, x + critical * error]).ravel(),
                 rate := own.real.max(),
                 rate < 0,
+                is_extrapolated,
             ]
-            for x, error, own in fixed_points(self._moving(at).sde)
+            for x, error, own, is_extrapolated in fixed_points(self._moving(at).sde)
         ]
         columns = [name + end for name in names for end in ("", "_stderr", "_low", "_high")]
-        return DataFrame(rows, columns=[*columns, "rate", "stable"])
+        return DataFrame(rows, columns=[*columns, "rate", "stable", "extrapolated"])
 
     def barriers(self, **at: Any) -> DataFrame:
         """A row for each way over a pass between two wells of the free energy, with its height in kT."""
@@ -311,6 +380,15 @@ class Fit:
         passages = asked.passages or passages_between_wells(asked, record)
         return landscape_figure(asked, record, passages, canvas=pyplot.figure)
 
+    def plot_thresholds(self, name: str, low: Any = None, high: Any = None, **at: Any) -> "Figure":
+        """The fixed points against t, a covariate or a swept parameter, with the `thresholds` marked."""
+        from matplotlib import pyplot
+
+        from coarsefit.report.question_plots import branches_figure
+
+        estimate = self._estimate.holding(at)
+        return branches_figure(estimate, thresholds_entry(estimate, name, low, high), pyplot.figure)
+
     def plot_memory(self) -> "Figure":
         """The memory kernel and its running integral, with 95% bands."""
         from matplotlib import pyplot
@@ -350,6 +428,11 @@ class Fit:
 
     def __repr__(self) -> str:
         return summary(self._estimate)
+
+
+def estimate_and_problem(fit: Fit) -> tuple[Estimate, Problem]:
+    """For the library's own use. A loaded fit reads its files again."""
+    return fit._estimate, fit._problem or posed_again(fit._estimate)
 
 
 def _bands(estimate: Estimate, points: Array, order: int) -> Quantity:

@@ -69,6 +69,13 @@ def test_biased_runs(tmp_path):
     assert "permeability:" in printed and "next window:" in printed
 
 
+def test_asking_a_model_more(tmp_path):
+    printed = follow(ROOT / "docs/questions.md", tmp_path)
+    assert (
+        all(word in printed for word in ("clearly behind", "fold", "hindcast", "chance")) and "warning" not in printed
+    )
+
+
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text("def burst(*call, mass=1): pass")

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import yaml
 from experiments import home_ranges, inertial
-from helpers import ROOT, SIGMAS, in_browser
+from helpers import ROOT, SIGMAS, in_browser, ou_series
 from tiny_study import TABLES, Checkout, write_study
 
 import coarsefit
@@ -163,6 +164,7 @@ def test_the_manuals_rule_graph_is_the_workflows(checkout):
         "config.yaml", "panels: {experiment: builtin, estimator: paper}", "panels: {experiment: [a, record], y: f}"
     )
     checkout.edit("config.yaml", "data:\n  record: {", splines + "data:\n  record: {curves: c.csv, ")
+    checkout.append("config.yaml", "comparisons: {c: [record, record]}\n")
     edges = set()
     for keep in ("false", "true"):
         graph = checkout.run("--rulegraph", "dot", "--config", f"keep_trajectories={keep}")
@@ -235,6 +237,23 @@ def test_data_with_inertia_time_and_tracks_that_differ(tmp_path):
     # In units of kT, which is 1/2, the mass is 2.
     assert (abs(rows["value"] - [1, -1, 2]) < SIGMAS * rows["stderr"]).all()
     assert set(pd.read_csv(tmp_path / "out/each.csv")["track"]) == {0, 1, 2}
+
+
+def test_the_oceans_folds_and_a_comparison(tmp_path):
+    np.save(tmp_path / "x.npy", ou_series(3000, 0.05))
+    config = yaml.safe_load((ROOT / "examples/ocean/config.yaml").read_text())
+    config["experiments"]["ocean"] |= {"seeds": 1, "sweep": {"p": [0, 1.4]}}
+    models = {"free": {"drift": "x - m", "free": "m=1", "forecast": 1}, "still": {"drift": "0"}}
+    config["data"] = {name: {"files": "x.npy", "dt": 0.05, "diffusion": "1"} | each for name, each in models.items()}
+    (tmp_path / "config.yaml").write_text(json.dumps(config | {"comparisons": {"both": ["still", "free"]}}))
+    tables = ["results/fits/ocean/across.csv", "results/comparisons/both.csv"]
+    Checkout(tmp_path).run(*tables, "--cores=2", "-s", str(ROOT / "Snakefile"))
+    folds, ranking = (pd.read_csv(tmp_path / table) for table in tables)
+    # In the limit, p = y (1 + 6.2 (1 − y)²) at a fixed point.
+    curve = np.polynomial.Polynomial([0, 7.2, -12.4, 6.2])
+    truths = np.sort(curve(curve.deriv().roots()))
+    assert (abs(folds["value"] - truths) < SIGMAS * folds["stderr"]).all() and folds["stderr"].max() < 0.02
+    assert list(ranking["model"]) == ["free", "still"]
 
 
 def test_structure_and_splines_in_experiments_and_data(tmp_path):

@@ -188,8 +188,11 @@ def own_environment(simulator):
 
 
 def need(name, wildcards):
-    if name in ("fit_data", "data_page"):
-        return needs.fitting(sum(map(os.path.getsize, filter(os.path.exists, study.data[wildcards.data].files))) / 1e6)
+    if name in ("fit_data", "data_page", "comparison"):
+        # A comparison fits each of its models four times.
+        entries = 4 * study.comparisons[wildcards.comparison] if name == "comparison" else [wildcards.data]
+        files = (path for entry in entries for path in study.data[entry].files)
+        return needs.fitting(sum(map(os.path.getsize, filter(os.path.exists, files))) / 1e6)
     if name in ("estimate", "run_page"):
         return needs.estimating(list(study.runs[wildcards.experiment].values()))
     return needs.Need(*order_of(name, wildcards)["batch"]["need"])

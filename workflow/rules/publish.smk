@@ -136,6 +136,28 @@ rule run_page:
         JOB
 
 
+rule comparison:
+    input:
+        inputs("comparison"),
+    output:
+        table="results/comparisons/{comparison}.csv",
+        page="results/comparisons/{comparison}.html",
+    log:
+        "results/logs/comparison/{comparison}.log",
+    benchmark:
+        "results/benchmarks/comparison/{comparison}.tsv"
+    conda:
+        "../../envs/plot.yaml"
+    threads: 1
+    resources:
+        runtime=minutes("comparison"),
+        mem_mb=memory("comparison"),
+    params:
+        job=command("comparison"),
+    shell:
+        JOB
+
+
 rule study_report:
     input:
         inputs("study_report"),

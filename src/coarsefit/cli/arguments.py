@@ -15,6 +15,7 @@ from coarsefit.model.basis.terms import Terms
 # Their values may begin with a minus sign, which argparse would take for a flag.
 _SIGNED = ["--starts", "--drift", "--diffusion", "--known-drift", "--missing", "--passage", "--periodic"]
 _SIGNED += ["--since", "--until", "--where", "--at", "--per-track", "--bias", "--bias-force", "--permeability"]
+_SIGNED += ["--by", "--hindcast"]
 
 
 def parse_arguments(words: Sequence[str]) -> Namespace:
@@ -25,6 +26,7 @@ def parse_arguments(words: Sequence[str]) -> Namespace:
         ("systems", "list the built-in systems, or print one's file", _systems),
         ("simulate", "simulate an ensemble into an HDF5 file", _simulate),
         ("fit", "fit f and g to trajectories or to your own data", _fit),
+        ("compare", "rank saved fits of the same data by forecasts of what they have not seen", _compare),
         ("plan", "propose the cheapest simulation for a wanted error", _plan),
         ("theory", "compute f and g from a system's fast dynamics, with the slow variables frozen", _theory),
     ):
@@ -143,6 +145,12 @@ def _fit(parser: ArgumentParser) -> None:
     add("--save", metavar="FILE.json", help="write the whole result, for coarsefit.Fit.load")
     add("--save-system", metavar="FILE.yaml", help="write the fitted SDE as a system file")
     add("--latex", metavar="FILE.tex", help="write f and g as LaTeX")
+
+
+def _compare(parser: ArgumentParser) -> None:
+    parser.add_argument("fits", nargs="+", metavar="FIT.json", help="from fit --save; their data are read again")
+    parser.add_argument("--json", action="store_true", help="print a JSON list instead of the table")
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
 
 
 def _plan(parser: ArgumentParser) -> None:

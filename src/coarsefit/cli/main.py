@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         interrupt_on_signals()
     commands = {"systems": _systems, "simulate": _simulate, "fit": _fit, "plan": _plan, "theory": _theory}
+    commands["compare"] = _compare
     command = commands[vars(arguments).pop("command")]
     return exit_status(lambda: command(arguments))
 
@@ -88,6 +89,16 @@ def _fit(arguments: Namespace) -> None:
         result.to_system().save(system)
     if latex:
         write(latex, result.to_latex() + "\n")
+
+
+def _compare(arguments: Namespace) -> None:
+    from coarsefit.report.ranking import ranking_text, write_ranking_page
+
+    check_outputs({PAGE: arguments.report}, arguments.fits)
+    frame = coarsefit.compare(**{path: coarsefit.Fit.load(path) for path in arguments.fits})
+    if arguments.report:
+        write_ranking_page(frame, arguments.report)
+    print(frame.to_json(orient="records") if arguments.json else ranking_text(frame))
 
 
 def _plan(arguments: Namespace) -> None:

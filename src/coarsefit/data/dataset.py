@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,11 @@ SAMPLED_PATHS = 400
 SAMPLED_VALUES = 20_000_000
 
 
+class HeldOut(NamedTuple):
+    series: Series  # the whole record
+    first: int  # the sample from which forecasts begin
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
     """What all kinds of data have in common. A method that a kind cannot serve raises an error for the user."""
@@ -41,6 +46,7 @@ class Dataset:
     facts: Mapping[str, Any] = field(default_factory=dict)  # their size and origin, and what was done to them
     prepared: bool = False  # whether they have been through `prepare`
     sites: Sites | None = None  # that share one equation
+    later: "HeldOut | None" = None  # what --hindcast has kept from the fit
 
     @property
     def columns(self) -> list[str]:

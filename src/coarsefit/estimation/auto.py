@@ -20,7 +20,7 @@ def auto(specification: Specification) -> Outcome:
     options = specification.options
     if specification.gap is not None:
         options = replace(options, gap=specification.gap)
-    estimator = _estimator(specification, options)
+    estimator = estimator_for(specification, options)
     all_terms = estimator.basis
     if specification.kept_terms is not None:
         estimator = estimator.with_terms(replace(all_terms, terms=dict(specification.kept_terms)))
@@ -67,7 +67,7 @@ def _with_unproven_memory(solution: Solution, record: SeriesRecord) -> Solution:
     )
 
 
-def _estimator(specification: Specification, options: Options) -> Estimator:
+def estimator_for(specification: Specification, options: Options) -> Estimator:
     dataset = specification.dataset
     basis = specification.basis
     if dataset.kind == "series":

@@ -20,7 +20,9 @@ from coarsefit.estimation.jitter.method import behind_jitter
 from coarsefit.estimation.memory.method import with_memory
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.outcome import Outcome, Specification
+from coarsefit.estimation.parameters import with_parameters
 from coarsefit.estimation.presentation import as_estimate, without_times
+from coarsefit.estimation.questions import with_questions
 from coarsefit.estimation.references.classical import classical
 from coarsefit.estimation.references.paper import paper
 from coarsefit.estimation.references.qvp import qvp
@@ -55,6 +57,22 @@ REVISIONS = (
 @np.errstate(all="ignore")
 def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: bool = True) -> Estimate:
     """The fit, with its warnings. Without `every_window` it has no ladder, which saves `paper` most of its time."""
+    outcome = _finite(dataset, basis, options)
+    result = as_estimate(outcome, every_window)
+    evidence = verify(outcome, result)
+    warnings = explain(outcome, evidence)
+    if evidence.memory and any(warning.code == "memory" for warning in warnings):
+        result = without_times(result, NO_TIMES)
+    return with_questions(replace(result, warnings=warnings), outcome)
+
+
+@np.errstate(all="ignore")
+def bare_estimate(dataset: Dataset, basis: Basis, options: Options) -> Estimate:
+    """The same fit, neither verified nor explained."""
+    return as_estimate(_finite(dataset, basis, options), every_window=False)
+
+
+def _finite(dataset: Dataset, basis: Basis, options: Options) -> Outcome:
     assert dataset.prepared
     try:
         outcome = _solved(Specification(dataset, basis, options))
@@ -62,18 +80,15 @@ def estimate(dataset: Dataset, basis: Basis, options: Options, every_window: boo
         outcome = None
     if outcome is None or not np.isfinite(outcome.solution.coefficients().values).all():
         raise InputError("the equations overflow or are singular on these data; rescale them or use other terms")
-    result = as_estimate(outcome, every_window)
-    evidence = verify(outcome, result)
-    warnings = explain(outcome, evidence)
-    if evidence.memory and any(warning.code == "memory" for warning in warnings):
-        result = without_times(result, NO_TIMES)
-    return replace(result, warnings=warnings)
+    return outcome
 
 
 def _solved(specification: Specification) -> Outcome:
     """The final f and g, with all their errors."""
     if specification.options.is_biased:
         return without_bias(specification)
+    if specification.basis.free:
+        return with_parameters(specification, _solved)
     outcome = _one_pass(specification)
     for revise in REVISIONS:
         if revised := revise(outcome):

@@ -1,5 +1,6 @@
 """Every option of a fit, declared once."""
 
+import json
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -40,6 +41,12 @@ class Options(BiasOptions):
     drift: Terms | None = option(None, _DRIFT, "TERMS")
     diffusion: Terms | None = option(None, _DIFFUSION, "TERMS")
     known_drift: Terms | None = option(None, 'the part of f that is known, as "x: y"; --drift adds to it', "F")
+    free: Values | None = option(
+        None,
+        'parameters inside the terms, with first guesses, as "K=2, n=1" for x^n/(K^n + x^n)',
+        "NAME=GUESS",
+        only=("auto",),
+    )
     order: int = option(1, "2: the data are positions, and f and g are those of the velocities", "1|2", only=("auto",))
     per_track: Terms | None = option(
         None, "those of the drift's terms whose coefficients differ between tracks", "TERMS", only=("auto",)
@@ -56,6 +63,14 @@ class Options(BiasOptions):
     periodic: Periods | None = option(None, "the period of every variable, as 2*pi, or of some, as x=360,y=3", "PERIOD")
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
     passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
+    by: str | float | None = option(None, "with --passage, also its chance by this time or date", "TIME", takes=Any)
+    forecast: float | None = option(None, "forecast from the record's end, this far ahead", "LEAD")
+    hindcast: str | float | None = option(
+        None, "fit until this time or date, and test forecasts after it, out to --forecast", "TIME", takes=Any
+    )
+    thresholds: str | None = option(
+        None, "where stable states are lost as t, a covariate or a swept parameter changes", "NAME=LOW:HIGH"
+    )
     permeability: str | None = option(None, "in one variable, the permeability from A to B", "A:B")
     curves: PathLike | None = option(None, "write f, g, the density and their bands on a grid", "FILE.csv")
     by_track: PathLike | bool | None = option(
@@ -78,7 +93,7 @@ class Options(BiasOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "by_track", None if self.by_track is False else self.by_track)
-        for name in ("t", "time_scale"):
+        for name in ("t", "time_scale", "forecast"):
             if getattr(self, name) is not None:
                 positive_number(getattr(self, name), flag(name))
         if self.memory not in (None, "auto"):
@@ -105,6 +120,14 @@ class Options(BiasOptions):
     @property
     def most_variables(self) -> int:
         return MAX_COLUMNS if have_indices(self.terms) else super().most_variables
+
+    def storable(self) -> dict[str, Any] | None:
+        """Those that were given, without the outputs, as JSON holds them; or None if it cannot."""
+        chosen = {name: getattr(self, name) for name in given(self, Options) if name not in ("curves", "by_track")}
+        try:
+            return dict(json.loads(json.dumps(chosen, allow_nan=False)))
+        except (TypeError, ValueError):
+            return None
 
     def outputs(self) -> dict[Kind, Path]:
         """The files that a fit itself writes."""

@@ -15,7 +15,7 @@ from coarsefit.data.series import Series
 from coarsefit.estimation.change import Change
 from coarsefit.estimation.estimators.biased_energy import Energy
 from coarsefit.estimation.estimators.biased_friction import FrictionScan
-from coarsefit.estimation.gmm.noisy import joined
+from coarsefit.estimation.gmm.noisy import Noisy, joined
 from coarsefit.estimation.gmm.positive import made_positive, positive_within_errors
 from coarsefit.estimation.gmm.selection import Selection, with_selection_error
 from coarsefit.estimation.gmm.solution import Solution
@@ -89,6 +89,7 @@ class Outcome:
     noise: Array | None = None  # in what was fitted, where the fit itself measured it
     memory: Memory | None = None
     unbiasing: Unbiasing | None = None
+    parameters: tuple[list[str], Noisy] | None = None  # inside the terms: their names and their values
 
     @property
     def route(self) -> str:
@@ -206,6 +207,7 @@ class Outcome:
             periods={a: circle.period for a, circle in self.basis.circles.items()},
             inputs=dict(zip(self.basis.inputs, map(tuple, input_ranges.T.tolist()))),
             memory=self.memory,
+            time_direction=-1 if self.dataset.facts.get("time_runs") == "down" else 1,
             no_dynamics=self.settings.get("no_dynamics", ""),
         )
         if self.basis.splines:

@@ -13,7 +13,7 @@ from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import among_data, passage_time
 from coarsefit.sde.quantity import Undefined
 
-# In two variables a record never hits a point. Its passages begin within this share of the range of it.
+# In several variables a record never hits a point. In two, its passages begin within this share of the range of it.
 NEAR = 0.03
 
 
@@ -64,7 +64,7 @@ def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Se
     """The mean time of this passage in the record itself, or None if the record never completes it."""
     start, to = passage
     series = series.bridged()  # a few missing samples hide no passage
-    if len(series.x) == 2:
+    if len(series.x) > 1:
         return count(series, lambda part: (_inside(start, part.x, sde, known), _inside(to, part.x, sde, known)))
     period = sde.periods.get(0)
     if period:
@@ -80,7 +80,7 @@ def counted(passage: Passage, sde: FittedSDE, known: dict[str, Node], series: Se
 
 
 def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Array:
-    """Whether each sample of x[variable, sample] is in a state of the plane: within a region, or near a point."""
+    """Whether each sample of x[variable, sample] is in a state: within a region, or near a point."""
     if isinstance(state, str) or callable(state):
         depth = among_data(sde, state, known, "--passage")
         return depth(x) > 0
@@ -88,7 +88,7 @@ def _inside(state: Any, x: Array, sde: FittedSDE, known: dict[str, Node]) -> Arr
     for axis, period in sde.periods.items():
         offsets[:, axis] -= period * np.round(offsets[:, axis] / period)
     shares_of_range = offsets / np.ptp(sde.bounds, axis=0)
-    return np.hypot(*shares_of_range.T) < NEAR
+    return np.linalg.norm(shares_of_range, axis=1) < NEAR ** (2 / len(x))
 
 
 def is_cut_short(record_count: dict[str, Any]) -> bool:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,30 @@ def as_estimate(outcome: Outcome, every_window: bool) -> Estimate:
         warnings=[],
         passages=[],
         plateau=_plateau(outcome.scan) if outcome.scan else [],
+        options=outcome.options.storable(),
     )
+    estimate = _with_parameters(estimate, outcome) if outcome.parameters else estimate
     estimate = _with_answers(_with_tracks(estimate, outcome).compacted().holding(outcome.options.at), outcome)
     return _with_runs(estimate, outcome) if outcome.unbiasing else estimate
+
+
+def _with_parameters(estimate: Estimate, outcome: Outcome) -> Estimate:
+    """With the parameters inside the terms, in place of the coefficients of the derivatives by them."""
+    assert outcome.parameters
+    names, found = outcome.parameters
+    kept = ~np.array(outcome.basis.are_derivatives())
+    joint = joined([outcome.solution.coefficients().mapped(np.eye(len(kept))[kept]), found]).covariance(outcome.dof)
+    rows = zip(names, found.values.tolist(), found.stderr.tolist(), joint[-len(names) :].tolist())
+    return replace(
+        estimate,
+        terms=list(compress(estimate.terms, kept)),
+        names=list(compress(estimate.names, kept)),
+        values=estimate.values[kept],
+        covariance=estimate.covariance[np.ix_(kept, kept)],
+        # Other gaps were solved about these parameters, and not about their own.
+        ladder=[],
+        parameters=[dict(zip(("name", "value", "stderr", "covariance"), row)) for row in rows],
+    )
 
 
 def _with_runs(estimate: Estimate, outcome: Outcome) -> Estimate:
@@ -148,8 +170,7 @@ def _with_answers(estimate: Estimate, outcome: Outcome) -> Estimate:
     series = outcome.paths if outcome.dataset.kind == "series" else None
     sde = estimate.asked().sde
     names = region_names(basis.variables, outcome.dataset.columns, basis.order)
-    # A record under changing conditions does not count the passages of any one of them.
-    counted_in = series if estimate.is_uniform else None
+    counted_in = series if estimate.counts_passages else None
     entries = [
         described(
             in_variables(passage, basis.variables, basis.order), sde, names, estimate.critical_value(), counted_in

@@ -4,10 +4,13 @@ import shlex
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from coarsefit.data.angles import circles_of, goes_around, require_clear_turns, terms_repeat
 from coarsefit.data.bias import BiasedData
-from coarsefit.data.dataset import Dataset
+from coarsefit.data.dataset import Dataset, HeldOut, SeriesData
 from coarsefit.data.prepare import prepare
+from coarsefit.data.series import FEWEST_SAMPLES
 from coarsefit.data.unbiasing import prepare_biased
 from coarsefit.declared import given
 from coarsefit.errors import InputError, flag
@@ -21,14 +24,17 @@ from coarsefit.io.read import read
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.make import Setting, covariate_names, make_basis
 from coarsefit.model.basis.naming import known_names, numbered, own_names, positional, region_names
+from coarsefit.model.basis.parameters import first_guesses
 from coarsefit.model.basis.sites import Sites, have_indices, sites_of
 from coarsefit.model.basis.terms import FAMILIES, clauses, words_in
 from coarsefit.model.expressions import RESERVED, names
 from coarsefit.model.states import check_passage, passages, two_places
 from coarsefit.model.time_axis import TimeAxis
+from coarsefit.policy import FEWEST
 
 NOT_FOR_BIASED = {"order", "per_track", "by_track", "time_scale", "select", "method", "t", "gap", "weights", "layout"}
-NOT_FOR_BIASED |= {"covariates", "lon_lat", "at"}
+NOT_FOR_BIASED |= {"covariates", "lon_lat", "at", "free", "forecast", "hindcast", "thresholds"}
+NOT_FOR_FREE = {"select", "per_track", "by_track", "memory", "truncate", "tikhonov"}
 
 
 class Problem(NamedTuple):
@@ -41,10 +47,49 @@ def pose(data: Any, options: Options) -> Problem:
     try:
         if options.is_biased:
             return _biased_problem(data, options)
-        return _problem(read(data, options, options.layout == "ensemble" or options.method == "paper"), options)
+        as_ensemble = options.layout == "ensemble" or options.method == "paper"
+        problem = _problem(read(data, options, as_ensemble, _words(options)), options)
+        return problem if options.hindcast is None else _with_held_out(problem)
     except InputError as error:
         error.leave_out_advice(given(options, Options))
         raise
+
+
+def _words(options: Options) -> set[str]:
+    """Those of the terms."""
+    stated = zip(("--drift", "--diffusion", "--known-drift"), options.terms)
+    return words_in(clause for place, terms in stated if terms is not None for clause in clauses(terms, place))
+
+
+def _with_held_out(problem: Problem) -> Problem:
+    """With the record cut at the time of --hindcast, which counts whole if it is a day, a month or a year."""
+    dataset, _, options = problem
+    series = dataset.series().in_memory()
+    if series.tracks > 1:
+        raise InputError("--hindcast is for one record; for tracks, pass those that were not fitted to fit.hindcast")
+    direction = -1 if dataset.facts.get("time_runs") == "down" else 1
+    last = TimeAxis.of(dataset.facts, series.time_span()).ends(options.hindcast, "--hindcast")[direction > 0]
+    count = int(np.sum(direction * (series.own_time() - last) <= 1e-9 * series.dt))
+    if count < FEWEST_SAMPLES or count > len(series.t) - FEWEST:
+        raise InputError(
+            f"--hindcast {options.hindcast} leaves {count:,} samples to fit and {len(series.t) - count:,} to test on, "
+            f"where {FEWEST_SAMPLES} and {FEWEST} are needed"
+        )
+    facts = {**dataset.facts, "samples": count, "held_out": len(series.t) - count}
+    seen = replace(SeriesData.of(series.part(0, count)), facts=facts, prepared=True, later=HeldOut(series, count))
+    return problem._replace(dataset=seen)
+
+
+def _with_free(basis: Basis, guesses: dict[str, float], dataset: Dataset, options: Options) -> Basis:
+    """The basis at the first guesses, from the one with their placeholders."""
+    if dataset.kind == "moments":
+        raise InputError(
+            "--free changes the terms, and these moments were reduced for fixed ones; fit the trajectories"
+        )
+    for name in given(options, Options):
+        if name in NOT_FOR_FREE:
+            raise InputError(f"{flag(name)} does not apply with --free")
+    return replace(basis.at(guesses), free=(guesses, basis))
 
 
 def _biased_problem(data: Any, options: Options) -> Problem:
@@ -71,8 +116,10 @@ def _problem(dataset: Dataset, options: Options) -> Problem:
     periods = {a: p for a, name in enumerate(columns) if (p := dataset.facts.get("periods", {}).get(name))} | stated
     circles = circles_of(dataset, periods)
     circling = [a for a, period in periods.items() if options.is_biased or goes_around(dataset, a, period)]
-    setting = Setting(options.order, covariates, options.per_track, cycles)
+    guesses = first_guesses(options.free)
+    setting = Setting(options.order, covariates, options.per_track, cycles, parameters=list(guesses))
     basis = make_basis(dimension, *options.terms, columns, False, options.model_free, circles, circling, setting)
+    basis = _with_free(basis, guesses, dataset, options) if guesses else basis
     _require_answerable(dataset, basis, options)
     if basis.splines:
         options.require_fit_for_splines()
@@ -93,7 +140,10 @@ def _layout(basis: Basis, options: Options) -> str | None:
     """The layout that the options call for, or None if the data are to decide."""
     # Single steps carry their inputs only in a series.
     steps_with_inputs = options.method not in ("auto", "paper") and bool(basis.inputs or basis.sites)
-    needs_tracks = any(value is not None for value in (options.by_track, options.time_scale, options.memory))
+    needs_tracks = any(
+        value is not None for value in (options.by_track, options.time_scale, options.memory, options.hindcast)
+    )
+    needs_tracks |= options.forecast is not None
     return "series" if needs_tracks or steps_with_inputs else options.layout
 
 
@@ -110,7 +160,17 @@ def _sites(dataset: Dataset, options: Options) -> Sites | None:
 
 def _of_sites(dataset: Dataset, sites: Sites, options: Options) -> Problem:
     for name in given(options, Options) + given(options, ReadOptions):
-        if name in ("periodic", "order", "per_track", "covariates"):
+        if name in (
+            "periodic",
+            "order",
+            "per_track",
+            "covariates",
+            "free",
+            "forecast",
+            "hindcast",
+            "thresholds",
+            "passage",
+        ):
             raise InputError(f"{flag(name)} does not apply to terms with indices")
     basis = make_basis(dataset.dimension, *options.terms, model_free=options.model_free, setting=Setting(sites=sites))
     _require_answerable(dataset, basis, options)
@@ -159,7 +219,11 @@ def _require_answerable(dataset: Dataset, basis: Basis, options: Options) -> Non
     timed = options.at and TIME in basis.inputs and dataset.kind == "series"
     axis = TimeAxis.of(dataset.facts, dataset.series().time_span() if timed else None)
     held = stated_values(options.at, basis.inputs, dataset.series().labels if basis.per_track else (), axis)
+    if options.by is not None and not options.passage:
+        raise InputError("--by gives the chance of a passage, and needs --passage")
     has_questions = options.passage or options.permeability or options.curves is not None
+    # A passage under a drive may begin at any time.
+    held |= {TIME: 0} if options.curves is None and not options.permeability else {}
     if has_questions and (left := [n for n in basis.inputs if n not in held]):
         raise InputError(
             f"f and g depend on {left[0]}; say where --passage and --curves are wanted, as in --at {left[0]}=0"
@@ -208,8 +272,7 @@ def _require_inputs_in_reach(dataset: Dataset, basis: Basis, options: Options) -
 
 def _require_read(dataset: Dataset, options: Options) -> None:
     """Of a tracker's table only the positions are taken, though the terms may be about a velocity too."""
-    stated = zip(("--drift", "--diffusion", "--known-drift"), options.terms)
-    words = words_in(clause for place, terms in stated if terms is not None for clause in clauses(terms, place))
+    words = _words(options) - first_guesses(options.free).keys()
     variables = numbered(dataset.dimension * options.order)
     known = set(known_names(variables, dataset.columns, [TIME], options.order))
     if options.define and not options.columns:

@@ -18,12 +18,14 @@ from coarsefit.model.basis.basis import PART_NAMES, TIME, Basis, in_spline
 from coarsefit.model.basis.naming import Component, function_name, known_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.terms import Term, parse_terms
-from coarsefit.model.expressions import Node
+from coarsefit.model.expressions import Node, number
 from coarsefit.model.parser import parse
 from coarsefit.model.time_axis import TimeAxis
+from coarsefit.policy import FEWEST
 from coarsefit.sde.fitted import Clock, FittedSDE
 from coarsefit.sde.precision import with_rounded_errors
 from coarsefit.sde.quantity import Found, Quantity
+from coarsefit.sde.replicas import drive_rate
 
 # The version of what --json prints.
 BRIEF_FORMAT = 1
@@ -84,6 +86,11 @@ class Estimate:
     per_track: PerTrack | None = None
     by_track: ByTrack | None = None
     at: dict[str, Any] = field(default_factory=dict)  # the time, covariates and track that answers are for
+    # Those inside the terms. Each has a `name`, `value` and `stderr`, and its `covariance` with `values` and then them.
+    parameters: list[dict[str, Any]] = field(default_factory=list)
+    answers: dict[str, Any] = field(default_factory=dict)  # the JSON's `forecast`, `hindcast` and `thresholds`
+    end: dict[str, Any] | None = None  # the record's last samples, and what they tell of its state
+    options: dict[str, Any] | None = None  # those that were given, if they can be saved
 
     @property
     def order(self) -> int:
@@ -114,6 +121,12 @@ class Estimate:
     def is_uniform(self) -> bool:
         """Whether one equation holds for all the record."""
         return not self.sde.held and not self.per_track and TRACK not in self.at
+
+    @property
+    def counts_passages(self) -> bool:
+        """Whether the record's passages are the equation's: with none but time to change it, and that in cycles."""
+        has_cycles = self.sde.held.keys() == {TIME} and drive_rate(self.sde) * np.ptp(self.sde.inputs[TIME]) > FEWEST
+        return not self.is_biased and (self.is_uniform or bool(has_cycles and not self.per_track))
 
     @property
     def is_biased(self) -> bool:
@@ -186,7 +199,7 @@ class Estimate:
         if at == self.at:
             return self
         # The passages were those of the earlier values.
-        return replace(self, at=at, sde=self.sde.holding(at), passages=[])
+        return replace(self, at=at, sde=self.sde.holding(at), passages=[], answers={})
 
     def asked(self) -> "Estimate":
         """The estimate for the track that `at` names, with its coefficients in place of the average track's."""
@@ -254,7 +267,8 @@ class Estimate:
 
     def known(self) -> dict[str, Node]:
         """The names that the terms may use, each with the symbol that it stands for."""
-        return known_names(self.sde.variables, self.data.get("columns", ()), list(self.sde.inputs), self.order)
+        known = known_names(self.sde.variables, self.data.get("columns", ()), list(self.sde.inputs), self.order)
+        return known | {each["name"]: number(each["value"]) for each in self.parameters}
 
     def stated(self, name_all: bool) -> tuple[Basis, Array]:
         """The named terms as the user wrote them, and their coefficients.
@@ -284,10 +298,15 @@ class Estimate:
         if self.at:
             summary["at"] = self.at
         summary |= self._rows_by_part()
+        if self.parameters:
+            summary["parameters"] = [
+                {key: each[key] for key in ("name", "value", "stderr")} for each in self.parameters
+            ]
         if self.sde.memory:
             summary["memory"] = self.sde.memory.described()
         if self.passages:
             summary["passages"] = self.passages
+        summary |= self.answers
         summary["settings"] = self.settings
         summary["data"] = self.data
         summary["warnings"] = [warning._asdict() for warning in self.warnings]

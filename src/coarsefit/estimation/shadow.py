@@ -12,6 +12,7 @@ from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.langevin import Langevin
+from coarsefit.sde.replicas import correlated
 
 # A step that lasts this share of the quickest relaxation time is accurate enough for a comparison.
 STEP_SHARE = 0.3
@@ -70,7 +71,7 @@ class Shadow:
                 inputs = self._inputs(begin, end, (substep + 0.5) / substeps)
                 values = sde.features.sums(for_both, np.vstack([x, inputs]) if len(inputs) else x)
                 drift = drift_of(values)
-                kicked = x + root_h * _correlated(
+                kicked = x + root_h * correlated(
                     dict(zip(entries, values[len(for_drift) :])), random.standard_normal(x.shape)
                 )
                 # Heun's method. With the drift at the start alone, wells would come out too wide.
@@ -116,18 +117,3 @@ class ShadowWithMemory(Shadow):
         low, high = self._equation.grid[[0, -1]]
         is_free = bool(self.sde.periods) or not self._equation.forces.any()
         return paths, ((paths[0] < low) | (paths[0] > high)).any(axis=1) & (not is_free)
-
-
-def _correlated(g: dict[tuple[int, int], Array], normals: Array) -> Array:
-    """Kicks [variable, path] with the covariance g[a, b], by Cholesky's method. A negative variance counts as 0."""
-    kicks = np.zeros(normals.shape)
-    rest = dict(g)
-    for a, normal in enumerate(normals):
-        root = np.sqrt(np.fmax(rest[a, a], 0))
-        kicks[a] += root * normal
-        loadings = {b: np.where(root > 0, rest[a, b] / root, 0) for b in range(a + 1, len(normals))}
-        for b, loading in loadings.items():
-            kicks[b] += loading * normal
-            for c in range(b, len(normals)):
-                rest[b, c] = rest[b, c] - loading * loadings[c]
-    return kicks

@@ -41,6 +41,9 @@ def _contents(estimate: Estimate) -> Stored:
         "per_track": _stored_tracks(estimate.per_track, encode),
         "by_track": _stored_tracks(estimate.by_track, encode),
         "covariance": encode(estimate.covariance[is_named]),
+        "parameters": estimate.parameters,
+        "end": estimate.end,
+        "options": estimate.options,
         "dof": estimate.dof,
         "features": sde.features.to_dict(),
         "functions": [
@@ -89,6 +92,10 @@ def _estimate(stored: Stored) -> Estimate:
         per_track=_per_track(stored["per_track"]) if stored["per_track"] else None,
         by_track=_by_track(stored["by_track"]) if stored["by_track"] else None,
         at=stored.get("at", {}),
+        parameters=stored.get("parameters", []),
+        answers={key: stored[key] for key in ("forecast", "hindcast", "thresholds") if key in stored},
+        end=stored.get("end"),
+        options=stored.get("options"),
     )
     return estimate.with_covariance(named_rows=as_array(stored["covariance"]))
 
@@ -121,6 +128,8 @@ def _sde(stored: Stored) -> FittedSDE:
         memory=Memory(tuple(friction[0]), *map(as_array, friction[1:]))
         if (friction := stored.get("friction"))
         else None,
+        stated=frozenset(stored.get("at", {})),
+        time_direction=-1 if stored["data"].get("time_runs") == "down" else 1,
         no_dynamics=stored["settings"].get("no_dynamics", ""),
         no_times=stored["settings"].get("no_times", ""),
     )

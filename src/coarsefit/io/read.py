@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -26,6 +26,7 @@ from coarsefit.io.long import read_long
 from coarsefit.io.options import ReadOptions, statements
 from coarsefit.io.parts import Content, Part, part_among_several, part_of
 from coarsefit.io.pooling import pooled
+from coarsefit.io.sweeps import across, swept
 from coarsefit.io.tables.reading import Reading
 from coarsefit.model.basis.naming import MAX_DIMENSION
 from coarsefit.model.time_axis import TimeAxis
@@ -33,8 +34,8 @@ from coarsefit.model.time_axis import TimeAxis
 _TOO_SHORT_FOR_TRACKS = 3
 
 
-def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
-    """With `as_ensemble`, each of several tables of tracks is the paths of one start."""
+def read(data: Any, options: ReadOptions, as_ensemble: bool = False, words: Container[str] = ()) -> Dataset:
+    """With `as_ensemble`, each of several tables of tracks is the paths of one start. `words` are the terms'."""
     items = as_items(data)
     files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
     if not items[1:] and (long := read_long(existing(files[0]) if files else items[0], options)):
@@ -54,7 +55,8 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False) -> Dataset:
             raise InputError(f"{flag(option)} is for tables, and {first.name} is an ensemble")
     alike = _of_one_kind(first, parts)
     if first.kind == "ensemble":
-        dataset = _ensembles(list(alike), options, as_ensemble)
+        runs = list(alike)
+        dataset = across(runs, names) if (names := swept(runs, words)) else _ensembles(runs, options, as_ensemble)
     else:
         dataset = SeriesData.of(series_of(alike, options)) if first.kind == "series" else MomentsData.of(merge(alike))
     return dataset.with_facts(files=files)

@@ -68,10 +68,12 @@ def evaluate(
     values: Mapping[str, Any],
     functions: Mapping[str, Callable[..., Any]] | None = None,
     where: Mapping[Node, Any] | None = None,
+    powers: dict[Node, Any] | None = None,
 ) -> Any:
     """The value in float64, elementwise. Outside a function's domain it is NaN or infinite, silently.
 
-    `where` holds the values of the indices, each along an axis of its own, before a last one for lanes.
+    `where` holds the values of the indices, each along an axis of its own, before a last one for lanes. `powers`
+    keeps those that are computed, which are slow, for other expressions of the same values.
     """
     import numpy as np
 
@@ -86,6 +88,10 @@ def evaluate(
             axis = np.arange(int(own.value)).reshape(-1, *[1] * depth)
             total = np.broadcast_arrays(value_of(body, {**where, own: axis}), axis)[0].sum(axis=0)
             return total[0] if total.shape == (1,) else total
+        if node.op == "^" and powers is not None:
+            if node not in powers:
+                powers[node] = _OPERATORS["^"](*(value_of(arg, where) for arg in node.args))
+            return powers[node]
         args = [value_of(arg, where) for arg in node.args]
         if node.op == "name":
             value = np.asarray(values[node.name], dtype=float)

@@ -1,4 +1,4 @@
-"""Where a passage begins and ends: points in one variable, and regions in two."""
+"""Where a passage begins and ends: points in one variable, and regions in several."""
 
 import numbers
 import re
@@ -10,7 +10,7 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
-from coarsefit.model.basis.naming import numbered
+from coarsefit.model.basis.naming import MAX_DIMENSION, numbered
 from coarsefit.model.expressions import Node, evaluate
 from coarsefit.model.fields import parameter_value
 from coarsefit.model.parser import parse, split_list
@@ -56,23 +56,24 @@ def state(given: Any, place: str) -> Any:
     if isinstance(given, str) and re.search("[<>]", given):
         return given.strip()
     items = split_list(given) if isinstance(given, str) else np.ravel(np.array(given, object)).tolist()
-    if "" in items or len(items) not in (1, 2):
-        raise InputError(f"{place}: expected one or two numbers, or a region such as x > 1, not {given!r}")
+    if "" in items or not 0 < len(items) <= MAX_DIMENSION:
+        raise InputError(f"{place}: expected a number for each variable, or a region such as x > 1, not {given!r}")
     values = [parameter_value(item, place) for item in items]
     return values[0] if len(values) == 1 else values
 
 
 def check_passage(passage: Passage, known: Mapping[str, Node], dimension: int) -> None:
     start, to = passage
-    if dimension > 2:
-        raise InputError("passage times are found in one or two variables", columns="choose them with --columns")
-    if dimension == 2:
+    if dimension > 1:
         region(to, known, "--passage")
         if isinstance(start, str):
             region(start, known, "--passage")
-        elif not isinstance(start, list):
-            raise InputError('--passage: in two variables, begin at a point or in a region, as in "-1,0:x > 1"')
-    elif not isinstance(start, float) or isinstance(to, str):
+        elif not isinstance(start, list) or len(start) != dimension:
+            point = ",".join(["-1", *"0" * (dimension - 1)])
+            raise InputError(
+                f'--passage: in {dimension} variables, begin at a point or in a region, as in "{point}:x > 1"'
+            )
+    elif not isinstance(start, float) or isinstance(to, str) or np.size(to) > 2:
         raise InputError("--passage: in one variable, expected numbers as in -1:1, or 0:-1,1 to leave by either end")
     elif start == to or isinstance(to, list) and not to[0] < start < to[1]:
         raise InputError(f"--passage: the start {start:g} must differ from the target, and lie between LOW and HIGH")
@@ -83,7 +84,9 @@ def region(given: Any, known: Mapping[str, Node], place: str) -> Region:
     if callable(given):
         return partial(_by_function, given, place)
     if not isinstance(given, str):
-        raise InputError(f'{place}: in two variables a state is a region, as in "x > 1" or "x^2 + y^2 < 0.1 and y > 0"')
+        raise InputError(
+            f'{place}: in several variables a state is a region, as in "x > 1" or "x^2 + y^2 < 0.1 and y > 0"'
+        )
     if re.search(r"\bor\b|\|", given):
         raise InputError(
             f"{place}: inequalities can be joined only by `and`; write x > 1 or y > 2 as max(x - 1, y - 2) > 0"

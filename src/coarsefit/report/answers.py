@@ -14,7 +14,7 @@ from coarsefit.model.basis.naming import apart_from
 from coarsefit.model.states import passage_name
 from coarsefit.policy import NEGLIGIBLE
 from coarsefit.rounding import rounded
-from coarsefit.sde.landscape import landscape
+from coarsefit.sde.landscape import landscape, relaxation_time
 from coarsefit.sde.quantity import Found, Undefined
 from coarsefit.sde.wells import SHALLOWEST, barriers
 
@@ -51,11 +51,14 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
             lines["more barriers"] = f"{len(found) - MOST_BARRIERS}, which fit.barriers() lists"
         if estimate.sde.memory or estimate.sde.no_times or estimate.sde.no_dynamics or any(at_edge):
             return lines
-        relaxation = own.relaxation_time()
+        relaxation = relaxation_time(estimate.sde)
         lines["slowest relaxation"] = _time_text(relaxation, estimate)
         lines |= {"caution": relaxation.doubt} if relaxation.doubt else {}
     except Undefined as reason:
-        lines |= {"landscape": str(reason)} if len(estimate.sde.variables) <= 2 else {}
+        if len(estimate.sde.variables) <= 2:
+            lines["slowest relaxation" if "wells" in lines else "landscape"] = "none: " * ("wells" in lines) + str(
+                reason
+            )
     return lines
 
 

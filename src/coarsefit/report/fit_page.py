@@ -1,9 +1,6 @@
 """One fit as a self-contained page."""
 
-import base64
 from dataclasses import replace
-
-from matplotlib.figure import Figure
 
 import coarsefit
 from coarsefit.data.dataset import SeriesData
@@ -25,7 +22,8 @@ from coarsefit.report.equations import form
 from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
 from coarsefit.report.input_plots import inputs_figure
 from coarsefit.report.landscape_plots import landscape_figure
-from coarsefit.report.pages import write_html
+from coarsefit.report.pages import inline, write_html
+from coarsefit.report.question_plots import branches_figure, fan_figure, skill_figure
 from coarsefit.report.run_plots import lags_figure, runs_figure
 from coarsefit.report.style import rendered
 from coarsefit.report.time_plots import kernel_figure, time_scales_figure
@@ -47,7 +45,13 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     has_scales = whole and record and len(whole.x) == 1 and not estimate.sde.periods and motions(whole)
     passages = [] if estimate.sde.no_dynamics else estimate.passages or passages_between_wells(asked, record)
     has_classical = estimate.order == 1 and not estimate.per_track and not estimate.sde.features.splines
-    has_classical = has_classical and not memory and not estimate.is_biased and "blocks" not in estimate.settings
+    has_classical = (
+        has_classical
+        and not estimate.parameters
+        and not memory
+        and not estimate.is_biased
+        and "blocks" not in estimate.settings
+    )
     compared = estimate.method != "classical" and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
@@ -59,6 +63,8 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     coefficients = (
         b"" if estimate.sde.features.splines or estimate.is_biased else rendered(overview(estimate, classical), "png")
     )
+    thresholds = estimate.answers.get("thresholds")
+    branches = rendered(branches_figure(estimate, thresholds), "png") if thresholds else b""
     write_html(
         "fit.html",
         path,
@@ -69,33 +75,29 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         has_sites=bool(estimate.sites),
         inertial=estimate.order == 2,
         conditions="" if estimate.is_uniform else summary.conditions(estimate),
-        inputs=_inline(inputs_figure(asked)) if asked.sde.held else None,
-        tracks=_inline(tracks_figure(estimate)) if estimate.by_track or estimate.per_track else None,
+        inputs=inline(inputs_figure(asked)) if asked.sde.held else None,
+        tracks=inline(tracks_figure(estimate)) if estimate.by_track or estimate.per_track else None,
         shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
         passage_head=PASSAGE_HEAD,
         # For those that were asked for, a warning gives the reason.
         no_times=[] if estimate.passages else [(passage_name(p), p["note"]) for p in passages if p["value"] is None],
-        answer=answer and _inline(answer),
-        kernel=_inline(kernel_figure(estimate)) if memory and memory.kinds else None,
-        time_scales=_inline(time_scales_figure(estimate, whole)) if whole and has_scales else None,
-        plateau=_inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 and not estimate.is_biased else None,
-        runs=_inline(runs_figure(estimate, paths)) if estimate.is_biased else None,
-        lags=_inline(lags_figure(estimate)) if len(estimate.plateau) > 1 and estimate.is_biased else None,
-        overview=coefficients and _inline(coefficients),
-        data=_inline(data_figure(estimate, series)) if series else None,
-        comparison=_inline(comparison_figure(estimate, comparison)) if comparison else None,
+        answer=answer and inline(answer),
+        fan=inline(fan_figure(estimate, estimate.answers["forecast"])) if "forecast" in estimate.answers else None,
+        skill=inline(skill_figure(estimate)) if "hindcast" in estimate.answers else None,
+        branches=branches and inline(branches),
+        kernel=inline(kernel_figure(estimate)) if memory and memory.kinds else None,
+        time_scales=inline(time_scales_figure(estimate, whole)) if whole and has_scales else None,
+        plateau=inline(plateau_figure(estimate)) if len(estimate.plateau) > 1 and not estimate.is_biased else None,
+        runs=inline(runs_figure(estimate, paths)) if estimate.is_biased else None,
+        lags=inline(lags_figure(estimate)) if len(estimate.plateau) > 1 and estimate.is_biased else None,
+        overview=coefficients and inline(coefficients),
+        data=inline(data_figure(estimate, series)) if series else None,
+        comparison=inline(comparison_figure(estimate, comparison)) if comparison else None,
         escaped=comparison.escaped if comparison else 0,
     )
-    return answer or coefficients
-
-
-def _inline(figure: Figure | bytes) -> str:
-    return (
-        "data:image/png;base64,"
-        + base64.b64encode(figure if isinstance(figure, bytes) else rendered(figure, "png")).decode()
-    )
+    return branches or answer or coefficients
 
 
 def _classical(fitted: Estimate, problem: Problem, series: Series) -> Estimate | None:

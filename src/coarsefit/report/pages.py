@@ -1,11 +1,14 @@
 """HTML pages from templates. Every value is escaped, so users' text stays text."""
 
+import base64
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from coarsefit.files import PathLike, write
+from coarsefit.report.style import rendered
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -19,3 +22,9 @@ def write_html(template: str, path: PathLike, **values: Any) -> None:
         lstrip_blocks=True,
     )
     write(path, environment.get_template(template).render(values))
+
+
+def inline(figure: Figure | bytes) -> str:
+    """A figure, or its PNG, as the address of an image that holds it."""
+    png = figure if isinstance(figure, bytes) else rendered(figure, "png")
+    return "data:image/png;base64," + base64.b64encode(png).decode()

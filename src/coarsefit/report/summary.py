@@ -13,6 +13,7 @@ from coarsefit.model.basis.naming import function_name
 from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
 from coarsefit.report.bias_lines import bias_lines
 from coarsefit.report.equations import equations, form
+from coarsefit.report.question_tables import question_tables
 from coarsefit.rounding import rounded
 from coarsefit.text import aligned
 
@@ -46,6 +47,8 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
             )
     if "lone_samples" in data:
         lines["data"] += f"; {data['lone_samples']:,} stand alone between breaks, and add nothing"
+    if "held_out" in data:
+        lines["held out"] = f"{data['held_out']:,} later samples, for the hindcast"
     if "steps_used" in data:
         lines["used"] = f"{data['steps_used']:.0%} of the steps"
     if "choices" in data:
@@ -172,6 +175,7 @@ def coefficient_rows(estimate: Estimate) -> list[list[str]]:
             rows.append(
                 ["", f"  {len(values):,} tracks", "{:.4g} to {:.4g}".format(*np.nanquantile(values, [0, 1])), "", ""]
             )
+    rows += [["free", each["name"], *cells(each["value"], each["stderr"])] for each in estimate.parameters]
     of_memory = estimate.sde.memory.listed() if estimate.sde.memory else {}
     return rows + [["", name, *cells(**number, least=0)] for name, number in of_memory.items()]
 
@@ -197,6 +201,7 @@ def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
         "rows": coefficient_rows(estimate),
         "landscape": landscape if estimate.is_uniform or not landscape else {"for": conditions(estimate)} | landscape,
         "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
+        "questions": question_tables(estimate),
         "facts": data_lines(estimate) | method_lines(estimate) | caution,
         "warnings": estimate.warnings,
     }
@@ -215,6 +220,7 @@ def summary(estimate: Estimate) -> str:
         aligned(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
         [f"  {line}" for line in _labelled(shown["landscape"])],
         aligned(PASSAGE_HEAD, shown["passages"]),
+        *(aligned(*table) for table in shown["questions"].values()),
         _labelled(shown["facts"]),
     ):
         lines += ["", *block] if block else []

@@ -41,6 +41,8 @@ class FittedSDE:
     memory: Memory | None = None
     no_times: str = ""  # why its passage and relaxation times would mislead, if they would
     no_dynamics: str = ""  # why only its free energy is known, if that is so. g is then a stand-in
+    stated: frozenset[str] = frozenset()  # the inputs that are held where the user has asked, and not by default
+    time_direction: int = 1  # −1 for an age
 
     def require_dynamics(self) -> None:
         if self.no_dynamics:
@@ -59,7 +61,7 @@ class FittedSDE:
 
     def holding(self, values: Mapping[str, float]) -> "FittedSDE":
         held = tuple(values.get(name, value) for name, value in zip(self.inputs, self.features.held))
-        return replace(self, features=replace(self.features, held=held))
+        return replace(self, features=replace(self.features, held=held), stated=self.stated.union(values))
 
     @property
     def error_unit(self) -> float:

@@ -10,19 +10,27 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError, is_number
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Region, region, state
-from coarsefit.sde import shooting
+from coarsefit.policy import MINOR, TOLERANCE
+from coarsefit.sde import shooting, simulated
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.line import Line
 from coarsefit.sde.plane import Plane
 from coarsefit.sde.quantity import Found, Undefined
+from coarsefit.sde.replicas import drive_rate, typical_points
+
+# Nearly all passages are over after so many of their mean times.
+PASSAGES_AHEAD = 3
 
 
 @lru_cache(maxsize=2)
 def landscape(sde: FittedSDE) -> Line | Plane:
     if len(sde.variables) > 2:
-        raise Undefined(f"densities and times are found in one or two variables, and this fit has {len(sde.variables)}")
+        raise Undefined(
+            f"densities and committors are found in one or two variables, and this fit has {len(sde.variables)}"
+        )
     return Line(sde) if len(sde.variables) == 1 else Plane(sde)
 
 
@@ -42,16 +50,15 @@ def as_points(sde: FittedSDE, x: Any) -> Array:
 def among_data(sde: FittedSDE, given: Any, known: Mapping[str, Node], place: str) -> Region:
     """A region. If its periodic variables miss the data as written, it is meant a turn further up or down."""
     depth = region(given, known, place)
-    axes = range(len(sde.variables))
-    grid = np.reshape(np.meshgrid(*np.linspace(sde.bounds[0], sde.bounds[1], 200).T), (len(axes), -1))
-    turns = product(*((0, sde.periods[a], -sde.periods[a]) if a in sde.periods else (0,) for a in axes))
+    grid = typical_points(sde, 10_000 * bool(sde.periods), np.random.default_rng(0))
+    turns = product(*((0, period, -period) if (period := sde.periods.get(a)) else (0,) for a in range(len(grid))))
     shift = max((np.reshape(turn, (-1, 1)) for turn in turns), key=lambda shift: (depth(grid + shift) > 0).any())
     return lambda x: depth(sde.wrapped(x) + shift)
 
 
 def _level(given: Any, name: str, pair: bool = False) -> Any:
     found = state(given, name)
-    if isinstance(found, str) or isinstance(found, list) and not pair:
+    if isinstance(found, str) or isinstance(found, list) and (not pair or len(found) > 2):
         raise InputError(f"in one variable, `{name}` is a number{' or a pair (low, high)' * pair}, not {given!r}")
     return found
 
@@ -62,6 +69,69 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
     sde.require_dynamics()
     if sde.no_times:
         raise Undefined(sde.no_times)
+    found = _while_frozen(sde, known, start, to) if len(sde.variables) <= 2 else None
+    if found is None:
+        starts, target = _ends(sde, known, start, to)
+        times, errors = np.transpose([simulated.passage_time(sde, each, target)[:2] for each in starts])
+        shape = () if isinstance(start, str) or callable(start) else as_points(sde, start).shape[1:]
+        found = Found(times.reshape(shape), errors.reshape(shape))
+    return found._replace(stderr=np.hypot(found.stderr, sde.fast_share * found.value))
+
+
+@np.errstate(all="ignore")
+def passage_chance(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any, within: float) -> Found:
+    """That of having made the passage within this time."""
+    sde.require_dynamics()
+    if sde.no_times or sde.memory:
+        raise Undefined(sde.no_times or "under memory only the mean time of a passage is found")
+    starts, target = _ends(sde, known, start, to)
+    if len(starts) > 1:
+        raise InputError("the chance of a passage is for one start at a time")
+    return simulated.passage_chance(sde, starts[0], target, within)
+
+
+def _ends(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> tuple[list[Array], Region]:
+    """For a simulation: each start as [variable, path], and the target."""
+    if len(sde.variables) > 1:
+        target = among_data(sde, to, known, "to")
+        if isinstance(start, str) or callable(start):
+            return [simulated.steady(sde).starts_in(among_data(sde, start, known, "start"))], target
+        return list(as_points(sde, start).reshape(len(sde.variables), -1).T[..., None]), target
+    points = as_points(sde, start).ravel()
+    if isinstance(levels := _level(to, "to", pair=True), list):
+        low, high = levels
+    elif period := sde.periods.get(0):
+        low, high, points = levels, levels + period, levels + (points - levels) % period
+    elif (points < levels).all() or (points > levels).all():
+        low, high = (-np.inf, levels) if points[0] < levels else (levels, np.inf)
+    else:
+        raise InputError("under a drive, the starts must lie on one side of the target")
+    return list(points[:, None, None]), lambda x: np.maximum(low - x[0], x[0] - high)
+
+
+def _while_frozen(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> Found | None:
+    """The time with all inputs held; or None if a drive changes that before the passage is over."""
+    if TIME not in sde.held:
+        return _on_grid(sde, known, start, to)
+    try:
+        found = _on_grid(sde, known, start, to)
+        for t in _times_ahead(sde, PASSAGES_AHEAD * np.max(found.value)):
+            if not np.allclose(_on_grid(sde.holding({TIME: t}), known, start, to).value, found.value, TOLERANCE, 0):
+                return None
+    except Undefined:
+        return None
+    return found
+
+
+def _times_ahead(sde: FittedSDE, duration: float) -> Array:
+    """Uneven ones, which no cycle can slip through: from the time that was stated, or else from all over the record."""
+    shares = np.random.default_rng(0).random((2, 6))
+    return (sde.held[TIME] if TIME in sde.stated else np.interp(shares[0], (0, 1), sde.inputs[TIME])) + (
+        sde.time_direction * duration * shares[1]
+    )
+
+
+def _on_grid(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any) -> Found:
     if isinstance(own := landscape(sde), Line):
         found = own.passage_time(as_points(sde, start), to := _level(to, "to", pair=True))
         if sde.memory and np.isfinite(found.value).all():
@@ -75,7 +145,7 @@ def passage_time(sde: FittedSDE, known: Mapping[str, Node], start: Any, to: Any)
         found = own.passage_time(begin, among_data(sde, to, known, "to"))
     if not np.all(np.isfinite(found.value) & (found.value >= 0)):
         raise Undefined("this passage takes too long to be computed, or never happens")
-    return found._replace(stderr=np.hypot(found.stderr, sde.fast_share * found.value))
+    return found
 
 
 def _with_memory(sde: FittedSDE, memoryless: Found, starts: Array, to: float | list[float]) -> Found:
@@ -97,6 +167,10 @@ def _with_memory(sde: FittedSDE, memoryless: Found, starts: Array, to: float | l
 @np.errstate(all="ignore")
 def population(sde: FittedSDE, known: Mapping[str, Node], where: Any) -> Found:
     """The stationary share of an interval (low, high) or of a region."""
+    if TIME in sde.held:
+        relaxation_time(sde)  # which refuses a quick drive
+    if len(sde.variables) > 2:
+        return simulated.population(sde, among_data(sde, where, known, "region"))
     own = landscape(sde)
     if isinstance(own, Plane):
         return own.population(among_data(sde, where, known, "region"))
@@ -126,7 +200,10 @@ def relaxation_time(sde: FittedSDE) -> Found:
     sde.require_dynamics()
     if sde.no_times or sde.memory:
         raise Undefined(sde.no_times or "under memory no one time says how the density relaxes; ask for a passage time")
-    return landscape(sde).relaxation_time()
+    found = simulated.relaxation_time(sde) if len(sde.variables) > 2 else landscape(sde).relaxation_time()
+    if drive_rate(sde) * found.value > MINOR:
+        raise Undefined("the drive changes before the state relaxes, so the equation at one moment does not tell")
+    return found
 
 
 @np.errstate(all="ignore")

@@ -23,12 +23,38 @@ class Extrapolation(UserWarning):
 
 @dataclass(frozen=True)
 class Quantity:
-    """Numbers or arrays. `low` and `high` bound a 95% interval."""
+    """Numbers or arrays. `low` and `high` bound a 95% interval.
+
+    The difference or the ratio of two, as from two conditions, takes their errors to be independent.
+    """
 
     value: Any
     stderr: Any
     low: Any
     high: Any
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __sub__(self, other: "Quantity") -> "Quantity":
+        """Each end of its interval comes from the ends that move it that way (Zou and Donner)."""
+        if not isinstance(other, Quantity):
+            return NotImplemented
+        value = self.value - other.value
+        below = np.hypot(self.value - self.low, other.high - other.value)
+        above = np.hypot(self.high - self.value, other.value - other.low)
+        return Quantity(value, np.hypot(self.stderr, other.stderr), value - below, value + above)
+
+    def __truediv__(self, other: "Quantity") -> "Quantity":
+        if not isinstance(other, Quantity):
+            return NotImplemented
+        if not (np.all(self.low > 0) and np.all(other.low > 0)):
+            raise InputError("a ratio is of quantities whose intervals are above zero; take the difference")
+        first, second = (
+            Quantity(np.log(q.value), q.stderr / q.value, np.log(q.low), np.log(q.high)) for q in (self, other)
+        )
+        value, stderr, low, high = vars(first - second).values()
+        return Quantity(np.exp(value), np.exp(value) * stderr, np.exp(low), np.exp(high))
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,10 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("curves", "by_track"), str | None),
     "at": str | dict[str, Annotated[str | int | float, BeforeValidator(_date_as_text)]] | None,
     **dict.fromkeys(
-        ("since", "until"),
+        ("since", "until", "by", "hindcast"),
         Annotated[str | int | float | None, BeforeValidator(_date_as_text)],
     ),
+    "free": str | dict[str, float | str] | None,
     "permeability": Annotated[str | None, BeforeValidator(_quoted_passage)],
     **dict.fromkeys(("bias", "bias_force"), float | str | list[float | str] | None),
     "passage": Annotated[str | list[str] | None, BeforeValidator(_quoted_passage)],
@@ -168,6 +169,10 @@ class Experiment(_Model):
     """Parameters or settings with their values, crossed. A list of such mappings is joined."""
     order_in: str | None = None
     """A swept parameter in which to fit the order of the bias, once the swept step's share is taken out."""
+    across: str | None = None
+    """The one swept parameter, which the terms may then use. All the points are also fitted together."""
+    thresholds: Annotated[str | None, BeforeValidator(_quoted_passage)] = None
+    """With `across`: LOW:HIGH, in which to look for losses of stability. By default, the sweep's range."""
     extrapolate: str | None = None
     """A swept parameter, such as eps. Estimates are added at its value 0, and at a step of 0 if that is swept too."""
     theory: bool = False
@@ -204,6 +209,8 @@ class Config(Section):
     macros: dict[Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Macro] = {}
     claims: dict[Name, Claim] = {}
     data: dict[Name, DataSet] = {}
+    comparisons: dict[Name, Annotated[list[Name], Field(min_length=2)]] = {}
+    """Entries of `data` that are models of one record. Each list is ranked in results/comparisons."""
     rules: Several[str] = []
     """Files of Snakemake rules of your own, such as those that make `data`."""
     further: str | None = None

@@ -6,12 +6,15 @@ import numpy as np
 
 from coarsefit.arrays import Array
 from coarsefit.data.angles import terms_repeat
+from coarsefit.data.sweep import point_basis
 from coarsefit.errors import InputError
 from coarsefit.estimation.periods import stated_periods
 from coarsefit.model.basis.basis import Basis, Circle
+from coarsefit.model.basis.make import Setting, make_basis
 from coarsefit.model.basis.naming import numbered, region_names
 from coarsefit.model.basis.spline import axes_for
 from coarsefit.model.coarse import study_basis
+from coarsefit.model.fields import parameter_value
 from coarsefit.model.states import check_passage, passage_name, passages
 from coarsefit.model.system import System
 from coarsefit.study.config import Experiment
@@ -25,8 +28,26 @@ def periods_of(experiment: Experiment, system: System) -> dict[int, float]:
     return stated_periods(experiment.periodic, region_names(numbered(dimension), system.variables), dimension)
 
 
+def basis_across(experiment: Experiment, system: System) -> Basis:
+    """That of the fit to all the points of a sweep, with the swept parameter as its input."""
+    name = str(experiment.across)
+    if any(grid.keys() != {name} for grid in experiment.sweep) or not experiment.sweep:
+        raise InputError(f"across: sweep {name!r}, and nothing else")
+    for key in ("model_free", "periodic", "passage", "repeats", "subsample", "variation", "order_in", "extrapolate"):
+        if getattr(experiment, key):
+            raise InputError(f"{key} does not apply with across")
+    terms = experiment.drift, experiment.diffusion, experiment.known_drift
+    basis = make_basis(len(system.variables), *terms, system.variables, True, setting=Setting(covariates=[name]))
+    if basis.splines or basis.inputs != (name,):
+        raise InputError(f"with across, the terms are named ones, of the variables and {name}")
+    return basis
+
+
 def experiment_basis(experiment: Experiment, system: System, starts: Array) -> Basis:
     """`starts` is [start, variable]."""
+    if experiment.across:
+        basis = basis_across(experiment, system)
+        return point_basis(basis, parameter_value(experiment.parameters[experiment.across], "across"))
     periods = periods_of(experiment, system)
     circles = {a: Circle(0.0 if starts[:, a].min() >= 0 else -period / 2, period) for a, period in periods.items()}
     drift = "0" if experiment.variation else experiment.drift

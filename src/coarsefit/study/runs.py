@@ -96,6 +96,8 @@ def runs_of(name: str, experiment: Experiment, quick: bool) -> list[Run]:
                 raise InputError(f"order_in: sweep {key!r}, and besides it only the step or the number of paths")
             if not runs[0].known:
                 raise InputError("order_in needs true values, in the system's `coarse` section")
+        if experiment.thresholds and not experiment.across:
+            raise InputError("thresholds needs `across`")
         if experiment.extrapolate:
             _check_limits(experiment, runs)
     except InputError as error:

@@ -15,10 +15,11 @@ from coarsefit.simulation.codegen import generate
 from coarsefit.simulation.schemes import SCHEMES
 from coarsefit.study import own
 from coarsefit.study.fingerprints import fingerprint
+from coarsefit.study.model import basis_across
 from coarsefit.study.origin import digest_of
 from coarsefit.study.runs import Run, sweep_label
 from coarsefit.study.selections import experiments_in
-from coarsefit.study.study import Study
+from coarsefit.study.study import ACROSS, Study
 
 Spec = dict[str, Any]
 
@@ -155,6 +156,17 @@ def caption(*sentences: str) -> str:
     return re.sub(r"[^\w\s]|_", r"\\\g<0>", " ".join(". ".join(sentences).split()))
 
 
+def across(study: Study, name: str) -> Spec:
+    experiment = study.experiments[name]
+    runs = list(study.runs[name].values())
+    auto: Spec = next((each for each in runs[0].estimation["estimators"].values() if each["method"] == "auto"), {})
+    return {
+        "basis": basis_across(experiment, runs[0].system).to_dict(),
+        "values": [parameter_value(run.sweep[str(experiment.across)], "across") for run in runs],
+        "options": auto | {"thresholds": f"{experiment.across}={experiment.thresholds or ''}"},
+    }
+
+
 def data(study: Study, name: str) -> Spec:
     options = study.data[name].model_dump(exclude={"files", "curves", "label"})
     options["by_track"] = options["by_track"] is not None
@@ -191,6 +203,7 @@ def report(study: Study) -> Spec:
         "macros": bool(study.macros),
         "variations": study.variations,
         "pages": study.pages(),
+        "comparisons": list(study.comparisons),
         "published": study.published(),
     }
 
@@ -202,6 +215,8 @@ def job_names(study: Study) -> Iterator[str]:
     yield from (f"{stage}/{name}" for stage in ("estimate", "truth", "aggregate") for name in study.experiments)
     yield from (f"{stage}/{name}" for stage in ("fit_data", "data_page") for name in study.data)
     yield from (f"run_page/{name}/{run.point}" for name, run in runs if run.has_page)
+    yield from (f"run_page/{name}/{ACROSS}" for name, each in study.experiments.items() if each.across)
+    yield from (f"comparison/{name}" for name in study.comparisons)
     yield from ("tables", "variation_table", "claims", "macros", *(f"table/{name}" for name in study.tables))
     yield from (f"plot/{name}" for name in study.figures)
 

@@ -10,6 +10,7 @@ from typing import Any
 from coarsefit.errors import InputError, with_config_keys
 from coarsefit.estimation.options import Options
 from coarsefit.files import existing
+from coarsefit.model.basis.parameters import first_guesses
 from coarsefit.model.basis.terms import clauses, parse_terms, words_in
 from coarsefit.model.expressions import FUNCTIONS, symbol
 from coarsefit.model.states import passages
@@ -22,6 +23,9 @@ from coarsefit.study.sections import validated
 from coarsefit.study.selections import Exhibit, check_exhibit, experiments_in, require
 
 OUR_TABLES = ("estimates", "repeats", "orders", "claims", "table1", "macros")
+
+# Stands for a point in the files of a fit to all the points of a sweep.
+ACROSS = "across"
 
 
 class Study:
@@ -47,6 +51,8 @@ class Study:
         }
         for name, entry in self.data.items():
             _check_data(entry, f"data.{name}")
+        for name, models in config.comparisons.items():
+            require(models, config.data, f"comparisons.{name}")
         self.rule_files = [str(existing(file).absolute()) for file in config.rules]
         self.curves = _tables_of_fits(self.data)
         self.figures, self.claims = self._usable(config.figures, "figures"), self._usable(config.claims, "claims")
@@ -81,6 +87,11 @@ class Study:
         brief.config = self.config.model_copy(update=sections | lists)
         return brief
 
+    @property
+    def comparisons(self) -> dict[str, list[str]]:
+        """Those whose models are all being fitted."""
+        return {name: models for name, models in self.config.comparisons.items() if self.data.keys() >= set(models)}
+
     def has(self, name: str) -> bool:
         return name in self.runs or name in self.data
 
@@ -114,12 +125,21 @@ class Study:
 
     def pages(self) -> dict[str, str]:
         """The heading of each fit that has a page, by its path under the results folder."""
-        return {f"data/{name}": f"Data: {entry.label or name}" for name, entry in self.data.items()} | {
-            f"fits/{name}/{point}": f"Fit: {self.label(name)} {sweep_label(run.sweep)}".strip()
-            for name, runs in self.runs.items()
-            for point, run in runs.items()
-            if run.has_page
+        across = {
+            f"fits/{name}/{ACROSS}": f"Fit: {self.label(name)}, across {each.across}"
+            for name, each in self.experiments.items()
+            if each.across
         }
+        return (
+            {f"data/{name}": f"Data: {entry.label or name}" for name, entry in self.data.items()}
+            | across
+            | {
+                f"fits/{name}/{point}": f"Fit: {self.label(name)} {sweep_label(run.sweep)}".strip()
+                for name, runs in self.runs.items()
+                for point, run in runs.items()
+                if run.has_page
+            }
+        )
 
     def published(self) -> list[str]:
         """What the report shows or links to, relative to the results folder."""
@@ -130,6 +150,7 @@ class Study:
             *(f"tables/{name}" for name in tables),
             *(f"tables/{name}.{kind}" for name in whole for kind in ("csv", "md", "tex")),
             *(f"figures/{name}.{kind}" for name in self.figures for kind in ("png", "pdf", "csv")),
+            *(f"comparisons/{name}.{kind}" for name in self.comparisons for kind in ("csv", "html")),
             *(f"experiments/{stem}.csv" for stem in self.stems()),
             *(f"{page}.{kind}" for page in self.pages() for kind in ("json", "html", "png")),
             *(f"{page}.csv" for page in self.pages() if page.startswith("fits/")),
@@ -143,6 +164,7 @@ def _check_data(entry: DataSet, place: str) -> None:
             existing(file)
         Options(**entry.model_dump(exclude={"files", "label"}))
         passages(entry.passage)
+        first_guesses(entry.free)
         for key in ("drift", "diffusion", "known_drift"):
             for clause in clauses(getattr(entry, key) or "", key):
                 words = words_in([clause]) - FUNCTIONS.keys()

@@ -1,11 +1,12 @@
 """The terms whose coefficients are to be fitted, for each component of f and each entry of g."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from coarsefit.errors import InputError
 from coarsefit.model.basis.naming import MAX_DIMENSION, Component, numbered, positional
+from coarsefit.model.basis.parameters import at_values
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.spline import Axis, Spline, size
 from coarsefit.model.basis.terms import SPLINE, Term
@@ -51,6 +52,17 @@ class Basis:
     order: int = 1  # if 2, the second half of the variables are the velocities of the first
     per_track: frozenset[tuple[Component, Node]] = frozenset()  # the terms whose coefficient is each track's own
     sites: Sites | None = None  # that share the equation; they name the variables and the inputs
+    # The first guesses of any parameters inside the terms, and the basis that has their placeholders instead.
+    free: "tuple[dict[str, float], Basis] | None" = field(default=None, compare=False)
+
+    def at(self, values: Mapping[str, float]) -> "Basis":
+        """With these numbers for the parameters' placeholders."""
+
+        def filled(terms: list[Term]) -> list[Term]:
+            return [term._replace(node=at_values(term.node, values)) for term in terms]
+
+        terms = {component: filled(each) for component, each in self.terms.items()}
+        return replace(self, terms=terms, known_drift=filled(self.known_drift))
 
     @property
     def arguments(self) -> list[str]:
@@ -96,6 +108,11 @@ class Basis:
         """Of the `listed` coefficients; empty where one has none."""
         return [name for *_, name in self._rows()]
 
+    def are_derivatives(self) -> list[bool]:
+        """Of the `listed` coefficients, whether each is the step of a parameter."""
+        derivatives = {(c, term.text) for c, terms in self.terms.items() for term in terms if term.is_derivative}
+        return [row in derivatives for row in self.listed()]
+
     def _rows(self) -> Iterator[tuple[Component, str, str]]:
         for component, terms in self.terms.items():
             yield from ((component, term.text, term.name) for term in terms)
@@ -125,17 +142,17 @@ class Basis:
         more = {"splines": list(self.splines.items()), "circles": list(self.circles.items())}
         more["axes"] = list(map(astuple, self.axes))
         stated = {"variables": self.variables, "terms": terms, "known_drift": stored(self.known_drift)}
-        stated |= {"sites": self.sites.to_dict()} if self.sites else {}
+        stated |= {"sites": self.sites.to_dict()} if self.sites else {"inputs": self.inputs} if self.inputs else {}
         return stated | {key: value for key, value in more.items() if value}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Basis":
         sites = Sites(**stored["sites"]) if "sites" in stored else None
-        inputs = tuple(sites.inputs if sites else ())
+        inputs = tuple(sites.inputs if sites else stored.get("inputs", ()))
 
         def parsed(entries: list[list[str]]) -> list[Term]:
             known = positional(numbered(len(stored["variables"]) + len(inputs)))
-            return [Term(text, parse(code, known, text), *name) for text, code, *name in entries]
+            return [Term(text, parse(code, known, text), "".join(name)) for text, code, *name in entries]
 
         terms = {tuple(component): parsed(entries) for component, entries in stored["terms"]}
         splines = {

@@ -108,8 +108,9 @@ class Features:
             done.clear()
             shifted.clear()
             rooms.clear()
+        powers: dict[Node, Array] = {}
         for node in self.others:
-            yield np.broadcast_to(evaluate(node, dict(zip(numbered(len(x)), x))), x[0].shape)
+            yield np.broadcast_to(evaluate(node, dict(zip(numbered(len(x)), x)), powers=powers), x[0].shape)
 
     def _whole(self, x: Array) -> Array:
         if len(x) == len(self.centre):

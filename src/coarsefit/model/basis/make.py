@@ -21,6 +21,7 @@ from coarsefit.model.basis.naming import (
     variable_names,
     velocity_names,
 )
+from coarsefit.model.basis.parameters import placeholder
 from coarsefit.model.basis.poly import monomials
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.basis.spline import INTERVALS, Spline
@@ -41,6 +42,7 @@ class Setting(NamedTuple):
     per_track: Terms | None = None
     periods: Mapping[str, float] = MappingProxyType({})  # of time or of covariates, for fourier()
     sites: Sites | None = None
+    parameters: Sequence[str] = ()  # inside the terms, which then hold their placeholders
 
 
 def make_basis(
@@ -85,6 +87,11 @@ def make_basis(
         setting.periods
     )
     default_periods = {name: periods[a] if a in circling else 0 for a, name in enumerate(variables)}
+    for name in set(setting.parameters) & known.keys():
+        raise InputError(f"--free: {name} is also a name of a variable or a covariate; call the parameter otherwise")
+    for name in set(setting.parameters) - words:
+        raise InputError(f"--free: no term has the parameter {name}")
+    in_terms = {**known, **{name: placeholder(name) for name in setting.parameters}}
     terms, defaulted = dict[Component, list[Term]](), []
     for (order, part), degree in zip(PART_NAMES.items(), DEFAULT_DEGREES.get(len(variables), (1, 0))):
         own = stated[f"--{part}"]
@@ -94,13 +101,15 @@ def make_basis(
             texts = harmonics(default_periods, degree) if circling else monomials(variables, degree)
             own = [Clause((), texts + covariates * (order == 1))]
             defaulted.append(part)
-        terms |= _by_component(own, order, variables, known, f"--{part}", by_name, integrated)
+        terms |= _by_component(own, order, variables, in_terms, f"--{part}", by_name, integrated)
     if model_free and len(variables) > 2 and integrated:
         raise InputError('--model-free with --order 2 is for one position; name splines, as in "vx: spline(x), vx"')
     if model_free and None not in (drift, diffusion):
         raise InputError("--model-free supplies the terms that are not given, so leave out --drift or --diffusion")
     given_drift = (
-        _known(stated["--known-drift"], variables, known, integrated) if known_drift is not None or integrated else []
+        _known(stated["--known-drift"], variables, in_terms, integrated)
+        if known_drift is not None or integrated
+        else []
     )
     if not sites:
         terms = {component: _respelt(own, known, [*variables, *inputs]) for component, own in terms.items()}
@@ -110,7 +119,7 @@ def make_basis(
     cycles = {_axis(known[name]): Circle(0, period) for name, period in setting.periods.items() if name in inputs}
     basis = Basis(variables, named, given_drift, tuple(defaulted), splines=splines)
     basis = replace(basis, inputs=inputs, cycles=cycles, order=setting.order, sites=setting.sites)
-    _check(basis, known)
+    _check(basis, in_terms)
     if setting.per_track is None:
         return basis
     own_terms = _by_component(
@@ -221,7 +230,7 @@ def _component(
 ) -> Component:
     pairs = [" ".join(pair) for pair in permutations(variables, 2) if order == 2]
     for name in key:
-        if name not in known or _axis(known[name]) >= len(variables):
+        if known.get(name) not in positional(variables).values():
             hint = suggestion(name, dict.fromkeys([*variables, *known, *pairs]))
             raise InputError(f"{flag}: unknown variable {name!r}{hint}")
     if len(key) > order:

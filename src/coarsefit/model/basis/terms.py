@@ -24,6 +24,7 @@ class Term(NamedTuple):
     text: str
     node: Node
     name: str = ""  # of its coefficient, if the user gave one
+    is_derivative: bool = False  # of its function, by the parameter that its text names
 
 
 CONSTANT = Term("1", number(1))

@@ -56,6 +56,8 @@ def _estimates(found: Estimate, problem: Problem) -> Iterator[Row]:
         if not in_spline(term) and not found.sde.no_dynamics:
             usual = f"{function_name(found.sde.variables, component)}: {term}"
             yield numbers(name or usual, value, stderr, found.critical_value())
+    for each in found.parameters:
+        yield numbers(each["name"], each["value"], each["stderr"], found.critical_value())
     for name, number in found.sde.memory.listed().items() if found.sde.memory else ():
         yield numbers(name, **number, critical=found.critical_value())
     timed = [f"time {passage_name(entry)}" for entry in found.passages]

@@ -16,7 +16,7 @@ from coarsefit.study.orders.request import Request
 from coarsefit.study.origin import digest_of
 from coarsefit.study.rows import CURVES
 from coarsefit.study.selections import Exhibit, experiments_in
-from coarsefit.study.study import Study
+from coarsefit.study.study import ACROSS, Study
 
 
 @dataclass(eq=False)
@@ -72,6 +72,10 @@ def _of_experiment(study: Study, name: str, seeds: Seeds, results: str) -> Itera
     yield Step("truth", wildcards, "find_truths", {"runs": specs.truth(study, name)})
     both: dict[str, Any] = {kind: f"{results}/{kind}/{name}.json" for kind in ("estimates", "truths")}
     yield Step("aggregate", wildcards, "aggregate", {"runs": specs.aggregating(study, name)}, both)
+    if study.experiments[name].across:
+        yield Step(
+            "run_page", wildcards | {"point": ACROSS}, "draw_across", specs.across(study, name), seeds=seeds.moments()
+        )
     for point, run in study.runs[name].items():
         if run.has_page:
             settings = {"basis": run.reduction["basis"], "options": specs.first_estimator(run)}
@@ -97,6 +101,9 @@ def _of_data(study: Study, results: str) -> Iterator[Step]:
         yield Step(
             "data_page", {"data": name}, "draw_data", {"data": data}, {"fit": f"{results}/data/{name}.json"}, files
         )
+    for name, models in study.comparisons.items():
+        fits: dict[str, Any] = {"fits": [f"{results}/data/{model}.json" for model in models]}
+        yield Step("comparison", {"comparison": name}, "rank", {"names": models}, fits)
     for path, (name, key) in study.curves.items():
         yield Step(
             "data_curves", {"curves": path}, "write_curves", {"key": key}, {"fit": f"{results}/data/{name}.json"}
