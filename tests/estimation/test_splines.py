@@ -202,3 +202,20 @@ def test_a_few_small_steps_in_a_tail_do_not_pull_g_to_zero():
     for x in coarsefit.simulate(well, starts=[1], paths=3, t=2000, dt=0.01, substeps=4).x[0]:
         band = coarsefit.fit(x, dt=0.01, model_free=True).g_band(np.array([x.min(), x.max()]))
         assert (np.abs(band.value - 1) < SIGMAS * (band.high - band.low) / 4).all()
+
+
+def test_the_corners_that_a_record_never_reaches_hold_no_trap(shared_data):
+    """A school's polarisation stays in the unit disc."""
+    fit = coarsefit.fit(shared_data / "fish_polarisation.csv", dt=0.12, model_free=True)
+    corners = 0.9 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    assert ((fit.f(corners) * corners).sum(axis=1) < 0).all()
+    (mismatch,) = (message for code, message in fit.warnings if code == "model-mismatch")
+    assert "autocorrelation" in mismatch and "misplaces" not in mismatch
+
+
+def test_paths_are_pulled_back_from_the_corners_of_correlated_data():
+    along, across = ou_series(5000, 0.05), 0.2 * ou_series(5000, 0.05, seed=7)
+    x = np.column_stack([along + across, along - across])
+    fit, corner = coarsefit.fit(x, dt=0.05, model_free=True), 0.9 * np.array([x[:, 0].max(), x[:, 1].min()])
+    # Well beyond the true drift there, which is -corner.
+    assert fit.f(corner) @ corner < -3 * corner @ corner

@@ -212,7 +212,8 @@ class Outcome:
         )
         if self.basis.splines:
             step = self.scan.estimator.record.step if self.scan else self.dataset.facts["dt"]
-            return confined(sde, self.basis, self.points, step)
+            is_plane = self.dataset.kind == "series" and len(self.points) == 2 and not self.unbiasing
+            return confined(sde, self.basis, self.points, step, self.dataset.series().x if is_plane else None)
         return sde
 
     def _deviations(self) -> dict[Component, Array]:

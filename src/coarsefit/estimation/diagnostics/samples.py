@@ -13,6 +13,7 @@ from coarsefit.data.screening import GLITCH, HELD, glitches_after_starts, screen
 from coarsefit.data.series import Series
 from coarsefit.data.stretches import within
 from coarsefit.data.variogram import MAX_PAIRS, SAMPLE_POINTS, lagged, window_starts
+from coarsefit.estimation.diagnostics.reproduction import mismatch
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.sources.ensemble_record import EnsembleRecord
@@ -111,6 +112,13 @@ def glitches_in_paths(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnost
 
 def hard_ends(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     """`clipped` where samples rest at an end of the range, and `walls` where they are turned back there."""
+    yield from (found := list(_hard_ends(outcome, evidence)))
+    # Splines keep the harm near the end, so that does not explain a mismatch.
+    if found and outcome.basis.splines:
+        yield from mismatch(outcome, evidence)
+
+
+def _hard_ends(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     dataset = outcome.dataset
     basis = outcome.basis
     if not (series := _recorded(outcome)):
