@@ -46,7 +46,7 @@ def compare(**fits: Fit) -> DataFrame:
         `stderr`, and whether that is `within_chance`.
     """
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits.values()):
-        raise InputError("compare takes two or more fits by name, as in compare(linear=first, cubic=second)")
+        raise InputError("compare takes two or more fits; in Python by name, as in compare(linear=first, cubic=second)")
     estimates, problems = zip(*map(estimate_and_problem, fits.values()))
     records = [_record(name, *pair) for name, pair in zip(fits, zip(estimates, problems))]
     for name, record in zip(fits, records):
@@ -58,14 +58,14 @@ def compare(**fits: Fit) -> DataFrame:
             )
     lag = _lag(estimates, records[0])
     step = min(Replicas(each.sde, np.zeros((0, 0))).longest_step for each in estimates)
-    scores = np.array([_scores(*each, lag, step) for each in zip(estimates, problems, records)])
+    scores = np.array([_scores(*each, lag, step) for each in zip(fits, estimates, problems, records)])
     differences = scores - scores[scores.mean(axis=1).argmin()]
     errors = differences.std(axis=1, ddof=1) / np.sqrt(scores.shape[1])
     frame = DataFrame(
         {"model": list(fits), "score": scores.mean(axis=1), "difference": differences.mean(axis=1), "stderr": errors}
     )
     frame["within_chance"] = frame["difference"] <= critical_value(scores.shape[1] - 1) * errors
-    frame.attrs["lead"] = lag * records[0].dt
+    frame.attrs = {"lead": lag * records[0].dt, "time_unit": estimates[0].time_axis.unit}
     return frame.sort_values("score", kind="stable", ignore_index=True)
 
 
@@ -100,7 +100,7 @@ def _lag(estimates: tuple[Estimate, ...], series: Series) -> int:
     return int(max(min(max(FAR * gap, relaxation / FAR), longest), 1))
 
 
-def _scores(estimate: Estimate, problem: Problem, series: Series, lag: int, step: float) -> Array:
+def _scores(name: str, estimate: Estimate, problem: Problem, series: Series, lag: int, step: float) -> Array:
     """The mean energy score in each stretch. All models get the same starts, steps and random numbers."""
     options = replace(problem.options, passage=None, layout=None, forecast=None, by=None, permeability=None)
     if "gap" in estimate.settings and problem.dataset.kind == "series":
@@ -113,7 +113,10 @@ def _scores(estimate: Estimate, problem: Problem, series: Series, lag: int, step
     edges = np.linspace(0, len(series.t), FOLDS + 1).astype(int)
     for first, last in zip(edges, edges[1:]):
         seen = replace(SeriesData.of(series.only((index < first) | (index >= last))), prepared=True)
-        model = bare_estimate(seen, problem.basis, options)
+        try:
+            model = bare_estimate(seen, problem.basis, options)
+        except InputError as error:
+            raise InputError(f"compare: {name} cannot be fitted without a quarter of the record: {error}") from None
         starts = first + window_starts(series.part(first, last), lag, min(MOST_STARTS, 2 * (last - first) // lag))
         if len(starts) < STRETCHES:
             raise InputError("compare: the record is too short to hold out a quarter of it")

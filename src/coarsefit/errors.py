@@ -96,6 +96,11 @@ def check_version(found: object, newest: int, place: object) -> None:
         )
 
 
+def require_unix(work: str) -> None:
+    if sys.platform == "win32":
+        raise RunError(f"{work} needs Unix, so on Windows use WSL; fitting data does not")
+
+
 def interrupt_on_signals() -> None:
     """Ending by an exception lets a half-written output be removed, and a user's simulator be stopped."""
     for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):

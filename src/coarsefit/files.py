@@ -95,11 +95,14 @@ def _remove_abandoned(folder: Path) -> None:
     for path in folder.glob(".*.partial"):
         if found := re.fullmatch(r".+\.(?:(\w{8})-(\d{1,9})-)?[0-9a-f]{8}\.partial", path.name):
             with suppress(OSError):
-                if found[1] == _MACHINE and not _is_running(int(found[2])) or time.time() - path.stat().st_mtime > WEEK:
+                has_ended = found[1] == _MACHINE and not _may_be_running(int(found[2]))
+                if has_ended or time.time() - path.stat().st_mtime > WEEK:
                     path.unlink()
 
 
-def _is_running(process: int) -> bool:
+def _may_be_running(process: int) -> bool:
+    if os.name != "posix":  # on Windows, signal 0 is Ctrl-C
+        return True
     try:
         os.kill(process, 0)
     except ProcessLookupError:

@@ -9,6 +9,7 @@ from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.problem import pose
 from coarsefit.files import write
+from coarsefit.keywords import explained
 from coarsefit.model.basis.terms import Terms
 from coarsefit.outputs import CURVES, PLOT, TRACK_TABLE, check_outputs
 from coarsefit.report.answers import curves_csv
@@ -19,9 +20,7 @@ from coarsefit.result import Fit
 def fit(data: Any, drift: Terms | None = None, diffusion: Terms | None = None, **options: Any) -> Fit:
     """Fit f and g in dX = f(X) dt + √g(X) dW as sums of the terms `drift` and `diffusion`.
 
-    `data` is a path, an array, a pandas Series or DataFrame, the result of `simulate`, or a list of
-    these. Terms are text such as "x, x^3"; without them a default is used and reported.
-    Each option is the flag of the same name in `coarsefit fit --help`; `weights=False` is --no-weights.
+    Each keyword is the command's flag of the same name, with _ for -. What a flag repeats is a list here.
     """
     for name in options:
         one_of(name, [entry.name for entry in fields(Options)], "option")
@@ -46,3 +45,5 @@ _keywords = [Parameter(e.name, Parameter.KEYWORD_ONLY, default=e.default, annota
 fit.__signature__ = signature(fit).replace(  # type: ignore[attr-defined]
     parameters=[*_named.values(), *(keyword for keyword in _keywords if keyword.name not in _named)]
 )
+_DATA = "a path, an array, a pandas or xarray object, the result of `simulate`, or a list of these"
+explained({"data": _DATA} | {entry.name: entry.metadata["help"] for entry in fields(Options)})(fit)

@@ -51,7 +51,7 @@ def _holds_trajectories(path: Path) -> bool:
 FIT = Kind("saved fit", rb'\{"format": \d+, ', lambda path: b'"kind": "fit"' in path.read_bytes())
 PAGE = Kind("report", rb"<!doctype html>.*<title>coarsefit: ")
 SYSTEM = Kind("saved system", rb"format: \d+\nname: ", _is_as_saved)
-_EQUATIONS = rb"\\begin\{aligned\}\n([fg][(_].* &= .*\n)+(t &\\text.*\n)?\\end\{aligned\}\n"
+_EQUATIONS = rb"\\begin\{aligned\}\n(&\\text.*\n)?([fg][(_].* &= .*\n)+(.* &\\text\{ in .*\n)*\\end\{aligned\}\n"
 LATEX = Kind("equation", rb"\\begin\{aligned\}", lambda path: bool(re.fullmatch(_EQUATIONS, path.read_bytes())))
 CURVES = Kind("table of curves", rb"[^\n]*,free_energy_high,has_data\n")
 TRACK_TABLE = Kind("table of tracks", rb"track,part,component,term,value,stderr,")

@@ -15,6 +15,8 @@ class Rounded(NamedTuple):
     stderr: Decimal | None
 
     def text(self, notation: str = "plus-minus", tex: bool = False) -> str:
+        if not self.value.is_finite():
+            return str(float(self.value))
         size = max(abs(self.value), self.stderr or Decimal(0))
         # Zeros that only fill up to the point would pass for digits in parentheses.
         padded = notation == "parentheses" and self.stderr and int(self.value.as_tuple().exponent) > 0
@@ -40,7 +42,9 @@ class Rounded(NamedTuple):
 
     def alike(self, value: float) -> "Rounded":
         """Another number that ends at the same place, such as an end of the interval."""
-        return Rounded(_at_place_of(self.stderr, value), None) if self.stderr else rounded(value, math.nan)
+        if self.stderr and math.isfinite(value):
+            return Rounded(_at_place_of(self.stderr, value), None)
+        return rounded(value, math.nan)
 
 
 def rounded(value: float, stderr: float, digits: int = 2) -> Rounded:

@@ -127,7 +127,7 @@ def test_a_list_of_rows_is_read_as_its_array():
     [
         ({"columns": [1]}, "label or its position"),
         ({"time": STEPS}, "index=times"),
-        ({"time_runs": "down"}, "need a time column"),
+        ({"time_runs": "down"}, "needs a time column"),
         ({"tracks_in_rows": True, "group": "a"}, "--group does not apply"),
     ],
 )

@@ -34,7 +34,7 @@ def test_answers_are_for_the_values_asked_for(tmp_path):
     assert fit.passage_time(0, 1, wind=1).value < fit.passage_time(0, 1, wind=0).value
     with pytest.raises(InputError, match="wind"):
         fit.passage_time(0, 1)
-    with pytest.raises(InputError, match="only on wind"):
+    with pytest.raises(InputError, match="no keyword `t`.* it takes wind"):
         fit.f(0.0, t=3)
 
 

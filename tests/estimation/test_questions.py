@@ -77,7 +77,7 @@ def test_the_true_model_ranks_first_and_a_generous_one_is_level(command, tmp_pat
 
 def test_differences_and_ratios_of_two_conditions():
     first, second = Quantity(5.0, 0.3, 4.4, 5.6), Quantity(2.0, 0.4, 1.2, 2.8)
-    assert tuple(vars(first - second).values()) == pytest.approx((3, 0.5, 2, 4))
+    assert tuple((first - second).numbers().values()) == pytest.approx((3, 0.5, 2, 4))
     assert (first / second).stderr == pytest.approx(2.5 * np.hypot(0.06, 0.2)) and float(
         first / second
     ) == pytest.approx(2.5)

@@ -39,7 +39,7 @@ def test_the_report_in_a_browser(built, tmp_path):
     page = in_browser(report, tmp_path)
     assert page.count("data-width=") == 4 and 'data-width="0"' not in page
     assert re.findall("<h2[^>]*>(.*?)</h2>", page) == [
-        *("Claims", "Errors at a glance", "fast_ou", "own", "Data: record", "Provenance")
+        *("fast_ou", "own", "Claims", "Errors at a glance", "Data: record", "Provenance")
     ]
     assert "A &lt;b&gt;tiny&lt;/b&gt; study" in page
     for link in map(html.unescape, re.findall(r'(?:href|src)="([^"]*)"', page)):

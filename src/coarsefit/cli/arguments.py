@@ -1,11 +1,12 @@
 """The command's flags."""
 
 from argparse import Action, ArgumentParser, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any, get_args
 
 import coarsefit
+from coarsefit import keywords
 from coarsefit.errors import flag
 from coarsefit.estimation.options import Options
 from coarsefit.io.biased.options import BiasOptions
@@ -18,7 +19,8 @@ _SIGNED += ["--since", "--until", "--where", "--at", "--per-track", "--bias", "-
 _SIGNED += ["--by", "--hindcast"]
 
 
-def parse_arguments(words: Sequence[str]) -> Namespace:
+def command_parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
+    """That of the whole command, and those of its subcommands."""
     parser = ArgumentParser(prog="coarsefit", description=coarsefit.__doc__)
     parser.add_argument("--version", action="version", version=f"coarsefit {coarsefit.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -31,6 +33,11 @@ def parse_arguments(words: Sequence[str]) -> Namespace:
         ("theory", "compute f and g from a system's fast dynamics, with the slow variables frozen", _theory),
     ):
         add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
+    return parser, commands.choices
+
+
+def parse_arguments(words: Sequence[str]) -> Namespace:
+    parser, _ = command_parsers()
     joined: list[str] = []
     words, program = _without_program(list(words))
     for word in words:
@@ -54,52 +61,36 @@ def _systems(parser: ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", help="the system to print")
 
 
-def _system(parser: ArgumentParser, own: bool = True) -> None:
-    others = ", your own FILE.py:FUNCTION or, last and after --, your own command"
-    parser.add_argument("system", help="a built-in name, a YAML file" + others * own)
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter")
-    parser.add_argument("--seed", type=int, default=0, help="default: 0")
-    parser.add_argument("--threads", type=int, help="default: all cores; the result does not depend on it")
-    if own:
-        parser.add_argument(
-            "--timeout", type=float, metavar="SECONDS", help="the longest that one call of your own may take"
-        )
+def _adder(parser: ArgumentParser, meanings: Mapping[str, str]) -> Callable[..., object]:
+    """Adds the flags that every command on a system has. Returns what adds a further one, with its meaning as help."""
+
+    def add(name: str, **settings: Any) -> object:
+        return parser.add_argument(name, help=meanings[name.lstrip("-")].replace("%", "%%"), **settings)
+
+    add("system")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=meanings["parameters"])
+    add("--seed", type=int, default=0)
+    add("--threads", type=int)
+    if "timeout" in meanings:
+        add("--timeout", type=float, metavar="SECONDS")
+    for part in ("--drift", "--diffusion"):
+        add(part, action=_Terms, metavar="TERMS")
+    return add
 
 
 def _simulate(parser: ArgumentParser) -> None:
-    _system(parser)
-    add = parser.add_argument
-    add(
-        "--starts",
-        required=True,
-        metavar="LO:HI:M",
-        help="a range or a value for each slow variable, joined by commas; a range may end in :chebyshev, :scattered "
-        "or :stationary",
-    )
-    add("--paths", type=int, required=True, help="paths from each start")
-    add("--t", type=float, required=True, help="final time")
-    add("--dt", type=float, required=True, help="time between stored samples")
-    add("--out", metavar="FILE.h5", help="needed unless --step-bias is all that you want")
-    add(
-        "--scheme",
-        choices=("euler", "second-order", "rk4"),
-        help="default: the system's own, or else euler with noise, rk4 without",
-    )
-    add("--substeps", type=int, help="integrator steps in each dt (default: enough for a bias of about 1%%)")
-    add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain", help="default: plain")
-    add("--device", choices=("cpu", "cuda"), default="cpu", help="cuda: the same paths, on a GPU (default: cpu)")
-    add(
-        "--step-bias",
-        action="store_true",
-        help="also halve the step on the same noise, and print how far it biases a fit",
-    )
-    _terms(parser, "for --step-bias")
-
-
-def _terms(parser: ArgumentParser, purpose: str = "as for fit") -> None:
-    for part in ("drift", "diffusion"):
-        text = f"{purpose} (default: the system's coarse model)"
-        parser.add_argument(f"--{part}", action=_Terms, metavar="TERMS", help=text)
+    add = _adder(parser, keywords.SIMULATE)
+    add("--starts", required=True, metavar="LO:HI:M")
+    add("--paths", type=int, required=True)
+    add("--t", type=float, required=True)
+    add("--dt", type=float, required=True)
+    add("--out", metavar="FILE.h5")
+    add("--scheme", choices=("euler", "second-order", "rk4"))
+    add("--substeps", type=int)
+    add("--sampling", choices=("plain", "antithetic", "sobol"), default="plain")
+    add("--device", choices=("cpu", "cuda"), default="cpu")
+    text = "halve the step on the same noise, and print how far it biases a fit of the terms; needs no --out"
+    parser.add_argument("--step-bias", action="store_true", help=text)
 
 
 class _Terms(Action):
@@ -113,6 +104,7 @@ class _Terms(Action):
 def _add_option(add: Callable[..., object], entry: Field[Any]) -> None:
     shown = {"dest": entry.name, "default": entry.default, "help": entry.metadata["help"].replace("%", "%%")}
     if entry.type is bool:
+        shown["help"] = "do not " * bool(entry.default) + shown["help"]
         add(
             flag("no_" * bool(entry.default) + entry.name),
             action="store_false" if entry.default else "store_true",
@@ -154,21 +146,17 @@ def _compare(parser: ArgumentParser) -> None:
 
 
 def _plan(parser: ArgumentParser) -> None:
-    _system(parser)
-    add = parser.add_argument
-    _terms(parser)
-    add("--error", type=float, required=True, help="wanted root-mean-square relative error, such as 0.01")
-    add("--starts", metavar="LO:HI", help="the range to cover, for each slow variable (default: -2:2)")
-    add("--t", type=float, default=1.0, help="longest final time to consider (default: 1)")
-    add("--dt", type=float, help="time between stored samples (default: t/1000)")
-    add("--periodic", metavar="PERIOD", help="as for fit")
-    add("--json", action="store_true", help="print one JSON object")
+    add = _adder(parser, keywords.PLAN)
+    add("--error", type=float, required=True)
+    add("--starts", metavar="LO:HI")
+    add("--t", type=float, default=1.0)
+    add("--dt", type=float)
+    add("--periodic", metavar="PERIOD")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _theory(parser: ArgumentParser) -> None:
-    _system(parser, own=False)
-    _terms(parser)
-    add = parser.add_argument
-    add("--starts", metavar="LO:HI:M", help="where to freeze the slow variables (default: some points in -2:2)")
-    add("--paths", type=int, help="from each start (default: 200,000 in all)")
-    add("--json", action="store_true", help="print one JSON object")
+    add = _adder(parser, keywords.THEORY)
+    add("--starts", metavar="LO:HI:M")
+    add("--paths", type=int)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")

@@ -59,7 +59,8 @@ class Dataset:
 
     def of_sites(self, sites: Sites) -> Self:
         """The same data, with one site's variables as theirs. The columns' names then no longer apply."""
-        facts = {key: value for key, value in self.facts.items() if key != "columns"} | {"sites": sites.to_dict()}
+        facts = {key: value for key, value in self.facts.items() if key not in ("columns", "units")}
+        facts["sites"] = sites.to_dict()
         return replace(self, sites=sites, dimension=len(sites.variables), facts=facts)
 
     def series(self) -> Series:

@@ -9,9 +9,10 @@ import numpy as np
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
 from coarsefit.data.variogram import lagged, relaxation_lag, window_starts
-from coarsefit.errors import InputError, suggestion
+from coarsefit.errors import InputError
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME
+from coarsefit.policy import FAR
 from coarsefit.sde.forecast import HISTORY, Inputs, State, filtered, outcomes, summarised
 from coarsefit.sde.quantity import Quantity, Undefined
 from coarsefit.sde.replicas import Replicas
@@ -66,8 +67,6 @@ def forecast(
 ) -> Quantity:
     """As [lead, variable], from one state. Each covariate is a number, or its values at the leads."""
     sde = estimate.sde
-    for name in covariates.keys() - sde.inputs.keys():
-        raise InputError(f"this fit has no covariate {name!r}{suggestion(name, sde.inputs.keys() - {TIME})}")
     given = {**estimate.at, **covariates} | ({} if t is None else {TIME: t})
     for name in sde.held.keys() - given.keys():
         wanted = "the time at the start" if name == TIME else "a number, or its values at the leads"
@@ -139,14 +138,16 @@ def from_end(estimate: Estimate, leads: Array, covariates: Mapping[str, Any]) ->
 
 
 def fan(estimate: Estimate, lead: float) -> dict[str, Any]:
-    """The JSON's `forecast`: from the record's end, at whole steps of it where there are few enough."""
-    steps = lead / estimate.data["dt"]
-    count = round(steps) if abs(steps - round(steps)) < 1e-6 and steps <= FAN_LEADS else FAN_LEADS
-    leads = np.linspace(0, lead, count + 1)[1:]
+    """The JSON's `forecast`: from the record's end, at whole steps of it."""
+    dt, duration = estimate.data["dt"], estimate.data["samples"] * estimate.data["dt"]
+    if estimate.time_axis.origin and 1000 <= lead < 9999 and lead > FAR * duration:
+        raise InputError(f"--forecast {lead:g} is far longer than the record; it is the time ahead, and not a year")
+    stride = np.ceil(lead / dt / FAN_LEADS - 1e-6) * dt if lead > dt / 2 else lead / FAN_LEADS
+    leads = np.append(stride * np.arange(1, np.ceil(lead / stride - 1e-6)), lead)
     found = from_end(estimate, leads, {})
     assert estimate.end
     return {"t": estimate.end["t"][-1], "lead": leads.tolist()} | {
-        key: each.tolist() for key, each in vars(found).items()
+        key: each.tolist() for key, each in found.numbers().items()
     }
 
 

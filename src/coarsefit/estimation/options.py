@@ -64,7 +64,7 @@ class Options(BiasOptions):
     positive: bool = option(False, "keep g positive definite over the data's range, as splines always do")
     passage: Passages | None = option(None, _PASSAGE, "START:TO", repeated=True)
     by: str | float | None = option(None, "with --passage, also its chance by this time or date", "TIME", takes=Any)
-    forecast: float | None = option(None, "forecast from the record's end, this far ahead", "LEAD")
+    forecast: float | None = option(None, "forecast from the record's end, this far ahead in its unit of time", "LEAD")
     hindcast: str | float | None = option(
         None, "fit until this time or date, and test forecasts after it, out to --forecast", "TIME", takes=Any
     )
@@ -77,13 +77,17 @@ class Options(BiasOptions):
         None, "write the whole model fitted to each track, and a plot of it as FILE.png", "FILE.csv", only=("auto",)
     )
     at: Values | None = option(None, "time, covariates or track for --passage, --curves and the report", "t=3,A=1")
-    method: str = option("auto", "default: auto", choices=("auto", "paper", "classical"))
+    method: str = option(
+        "auto",
+        "auto, the default; or for comparison the paper's own, or the classical of single steps",
+        choices=("auto", "paper", "classical"),
+    )
     select: bool = option(False, "keep only the terms that the data support", only=("auto",))
     t: float | None = option(
         None, "final time, or a series' window (auto: chosen; paper: the last)", only=("auto", "paper")
     )
     gap: float | None = option(None, "time left for fast variables to forget (default: chosen)", only=("auto",))
-    weights: bool = option(True, "do not weight by the inverse of g", only=("auto", "classical"))
+    weights: bool = option(True, "weight by the inverse of g", only=("auto", "classical"))
     subsample: int = option(1, "classical: use every K-th sample", "K", only=("classical",))
     rule: str = option("trapezoid", "paper: the quadrature rule", choices=("trapezoid", "left"), only=("paper",))
     truncate: float = option(0.0, "drop singular values below R times the largest", "R")

@@ -47,7 +47,7 @@ def described(
     in_record = counted(passage, sde, known, series) if series else None
     try:
         time = passage_time(sde, known, *passage)
-        numbers = vars(time.as_time(critical))
+        numbers = time.as_time(critical).numbers()
         note = time.doubt
     except Undefined as reason:
         numbers = dict.fromkeys(("value", "stderr", "low", "high"), np.nan)

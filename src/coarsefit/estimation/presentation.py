@@ -158,7 +158,7 @@ def _permeability(estimate: Estimate, asked: str) -> dict[str, Any]:
     start, to = two_places(asked, "--permeability")
     try:
         found = permeability(estimate.asked().sde, start, to).within(estimate.critical_value(), "positive")
-        numbers = {key: float(number) if np.isfinite(number) else None for key, number in vars(found).items()}
+        numbers = {key: float(number) if np.isfinite(number) else None for key, number in found.numbers().items()}
         return {"start": start, "to": to} | numbers
     except Undefined as reason:
         return {"start": start, "to": to, "value": None, "note": str(reason)}

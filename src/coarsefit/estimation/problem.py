@@ -19,7 +19,7 @@ from coarsefit.estimation.options import Options
 from coarsefit.estimation.passages import in_variables
 from coarsefit.estimation.periods import stated_periods
 from coarsefit.io.biased.read import read_biased
-from coarsefit.io.options import ReadOptions
+from coarsefit.io.options import ReadOptions, listed
 from coarsefit.io.read import read
 from coarsefit.model.basis.basis import TIME, Basis
 from coarsefit.model.basis.make import Setting, covariate_names, make_basis
@@ -46,13 +46,26 @@ class Problem(NamedTuple):
 def pose(data: Any, options: Options) -> Problem:
     try:
         if options.is_biased:
-            return _biased_problem(data, options)
+            return _with_units(_biased_problem(data, options))
         as_ensemble = options.layout == "ensemble" or options.method == "paper"
-        problem = _problem(read(data, options, as_ensemble, _words(options)), options)
+        problem = _with_units(_problem(read(data, options, as_ensemble, _words(options)), options))
         return problem if options.hindcast is None else _with_held_out(problem)
     except InputError as error:
         error.leave_out_advice(given(options, Options))
         raise
+
+
+def _with_units(problem: Problem) -> Problem:
+    """--units only names them, so it may not contradict the file."""
+    dataset, basis, options = problem
+    count, units = len(basis.variables) // basis.order, list(map(str, listed(options.units)))
+    units *= count if len(units) == 1 else 1
+    if units and len(units) != count:
+        raise InputError(f"--units names {len(units)} units for {count} variable(s)")
+    for own, unit in zip(dataset.facts.get("units", ()), units):
+        if own and own != unit:
+            raise InputError(f"--units says {unit}, and the data say {own}; convert them with --define")
+    return problem._replace(dataset=dataset.with_facts(time_unit=options.time_unit, units=units))
 
 
 def _words(options: Options) -> set[str]:

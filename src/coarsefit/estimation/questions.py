@@ -109,4 +109,4 @@ def _with_chance(estimate: Estimate, entry: dict[str, Any], by: Any) -> dict[str
         chance = chance_by(estimate, entry["start"], entry["to"], by).within(estimate.critical_value(), "chance")
     except Undefined as reason:
         return entry | {"chance": {"by": str(by), "value": None, "note": str(reason)}}
-    return entry | {"chance": {"by": str(by)} | {key: float(number) for key, number in vars(chance).items()}}
+    return entry | {"chance": {"by": str(by)} | {key: float(number) for key, number in chance.numbers().items()}}

@@ -139,6 +139,11 @@ class Estimate:
         return self.is_uniform and not self.is_biased
 
     @property
+    def lacks_plateau(self) -> bool:
+        """Whether the estimates kept changing with the gap."""
+        return any(warning.code == "no-plateau" for warning in self.warnings)
+
+    @property
     def energy_unit(self) -> tuple[float, str]:
         """kT in the unit in which energies are shown, and that unit."""
         return self.settings.get("thermal_energy", 1.0), self.settings.get("energy_unit", "kT")

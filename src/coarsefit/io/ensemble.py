@@ -17,6 +17,7 @@ class Ensemble(Paths):
     """
 
     def in_memory(self) -> "Ensemble":
+        """The same paths, as one array."""
         return ArrayEnsemble(self.x, self.t, self.attrs, self.name, self.threads)
 
     def save(self, path: PathLike) -> None:

@@ -47,7 +47,9 @@ class _Source(NamedTuple):
 
 
 def read_long(item: Any, options: ReadOptions) -> Series | None:
-    if not set(given(options, ReadOptions)) <= {"dt", "time", "columns", "missing"}:
+    if not set(given(options, ReadOptions)) <= {"dt", "time", "columns", "missing", "units", "time_unit"}:
+        return None
+    if options.time_unit and not options.dt:  # the times may need converting
         return None
     if isinstance(item, str | os.PathLike):
         file = File(Path(item))

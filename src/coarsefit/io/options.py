@@ -14,8 +14,10 @@ from coarsefit.model.time_axis import SECONDS
 Column = str | int
 Columns = Column | Sequence[Column]
 
-_NOT_FOR_ROWS = ["tracks_in_columns", "time", "columns", "group", "time_unit", "time_runs", "time_format"]
+_NOT_FOR_ROWS = ["tracks_in_columns", "time", "columns", "group", "time_runs", "time_format"]
 _NOT_FOR_ROWS += ["covariates", "define", "where", "lon_lat"]
+_TIME_UNIT = f"of --dt and the results; dates, and times in another unit, are converted. One of {', '.join(SECONDS)}"
+_MICROSECONDS = ("us", "\N{GREEK SMALL LETTER MU}s")
 _DEFINE = 'a column computed from others, as "r = log(price)"; may be repeated'
 _WHERE = 'keep the rows that meet a condition, as "quality > 0.9" or "species == fox"; may be repeated'
 
@@ -29,7 +31,8 @@ class ReadOptions:
     covariates: Columns | None = option(None, "columns that terms may use, and that have no equation", "A,B")
     tracks_in_rows: bool = option(False, "each row is one track")
     tracks_in_columns: bool = option(False, "each column is one track of the same variable")
-    time_unit: str | None = option(None, "for dates: " + ", ".join(SECONDS), "UNIT", SECONDS)
+    time_unit: str | None = option(None, _TIME_UNIT, "UNIT", [*SECONDS, *_MICROSECONDS])
+    units: str | Sequence[str] | None = option(None, "the variables' units, where the file has none", "nm,deg")
     time_format: str | None = option(None, 'how dates are written, as for strptime: "%d.%m.%Y %Hh%M"', "FORMAT")
     time_runs: str | None = option(None, "up: larger times are later; down: earlier, as ages are", None, ("up", "down"))
     decimal: str | None = option(None, "the decimal mark, . or , where it is ambiguous", "MARK", ".,")
@@ -37,7 +40,9 @@ class ReadOptions:
         (), "numbers that stand for a missing value", "A,B", takes=None
     )
     sheet: str | None = option(None, "the worksheet of an .xlsx file, or the group of a netCDF file")
-    since: str | float | None = option(None, "leave out what is earlier than this time or date", "TIME", takes=Any)
+    since: str | float | None = option(
+        None, "leave out what is before this date, or time in the file's unit", "TIME", takes=Any
+    )
     until: str | float | None = option(None, "leave out what is later", "TIME", takes=Any)
     where: str | Sequence[str] | None = option(None, _WHERE, "CONDITION", repeated=True)
     define: str | Sequence[str] | None = option(None, _DEFINE, "NAME=EXPRESSION", repeated=True, takes=Mapping)
@@ -61,6 +66,8 @@ class ReadOptions:
             except ValueError:
                 raise InputError(f"--dt: {self.dt} has no fixed length; give a number") from None
         check_values(self)
+        if self.time_unit in _MICROSECONDS:
+            object.__setattr__(self, "time_unit", "µs")
         for name in ("sheet", "time_format"):
             if is_number(getattr(self, name)):
                 object.__setattr__(self, name, str(getattr(self, name)))

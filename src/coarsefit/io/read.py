@@ -51,7 +51,7 @@ def read(data: Any, options: ReadOptions, as_ensemble: bool = False, words: Cont
     for option in given(options, ReadOptions) if first.kind != "series" and not (as_ensemble and items[1:]) else ():
         if option == "covariates" and first.kind == "moments":
             raise InputError(f"{first.name} holds moments that were reduced without covariates; fit the trajectories")
-        if option not in ("dt", "covariates"):
+        if option not in ("dt", "covariates", "time_unit", "units"):
             raise InputError(f"{flag(option)} is for tables, and {first.name} is an ensemble")
     alike = _of_one_kind(first, parts)
     if first.kind == "ensemble":
@@ -120,6 +120,7 @@ def series_of(parts: Iterable[Reading], options: ReadOptions, any_steps: bool = 
     """The tracks of all, which must share their columns, unit of time and, unless `any_steps`, about their step."""
     readings = list(parts)
     _require_one_clock(readings, any_steps)
+    _require_same_units(readings)
     first, seen, skipped = readings[0], dict[bytes, str](), Counter[str]()
     tracks: list[Track] = []
     for reading in readings:
@@ -150,7 +151,7 @@ def series_of(parts: Iterable[Reading], options: ReadOptions, any_steps: bool = 
         x[:, :2], centre = in_metres(x[:, :2], label)
         rows = np.split(x, np.cumsum([len(track.t) for track in tracks]))
         tracks, columns = [track._replace(x=own) for track, own in zip(tracks, rows)], ["east", "north", *columns[2:]]
-        notes["map_centre"] = centre
+        notes |= {"map_centre": centre, "units": ["m", "m", *first.notes.get("units", [""] * len(columns))[2:]]}
     asked = {"define": statements(options.define), "where": statements(options.where)}
     asked |= {end: [str(value)] for end in ("since", "until") if (value := getattr(options, end)) is not None}
     if prepared := [f"{name} {text}" for name, texts in asked.items() for text in texts]:
@@ -171,6 +172,14 @@ def _among_several(reading: Reading, readings: Sequence[Reading]) -> list[Track]
     names = [f"{reading.name}: {track.label or k}" for k, track in enumerate(reading.tracks, 1)]
     names = names if names[1:] else [reading.name]
     return [track._replace(label=name, origin=track.origin + later) for track, name in zip(reading.tracks, names)]
+
+
+def _require_same_units(readings: Sequence[Reading]) -> None:
+    seen: dict[str, tuple[str, str]] = {}
+    for reading in readings:
+        for column, unit in zip(reading.columns, reading.notes.get("units", ())):
+            if unit and (first := seen.setdefault(column, (reading.name, unit)))[1] != unit:
+                raise InputError(f"{first[0]} gives {column} in {first[1]}, and {reading.name} in {unit}")
 
 
 def _require_one_clock(readings: Sequence[Reading], any_steps: bool) -> None:

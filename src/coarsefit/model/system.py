@@ -66,11 +66,12 @@ class System:
 
     @property
     def name(self) -> str:
+        """The file's `name`, or else the file's own."""
         return self._parts.name
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Those without indices."""
+        """The values of the parameters that have no indices."""
         return dict(self._parts.parameters)
 
     @property
@@ -80,7 +81,7 @@ class System:
 
     @checked
     def with_parameters(self, values: Mapping[str, Any]) -> "System":
-        """A parameter with indices takes a number, an expression of them, or a list."""
+        """A copy with these `values`. A parameter with indices takes a number, an expression of them, or a list."""
         changed = _parameter_entries(self)
         keys = {split_key(key)[0]: key for key in changed}
         for name, value in values.items():
@@ -91,11 +92,13 @@ class System:
         return System({**self._source, "parameters": changed})
 
     def to_dict(self) -> dict[str, Any]:
+        """What its file holds."""
         version = {"format": self._parts.oldest_format}
         return version | {"name": self.name} | copy.deepcopy(self._source) | version
 
     @checked
     def save(self, path: PathLike) -> None:
+        """Write a system file."""
         write(replaceable(path, SYSTEM), system_text(self.to_dict()))
 
     def __repr__(self) -> str:

@@ -10,10 +10,15 @@ from coarsefit.errors import InputError
 from coarsefit.model.fields import is_date, parameter_value
 from coarsefit.policy import FAR
 
-SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86400}
+SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86400}
 SECONDS |= {"weeks": 604800, "months": 2629800, "years": 31557600}
 # A file's "months since" are calendar months. Those are all alike in the calendar of 360 days.
 _MONTHS = {"months": 1, "years": 12}
+
+
+def singular(unit: str) -> str:
+    """For a denominator: day, and not days."""
+    return re.sub(r"^(day|week|month|year)s$", r"\1", unit)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,19 @@ class TimeAxis:
     def __str__(self) -> str:
         since = f" since {self.origin}" if self.origin else ""
         return f"{self.unit}{since}" + f" ({self.calendar} calendar)" * bool(since and self.calendar)
+
+    def text(self, t: float) -> str:
+        """As a flag takes it: a date if the record has dates, and else the number."""
+        import cftime
+
+        if not self.origin or not (origin := re.match(r"(\d{4})-(\d\d)", self.origin)):
+            return f"{t:.6g}"
+        if self.unit in _MONTHS:
+            year, month = divmod(12 * int(origin[1]) + int(origin[2]) - 1 + round(t * _MONTHS[self.unit]), 12)
+            return f"{year:04}-{month + 1:02}"
+        since, calendar = f"seconds since {self.origin}", self.calendar or "proleptic_gregorian"
+        moment = cftime.num2date(round(t * SECONDS[self.unit]), since, calendar)
+        return str(moment.isoformat()).removesuffix("T00:00:00")
 
     def value(self, given: Any, place: str) -> float:
         """Of a number in this unit, a date or a year."""

@@ -16,6 +16,7 @@ from coarsefit.estimation.estimate import estimate
 from coarsefit.estimation.options import Options
 from coarsefit.estimation.paired import difference
 from coarsefit.estimation.result import Estimate
+from coarsefit.keywords import STEP_BIAS, explained
 from coarsefit.model.basis.basis import Basis
 from coarsefit.model.basis.terms import Terms
 from coarsefit.model.coarse import coefficient_names, study_basis
@@ -77,6 +78,7 @@ def _relative(bias: float, error: float, size: float) -> str:
 
 
 @checked
+@explained(STEP_BIAS)
 def step_bias(
     system: Source,
     *,
@@ -85,10 +87,7 @@ def step_bias(
     parameters: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> StepBias:
-    """How far the step of `simulate(system, **settings)` moves each coefficient. It costs three such runs.
-
-    The terms are by default those of the system's `coarse` section.
-    """
+    """How far the step of `simulate(system, **settings)` moves each coefficient. It costs three such runs."""
     if own_simulator(system):
         raise InputError(
             "the step bias needs a system file, since a simulator of your own keeps its step and its noise"

@@ -24,9 +24,11 @@ class Plan:
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `coarsefit plan --json` prints."""
         return {"format": FORMAT} | asdict(self)
 
     def commands(self) -> list[str]:
+        """The commands that make the run and fit it."""
         flags = [f"--{name}={value}" for name, value in self.settings.items() if name != "parameters"]
         flags += [f"--set={name}={value}" for name, value in self.settings["parameters"].items()]
         words = [*flags, "--out=planned.h5"]

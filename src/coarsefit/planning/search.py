@@ -14,6 +14,7 @@ from coarsefit.declared import checked
 from coarsefit.errors import BlowUp, InputError, RunError, positive_number
 from coarsefit.estimation.options import Periods
 from coarsefit.estimation.periods import stated_periods
+from coarsefit.keywords import PLAN, explained
 from coarsefit.model.basis.basis import Basis, Circle
 from coarsefit.model.basis.naming import function_name, numbered, region_names
 from coarsefit.model.basis.terms import Terms, has_structure
@@ -50,6 +51,7 @@ MOST_OWN_GROWTH = 8
 
 
 @checked
+@explained(PLAN)
 def plan(
     system: Source,
     *,
@@ -67,7 +69,6 @@ def plan(
 ) -> Plan:
     """Propose a run on which `auto` has a root-mean-square relative error of `error` in each coefficient.
 
-    `starts` is "LO:HI" for each slow variable, joined by commas, and `t` the longest final time to try.
     The error covers sampling and the integrator's step, not the distance of the system from its limit.
     A simulator of your own, as `simulate` takes it, keeps its own step.
     """

@@ -13,13 +13,14 @@ from coarsefit.estimation.wells import MOST_BARRIERS, place
 from coarsefit.model.basis.naming import apart_from
 from coarsefit.model.states import passage_name
 from coarsefit.policy import NEGLIGIBLE
+from coarsefit.report.units import function_unit, in_unit, per_time, time_unit, variable_unit
 from coarsefit.rounding import rounded
 from coarsefit.sde.landscape import landscape, relaxation_time
 from coarsefit.sde.quantity import Found, Undefined
 from coarsefit.sde.wells import SHALLOWEST, barriers
 
 CURVE_POINTS = {1: 201, 2: 51}
-PASSAGE_HEAD = ["passage", "mean time", "95% interval", "counted in the record"]
+PASSAGE_HEAD = ["passage", "mean time", "95% interval", "rate", "counted in the record"]
 
 
 @np.errstate(all="ignore")
@@ -31,7 +32,7 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         lines["permeability"] = f"none: {entry['note']}"
     elif entry:
         shown = rounded(entry["value"], entry["stderr"] or np.nan).in_ascii()
-        lines["permeability"] = f"{shown}, {passage_name(entry)}"
+        lines["permeability"] = f"{in_unit(shown, function_unit(estimate, (0,)))}, {passage_name(entry)}"
     try:
         own = landscape(estimate.sde)
         field = own.field()
@@ -42,6 +43,7 @@ def landscape_lines(estimate: Estimate) -> dict[str, str]:
         wells = dict.fromkeys(place(estimate, x) + " (where the data end)" * edge for x, edge in zip(bottoms, at_edge))
         names = estimate.sde.variables
         places = f"{names[0] if len(names) == 1 else '(' + ', '.join(names) + ')'} = {', '.join(wells)}"
+        places = in_unit(places, variable_unit(estimate, 0) * (len(names) == 1 and not any(at_edge)))
         lines["wells"] = places if np.ptp(field.values) > SHALLOWEST else "none: the landscape is flat"
         for start, top, to, height in found[:MOST_BARRIERS]:
             where = f"barrier {place(estimate, start)} to {place(estimate, to)}"
@@ -74,14 +76,29 @@ def _time_text(found: Found, estimate: Estimate) -> str:
         time = found.as_time(estimate.critical_value())
     except Undefined as reason:
         return f"none: {reason}"
-    return f"{rounded(time.value, time.stderr).in_ascii()} {estimate.data.get('time_unit', '')}".strip()
+    return in_unit(rounded(time.value, time.stderr).in_ascii(), time_unit(estimate))
 
 
-def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:
+def passage_title(entry: dict[str, Any], estimate: Estimate) -> str:
+    is_round = len(estimate.sde.variables) == 1 and estimate.sde.is_closed(0) and np.ndim(entry["to"]) == 0
+    return passage_name(entry) + ", either way round" * bool(is_round)
+
+
+def _rate_text(entry: dict[str, Any], unit: str) -> str:
+    if not entry["value"]:
+        return "-"
+    rate = rounded(1 / entry["value"], (entry["stderr"] or np.nan) / entry["value"] ** 2)
+    return rate.in_ascii() + f" /{unit}" * bool(unit)
+
+
+def passage_rows(entries: list[dict[str, Any]], estimate: Estimate) -> list[list[str]]:
+    unit = time_unit(estimate)
+
     def cells(entry: dict[str, Any]) -> Iterator[str]:
-        yield passage_name(entry)
+        yield passage_title(entry, estimate)
         yield "-" if entry["value"] is None else f"{entry['value']:.4g} {unit}".strip()
         yield "-" if entry["high"] is None else f"[{entry['low']:.4g}, {entry['high']:.4g}]"
+        yield _rate_text(entry, per_time(estimate))
         seen = entry["counted"]
         cut = f"; unreliable, as {seen['unfinished']} were cut short" if seen and is_cut_short(seen) else ""
         yield f"{rounded(seen['value'], seen['stderr']).in_ascii()} ({seen['events']} events{cut})" if seen else "-"
@@ -90,13 +107,14 @@ def passage_rows(entries: list[dict[str, Any]], unit: str) -> list[list[str]]:
 
 
 @np.errstate(all="ignore")
-def curves(estimate: Estimate) -> list[tuple[str, Array]]:
-    """Named columns, on an even grid over the data. What the equation does not have is NaN."""
+def curves(estimate: Estimate, x: Array | None = None) -> list[tuple[str, Array]]:
+    """Named columns at x[variable, point], or on an even grid over the data. What the equation does not have is NaN."""
     sde, critical = estimate.sde, estimate.critical_value()
     if len(sde.variables) not in CURVE_POINTS:
         raise Undefined(f"--curves is for one or two variables, and this fit has {len(sde.variables)}")
-    lines = np.linspace(sde.bounds[0], sde.bounds[1], CURVE_POINTS[len(sde.variables)]).T
-    x = np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
+    if x is None:
+        lines = np.linspace(sde.bounds[0], sde.bounds[1], CURVE_POINTS[len(sde.variables)]).T
+        x = np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
     names = {c: "_".join(["fg"[len(c) - 1], *(sde.variables[a] for a in c if len(x) > 1)]) for c in sde.functions}
     found = {name: estimate.band(c, x) for c, name in names.items()}
     found |= dict.fromkeys(("density", "free_energy"), Found(x[0] * np.nan, x[0] * np.nan).within(critical))
@@ -104,7 +122,9 @@ def curves(estimate: Estimate) -> list[tuple[str, Array]]:
         found["density"] = landscape(sde).density(x).within(critical, "positive")
         found["free_energy"] = landscape(sde).free_energy(x).within(critical)
     columns = [
-        (f"{name}_{key}".removesuffix("_value"), own) for name, one in found.items() for key, own in vars(one).items()
+        (f"{name}_{key}".removesuffix("_value"), own)
+        for name, one in found.items()
+        for key, own in one.numbers().items()
     ]
     columns.append(("has_data", sde.has_data(x).astype(int)))
     return [*zip(apart_from(sde.variables, dict(columns)), x), *columns]

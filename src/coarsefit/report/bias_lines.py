@@ -4,6 +4,7 @@ import numpy as np
 
 from coarsefit.estimation.result import Estimate
 from coarsefit.estimation.wells import place
+from coarsefit.report.units import in_unit, time_unit
 
 MOST_NAMED = 3
 
@@ -12,7 +13,7 @@ def bias_lines(estimate: Estimate) -> dict[str, str]:
     data, settings = estimate.data, estimate.settings
     method = "auto: the free energy from the mean forces"
     if not estimate.sde.no_dynamics:
-        lag = f"the motion over {settings['t']:.6g} {data.get('time_unit', '')}".strip() + " (chosen from the data)"
+        lag = in_unit(f"the motion over {settings['t']:.6g}", time_unit(estimate)) + " (chosen from the data)"
         method += f", and the friction from {'the correlations' if estimate.sde.memory else lag}"
     parts = [f"{data['windows']:,} windows"] if "windows" in data else []
     for key, word in (("bias", "energy"), ("bias_force", "force")):

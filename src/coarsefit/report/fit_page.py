@@ -17,7 +17,7 @@ from coarsefit.estimation.wells import passages_between_wells
 from coarsefit.files import PathLike
 from coarsefit.model.states import passage_name
 from coarsefit.report import summary
-from coarsefit.report.answers import PASSAGE_HEAD, passage_rows
+from coarsefit.report.answers import passage_rows
 from coarsefit.report.equations import form
 from coarsefit.report.fit_plots import comparison_figure, data_figure, overview, plateau_figure
 from coarsefit.report.input_plots import inputs_figure
@@ -28,6 +28,7 @@ from coarsefit.report.run_plots import lags_figure, runs_figure
 from coarsefit.report.style import rendered
 from coarsefit.report.time_plots import kernel_figure, time_scales_figure
 from coarsefit.report.track_plots import tracks_figure
+from coarsefit.report.verdict import title, verdict
 from coarsefit.rounding import rounded
 
 
@@ -55,7 +56,7 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
     compared = estimate.method != "classical" and has_classical
     classical = _classical(estimate, problem, series) if problem and series and compared else None
     comparison = compare(estimate, series) if series else None
-    shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate.data.get("time_unit", ""))}
+    shown = summary.sections(estimate) | {"passages": passage_rows(passages, estimate)}
     for index, row in enumerate(shown["rows"] if has_classical else ()):
         beside = rounded(estimate.values[index], estimate.stderr[index])
         row.append(beside.alike(classical.values[index]).in_ascii() if classical else "-")
@@ -69,6 +70,9 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         "fit.html",
         path,
         version=coarsefit.__version__,
+        title=title(estimate),
+        verdict=verdict(estimate, passages),
+        lacks_plateau=estimate.lacks_plateau,
         **shown,
         form=form(estimate, "√{}"),
         has_classical=has_classical,
@@ -80,7 +84,6 @@ def write_page(estimate: Estimate, problem: Problem | None, path: PathLike) -> b
         shares="gap" in estimate.settings and any(estimate.names.count(name) > 1 for name in estimate.names if name),
         several_variables=len(estimate.sde.variables) > 1,
         sampled_paths=series.tracks if series and estimate.data["layout"] == "ensemble" else 0,
-        passage_head=PASSAGE_HEAD,
         # For those that were asked for, a warning gives the reason.
         no_times=[] if estimate.passages else [(passage_name(p), p["note"]) for p in passages if p["value"] is None],
         answer=answer and inline(answer),

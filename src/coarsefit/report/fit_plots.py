@@ -11,8 +11,9 @@ from coarsefit.data.series import Series
 from coarsefit.estimation.comparison import Comparison, segment_autocorrelation
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME
-from coarsefit.model.basis.naming import Component, function_name, own_names
+from coarsefit.model.basis.naming import Component, function_name
 from coarsefit.report.style import BAND, grid, house_style, plain
+from coarsefit.report.units import function_unit, time_unit, variable_title, with_unit
 
 MOST_PANELS = 24
 MOST_POINTS = 4000
@@ -59,11 +60,11 @@ def _plateau(axes: Axes, estimate: Estimate) -> None:
         if drawn:
             axes.plot(gaps, own, "o-", markersize=2, label=plain(function_name(estimate.sde.variables, component)))
             axes.fill_between(gaps, own - half, own + half, **BAND)  # type: ignore[arg-type]
-    axes.axvline(estimate.settings["gap"], color="0.3", linestyle=":", label="chosen")
+    axes.axvline(estimate.settings["gap"], color="0.3", linestyle=":", label=window_mark(estimate, "gap"))
     _gap_axis(axes, gaps)
     axes.set(
         xlabel=time_label(estimate, "gap"),
-        title="size, as a multiple of the chosen",
+        title="size, as a multiple of that used",
         ylim=np.clip(axes.get_ylim(), -0.05, 2),
     )
 
@@ -72,17 +73,29 @@ def _gap_axis(axes: Axes, gaps: Array) -> None:
     if len(gaps) > 6:
         axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(gaps[1]) - 1e-6), linscale=0.5)
         axes.set_xlim(left=-0.1 * gaps[1])
+        if gaps[-1] < 100 * gaps[1]:
+            axes.set_xticks([0, *gaps[1 :: len(gaps) // 4]])
+            axes.xaxis.set_major_formatter("{x:.2g}")
 
 
 def label(estimate: Estimate, variable: int) -> str:
-    columns = estimate.data.get("columns", ())
-    name = estimate.sde.arguments[variable]
-    column = columns[variable] if variable < len(columns) else name
-    return plain(column if own_names([column]) == [name] or column == name else f"{name}: {column}")
+    return plain(variable_title(estimate, variable))
 
 
 def time_label(estimate: Estimate, word: str) -> str:
-    return plain(word + (f" ({estimate.data['time_unit']})" if "time_unit" in estimate.data else ""))
+    return plain(with_unit(word, time_unit(estimate)))
+
+
+def function_label(estimate: Estimate, component: Component, name: str = "") -> str:
+    name = name or function_name(estimate.sde.variables, component)
+    return plain(with_unit(name, function_unit(estimate, component)))
+
+
+def window_mark(estimate: Estimate, setting: str) -> str:
+    """What the mark at the fit's gap or final time is called. Without a plateau, nothing speaks for that one."""
+    if estimate.lacks_plateau:
+        return "used, for want of a plateau"
+    return "chosen" if setting in estimate.settings.get("chosen", ()) else "used"
 
 
 def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
@@ -93,7 +106,8 @@ def _ladder(axes: Axes, estimate: Estimate, index: int) -> None:
     axes.plot(x, values, "o-", markersize=2)
     axes.fill_between(x, values - half, values + half, **BAND)  # type: ignore[arg-type]
     chosen, error = estimate.values[index], np.nan_to_num(estimate.stderr[index])
-    axes.errorbar(estimate.settings[against], chosen, estimate.critical_value() * error, fmt="D", label="chosen")
+    mark = window_mark(estimate, against)
+    axes.errorbar(estimate.settings[against], chosen, estimate.critical_value() * error, fmt="D", label=mark)
     # The longest gaps are mostly noise, and would flatten the plateau.
     seen = np.append(values[x <= estimate.settings[against]], [chosen - 6 * error, chosen + 6 * error])
     if np.ptp(seen) > 0:
@@ -127,7 +141,7 @@ def _function(axes: Axes, estimate: Estimate, component: Component, classical: E
         # It may be off by any factor, and must not flatten the fit.
         axes.set_ylim(axes.get_ylim())
         axes.plot(points[along], classical.sde.evaluate(component, points)[0], ":", label="classical")
-    axes.set(xlabel=label(estimate, along), title=plain(function_name(estimate.sde.variables, component)))
+    axes.set(xlabel=label(estimate, along), title=function_label(estimate, component))
 
 
 @house_style()

@@ -1,6 +1,5 @@
 """The answer as a picture: the landscape beside the record's histogram, the drift, the diffusivity and the times."""
 
-import re
 import textwrap
 from collections.abc import Callable
 from typing import Any
@@ -8,19 +7,21 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
 from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.states import passage_name
-from coarsefit.report.fit_plots import label, time_label
+from coarsefit.report.fit_plots import function_label, label, time_label
 from coarsefit.report.style import BAND, grid, house_style, plain
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Quantity, Undefined
 
 LINE_POINTS, MAP_POINTS, ARROWS = 400, 100, 20
+MOST_PASSAGES = 4
 HIGHEST = 12  # kT
 # Among hundreds of arrows, chance alone passes any fewer.
 CURRENT_ERRORS = 4
@@ -48,15 +49,8 @@ def landscape_figure(
         axes = grid(figure, (maps := 7 - estimate.order) + bool(timed), 2, 2.7)
         _plane(axes[:maps], estimate, x)
     if timed:
-        _times(axes[-1], estimate, timed)
+        _times(axes[-1], estimate, timed[:MOST_PASSAGES])
     return figure
-
-
-def _unit(estimate: Estimate, variable: int, power: str) -> str:
-    """Of f or D, where the file gives those of the variable and of time."""
-    columns, time = estimate.data.get("columns", ()), estimate.data.get("time_unit")
-    found = re.search(r"[(\[](.+)[)\]]\s*$", columns[variable]) if variable < len(columns) else None
-    return plain(f" ({found[1]}{power}/{time})" if found and time else f" (per {time})" if time else "")
 
 
 def _missing(axes: Axes, reason: Undefined) -> None:
@@ -64,14 +58,25 @@ def _missing(axes: Axes, reason: Undefined) -> None:
 
 
 def _band(axes: Axes, x: Array, band: Quantity, seen: Array) -> None:
-    value, _, low, high = (np.where(np.isfinite(own), own, np.nan) for own in vars(band).values())
+    value, _, low, high = (np.where(np.isfinite(own), own, np.nan) for own in band.numbers().values())
     axes.plot(x, value, color="C0", label="fit")
     axes.fill_between(x, low, high, color="C0", **BAND)  # type: ignore[arg-type]
-    # The bands of the thinnest tails would flatten all the rest.
     shown = np.concatenate([low[seen], high[seen], value[seen], [0]])
     axes.set_ylim(
         np.nanmin(shown) - 0.08 * (span := np.nanmax(shown) - np.nanmin(shown) or 1), np.nanmax(shown) + 0.15 * span
     )
+
+
+def well_seen(estimate: Estimate, record: Array, a: int) -> tuple[float, float]:
+    """A variable's range without its thinnest tails, where the bands would flatten all the rest."""
+    if estimate.is_biased and not estimate.sde.is_closed(a):
+        means, spreads = (np.array([run[key][a] for run in estimate.settings["runs"]]) for key in ("mean", "spread"))
+        first, last = np.clip([min(means - 2 * spreads), max(means + 2 * spreads)], *estimate.sde.bounds[:, a])
+    elif record.size and not estimate.sde.is_closed(a):
+        first, last = np.quantile(record[a], [0.0005, 0.9995])
+    else:
+        first, last = estimate.sde.bounds[:, a]
+    return first, last
 
 
 def _line(axes: dict[str, Axes], estimate: Estimate, record: Array) -> None:
@@ -79,12 +84,7 @@ def _line(axes: dict[str, Axes], estimate: Estimate, record: Array) -> None:
     sde, critical, energy = estimate.sde, estimate.critical_value(), axes["F"]
     kT, unit = estimate.energy_unit
     x = np.linspace(sde.bounds[0, 0], sde.bounds[1, 0], LINE_POINTS)
-    first, last = np.quantile(record, [0.0005, 0.9995]) if record.size and not sde.is_closed(0) else x[[0, -1]]
-    if estimate.is_biased and not sde.is_closed(0):
-        runs = estimate.settings["runs"]
-        first, last = (
-            pick(run["mean"][0] + side * run["spread"][0] for run in runs) for pick, side in ((min, -2), (max, 2))
-        )
+    first, last = well_seen(estimate, record[None], 0)
     seen, peak = (first <= x) & (x <= last), 0.0
     try:
         found, peak = landscape(sde).free_energy(x[None]), landscape(sde).density(x[None]).value.max()
@@ -105,20 +105,20 @@ def _line(axes: dict[str, Axes], estimate: Estimate, record: Array) -> None:
         _band(axes["D"], x, estimate.band((0, 0), x[None], factor=0.5), seen)
     titles = {
         "F": f"free energy ({unit})",
-        "f": "drift f" + _unit(estimate, 0, ""),
-        "D": "D = g/2" + _unit(estimate, 0, "²"),
+        "f": function_label(estimate, (0,), "drift f"),
+        "D": function_label(estimate, (0, 0), "D = g/2"),
     }
     for name, panel in axes.items():
         panel.set(xlabel=label(estimate, 0), title=titles[name])
 
 
-def _points(sde: FittedSDE, count: int) -> Array:
+def map_points(sde: FittedSDE, count: int) -> Array:
     lines = sde.bounds[0][:, None] + np.ptp(sde.bounds, axis=0)[:, None] * (np.arange(count) + 0.5) / count
     return np.array(np.meshgrid(*lines))
 
 
 def _paint(panel: Axes, estimate: Estimate, title: str, values: Array | None = None, **style: Any) -> None:
-    """A map over the data's range, of values on the grid of `_points`."""
+    """A map over the data's range, of values on the grid of `map_points`."""
     bounds = estimate.sde.bounds
     if values is not None:
         picture = panel.imshow(
@@ -130,10 +130,10 @@ def _paint(panel: Axes, estimate: Estimate, title: str, values: Array | None = N
 
 def _diffusivities(panels: list[Axes], estimate: Estimate) -> None:
     sde = estimate.sde
-    x = _points(sde, MAP_POINTS)
+    x = map_points(sde, MAP_POINTS)
     for a, panel in enumerate(panels, estimate.order - 1):
         values = np.where(sde.has_data(x), sde.diffusion(x)[..., a, a] / 2, np.nan)
-        title = f"D = g/2 along {plain(sde.variables[a])}{_unit(estimate, a, '²')}"
+        title = function_label(estimate, (a, a), f"D = g/2 along {sde.variables[a]}")
         _paint(
             panel, estimate, title, values, vmin=0, vmax=1.2 * np.nanquantile(np.abs(values), 0.98) or 1, cmap="cividis"
         )
@@ -142,7 +142,7 @@ def _diffusivities(panels: list[Axes], estimate: Estimate) -> None:
 def _biased_plane(axes: list[Axes], estimate: Estimate) -> None:
     sde = estimate.sde
     kT, unit = estimate.energy_unit
-    x = _points(sde, MAP_POINTS)
+    x = map_points(sde, MAP_POINTS)
     try:
         values = kT * np.where(sde.has_data(x), landscape(sde).free_energy(x).value, np.nan)
         highest = np.quantile(values[np.isfinite(values)], 0.9)
@@ -153,39 +153,31 @@ def _biased_plane(axes: list[Axes], estimate: Estimate) -> None:
     _diffusivities(axes[1:], estimate)
 
 
+def draw_arrows(panel: Axes, sde: FittedSDE, field: Array, typical: float, colour: Any = "C0") -> None:
+    """On the grid of `ARROWS`. Lengths grow as the root of the size, so that weak flows show beside strong ones."""
+    x, widths = map_points(sde, ARROWS), np.ptp(sde.bounds, axis=0)[:, None, None]
+    field = np.where(sde.has_data(x), field, np.nan) / widths
+    sizes = np.hypot(*field)
+    lengths = np.sqrt(np.minimum(sizes / (np.nanquantile(sizes, typical) or 1), 1.5)) / ARROWS
+    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.005}
+    panel.quiver(*x, *field / sizes * lengths * widths, color=colour, **style)
+
+
 def _plane(axes: list[Axes], estimate: Estimate, record: Array) -> None:
     sde, (energy, histogram, drift, current, *spreading) = estimate.sde, axes
-
     kT, unit = estimate.energy_unit
-
-    def arrows(panel: Axes, field: Array, typical: float) -> None:
-        """Lengths grow as the root of the size, so that weak flows show beside strong ones."""
-        field = np.where(sde.has_data(few), field, np.nan) / np.ptp(sde.bounds, axis=0)[:, None, None]
-        sizes = np.hypot(*field)
-        scale = np.nanquantile(sizes, typical) or 1
-        field = (
-            field
-            * (np.sqrt(np.minimum(sizes / scale, 1.5)) / sizes / ARROWS)
-            * np.ptp(sde.bounds, axis=0)[:, None, None]
-        )
-        panel.quiver(*few, *field, angles="xy", scale_units="xy", scale=1, pivot="middle", color="C0", width=0.005)
-
-    many, few = _points(sde, MAP_POINTS), _points(sde, ARROWS)
+    many, few = map_points(sde, MAP_POINTS), map_points(sde, ARROWS)
     seen, peak, bins = sde.has_data(many), 0.0, int(np.clip(record.shape[1] ** 0.36, 10, 60))
     counts = np.histogram2d(record[0], record[1], bins, sde.bounds.T)[0].T
     shades = {"vmin": 0, "vmax": kT * (np.log(counts.max() + 2) + 1 if record.size else HIGHEST), "cmap": "viridis"}
-    arrows(drift, sde.drift(few), 0.9)
+    draw_arrows(drift, sde, sde.drift(few), 0.9)
     try:
         own = landscape(sde)
         values, peak = np.where(seen, own.free_energy(many).value, np.nan), own.density(many).value.max()
         _paint(energy, estimate, "", kT * values, **shades)
         flow = own.current(few)
-        arrows(
-            current,
-            np.moveaxis(flow.value, -1, 0)
-            * (np.abs(flow.value) > CURRENT_ERRORS * np.nan_to_num(flow.stderr)).any(axis=-1),
-            1,
-        )
+        is_clear = (np.abs(flow.value) > CURRENT_ERRORS * np.nan_to_num(flow.stderr)).any(axis=-1)
+        draw_arrows(current, sde, np.moveaxis(flow.value, -1, 0) * is_clear, 1)
         for panel in (drift, current):
             panel.contour(*many, values, np.arange(1, 8, 2), colors="0.7", linewidths=0.5, zorder=0)
     except Undefined as reason:
@@ -225,6 +217,12 @@ def _times(axes: Axes, estimate: Estimate, passages: list[dict[str, Any]]) -> No
     axes.set(
         title="mean passage time", xlabel=time_label(estimate, "time"), yticks=[], ylim=(len(passages) - 0.4, -0.8)
     )
-    values = [entry["value"] for entry in passages]
-    axes.set_xscale("log") if max(values) > 30 * min(values) else axes.set_xlim(left=0)
+    axes.set_xscale("log")
+    # At least a decade, so that close times look close.
+    middle, span = np.sqrt(np.prod(axes.get_xlim())), np.divide(*axes.get_xlim()[::-1])
+    axes.set_xlim(middle * max(span, 10) ** np.array([-0.5, 0.5]))
+    if span < 100:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=0.5, handletextpad=0.3)

@@ -7,6 +7,7 @@ from coarsefit.model.basis.basis import TIME
 from coarsefit.model.parser import parse
 from coarsefit.report.equations import digits_for, summands
 from coarsefit.report.markup import tex_text
+from coarsefit.report.units import stated_units
 from coarsefit.sde.symbolic import expression
 
 # For the coefficients of a spline in f, and in g.
@@ -40,6 +41,8 @@ def to_latex(estimate: Estimate) -> str:
         lines.append(f"{'fg'[len(c) - 1]}{index}({', '.join(names)}) &= {' + '.join(parts).replace('+ -', '- ') or 0}")
     if sde.memory:
         lines.insert(0, r"&\text{for slow motion, without the mass and the memory:}")
+    for name, unit in stated_units(estimate).items():
+        lines.append(rf"{names[sde.variables.index(name)]} &\text{{ in {tex_text(unit)}}}")
     if estimate.time_axis.unit:
         axis = estimate.time_axis if TIME in sde.inputs else estimate.time_axis.unit
         lines.append(rf"t &\text{{ in {tex_text(str(axis))}}}")

@@ -8,20 +8,29 @@ import jinja2
 from matplotlib.figure import Figure
 
 from coarsefit.files import PathLike, write
+from coarsefit.report.answers import PASSAGE_HEAD
 from coarsefit.report.style import rendered
+from coarsefit.report.summary import COEFFICIENT_HEAD
 
 TEMPLATES = Path(__file__).parent / "templates"
 
 
-def write_html(template: str, path: PathLike, **values: Any) -> None:
+def html(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        # The tables are written for a terminal too.
+        finalize=lambda value: value.replace(" +- ", " ± ") if type(value) is str else value,
     )
-    write(path, environment.get_template(template).render(values))
+    environment.globals.update(COEFFICIENT_HEAD=COEFFICIENT_HEAD, PASSAGE_HEAD=PASSAGE_HEAD)
+    return environment.get_template(template).render(values)
+
+
+def write_html(template: str, path: PathLike, **values: Any) -> None:
+    write(path, html(template, **values))
 
 
 def inline(figure: Figure | bytes) -> str:

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coarsefit.estimation.result import Estimate
+from coarsefit.model.basis.basis import TIME
 from coarsefit.model.states import passage_name
+from coarsefit.report.units import in_unit, variable_unit
 from coarsefit.rounding import rounded
 
 # Of each variable: so many leads are listed if it is the only one, and else the second number.
@@ -24,14 +26,16 @@ def question_tables(estimate: Estimate) -> dict[str, Table]:
     unit = f", {estimate.data['time_unit']}" if "time_unit" in estimate.data else ""
     tables = {"chance": Table(["passage", "by", "chance", "95% interval"], list(_chances(estimate.passages)))}
     if "forecast" in answers:
-        tables["forecast"] = Table(["forecast", f"lead{unit}", "mean", "95% of outcomes"], list(_forecast(estimate)))
+        tables["forecast"] = Table(
+            ["forecast", f"lead{unit}", "at", "mean", "95% of outcomes"], list(_forecast(estimate))
+        )
     if "hindcast" in answers:
         head = ["hindcast", f"lead{unit}", "correlation", "persistence's", "rms error", "persistence's", "the mean's"]
         tables["hindcast"] = Table([*head, "in range"], list(_skill(estimate)))
     if "thresholds" in answers:
         head = ["threshold", answers["thresholds"]["name"], "95% interval", "the state is stable"]
         tables["thresholds"] = Table(
-            head, list(map(_threshold, answers["thresholds"]["rows"])) or [["none", "", "", ""]]
+            head, [threshold_cells(estimate, row) for row in answers["thresholds"]["rows"]] or [["none", "", "", ""]]
         )
     return {name: table for name, table in tables.items() if table.rows}
 
@@ -61,7 +65,12 @@ def _forecast(estimate: Estimate) -> Iterator[list[str]]:
         for k in _some(len(fan["lead"]), estimate):
             shown = rounded(fan["value"][k][a], fan["stderr"][k][a])
             mean, low, high = (shown.alike(fan[key][k][a]).in_ascii() for key in ("value", "low", "high"))
-            yield [name, f"{fan['lead'][k]:.4g}", mean, f"[{low}, {high}]"]
+            mean = in_unit(mean, variable_unit(estimate, a))
+            yield [name, f"{fan['lead'][k]:.4g}", time_at_lead(estimate, fan["lead"][k]), mean, f"[{low}, {high}]"]
+
+
+def time_at_lead(estimate: Estimate, lead: float) -> str:
+    return estimate.time_axis.text(estimate.answers["forecast"]["t"] + estimate.sde.time_direction * lead)
 
 
 def _skill(estimate: Estimate) -> Iterator[list[str]]:
@@ -73,8 +82,10 @@ def _skill(estimate: Estimate) -> Iterator[list[str]]:
             yield [name, f"{row['lead']:.4g}", *correlations, *errors, f"{row['coverage']:.0%}"]
 
 
-def _threshold(row: dict[str, Any]) -> list[str]:
+def threshold_cells(estimate: Estimate, row: dict[str, Any]) -> list[str]:
     shown = rounded(row["value"], row["stderr"] or np.nan)
     ends = (shown.alike(row[key]).in_ascii() if row[key] is not None else "unbounded" for key in ("low", "high"))
     kind = row["kind"] + ", beyond the data" * row["extrapolated"]
-    return [kind, shown.in_ascii(), "[{}, {}]".format(*ends), f"{row['stable']} it"]
+    is_date = estimate.answers["thresholds"]["name"] == TIME and estimate.time_axis.origin
+    value = shown.in_ascii() + (f" ({estimate.time_axis.text(row['value'])})" if is_date else "")
+    return [kind, value, "[{}, {}]".format(*ends), f"{row['stable']} it"]

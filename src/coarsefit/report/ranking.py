@@ -6,6 +6,7 @@ from pandas import DataFrame
 from coarsefit.files import PathLike
 from coarsefit.report.pages import inline, write_html
 from coarsefit.report.style import grid, house_style, plain
+from coarsefit.report.units import in_unit
 from coarsefit.rounding import rounded
 from coarsefit.text import aligned
 
@@ -21,7 +22,13 @@ def _rows(frame: DataFrame) -> list[list[str]]:
 
 
 def _method(frame: DataFrame) -> str:
-    return f"Energy scores of forecasts {frame.attrs['lead']:.3g} ahead, on data that were held out. Lower is better."
+    lead = in_unit(f"{frame.attrs['lead']:.3g}", frame.attrs["time_unit"])
+    return f"Energy scores of forecasts {lead} ahead, on data that were held out. Lower is better."
+
+
+def _verdict(frame: DataFrame) -> str:
+    best, *level = frame["model"][frame["within_chance"]]
+    return f"{best} is best" + (f", but only within chance of {', '.join(level)}." if level else ", and clearly so.")
 
 
 def ranking_text(frame: DataFrame) -> str:
@@ -36,4 +43,12 @@ def write_ranking_page(frame: DataFrame, path: PathLike) -> None:
     axes.errorbar(frame["difference"], range(len(frame)), xerr=2 * frame["stderr"], fmt="o")
     axes.set_yticks(range(len(frame)), map(plain, frame["model"]))
     axes.set(xlabel="score, behind the best", ylim=(len(frame) - 0.5, -0.5))
-    write_html("ranking.html", path, head=HEAD, rows=_rows(frame), method=_method(frame), figure=inline(figure))
+    write_html(
+        "ranking.html",
+        path,
+        verdict=_verdict(frame),
+        head=HEAD,
+        rows=_rows(frame),
+        method=_method(frame),
+        figure=inline(figure),
+    )

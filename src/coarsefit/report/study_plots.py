@@ -2,6 +2,7 @@
 
 import math
 import string
+from collections.abc import Iterable
 from itertools import compress
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coarsefit.arrays import Array
-from coarsefit.report.style import BAND, MARKERS, grid, house_style, plain, symbol, with_mathematics
+from coarsefit.report.style import BAND, MARKERS, grid, house_style, legend_within, plain, symbol, with_mathematics
 
 Row = dict[str, str]
 
@@ -35,7 +36,8 @@ _X_LABELS = {"t": "final time $t = nh$", "m": "number of starts $m$", "paths": "
 _BARE_KEYS = ("experiment", "system", "estimator", "spacing", "sampling", "scheme")
 _SYMBOLS = {"paths": "$N$", "t": "$nh$"}
 MOST_MARKED = 12
-LETTERS_AN_INCH, LEGEND_INCHES = 22, 0.4
+# The height of a legend, and the width that a panel's y axis takes.
+LEGEND_INCHES, LABEL_INCHES = 0.4, 0.7
 
 
 class _Ticks(ticker.ScalarFormatter):
@@ -74,18 +76,17 @@ def study_figure(
         panel_axes.set_title(
             " ".join(filter(None, [letter, ", ".join(filter(None, [with_mathematics(panel["title"]), _words(title)]))]))
         )
-        if not shared[number] and len(panel_axes.get_legend_handles_labels()[1]) > 1:
-            wide = any("," in label for label in panel_axes.get_legend_handles_labels()[1])
-            below: dict[str, Any] = {
-                "loc": "upper center",
-                "bbox_to_anchor": (0.5, -0.26 if len(groups) > 1 else -0.18),
-            }
-            panel_axes.legend(ncols=1 if wide else 4, columnspacing=1, handlelength=1.6, borderaxespad=0, **below)
-    entries = {label: mark for own in compress(axes, shared) for mark, label in zip(*own.get_legend_handles_labels())}
-    if len(entries) > 1:
-        across = int(np.clip(LETTERS_AN_INCH * figure.get_figwidth() // (6 + max(map(len, entries))), 1, 4))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across)
+        if not shared[number] and len(entries := _entries([panel_axes])) > 1:
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.26 if len(groups) > 1 else -0.18)}
+            inches = figure.get_figwidth() / min(columns, len(groups)) - LABEL_INCHES
+            legend_within(panel_axes, entries, inches, columnspacing=1, handlelength=1.6, borderaxespad=0, **below)
+    if len(entries := _entries(compress(axes, shared))) > 1:
+        legend_within(figure, entries, figure.get_figwidth(), loc="outside lower center")
     return figure
+
+
+def _entries(panels: Iterable[Axes]) -> dict[str, Any]:
+    return {label: mark for axes in panels for mark, label in zip(*axes.get_legend_handles_labels())}
 
 
 def _grouped(rows: list[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:

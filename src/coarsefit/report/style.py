@@ -1,10 +1,12 @@
 """One look for every figure."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -45,6 +47,26 @@ def grid(figure: Figure, panels: int, columns: int, height: float = 2.3) -> list
     rows = -(-panels // columns)
     figure.set_size_inches(WIDTH if columns > 1 else 0.7 * WIDTH, height * rows)
     return [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def legend_within(owner: Axes | Figure, entries: dict[str, Any], inches: float, **style: Any) -> None:
+    """In as many columns as fit in that width, and with the labels broken into lines if one column does not."""
+    for columns, letters in [*((count, 1000) for count in (4, 3, 2, 1)), (1, 40), (1, 25), (1, 15)]:
+        labels = [_wrapped(label, letters) for label in entries]
+        legend = owner.legend(list(entries.values()), labels, ncols=columns, **style)
+        if legend.get_window_extent().width <= inches * legend.figure.dpi or letters == 15:
+            return
+        legend.remove()
+
+
+def _wrapped(label: str, letters: int) -> str:
+    """Mathematics is never broken."""
+    lines = [""]
+    for word in re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", label):
+        if lines[-1] and len(lines[-1]) + len(word) >= letters:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

@@ -14,10 +14,12 @@ from coarsefit.report.answers import PASSAGE_HEAD, landscape_lines, passage_rows
 from coarsefit.report.bias_lines import bias_lines
 from coarsefit.report.equations import equations, form
 from coarsefit.report.question_tables import question_tables
+from coarsefit.report.units import function_unit, in_unit, stated_units, time_unit
 from coarsefit.rounding import rounded
 from coarsefit.text import aligned
 
 MOST_TRACKS = 12
+COEFFICIENT_HEAD = ["", "term", "estimate", "std. error", "95% interval"]
 
 
 def data_lines(estimate: Estimate) -> dict[str, str]:
@@ -33,6 +35,10 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     ignored = f"; not used: {', '.join(data['ignored_columns'])}" if "ignored_columns" in data else ""
     if roles:
         lines["columns"] = ", ".join(roles) + ignored
+    if units := stated_units(estimate):
+        lines["units"] = ", ".join(f"{name} in {unit}" for name, unit in units.items())
+        if time_unit(estimate) and len(estimate.sde.variables) == 1 and not estimate.sde.no_dynamics:
+            lines["units"] += f", f in {function_unit(estimate, (0,))}, g in {function_unit(estimate, (0, 0))}"
     spacing = "step" if data.get("even_steps", True) else "uneven steps, typically"
     step = f"{spacing} {data['dt']:.6g} {data.get('time_unit', '')}"
     shape = f"{data['tracks']} {'run' if estimate.is_biased else 'track'}(s)"
@@ -79,8 +85,10 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
 
 def method_lines(estimate: Estimate) -> dict[str, str]:
     settings: dict[str, Any] = estimate.settings
+    how = " (for want of a plateau)" if estimate.lacks_plateau else " (chosen from the data)"
     parts = [
-        f"{name} = {settings[name]:.6g}" + " (chosen from the data)" * (name in settings.get("chosen", ()))
+        in_unit(f"{name} = {settings[name]:.6g}", time_unit(estimate) * (name in ("gap", "t")))
+        + how * (name in settings.get("chosen", ()))
         for name in ("gap", "t", "subsample", "truncate", "tikhonov")
         if name in settings
     ]
@@ -101,7 +109,7 @@ def method_lines(estimate: Estimate) -> dict[str, str]:
         lines["jitter"] = f"standard deviation {settings['jitter']:.3g}, taken off; passages are counted on {means}"
     if "motions" in settings:
         shown = (
-            f"{motion['time']:.3g} {estimate.data.get('time_unit', '')}".strip() + f" ({motion['role']})"
+            in_unit(f"{motion['time']:.3g}", time_unit(estimate)) + f" ({motion['role']})"
             if motion["time"]
             else "one too slow to tell"
             for motion in settings["motions"]
@@ -200,7 +208,7 @@ def sections(estimate: Estimate, with_landscape: bool = True) -> dict[str, Any]:
         "equations": equations(estimate.asked()),
         "rows": coefficient_rows(estimate),
         "landscape": landscape if estimate.is_uniform or not landscape else {"for": conditions(estimate)} | landscape,
-        "passages": passage_rows(estimate.passages, estimate.data.get("time_unit", "")),
+        "passages": passage_rows(estimate.passages, estimate),
         "questions": question_tables(estimate),
         "facts": data_lines(estimate) | method_lines(estimate) | caution,
         "warnings": estimate.warnings,
@@ -211,13 +219,17 @@ def _labelled(facts: dict[str, str]) -> list[str]:
     return [f"{label + ':':<{max(map(len, facts)) + 2}}{text}" for label, text in facts.items()]
 
 
-def summary(estimate: Estimate) -> str:
+def brief_sections(estimate: Estimate) -> dict[str, Any]:
+    """For a terminal or a notebook, where the landscape is shown only if the fit was made for it."""
     wants_landscape = estimate.sde.features.splines or estimate.passages or estimate.at or estimate.is_biased
-    wants_landscape = wants_landscape or "permeability" in estimate.settings
-    shown = sections(estimate, with_landscape=bool(wants_landscape))
+    return sections(estimate, with_landscape=bool(wants_landscape or "permeability" in estimate.settings))
+
+
+def summary(estimate: Estimate) -> str:
+    shown = brief_sections(estimate)
     lines = [form(estimate, "sqrt({})"), *(f"  {line}" for line in shown["equations"])]
     for block in (
-        aligned(["", "term", "estimate", "std. error", "95% interval"], shown["rows"]),
+        aligned(COEFFICIENT_HEAD, shown["rows"]),
         [f"  {line}" for line in _labelled(shown["landscape"])],
         aligned(PASSAGE_HEAD, shown["passages"]),
         *(aligned(*table) for table in shown["questions"].values()),

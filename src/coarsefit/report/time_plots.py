@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from coarsefit.arrays import Array
 from coarsefit.data.motions import motions, variogram
 from coarsefit.data.series import Series
 from coarsefit.estimation.result import Estimate
@@ -53,13 +54,18 @@ def time_scales_figure(estimate: Estimate, record: Series) -> Figure:
     return figure
 
 
+def kernel_times(estimate: Estimate) -> Array:
+    assert estimate.sde.memory
+    times = [mode.time for mode in estimate.sde.memory.modes]
+    return np.geomspace(min(estimate.data["dt"], *times) / 2, 8 * max(times), KERNEL_POINTS)
+
+
 @house_style()
 def kernel_figure(estimate: Estimate, canvas: Callable[[], Figure] = Figure) -> Figure:
     memory = estimate.sde.memory
     assert memory
     figure = canvas()
-    times = [mode.time for mode in memory.modes]
-    t = np.geomspace(min(estimate.data["dt"], *times) / 2, 8 * max(times), KERNEL_POINTS)
+    t = kernel_times(estimate)
     titles = ("memory kernel", "friction up to that time")
     for axes, found, title in zip(grid(figure, 2, 2), (memory.kernel(t), memory.friction(t)), titles):
         band = found.within(estimate.critical_value())

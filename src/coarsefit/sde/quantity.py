@@ -1,6 +1,7 @@
 """A number that follows from a fit, with its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from coarsefit.arrays import Array
 from coarsefit.errors import InputError
+from coarsefit.model.time_axis import singular
+from coarsefit.rounding import rounded
 
 # A time is not given if the high end of its interval is more than this many times the low end.
 WIDEST_TIME_INTERVAL = 1000
@@ -21,47 +24,99 @@ class Extrapolation(UserWarning):
     """The answer rests on f or g where there are no data."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Quantity:
-    """Numbers or arrays. `low` and `high` bound a 95% interval.
+    """A `value` with its `stderr`, and the `low` and `high` ends of a 95% interval; numbers or arrays.
 
-    The difference or the ratio of two, as from two conditions, takes their errors to be independent.
+    It prints rounded to its error, with its `unit` if that is known. `float()` gives its value. A number may multiply
+    or divide it. The sum, difference or ratio of two, as from two conditions, takes their errors to be independent.
     """
 
     value: Any
     stderr: Any
     low: Any
     high: Any
+    unit: str = field(default="", kw_only=True)
+
+    def numbers(self) -> dict[str, Any]:
+        """Its value, standard error and ends, by name."""
+        return {"value": self.value, "stderr": self.stderr, "low": self.low, "high": self.high}
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        """A spec, as in f"{time:.1f}", applies to the value and to the error."""
+
+        def text(value: float, stderr: float) -> str:
+            return f"{value:{spec}} ± {stderr:{spec}}" if spec else rounded(value, stderr).text()
+
+        with np.errstate(invalid="ignore"):
+            texts = np.vectorize(text, [object])(self.value, self.stderr)
+        return f"{np.array2string(texts, separator=', ', formatter={'object': str})} {self.unit}".strip()
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value):
+            return str(self)
+        low, high = (rounded(self.value, self.stderr).alike(end).text() for end in (self.low, self.high))
+        return f"{self} (95%: {low} to {high})"
+
+    def __mul__(self, factor: float) -> "Quantity":
+        """It has no unit, since a factor most often converts one."""
+        if not isinstance(factor, Real):
+            return NotImplemented
+        low, high = np.sort([factor * self.low, factor * self.high], axis=0)
+        return Quantity(factor * self.value, abs(factor) * self.stderr, low, high)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Quantity":
+        return replace(self * -1, unit=self.unit)
+
+    def __add__(self, other: "Quantity") -> "Quantity":
+        return self - (-other) if isinstance(other, Quantity) else NotImplemented
 
     def __sub__(self, other: "Quantity") -> "Quantity":
         """Each end of its interval comes from the ends that move it that way (Zou and Donner)."""
         if not isinstance(other, Quantity):
             return NotImplemented
-        value = self.value - other.value
+        self._require_unit_of(other)
+        value, stderr = self.value - other.value, np.hypot(self.stderr, other.stderr)
         below = np.hypot(self.value - self.low, other.high - other.value)
         above = np.hypot(self.high - self.value, other.value - other.low)
-        return Quantity(value, np.hypot(self.stderr, other.stderr), value - below, value + above)
+        return Quantity(value, stderr, value - below, value + above, unit=self.unit or other.unit)
 
-    def __truediv__(self, other: "Quantity") -> "Quantity":
+    def __truediv__(self, other: "Quantity | float") -> "Quantity":
         if not isinstance(other, Quantity):
-            return NotImplemented
+            return self * (1 / other)
+        self._require_unit_of(other)
         if not (np.all(self.low > 0) and np.all(other.low > 0)):
             raise InputError("a ratio is of quantities whose intervals are above zero; take the difference")
         first, second = (
             Quantity(np.log(q.value), q.stderr / q.value, np.log(q.low), np.log(q.high)) for q in (self, other)
         )
-        value, stderr, low, high = vars(first - second).values()
+        value, stderr, low, high = (first - second).numbers().values()
         return Quantity(np.exp(value), np.exp(value) * stderr, np.exp(low), np.exp(high))
 
+    def _require_unit_of(self, other: "Quantity") -> None:
+        if self.unit and other.unit and self.unit != other.unit:
+            raise InputError(f"one is in {self.unit} and the other in {other.unit}; fit both in the same units")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class PassageTime(Quantity):
-    """`counted` is what the record itself shows, with `value`, `stderr` and `events`; or None."""
+    """A mean time. `counted` is what the record itself shows, with `value`, `stderr` and `events`; or None."""
 
     counted: Any = None
+
+    @property
+    def rate(self) -> Quantity:
+        """One over the time."""
+        unit = self.unit and f"/{singular(self.unit)}"
+        return Quantity(1 / self.value, self.stderr / self.value**2, 1 / self.high, 1 / self.low, unit=unit)
 
 
 class Found(NamedTuple):

@@ -9,6 +9,7 @@ from coarsefit.declared import checked
 from coarsefit.errors import InputError, whole_number
 from coarsefit.files import PathLike
 from coarsefit.io.ensemble import Ensemble
+from coarsefit.keywords import SIMULATE, explained
 from coarsefit.model.system import System
 from coarsefit.outputs import TRAJECTORIES, replaceable
 from coarsefit.simulation.devices import on_device
@@ -35,6 +36,7 @@ def thread_count(wanted: int | None, own: Simulator | None = None) -> int:
 
 
 @checked
+@explained(SIMULATE)
 def simulate(
     system: Source,
     *,
@@ -56,19 +58,10 @@ def simulate(
     """Simulate `paths` paths from each start, and keep the slow variables every `dt` up to `t`.
 
     The result has `x[start, path, time, variable]` and `t[time]`, and `coarsefit.fit` takes it.
-    It is held in memory, or written to the HDF5 file `out` chunk by chunk. With `fused`, nothing is
-    stored: `fit` simulates each chunk as it reduces it.
+    It is held in memory, unless `out` or `fused` is given. `attrs["substeps"]` has the steps taken in each dt.
 
-    `starts` is an array, or "LO:HI:M" for each slow variable, which may end in :chebyshev, :scattered or :stationary.
-    `scheme` is "euler", "second-order" or "rk4" (the default without noise), unless the system states its own. It takes
-    `substeps` steps in each `dt`, or more if the system's `max_step` or its maps need them. With neither stated, it
-    takes enough for a bias of about 1%, and `attrs["substeps"]` says how many.
-    `sampling` is "plain", "antithetic" or "sobol". The result does not depend on `threads`, nor on whether `device` is
-    "cpu" or "cuda".
-
-    `system` may also be a simulator of your own: a function `burst(start, paths, times, seed, **parameters)`,
-    "FILE.py:NAME", or a command as a list of arguments. `threads` of its calls then run at once, each in a process
-    and for at most `timeout` seconds.
+    Here `starts` may also be an array, and `system` a mapping, a `System`, a command as a list of arguments, or a
+    function `burst(start, paths, times, seed, **parameters)`. Each of the `threads` runs that in a process of its own.
     """
     if out is not None and fused:
         raise InputError("a fused run writes no trajectories; give either `out` or `fused`")

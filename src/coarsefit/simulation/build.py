@@ -15,7 +15,7 @@ from types import ModuleType
 
 import numpy as np
 
-from coarsefit.errors import InputError, RunError
+from coarsefit.errors import InputError, RunError, require_unix
 from coarsefit.simulation.cache import cache_folder, intact, key, made_once, sealed
 
 _KERNEL = Path(__file__).parent / "kernel"
@@ -68,6 +68,7 @@ def build(source: str, isa: str) -> Path:
 
 def load(source: str, built: Path | None = None) -> ModuleType:
     """`built` is a folder of modules from another machine. One that runs here is taken, whichever compiler made it."""
+    require_unix("simulating")
     supported = supported_instruction_sets()
     for isa in supported[supported.index(instruction_set()) :] if built else ():
         for path in filter(intact, sorted(Path(built or "").glob(f"{_stem(source, isa)}-*.so"))):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from coarsefit.errors import CoarsefitError
+from coarsefit.errors import CoarsefitError, require_unix
 from coarsefit.files import write
 
 _CHECKSUM = hashlib.sha256().digest_size
@@ -35,6 +35,7 @@ def intact(path: Path) -> bool:
 
 def made_once(name: str, make: Callable[[], bytes]) -> bytes:
     """Jobs that want it at the same time wait for the first. Where the cache cannot be written, each makes its own."""
+    require_unix("compiling a simulator")
     import fcntl
 
     path = cache_folder() / name

@@ -10,7 +10,7 @@ from coarsefit.study.source_code import without_wording
 
 _SOURCE = Path(__file__).parents[2]
 # These cannot change a result.
-_NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("clock", "errors", "files", "progress"))}
+_NO_EFFECT = {"coarsefit", *(f"coarsefit.{name}" for name in ("clock", "errors", "files", "keywords", "progress"))}
 # What a module reads besides Python.
 _RESOURCES = {"build.py": "kernel/*", "blocks.py": "*.h", "style.py": "*.mplstyle", "pages.py": "templates/*"}
 # These put no sentence into their outputs, and are dear to repeat. The C that they generate is a setting of theirs.

@@ -57,7 +57,7 @@ def numbers(term: object, value: float, stderr: float, critical: float = NORMAL_
 def derived(found: "Estimate", probed: Mapping[str, Any], passages: Sequence[str]) -> Iterator[Row]:
     for name, (component, point) in probed.items():
         band = found.band(tuple(component), np.array(point))
-        yield {"term": name} | {key: float(number) for key, number in vars(band).items()}
+        yield {"term": name} | {key: float(number) for key, number in band.numbers().items()}
     for name, entry in zip(passages, found.passages):
         yield {"term": name} | {key: entry[key] for key in ("value", "stderr", "low", "high")}
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from coarsefit.declared import checked
 from coarsefit.errors import InputError
+from coarsefit.keywords import THEORY, explained
 from coarsefit.model.basis.terms import Terms
 from coarsefit.model.coarse import study_basis
 from coarsefit.model.system import System
@@ -14,6 +15,7 @@ from coarsefit.theory.homogenised import Homogenised, homogenised_at
 
 
 @checked
+@explained(THEORY)
 def homogenise(
     system: Any,
     *,
@@ -27,7 +29,7 @@ def homogenise(
 ) -> Homogenised:
     """The f and g that a system's fast variables make at each of the `starts`, and the terms' coefficients in them.
 
-    The terms are by default those of the system's `coarse` section. No estimator and no true value is used.
+    No estimator and no true value is used.
     """
     loaded = System.load(system).with_parameters(parameters or {})
     if are_stationary(starts):

@@ -10,6 +10,7 @@ from coarsefit.estimation.change import How, What
 from coarsefit.estimation.outcome import Outcome
 from coarsefit.estimation.result import Diagnostic
 from coarsefit.estimation.verification.evidence import Evidence
+from coarsefit.model.time_axis import TimeAxis
 from coarsefit.policy import ERRORS, TOLERANCE
 
 _SUBJECTS = {What.LEVEL: "The level of {}", What.STIFFNESS: "The restoring force on {}", What.NOISE: "The noise of {}"}
@@ -30,12 +31,13 @@ def trend(outcome: Outcome, evidence: Evidence) -> Iterator[Diagnostic]:
     name = outcome.basis.variables[change.variable]
     flag = "--diffusion" if change.what is What.NOISE else "--drift"
     may_be_memory = change.what is What.LEVEL and len(outcome.basis.variables) == 1 and outcome.basis.is_plain
+    when = TimeAxis.of(outcome.dataset.facts).text(change.time) if change.how is How.STEP else ""
     descriptions = {
         How.LINE: (
             "drifts along the record",
             f"Add {f'{name}*t' if change.what is What.STIFFNESS else 't or spline(t)'} to {flag}.",
         ),
-        How.STEP: (f"changes near time {change.time:.6g}", _APART),
+        How.STEP: (f"changes near time {when}", _APART),
         How.CYCLE: (
             f"swings with a period of about {change.time:.4g}",
             f"Add sin(2*pi*t/P) and cos(2*pi*t/P) to {flag}, with the exact period as P.",

@@ -108,7 +108,7 @@ def state_time(table: Table, column: int, units: str, calendar: str) -> None:
 
     unit, _, origin = units.partition(" since ")
     table.time, table.time_unit = column, time_unit_in(unit) or unit or None
-    table.units = [unit * (other == column) for other in range(table.width)]
+    table.units = [unit if other == column else own for other, own in enumerate(table.units or [""] * table.width)]
     if table.time_unit in SECONDS and table.kind(column) == "number":
         with suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
             first = cftime.num2date(0, f"days since {origin}", calendar or "standard")

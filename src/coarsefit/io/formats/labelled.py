@@ -55,7 +55,9 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
         raise InputError(
             f"{name} has more than {MAX_COLUMNS:,} series; pick a place or take a mean first, as with xarray"
         )
-    columns = dict(pair for key, one in arrays.items() for pair in _columns(str(key), one, rows))
+    made = {key: dict(_columns(str(key), one, rows)) for key, one in arrays.items()}
+    columns = {title: values for own in made.values() for title, values in own.items()}
+    units = {title: str(arrays[key].attrs.get("units", "")) for key, own in made.items() for title in own}
     named = [key for key in map(str, (*listed(options.time), *listed(options.group))) if key in dataset.coords]
     for key in [*named, *[clock] * (clock is not None)]:
         if set(dataset[key].dims) <= rows.keys():
@@ -66,7 +68,7 @@ def read_labelled(item: Any, options: ReadOptions, name: str) -> Content:
     columns |= _ragged_tracks(dataset, along, name)
     frame = pd.DataFrame(columns).rename(columns=lambda key: int(key) - 1 if lone and key.isdecimal() else key or 0)
     table = table_of_frame(frame, name)
-    table.number_labels = []
+    table.number_labels, table.units = [], [units.get(title, "") for title in columns]
     if clock is not None:
         time = dataset[clock]
         stated = time.attrs | time.encoding

@@ -131,6 +131,8 @@ def as_xvg(table: Table, text: str, options: ReadOptions) -> Table:
     axis = re.findall(r'(?m)^@\s*xaxis\s+label\s+"(.*)"', text) or ["time"]
     table.frame = frame.set_axis(range(frame.shape[1]), axis=1)
     table.header, table.time, table.units = [axis[0], *(legends.get(i, "") for i in range(1, table.width))], 0, None
+    if unit := re.search(r'(?m)^@\s*yaxis\s+label\s+".*\((.+)\)"', text):
+        table.units = ["", *[unit[1]] * (table.width - 1)]
     if len(sets) > 1 and options.columns and not continued:
         # The times of the other sets are no holes in these.
         chosen = [table.find(column, "--columns") for column in listed(options.columns)]

@@ -30,7 +30,8 @@ def read_times(table: Table, roles: Roles, options: ReadOptions, notes: dict[str
     assert roles.time is not None
     column, unused = roles.time, roles.ignored
     notes["time"], own = table.title(column), table.time_unit if column == table.time else None
-    stated = own if own in SECONDS else None
+    # Dates are often stored as counts of nanoseconds, whatever their step.
+    stated = own if SECONDS.get(own or "", 0) >= SECONDS["ms"] else None
     if table.kind(column) == "date":
         stamps, parts = read_dates(table, column, unused, step_given=options.dt is not None)
         notes["time"] = " + ".join(map(table.title, [column, *parts]))
@@ -58,15 +59,16 @@ def read_times(table: Table, roles: Roles, options: ReadOptions, notes: dict[str
     t, written = table.numbers(column), f"{table.title(column)} {table.units[column] if table.units else ''}"
     if own or table.units and table.units[column]:
         notes["time_unit"] = own or time_unit_in(written) or written.removeprefix(table.title(column)).strip(" ()[]")
-    elif unit := time_unit_in(table.title(column)):
-        notes["time_unit"] = unit
+    elif named := time_unit_in(table.title(column)):
+        notes["time_unit"] = named
     elif "date" in written.lower() and are_serials(t):
         notes["time_unit"], notes["time_stamps"] = "days", "taken as a spreadsheet's day numbers"
     elif names_time(table.title(column)) and are_serials(t):
         notes["time_stamps"] = "taken as they stand; if they are a spreadsheet's dates, rates are per day"
-    if options.time_unit and notes.get("time_unit") not in SECONDS:
+    unit = notes.get("time_unit") or options.time_unit
+    if options.time_unit and unit not in SECONDS and not options.dt:
         raise InputError(
-            f"{table.name}: --time-unit is for dates, and column {table.title(column)} holds numbers in no known unit"
+            f"{table.name}: column {table.title(column)} is in {unit}, which --time-unit cannot convert; leave it out"
         )
     if options.time_runs is None and _AGE.search(written):
         notes["time_may_be_age"] = True
@@ -80,6 +82,6 @@ def read_times(table: Table, roles: Roles, options: ReadOptions, notes: dict[str
         raise span.nothing_within(table.name, f"{np.nanmin(t):g}", f"{np.nanmax(t):g}")
     if options.time_runs == "down":
         notes["time_runs"] = "down"
-    if options.time_unit:
-        t, notes["time_unit"] = t * SECONDS[notes["time_unit"]] / SECONDS[options.time_unit], options.time_unit
+    if options.time_unit and unit in SECONDS:
+        t, notes["time_unit"] = t * (SECONDS[unit] / SECONDS[options.time_unit]), options.time_unit
     return Times(t, wanted, [])

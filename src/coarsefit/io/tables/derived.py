@@ -18,6 +18,7 @@ from coarsefit.model.parser import NAME, parse
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 _COMPARISONS |= {"<": operator.lt, ">": operator.gt, "=": operator.eq}
+_DOTTED = re.compile(rf"(?<![\w.]){NAME}(?:\.\w+)+")
 
 # A column's numbers, with NaN for what is missing.
 Numbers = Callable[[Table, int], Array]
@@ -35,6 +36,7 @@ def derive(table: Table, options: ReadOptions, numbers: Numbers) -> Derived:
         name, _, formula = map(str.strip, text.partition("="))
         if not formula or not re.fullmatch(NAME, name) or name in RESERVED:
             raise InputError(f'--define: expected NAME = EXPRESSION, as in "r = log(price)", not {text!r}')
+        formula = _DOTTED.sub(lambda word: word[0].replace(".", "_"), formula)
         node = parse(formula, _known(table), f"{table.name}: --define {name}")
         values, given = _values(table, node, numbers)
         column = int(_known(table)[name].name) if name in _known(table) else table.width

@@ -71,8 +71,8 @@ def assign_roles(table: Table, options: ReadOptions, defined: Sequence[int] = ()
         column = time if time is not None else next(rising, None)
         example = "COLUMN" if column is None else shlex.quote(table.title(column))
         raise InputError(f"{table.name} has no time step: pass --dt, or name the time column with --time {example}")
-    if time is None and (options.time_runs or options.time_unit and not options.dt):
-        raise InputError(f"{table.name}: --time-runs and --time-unit need a time column; name it with --time")
+    if time is None and options.time_runs:
+        raise InputError(f"{table.name}: --time-runs needs a time column; name it with --time")
     check_dimension(1 if options.tracks_in_columns else len(variables), options.most_variables)
     ignored = [column for column in free if column not in variables]
     return Roles(time, counts_steps, group, variables, covariates, ignored)

@@ -22,6 +22,8 @@ _TIME_NAME = re.compile(
     r"(\s*[(\[].*|\s*[/,]\s*\w+|[ _.]+(in )?([fpnuµμmk]?s|sec|secs|seconds?|min|minutes?|h|hours?|d|days?|yr|years?))?",
     re.IGNORECASE,
 )
+# Not the index of x[3], nor the argument of x(t) or log(price).
+_UNIT_IN_NAME = re.compile(r"(?<!log)(?<!ln)[(\[](?!\d+[)\]]|t\))([^(\[]+)[)\]]\s*$")
 _TIME_UNITS = {
     f"{letter}s".replace("u", "µ"): f"{letter}s|({letter}|{prefix})sec(ond)?s?"
     for letter, prefix in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
@@ -69,6 +71,13 @@ class Table:
 
     def title(self, column: int) -> str:
         return self.header[column] if self.header and self.header[column] else str(column + 1)
+
+    def unit(self, column: int) -> str:
+        """As the format or a row of units states it, or the brackets that end its name; else empty."""
+        named = _UNIT_IN_NAME.search(self.title(column))
+        stated = self.units[column].strip(" ()[]") if self.units and column < len(self.units) else ""
+        unit = stated or (named[1] if named else "")
+        return "" if unit in ("-", "1") else unit
 
     def period(self, title: str) -> float:
         low, high = (parameter_value(end, f"{self.name}: the range of {title}") for end in self.ranges[title])

@@ -47,7 +47,6 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
     if clock is None:
         assert options.dt
-        notes |= {"time_unit": options.time_unit} if options.time_unit else {}
         groups = grouped_rows(table, roles, np.arange(len(x)), skipped, notes)
         tracks = _untimed_tracks(table, roles, x, groups, options.dt, notes)
         skipped["missing value"] -= int((~wanted).sum())
@@ -69,6 +68,8 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     # A whole array needs no word on which columns were used.
     names = [table.title(column) for column in roles.variables if table.header or len(roles.variables) < table.width]
     covariates = list(map(table.title, roles.covariates))
+    units = list(map(table.unit, roles.variables[:1] if options.tracks_in_columns else roles.variables))
+    notes |= {"units": units} if any(units) else {}
     if options.tracks_in_columns:
         shared = list(range(len(roles.variables), x.shape[1]))
         tracks = [

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 
+from coarsefit.errors import require_unix
 from coarsefit.simulation.own.simulator import Failure, Simulator
 
 SHOWN_BYTES, SHOWN_LINES = 4000, 30
@@ -18,6 +19,7 @@ class Process:
     """One program at a time. `close` may come from another thread."""
 
     def __init__(self, simulator: Simulator) -> None:
+        require_unix("running a simulator of your own")
         self._timeout, self._lock, self._closed = simulator.timeout, threading.Lock(), False
         self._environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(simulator.threads_per_call))
         self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115

@@ -1,10 +1,10 @@
-"""The result of a fit."""
+"""What a fitted equation answers."""
 
 from collections.abc import Container, Mapping
-from dataclasses import astuple, replace
+from dataclasses import replace
 from itertools import product
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -12,30 +12,22 @@ from pandas import DataFrame
 
 from coarsefit.arrays import Array
 from coarsefit.data.series import Series
-from coarsefit.declared import checked, conforms
 from coarsefit.errors import InputError
 from coarsefit.estimation.as_fitted import as_fitted
 from coarsefit.estimation.forecasts import as_leads, forecast, from_end, hindcast, measurement_noise
 from coarsefit.estimation.holding import TRACK
 from coarsefit.estimation.passages import counted, in_variables
 from coarsefit.estimation.problem import Problem
-from coarsefit.estimation.questions import THRESHOLD_COLUMNS, chance_by, threshold_rows, thresholds_entry
-from coarsefit.estimation.rereading import posed_again, series_like
-from coarsefit.estimation.result import Diagnostic, Estimate
-from coarsefit.estimation.stored import load_estimate, save_estimate
-from coarsefit.estimation.wells import passages_between_wells
-from coarsefit.files import PathLike
+from coarsefit.estimation.questions import THRESHOLD_COLUMNS, chance_by, threshold_rows
+from coarsefit.estimation.rereading import series_like
+from coarsefit.estimation.result import Estimate
 from coarsefit.model.basis.basis import TIME
 from coarsefit.model.basis.naming import apart_from, region_names
 from coarsefit.model.basis.sites import Sites
 from coarsefit.model.expressions import Node
 from coarsefit.model.states import Passage, state
-from coarsefit.model.system import System
-from coarsefit.outputs import FIT, PAGE, replaceable
 from coarsefit.report.answers import curves
-from coarsefit.report.frames import coefficient_frame, track_frame
-from coarsefit.report.summary import summary
-from coarsefit.sde.definition import system_definition
+from coarsefit.report.units import function_unit, stated_units, time_unit, variable_unit
 from coarsefit.sde.forecast import State
 from coarsefit.sde.friction import as_times, memory_of
 from coarsefit.sde.landscape import (
@@ -49,53 +41,29 @@ from coarsefit.sde.landscape import (
 )
 from coarsefit.sde.quantity import Extrapolation, Found, PassageTime, Quantity
 from coarsefit.sde.wells import barriers, fixed_points
-from coarsefit.sde.whole import whole_diffusion, whole_drift, with_indices
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from coarsefit.sde.whole import whole_diffusion, whole_drift
 
 
-class Fit:
-    """Made by `coarsefit.fit` or `Fit.load`. Arrays follow the order of `to_frame()`'s rows.
-
-    Where f or g depends on time, on covariates or on the track, methods take those as keywords: `fit.f(x, t=3)`.
-    Where the terms refer to other sites, `f` and `g` take whole states.
-    """
+class Answers:
+    """The part of `Fit` that evaluates the equation, and what follows from it."""
 
     def __init__(self, estimate: Estimate, problem: Problem | None = None) -> None:
         self._estimate, self._problem = estimate, problem
 
-    @property
-    def values(self) -> Array:
-        return self._estimate.listing().values
+    def _require_inputs(self, at: Mapping[str, Any]) -> None:
+        """`at` are a method's spare keywords."""
+        inputs = [*self._estimate.sde.inputs, *[TRACK] * bool(self._estimate.per_track)]
+        for name in at.keys() - inputs:
+            others = f"it takes {', '.join(inputs)}" if inputs else "this fit has no time or covariate to give"
+            raise InputError(f"this method has no keyword `{name}`; besides those that help() lists, {others}")
 
-    @property
-    def stderr(self) -> Array:
-        return self._estimate.listing().stderr
-
-    @property
-    def covariance(self) -> Array:
-        return self._estimate.listed_covariance()
-
-    @property
-    def warnings(self) -> list[Diagnostic]:
-        """Each has a `code` and a `message`."""
-        return list(self._estimate.warnings)
-
-    @checked
-    def conf_int(self, level: float = 0.95) -> Array:
-        """[coefficient, low or high]. Intervals cover sampling noise, not an error of the model."""
-        if not 0 < level < 1:
-            raise InputError(f"the level must be between 0 and 1, not {level}")
-        return self.values[:, None] + self._estimate.critical_value(level) * np.outer(self.stderr, [-1, 1])
-
-    def at(self, /, **values: Any) -> "Fit":
-        """The same fit, with its answers for this time `t`, these covariates' values or this `track`."""
-        return Fit(self._estimate.holding(values), self._problem)
+    def _holding(self, at: Mapping[str, Any]) -> Estimate:
+        self._require_inputs(at)
+        return self._estimate.holding(at)
 
     def _asked(self, at: Mapping[str, Any], unless: Container[str] = ()) -> Estimate:
         """The estimate at these inputs. Those in `unless` need not be given."""
-        found = self._estimate.holding(at).asked()
+        found = self._holding(at).asked()
         for name, value in found.sde.held.items():
             low, high = found.sde.inputs[name]
             if name not in found.at and name not in unless:
@@ -156,18 +124,18 @@ class Fit:
         if sde.features.splines and not sde.has_data(points).all():
             warn("some of these points have no data, and a spline says nothing there", Extrapolation, stacklevel)
 
-    def _quantity(self, found: Found, scale: str = "plain", at: Array | None = None) -> Quantity:
+    def _quantity(self, found: Found, scale: str = "plain", at: Array | None = None, unit: str = "") -> Quantity:
         if found.doubt:
             warn(found.doubt, Extrapolation, stacklevel=3)
         elif at is not None:
             self._warn_if_unseen(at, stacklevel=4)
-        return found.within(self._estimate.critical_value(), scale)
+        return replace(found.within(self._estimate.critical_value(), scale), unit=unit)
 
     def _time(self, found: Found) -> Quantity:
         time = found.as_time(self._estimate.critical_value())
         if found.doubt:
             warn(found.doubt, Extrapolation, stacklevel=3)
-        return time
+        return replace(time, unit=time_unit(self._estimate))
 
     def density(self, x: Any, **at: Any) -> Quantity:
         """The stationary density."""
@@ -179,7 +147,7 @@ class Fit:
         """Minus the logarithm of the density, so in units of kT, with the lowest point at 0."""
         sde = self._asked(at).sde
         points = as_points(sde, x)
-        return self._quantity(landscape(sde).free_energy(points), at=points)
+        return self._quantity(landscape(sde).free_energy(points), at=points, unit="kT")
 
     def population(self, region: Any, **at: Any) -> Quantity:
         """The stationary share of an interval (low, high), or of a region such as "x > 1 and y < 0"."""
@@ -187,7 +155,8 @@ class Fit:
 
     def permeability(self, a: float, b: float, **at: Any) -> Quantity:
         """1 / ∫ exp(F(x) − F(a)) / D(x) dx from a to b: the flux across, over the concentration at a."""
-        return self._quantity(permeability(self._asked(at).sde, a, b), "positive")
+        asked = self._asked(at)
+        return self._quantity(permeability(asked.sde, a, b), "positive", unit=function_unit(asked, (0,)))
 
     def current(self, x: Any, **at: Any) -> Quantity:
         """The stationary probability current, in the shapes of `f`."""
@@ -209,7 +178,7 @@ class Fit:
             start, to = in_variables(ends(), sde.variables, 2)
         found = self._time(passage_time(sde, known, start, to))
         seen = counted(ends(), sde, known, record) if record and np.ndim(found.value) == 0 else None
-        return PassageTime(**vars(found), counted=seen)
+        return PassageTime(**found.numbers(), unit=found.unit, counted=seen)
 
     def passage_chance(self, start: Any, to: Any, by: Any, **at: Any) -> Quantity:
         """The chance of having reached `to` by a time or date, from `t`; or within a duration, if f and g have no t."""
@@ -226,6 +195,7 @@ class Fit:
         time. Each covariate is a number, or its values at the leads.
         """
         leads = as_leads(lead)
+        self._require_inputs(covariates)
         estimate = self._estimate.holding({TRACK: covariates.pop(TRACK)} if TRACK in covariates else {})
         if start is None:
             found = from_end(estimate, np.atleast_1d(leads), covariates)
@@ -237,7 +207,8 @@ class Fit:
             t = None if t is None or TIME not in estimate.sde.inputs else estimate.time_axis.value(t, "t")
             found = forecast(estimate, state, np.atleast_1d(leads), t, covariates)
         shape = leads.shape + found.value.shape[1:] * (found.value.shape[1] > 1)
-        return Quantity(*(each.reshape(shape)[()] for each in vars(found).values()))
+        unit = variable_unit(estimate, 0) * (shape == leads.shape)
+        return Quantity(*(each.reshape(shape)[()] for each in found.numbers().values()), unit=unit)
 
     def hindcast(self, data: Any, lead: Any = None, **options: Any) -> DataFrame:
         """The skill of forecasts from all over `data`, which the fit should not have seen, for each lead and variable.
@@ -255,7 +226,7 @@ class Fit:
         branch); whether the state is `stable` below or above it; whether it is `extrapolated`; and the state.
         """
         columns = [*THRESHOLD_COLUMNS, *apart_from(self._estimate.sde.variables, THRESHOLD_COLUMNS)]
-        return DataFrame(threshold_rows(self._estimate.holding(at), name, low, high), columns=columns)
+        return DataFrame(threshold_rows(self._holding(at), name, low, high), columns=columns)
 
     @property
     def parameters(self) -> dict[str, Quantity]:
@@ -319,120 +290,20 @@ class Fit:
         rows = []
         for *places, height in barriers(landscape(self._asked(at).sde).field()):
             points = (x[0] if len(x) == 1 else tuple(x.tolist()) for x in places)
-            rows.append([*points, *vars(self._quantity(height)).values()])
+            rows.append([*points, *self._quantity(height).numbers().values()])
         return DataFrame(rows, columns=["start", "top", "to", "value", "stderr", "low", "high"])
 
-    def curves(self, **at: Any) -> DataFrame:
-        """f, g, the density and the free energy with their bands, on a grid over the data."""
-        names, columns = zip(*curves(self._asked(at)))
-        return DataFrame(np.transpose(columns), columns=names)
+    def curves(self, x: Any = None, **at: Any) -> DataFrame:
+        """f, g, the density and the free energy with their bands, at the points `x` or on a grid over the data.
 
-    def to_sympy(self) -> tuple[Any, Any]:
-        """f and g as SymPy expressions, or as matrices for several variables."""
-        from coarsefit.sde.symbolic import to_sympy
-
-        self._estimate.sde.require_dynamics()
-        asked = self._estimate.asked()
-        return to_sympy(asked.sde, *asked.stated(name_all=False))
-
-    def to_latex(self) -> str:
-        """f and g as an `aligned` environment."""
-        from coarsefit.report.latex import to_latex
-
-        self._estimate.sde.require_dynamics()
-        return to_latex(self._estimate.asked())
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `coarsefit fit --json` prints."""
-        return self._estimate.brief()
-
-    def to_frame(self) -> DataFrame:
-        """A row for each coefficient, with its standard error and 95% interval."""
-        return coefficient_frame(self._estimate)
-
-    def by_track(self) -> DataFrame:
-        """As `to_frame`, for the whole model fitted to each track. The fit must have had `by_track`."""
-        return track_frame(self._estimate)
-
-    def to_system(self, name: str = "fitted", parameters: bool = False) -> System:
-        """The fitted SDE, for `simulate`. Where the fitted g is negative it has no noise.
-
-        Named coefficients are its parameters. With `parameters` the others are too, as f_1, f_2, g_1 and so on, or
-        with several variables as f_x_1 and g_x_y_1. So are the covariates, and `t0`, the time at which paths start.
+        The free energy is in kT. The frame's `attrs` has the `units` of the variables and the `time_unit`.
         """
-        if not conforms(parameters, bool):
-            raise InputError(
-                "`parameters` is True or False here; to change values, use to_system().with_parameters(...)"
-            )
-        self._estimate.sde.require_dynamics()
-        asked = self._estimate.asked()
-        definition = system_definition(asked.sde, *asked.stated(parameters), asked.clock(), asked.time_axis)
-        return System({"name": name} | (with_indices(definition, asked.sites) if asked.sites else definition))
-
-    def plot_landscape(self, **at: Any) -> "Figure":
-        """The free energy beside the record's histogram, f, D = g/2 and the passage times."""
-        from matplotlib import pyplot
-
-        from coarsefit.report.landscape_plots import landscape_figure
-
-        asked, record = self._asked(at), self._record()
-        landscape(asked.sde)
-        passages = asked.passages or passages_between_wells(asked, record)
-        return landscape_figure(asked, record, passages, canvas=pyplot.figure)
-
-    def plot_thresholds(self, name: str, low: Any = None, high: Any = None, **at: Any) -> "Figure":
-        """The fixed points against t, a covariate or a swept parameter, with the `thresholds` marked."""
-        from matplotlib import pyplot
-
-        from coarsefit.report.question_plots import branches_figure
-
-        estimate = self._estimate.holding(at)
-        return branches_figure(estimate, thresholds_entry(estimate, name, low, high), pyplot.figure)
-
-    def plot_memory(self) -> "Figure":
-        """The memory kernel and its running integral, with 95% bands."""
-        from matplotlib import pyplot
-
-        from coarsefit.report.time_plots import kernel_figure
-
-        if not self._estimate.sde.memory or not self._estimate.sde.memory.kinds:
-            raise InputError('this fit has no memory kernel; memory="auto" looks for one')
-        return kernel_figure(self._estimate, canvas=pyplot.figure)
-
-    def plot(self) -> "Figure":
-        """The estimates against the window, with the choice marked, and f and g with 95% bands."""
-        from matplotlib import pyplot
-
-        from coarsefit.report.fit_plots import overview
-
-        if self._estimate.is_biased:
-            return self.plot_landscape()
-        return overview(self._estimate, canvas=pyplot.figure)
-
-    @checked
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page."""
-        from coarsefit.report.fit_page import write_page
-
-        write_page(self._estimate, self._problem, replaceable(path, PAGE))
-
-    @checked
-    def save(self, path: PathLike) -> None:
-        """Write the whole result, without the data, as JSON."""
-        save_estimate(self._estimate, replaceable(path, FIT))
-
-    @classmethod
-    @checked
-    def load(cls, path: PathLike) -> "Fit":
-        return cls(load_estimate(path))
-
-    def __repr__(self) -> str:
-        return summary(self._estimate)
-
-
-def estimate_and_problem(fit: Fit) -> tuple[Estimate, Problem]:
-    """For the library's own use. A loaded fit reads its files again."""
-    return fit._estimate, fit._problem or posed_again(fit._estimate)
+        asked = self._asked(at)
+        points = None if x is None else as_points(asked.sde, x).reshape(len(asked.sde.variables), -1)
+        names, columns = zip(*curves(asked, points))
+        frame = DataFrame(np.transpose(columns), columns=names)
+        frame.attrs = {"units": stated_units(asked), "time_unit": time_unit(asked)}
+        return frame
 
 
 def _bands(estimate: Estimate, points: Array, order: int) -> Quantity:
@@ -440,6 +311,8 @@ def _bands(estimate: Estimate, points: Array, order: int) -> Quantity:
     dimension = len(points)
     bands = [estimate.band(tuple(sorted(entry)), points) for entry in product(range(dimension), repeat=order)]
     if dimension == 1:
-        return bands[0]
+        return replace(bands[0], unit=function_unit(estimate, (0,) * order))
     shape = points.shape[1:] + (dimension,) * order
-    return Quantity(*(np.stack(numbers, -1).reshape(shape) for numbers in zip(*map(astuple, bands))))
+    return Quantity(
+        *(np.stack(numbers, -1).reshape(shape) for numbers in zip(*(band.numbers().values() for band in bands)))
+    )
