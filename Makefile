@@ -13,9 +13,9 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: setup study test test-slow test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
+.PHONY: setup study docs test test-slow test-lowest fuzz test-conda test-slurm lint schema pins reference benchmark benchmark-peers benchmark-rates \
   benchmark-inertia benchmark-kernels benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-study benchmark-trust benchmark-steps \
-  benchmark-gpu benchmark-release benchmark-windows benchmark-umbrellas benchmark-questions benchmark-free
+  benchmark-gpu benchmark-gallery benchmark-windows benchmark-umbrellas benchmark-questions benchmark-free
 
 setup: $(READY)
 
@@ -55,6 +55,12 @@ test-conda: setup
 
 test-slurm: setup
 	tests/slurm/contained.sh
+
+# The reference is written from the code, and the site goes into build/site.
+docs: setup
+	$(BIN)/python tools/reference.py
+	$(BIN)/python tools/site_sources.py
+	$(BIN)/mkdocs build --strict
 
 lint: setup
 	$(BIN)/ruff check .
@@ -106,8 +112,11 @@ benchmark-kernels: benchmarks/.venv-peers/.ready
 benchmark-free: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_free.py
 
+benchmark-gallery: benchmarks/.venv-peers/.ready
+	$(<D)/bin/python benchmarks/gallery/run.py $(ARGS)
+
 benchmark-umbrellas: benchmarks/.venv-peers/.ready
 	$(<D)/bin/python benchmarks/peers/run_windows.py
 
-benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-windows benchmark-questions benchmark-study benchmark-trust benchmark-release: benchmark-%: setup
+benchmark-accuracy benchmark-landscapes benchmark-molecules benchmark-windows benchmark-questions benchmark-study benchmark-trust: benchmark-%: setup
 	$(BIN)/python benchmarks/$*/run.py $(ARGS)

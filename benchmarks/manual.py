@@ -15,11 +15,16 @@ def machine() -> str:
     return f"{thread_count(None)} cores ({processor()})"
 
 
+def write_passage(name: str, text: str) -> None:
+    if not any(rewrite(page, name, text) for page in sorted(ROOT.glob("docs/*.md"))):
+        sys.exit(f"no page in docs has the passage <!-- {name} -->")
+
+
 def publish(
-    page: str, name: str, head: Sequence[object], rows: Iterable[Iterable[object]], source: str, whole: bool = True
+    name: str, head: Sequence[object], rows: Iterable[Iterable[object]], source: str, whole: bool = True
 ) -> None:
     """`source` is a sentence that says how the figures were measured."""
     text = f"{markdown_table(head, rows)}\n{source}\n"
     print(text, flush=True)
-    if whole and not rewrite(ROOT / "docs" / page, name, text):
-        sys.exit(f"docs/{page} has no passage <!-- {name} -->")
+    if whole:
+        write_passage(name, text)

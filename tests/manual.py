@@ -9,7 +9,7 @@ from pathlib import Path
 
 # These pages' commands need only each other.
 RUNNABLE = ["your-data", "landscapes", "your-simulator", "structure", "many-variables", "step-and-limit"]
-RUNNABLE += ["experiments", "your-system", "single-molecules"]
+RUNNABLE += ["experiments", "your-system", "single-molecules", "biased-runs", "questions", "start", "figures"]
 
 
 def steps_of(page, languages=("sh", "python")):
@@ -42,6 +42,5 @@ def follow(steps, folder):
 if __name__ == "__main__":
     pages = {name: steps_of(Path(f"docs/{name}.md")) for name in RUNNABLE}
     pages["README"] = steps_of(Path("README.md"), ["python"])
-    # Its tables name flags that no example uses.
-    prose = "".join(Path(f"docs/{name}.md").read_text() for name in ("your-data", "landscapes", "experiments"))
+    prose = Path("docs/reference/command.md").read_text().split("## coarsefit fit")[1].split("\n## ")[0]
     print(json.dumps({"pages": pages, "flags of fit": sorted(set(re.findall(r"`(--[a-z][a-z-]*)", prose)))}, indent=1))

@@ -162,34 +162,27 @@ def _worst(shares: np.ndarray, errors: np.ndarray) -> str:
     return rounded(shares[worst], errors[worst]).as_percent()
 
 
-# Each table's page and head.
-TABLES = {
-    coverage: ("accuracy.md", ["data", "runs", "covered, for each coefficient"]),
-    warnings: ("accuracy.md", ["data", "right warning", "given, in 40 runs"]),
-    selection: ("accuracy.md", ["terms kept", "in so many of 20 runs"]),
-    langevin: ("accuracy.md", ["driven by", "right, of 20", "warnings"]),
-    sharing: ("accuracy.md", ["coefficient", "median ratio", "largest ratio", "covered"]),
-    default_step: (
-        "step-and-limit.md",
-        [
-            "system, with `dt` = 0.001",
-            "substeps",
-            "time to choose",
-            "those of a finer run",
-            "worst difference from it",
-            "worst by `--step-bias`",
-        ],
-    ),
-    planning: (
-        "performance.md",
-        ["system", "paper's error", "planned run's", "its share of the steps", "with the pilots"],
-    ),
+HEADS = {
+    coverage: ["data", "runs", "covered, for each coefficient"],
+    warnings: ["data", "right warning", "given, in 40 runs"],
+    selection: ["terms kept", "in so many of 20 runs"],
+    langevin: ["driven by", "right, of 20", "warnings"],
+    sharing: ["coefficient", "median ratio", "largest ratio", "covered"],
+    default_step: [
+        "system, with `dt` = 0.001",
+        "substeps",
+        "time to choose",
+        "those of a finer run",
+        "worst difference from it",
+        "worst by `--step-bias`",
+    ],
+    planning: ["system", "paper's error", "planned run's", "its share of the steps", "with the pilots"],
 }
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in TABLES}
+    checks = {check.__name__: check for check in HEADS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", default=list(checks), help=", ".join(checks))
     for chosen in parser.parse_args().checks:
-        page, head = TABLES[checks[chosen]]
-        publish(page, chosen, head, checks[chosen](), f"Measured by `make benchmark-accuracy ARGS={chosen}`.")
+        head = HEADS[checks[chosen]]
+        publish(chosen, head, checks[chosen](), f"Measured by `make benchmark-accuracy ARGS={chosen}`.")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from landscapes.systems import CASES, DT, Case
-from manual import ROOT, machine, publish
+from manual import machine, publish
 from scipy.interpolate import BSpline
 
 import coarsefit
@@ -87,10 +87,10 @@ def accuracy() -> None:
                 row += [f"{truth:.3g}", bias, str(((low <= 1) & (high >= 1)).sum())]
             passages.append(row)
     head = ["system", "error of f", "error of g", "f covered", "g covered", f"warnings, in {len(SEEDS)} runs"]
-    publish("accuracy.md", "curves", head, curves, SOURCE.format("accuracy"))
+    publish("curves", head, curves, SOURCE.format("accuracy"))
     head = ["system", "events in a record"]
     head += [text for truth in ("limit", "whole system") for text in (truth, "bias", f"covered, of {len(SEEDS)}")]
-    publish("accuracy.md", "passages", head, passages, SOURCE.format("accuracy"))
+    publish("passages", head, passages, SOURCE.format("accuracy"))
 
 
 def _likelihood(x: Array, intervals: int) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
@@ -122,7 +122,7 @@ def likelihood() -> None:
         for name, own, best, index in zip("fg", ours, np.min(others, axis=0), np.argmin(others, axis=0))
     ]
     head = ["", "coarsefit", "likelihood", "its intervals", "ratio"]
-    publish("accuracy.md", "likelihood", head, rows, SOURCE.format("likelihood"))
+    publish("likelihood", head, rows, SOURCE.format("likelihood"))
 
 
 def separation() -> None:
@@ -132,16 +132,16 @@ def separation() -> None:
         warnings = [{warning.code for warning in fit.warnings} for fit in fits]
         rows.append([f"{samples:,}", tally(warnings), warnings.count(set())])
     head = ["samples", f"warnings, in {len(SEEDS)} runs", "runs with none"]
-    publish("accuracy.md", "separation", head, rows, SOURCE.format("separation"))
+    publish("separation", head, rows, SOURCE.format("separation"))
 
 
 def _cost(x: Array, **options: Any) -> tuple[float, float]:
     """The least time of three fits, and the most memory that one takes besides the data."""
     seconds = []
     for _ in range(3):
-        began = time.perf_counter()
+        began = time.process_time()
         coarsefit.fit(x, dt=DT, **options)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     tracemalloc.start()
     coarsefit.fit(x, dt=DT, **options)
     peak = tracemalloc.get_traced_memory()[1]
@@ -154,21 +154,12 @@ def cost() -> None:
     for name, samples in [("three wells", 10**6), ("three wells", 10**7), ("noisy", 10**6), ("plane", 10**6)]:
         x = CASES[name].record(samples, 1)
         (seconds, megabytes), (usual, _) = _cost(x, model_free=True), _cost(x)
-        rows.append([name, f"{samples:,}", f"{seconds:.1f}", f"{seconds / usual:.2f}", f"{megabytes:.0f}"])
-    head = ["record", "samples", "seconds", "over the default terms' time", "MB"]
-    publish(
-        "performance.md", "landscapes", head, rows, SOURCE.format("cost")[:-1] + f" on {machine()}, with one thread."
-    )
+        rows.append([name, f"{samples:,}", f"{usual:.1f}", f"{seconds:.1f}", f"{megabytes:.0f}"])
+    head = ["record", "samples", "default terms, seconds", "model-free, seconds", "MB"]
+    publish("landscapes", head, rows, SOURCE.format("cost")[:-1] + f" on {machine()}, with one thread.")
 
 
-def picture() -> None:
-    """The README's."""
-    case = CASES["friction"]
-    fit = coarsefit.fit(case.record(SAMPLES, 1), dt=DT, model_free=True, passage=["-1.6:1.6", "1.6:-1.6"])
-    fit.plot_landscape().savefig(ROOT / "docs" / "landscape.png", dpi=110)
-
-
-TABLES = {table.__name__: table for table in (accuracy, likelihood, separation, cost, picture)}
+TABLES = {table.__name__: table for table in (accuracy, likelihood, separation, cost)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

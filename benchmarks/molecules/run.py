@@ -62,7 +62,7 @@ def jitter() -> None:
     with ProcessPoolExecutor() as pool:
         rows = list(pool.map(_jitter_row, JITTERS))
     head = ["jitter", "relaxes in, samples", "bias of the passage time", "covered", "of the barrier, kT", "warnings"]
-    publish("single-molecules.md", "jitter", head, rows, SOURCE.format("jitter", len(SEEDS)))
+    publish("jitter", head, rows, SOURCE.format("jitter", len(SEEDS)))
 
 
 def _memory_rows(name: str) -> list[list[str]]:
@@ -94,7 +94,7 @@ def memory() -> None:
         rows = [row for some in pool.map(_memory_rows, WITH_MEMORY | WITHOUT_MEMORY) for row in some]
     head = ["memory", "noise", "hidden variables", "bias of the friction", "covered"]
     head += ["bias of the passage time", "covered", "warnings"]
-    publish("single-molecules.md", "memory", head, rows, SOURCE.format("memory", len(SEEDS)))
+    publish("memory", head, rows, SOURCE.format("memory", len(SEEDS)))
 
 
 def _cost(molecule: Molecule, x: Array, **options: Any) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def cost() -> None:
             rows.append([name, f"{samples:,}", f"{seconds:.1f}", f"{seconds / usual:.1f}", f"{megabytes:.0f}"])
     head = ["fit", "samples", "seconds", "over a plain model-free fit's", "MB"]
     source = f"Measured by `make benchmark-molecules ARGS=cost` on {machine()}, with one thread."
-    publish("performance.md", "molecules", head, sorted(rows, key=lambda row: row[0]), source)
+    publish("molecules", head, sorted(rows, key=lambda row: row[0]), source)
 
 
 TABLES = {table.__name__: table for table in (jitter, memory, cost)}

@@ -91,9 +91,7 @@ def main() -> None:
     rows.insert(1, ["coarsefit's largest bias", *biases, ""])
     source = f"Measured by `make benchmark-peers` on {machine()}, over {arguments.seeds} seeds."
     whole = arguments == parser.parse_args([])
-    publish(
-        "accuracy.md", "peers", ["method", *(f"`{label}`" for label in arguments.cases), "time"], rows, source, whole
-    )
+    publish("peers", ["method", *(f"`{label}`" for label in arguments.cases), "time"], rows, source, whole)
 
 
 if __name__ == "__main__":

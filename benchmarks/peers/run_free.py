@@ -58,4 +58,4 @@ if __name__ == "__main__":
             seconds.append(time.process_time() - start)
         rows.append([name, *(f"{error:.1%}" for error in errors), f"{seconds[1] / seconds[0]:.0f}"])
     source = f"Measured by `make benchmark-free`, over {len(SEEDS)} records of {SAMPLES:,} samples, {DT} apart."
-    publish("questions.md", "free_peers", ["data", "coarsefit", "SFI", "its CPU time over ours"], rows, source)
+    publish("free_peers", ["data", "coarsefit", "SFI", "its CPU time over ours"], rows, source)

@@ -61,6 +61,6 @@ if __name__ == "__main__":
     source = f"Measured by `make benchmark-inertia`, over {asked.seeds} seeds."
     head = ["", *map(", ".join, CASES)]
     ours_alone, peers = ([row for row in rows if row[0].startswith("SFI") == wanted] for wanted in (False, True))
-    publish("accuracy.md", "inertia", head, ours_alone, source, whole=asked.seeds == parser.get_default("seeds"))
+    publish("inertia", head, ours_alone, source, whole=asked.seeds == parser.get_default("seeds"))
     if asked.presets:
-        publish("accuracy.md", "inertia_peers", head, peers, source, whole=asked == parser.parse_args([]))
+        publish("inertia_peers", head, peers, source, whole=asked == parser.parse_args([]))

@@ -104,4 +104,4 @@ if __name__ == "__main__":
         table = [row for rows in pool.map(measure, SYSTEMS) for row in rows]
     head = ["memory", "noise", "kernel: coarsefit", "gleqpy", "passage time: coarsefit", "Markov state model"]
     source = f"Measured by `make benchmark-kernels`, over {len(SEEDS)} records."
-    publish("single-molecules.md", "kernels", [*head, "our CPU time over gleqpy's"], table, source)
+    publish("kernels", [*head, "our CPU time over gleqpy's"], table, source)

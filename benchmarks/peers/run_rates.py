@@ -50,4 +50,4 @@ if __name__ == "__main__":
     for table, columns, seeds in zip(TABLES, zip(*results), (LONG_SEEDS, SHORT_SEEDS)):
         rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
         source = f"Measured by `make benchmark-rates`, over {len(seeds)} records."
-        publish("accuracy.md", table, ["method", *SYSTEMS], rows, source)
+        publish(table, ["method", *SYSTEMS], rows, source)

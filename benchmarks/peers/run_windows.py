@@ -158,4 +158,4 @@ if __name__ == "__main__":
     source = f"Measured by `make benchmark-umbrellas`, over {len(SEEDS)} sets of windows."
     if DATA.is_dir():
         source += f" On the real alanine windows, F is {alanine():.2f} kT from pymbar's."
-    publish("biased-runs.md", "umbrellas", head, table, source)
+    publish("umbrellas", head, table, source)

@@ -31,7 +31,7 @@ def free(seeds: range = range(1, 51)) -> None:
             for (parameter, truth), (value, low, high) in zip(case[0].truth.items(), found.T):
                 bias = f"{value.mean() / truth - 1:+.1%} ± {value.std() / abs(truth) / len(value) ** 0.5:.1%}"
                 rows.append([name, parameter, bias, np.sum((low <= truth) & (truth <= high))])
-    publish("questions.md", "free", ["data", "", "bias", "covered"], rows, SOURCE.format("free", f"{len(seeds)} seeds"))
+    publish("free", ["data", "", "bias", "covered"], rows, SOURCE.format("free", f"{len(seeds)} seeds"))
 
 
 def _step_likelihood(fit: coarsefit.Fit, x: Array) -> float:
@@ -56,7 +56,7 @@ def ranking(seeds: range = range(1, 21)) -> None:
     rows = [[name, first, level, len(seeds) - level, picked] for name, (first, level, picked) in zip(RIVALS, counts)]
     rows.append(["the true terms, fitted to single steps", "-", "-", "-", counts[-1, 2]])
     head = ["model", "first", "first or level", "clearly behind", "picked by the likelihood of single steps"]
-    publish("questions.md", "ranking", head, rows, SOURCE.format("ranking", f"{len(seeds)} records of 10⁶ samples"))
+    publish("ranking", head, rows, SOURCE.format("ranking", f"{len(seeds)} records of 10⁶ samples"))
 
 
 def _coverage(model: Model, terms: tuple[str, str], samples: int, noise: float, seed: int) -> Array:
@@ -74,7 +74,7 @@ def forecasts(seeds: range = range(1, 41)) -> None:
             shares = np.mean(list(pool.map(_coverage, *zip(*cases))), axis=0)
             rows.append([name, f"{samples:,}", noise, *(f"{share:.1%}" for share in shares)])
     head = ["system", "samples, 0.1 apart", "measurement noise", *(f"at lead {lead:g}" for lead in LEADS)]
-    publish("questions.md", "forecasts", head, rows, SOURCE.format("forecasts", f"{len(seeds)} records"))
+    publish("forecasts", head, rows, SOURCE.format("forecasts", f"{len(seeds)} records"))
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -93,7 +93,7 @@ def cost() -> None:
     }
     rows = [[name, f"{(seconds := _seconds(job)):.1f}", f"{seconds / usual:.1f}"] for name, job in jobs.items()]
     source = f"Measured by `make benchmark-questions ARGS=cost` on {machine()}, with one thread."
-    publish("performance.md", "questions", ["on 10⁶ samples", "seconds", "over a default fit's"], rows, source)
+    publish("questions", ["on 10⁶ samples", "seconds", "over a default fit's"], rows, source)
 
 
 TABLES = {table.__name__: table for table in (free, ranking, forecasts, cost)}

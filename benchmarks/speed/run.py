@@ -41,4 +41,4 @@ if __name__ == "__main__":
     systems = parser.parse_args().systems
     rows = [row(system) for system in systems]
     source = f"Measured by `make benchmark` on {machine()}, with the instruction set {instruction_set()}."
-    publish("performance.md", "simulators", list(rows[0]), (r.values() for r in rows), source, systems == SYSTEMS)
+    publish("simulators", list(rows[0]), (r.values() for r in rows), source, systems == SYSTEMS)

@@ -173,8 +173,8 @@ if __name__ == "__main__":
     source = f"Measured by `make benchmark-steps` on one core ({processor()})."
     if "schemes" not in sys.argv:
         head = ["variables", "time to compile", "Euler, for each variable", "second-order, for each variable"]
-        publish("performance.md", "sizes", head, against_size(), source)
+        publish("sizes", head, against_size(), source)
     if "sizes" not in sys.argv:
         head = ["system", "Euler's step", "second-order's step", "its time ÷ Euler's"]
         head += ["diffrax's best, and its step", "its time ÷ Euler's"]
-        publish("performance.md", "schemes", head, [compared(name) for name in CASES], source)
+        publish("schemes", head, [compared(name) for name in CASES], source)

@@ -41,7 +41,7 @@ def activities() -> None:
         f"The largest job took {whole['peak_memory_mb']} MB of memory."
     )
     rows = ([name, f"{spent / total:.0%}"] for name, spent in seconds.items())
-    publish("performance.md", "activities", ["activity", f"share of {total:.0f} CPU seconds"], rows, source)
+    publish("activities", ["activity", f"share of {total:.0f} CPU seconds"], rows, source)
 
 
 def _build(size: str) -> list[str]:
@@ -58,7 +58,7 @@ def _build(size: str) -> list[str]:
 def paper() -> None:
     head = ["size", "wall time", "CPU time", "the simulators' steps", "CPU time ÷ theirs"]
     source = f"Measured by `make benchmark-study ARGS=paper` on {machine()}."
-    publish("performance.md", "paper", head, [_build(size) for size in ("paper", "quick")], source)
+    publish("paper", head, [_build(size) for size in ("paper", "quick")], source)
 
 
 def cost(command: list[str], folder: str) -> list[str]:
@@ -81,9 +81,7 @@ def scale() -> None:
         for seeds in (SEEDS // 100, SEEDS):
             label = f"merging {seeds:,} files of moments, of {moments.stat().st_size / 1e6:.1f} MB each"
             rows.append([label, *cost([sys.executable, "-c", MERGING, str(moments), str(seeds)], folder)])
-    publish(
-        "slurm.md", "scale", ["step", "time", "memory"], rows, f"Measured by `make benchmark-study` on {machine()}."
-    )
+    publish("scale", ["step", "time", "memory"], rows, f"Measured by `make benchmark-study` on {machine()}.")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ from verdicts import RIGHT, SILENT, SITUATIONS, VERDICTS, WRONGLY_WARNED, Judged
 LENGTHS = [1000, 10_000, 100_000]
 MIXTURES = range(1, 501)
 MIXTURE_VERDICTS = (RIGHT, WRONGLY_WARNED, SILENT)
+# The manual lists a situation that goes wrong more often than this.
+LISTED = 0.05
 
 
 def row(label: str, runs: list[Judged]) -> list[str]:
@@ -46,17 +48,16 @@ def run_situations(pool: Executor, asked: argparse.Namespace, whole: bool) -> No
         if odd := Counter(" ".join(run.codes) for run in among([name], [length]) if run.verdict in VERDICTS[2:]):
             print(f"{name}, {length}:", ", ".join(f"{codes or 'silent'} ({count})" for codes, count in odd.items()))
     groups = {"**all clean**": CLEAN, "**all faulty**": FAULTY, "**all**": SITUATIONS}
-    rows = [
-        row(label, among(group))
-        for label, group in ({name + " †" * (name in UNTOLD): [name] for name in names} | groups).items()
-        if among(group)
-    ]
+    each = {name: row(name + " †" * (name in UNTOLD), among([name])) for name in names}
+    print(*map(" | ".join, each.values()), sep="\n")
+    rows = [each[name] for name in names if np.mean([run.verdict in VERDICTS[2:] for run in among([name])]) > LISTED]
+    rows += [row(label, among(group)) for label, group in groups.items() if among(group)]
     rows += [row(f"all, {length:,} samples", among(names, [length])) for length in asked.lengths]
     told = [run for (name, length, _), run in found.items() if name not in UNTOLD or length > LENGTHS[0]]
     rows += [row("all but those with † at 1,000 samples", told)] if told else []
     source = f"Measured by `make benchmark-trust`, over {asked.seeds} seeds at each length."
     head = ["data", *VERDICTS, "covered", "screened"]
-    publish("trust.md", "trust", head, rows, source, whole=whole)
+    publish("trust", head, rows, source, whole=whole)
 
 
 def run_mixtures(pool: Executor, numbers: range) -> None:
@@ -71,10 +72,11 @@ def run_mixtures(pool: Executor, numbers: range) -> None:
         for option in options:
             if having := [run for run in runs if getattr(run.choices, kind) == option]:
                 rows.append(mixture_row(f"{kind}: {option}", having))
-    rows.append(mixture_row("**all**", runs))
+    print(*map(" | ".join, rows), sep="\n")
+    rows = [cells for cells in rows if cells[0].startswith("system")] + [mixture_row("**all**", runs)]
     source = f"Measured by `make benchmark-trust`, on mixtures {numbers[0]} to {numbers[-1]}."
     head = ["choice", "mixtures", *MIXTURE_VERDICTS, "covered"]
-    publish("trust.md", "mixtures", head, rows, source, whole=numbers == MIXTURES)
+    publish("mixtures", head, rows, source, whole=numbers == MIXTURES)
 
 
 def number_range(text: str) -> range:

@@ -17,7 +17,6 @@ from windows.systems import BARRIERS, INSTANT, SAMPLES, Barrier, Valley
 import coarsefit
 
 SEEDS = range(1, 21)
-PAGE = "biased-runs.md"
 SOURCE = "Measured by `make benchmark-windows ARGS={}`, over {} sets of windows with 10⁶ samples in all."
 # A kernel is one for the whole range, so these have a friction that does not vary.
 WITH_KERNEL = {
@@ -40,7 +39,7 @@ def _errors(system: Barrier | Valley, seed: int) -> tuple[list[float], list[str]
     fit = _fitted(system, seed)
     x = system.grid
     truth = 2 / system.friction(x)
-    value, _, low, high = (g if x.ndim == 1 else np.diagonal(g, 0, 1, 2).T for g in vars(fit.g_band(x.T)).values())
+    value, _, low, high = (g if x.ndim == 1 else np.diagonal(g, 0, 1, 2).T for g in fit.g_band(x.T).numbers().values())
     numbers = [np.var(fit.free_energy(x.T).value - system.energy(x)), np.mean((value / truth - 1) ** 2)]
     numbers += [np.mean((low <= truth) & (truth <= high))]
     numbers += [*_passage(fit, system.passage_time()), *_passage(fit, system.real_passage_time())]
@@ -73,7 +72,7 @@ def accuracy() -> None:
                 _tally(codes),
             ]
     head = ["system", "F, kT", "D", "in its band", "passage time", "covered", "beside the real one", "covered"]
-    publish(PAGE, "windows", [*head, "warnings"], rows, SOURCE.format("accuracy", len(SEEDS)))
+    publish("windows", [*head, "warnings"], rows, SOURCE.format("accuracy", len(SEEDS)))
 
 
 def _kernel_errors(system: Barrier, seed: int) -> list[float]:
@@ -93,7 +92,7 @@ def kernels() -> None:
             error = f"{np.sqrt(np.mean(kernel**2)):.1%}" if kernel.any() else "-"
             rows.append([name, error, _bias(friction), _bias(real), f"{holds.sum():.0f}"])
     head = ["system", "kernel", "total friction", "passage time, beside the real one", "covered"]
-    publish(PAGE, "window_kernels", head, rows, SOURCE.format("kernels", len(SEEDS)))
+    publish("window_kernels", head, rows, SOURCE.format("kernels", len(SEEDS)))
 
 
 def cost() -> None:
@@ -113,7 +112,7 @@ def cost() -> None:
         error = np.std(fit.free_energy(system.grid).value - system.energy(system.grid))
         rows.append([f"{windows:,}", f"{samples:,}", f"{seconds:.1f}", f"{peak / 1e6:.0f}", f"{error:.2f}"])
     source = f"Measured by `make benchmark-windows ARGS=cost` on {machine()}, with one thread and the reading of files."
-    publish("performance.md", "window_cost", ["windows", "samples", "seconds", "MB", "error of F, kT"], rows, source)
+    publish("window_cost", ["windows", "samples", "seconds", "MB", "error of F, kT"], rows, source)
 
 
 TABLES = {table.__name__: table for table in (accuracy, kernels, cost)}

@@ -1,12 +1,14 @@
 """The manual's commands are run as they are written."""
 
 import re
+import runpy
 
 import manual
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, SIGMAS
 from pydantic import BaseModel
 
 from coarsefit.study import config, exhibits, headline, specs
@@ -21,6 +23,17 @@ def follow(page, folder, languages=("sh", "python")):
 
 def test_the_readmes_python(tmp_path):
     assert re.search(r"f = -0\.[45]\d*\*x", follow(ROOT / "README.md", tmp_path, ["python"]))
+
+
+def test_ten_minutes(tmp_path):
+    printed = follow(ROOT / "docs/start.md", tmp_path)
+    found = np.array(re.findall(r"(?m)^  [fg]  \S+ +(-?[\d.]+) +([\d.]+) ", printed), float)
+    assert (abs(found[:, 0] - [2, -2, 0.5]) < SIGMAS * found[:, 1]).all() and "warning" not in printed
+
+
+def test_figures_and_units(tmp_path):
+    cold, warm = map(float, re.findall(r"(?m)^\w+ ([\d.]+) ± \S+ /ps", follow(ROOT / "docs/figures.md", tmp_path)))
+    assert cold < warm and (tmp_path / "conditions.pdf").exists()
 
 
 def test_fitting_your_own_data(tmp_path):
@@ -71,9 +84,8 @@ def test_biased_runs(tmp_path):
 
 def test_asking_a_model_more(tmp_path):
     printed = follow(ROOT / "docs/questions.md", tmp_path)
-    assert (
-        all(word in printed for word in ("clearly behind", "fold", "hindcast", "chance")) and "warning" not in printed
-    )
+    assert all(word in printed for word in ("clearly behind", "fold", "hindcast", "chance"))
+    assert re.findall(r"warning \[(.*?)\]", printed) == ["poor-fit"]  # of the linear rival
 
 
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):
@@ -103,32 +115,41 @@ def test_the_tutorial(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\(([^)]+)\)", page.read_text()):
+    for link in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text()):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link
         if anchor:
             assert anchor in [
-                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-")
+                for h in re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             ], link
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_table_that_a_program_writes_has_been_written(page):
-    assert not re.findall(r"<!-- (\w+) -->\n(?!\|)", page.read_text())
+    assert not re.findall(r"<!-- (\w+) -->\n(?![|#])", page.read_text())
+
+
+def test_the_reference_is_that_of_the_code():
+    pages = runpy.run_path(ROOT / "tools/reference.py")["pages"]()
+    assert pages == {path.name: path.read_text() for path in ROOT.glob("docs/reference/*.md")}, "run make docs"
 
 
 def test_every_key_of_the_config_is_documented():
-    models = [
-        m
-        for m in (vars(config) | vars(exhibits)).values()
-        if isinstance(m, type) and issubclass(m, BaseModel) and m is not config.DataSet
-    ]
-    words = set(re.findall(r"`(\w+)[`:]", (ROOT / "docs/config.md").read_text()))
-    assert {key for model in models for key in model.model_fields} <= words
+    models = [m for m in (vars(config) | vars(exhibits)).values() if isinstance(m, type) and issubclass(m, BaseModel)]
+    text = (ROOT / "docs/reference/config.md").read_text()
+    for key in {key for model in models if model is not config.DataSet for key in model.model_fields}:
+        assert re.search(rf"\| `{key}` \|[^|]*\| [^|]", text), key
 
 
-def test_the_readmes_table_is_the_references():
+def test_every_warning_is_explained():
+    source = "".join(path.read_text() for path in ROOT.glob("src/coarsefit/estimation/diagnostics/*.py"))
+    codes = set(re.findall(r'Diagnostic\(\s*"([a-z-]+)"', source))
+    assert len(codes) > 20 and codes <= set(re.findall(r"`([a-z-]+)`", (ROOT / "docs/warnings.md").read_text()))
+
+
+def test_the_manuals_table_is_the_references():
     cells = specs.opening_tables(Study(yaml.safe_load((ROOT / "config.yaml").read_text()), home=ROOT))
     for text in headline.passages(ROOT / "results/reference", cells).values():
-        assert text in (ROOT / "README.md").read_text()
+        assert text in (ROOT / "docs/accuracy.md").read_text()

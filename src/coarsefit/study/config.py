@@ -80,10 +80,12 @@ class Subsets(Section):
     paths: list[Count] = []
     """Numbers of paths, in whole batches."""
     t: list[Positive] = []
+    """Shorter final times."""
 
 
 class Variation(Section):
     intervals: Count
+    """Into how many the time is cut, as in the paper's Table 1."""
     paths: list[Count]
     """A row of the table for each."""
 
@@ -102,29 +104,31 @@ def _keyed(value: Any) -> Any:
 
 class OwnSimulator(Section):
     function: str | None = None
-    """FILE.py:NAME"""
+    """FILE.py:NAME. In Python, the function itself."""
     command: Annotated[list[str] | None, BeforeValidator(_quoted_words)] = None
+    """In place of `function`: a list of arguments, which meets no shell."""
     variables: Several[str] = []
-    """Their names; by default x, y and z."""
+    """The slow variables' names; by default x, y and z."""
     columns: Several[str] = []
-    """Where the variables are in a command's output."""
+    """Where the variables are in a command's output, by name or by position from 1."""
     timeout: Positive | None = None
-    """Seconds that one call may take."""
+    """Seconds that one call may take, with any import or compiling."""
     reproducible: bool = True
     """false where one seed cannot give the same paths twice, as on a GPU."""
     threads: Count = 1
-    """Cores for one seed."""
+    """In a study: cores for one seed, over which its calls are spread."""
     threads_per_call: Count = 1
+    """The cores that one call uses. It is passed on as OMP_NUM_THREADS."""
     conda: str | None = None
-    """An environment's file or name."""
+    """In a study under conda: an environment's file, folder or name. A function needs only Python and NumPy there."""
     inputs: Several[str] = []
-    """Files that it reads. A change to one reruns it."""
+    """In a study: files or folders that it reads. A change to one reruns it, and another rule may make them."""
     resources: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], int | str] = {}
-    """Snakemake's, for one seed."""
+    """In a study: Snakemake's, for one seed, such as `gpu`. By default a `runtime` of 60 and a `mem_mb` of 2000."""
     seeds_per_job: Count = 1
-    """Seeds that share a process, and a submission on a cluster."""
+    """In a study: seeds that run one after another in one job. A `runtime` in minutes is multiplied by it."""
     coarse: dict[str, Any] | None = None
-    """As in a system file: names and true values."""
+    """In a study: names and true values of the coefficients, as in a system file."""
 
 
 class Experiment(_Model):
@@ -135,36 +139,46 @@ class Experiment(_Model):
     label: str = ""
     """For legends; by default the experiment's name."""
     parameters: dict[str, Annotated[bool | int | float | str | list[Any], BeforeValidator(_date_as_text)]] = {}
+    """Values to change."""
     starts: Annotated[str | list[float] | list[list[float]] | None, BeforeValidator(_quoted_starts)] = None
-    """LO:HI:M for each slow variable, or a list of points. By default about 150 points in [-2, 2]."""
+    """"LO:HI:M" in quotes for each slow variable, joined by commas; or a list of points. By default about 150 in [-2,
+    2]."""
     m: Count | None = None
-    """Replaces M in each range."""
+    """Replaces M in each range of `starts`."""
     spacing: Literal["even", "chebyshev", "scattered", "stationary"] = "even"
+    """Of the starts. Stationary ones are drawn from long paths of the full system."""
     paths: Count = 500
     """Paths from each start, in each seed."""
     seeds: Annotated[int, Field(ge=1, le=100_000)] = 10
+    """Independent seeds. N is their number times `paths`."""
     repeats: Count | None = None
     """Independent runs in each seed. They are estimated one by one instead of pooled."""
     t: Positive = 1
+    """The final time."""
     dt: Positive = 0.001
+    """The time between samples."""
     substeps: Count | None = None
     """Integrator steps in each dt. By default, enough for a bias of about 1%."""
     scheme: Literal["euler", "second-order", "rk4"] | None = None
+    """By default the system's own, or else euler."""
     sampling: Literal["plain", "antithetic", "sobol"] = "plain"
+    """As for `coarsefit simulate`."""
     fused: bool = False
+    """For this experiment alone. `keep_trajectories` overrides it."""
     device: Literal["cpu", "cuda"] | None = None
-    """By default the study's."""
+    """For this experiment alone; by default the study's."""
     times: list[Positive] | None = None
-    """The times at which moments are kept."""
+    """The times that an estimator can use as a gap or a final time; by default about 35."""
     batches: Count | None = None
-    """Independent batches of paths in each seed, for weights and standard errors."""
+    """Independent batches of paths in each seed, for weights and standard errors; by default 8 to 32."""
     estimators: Annotated[dict[Name, Estimator], Field(min_length=1)] = {"paper": Estimator(), "auto": Estimator()}
+    """A label for each, and its options. By default `paper` and `auto`, or with splines `auto` alone."""
     subsets: Subsets | None = None
-    """Also estimate from these parts of each repeat."""
+    """With `repeats`: also estimate from these parts of each."""
     subsample: list[Count] | None = None
-    """Instead of moments: the classical pair at each of these subsamplings."""
+    """In place of `estimators`: `--method classical --no-weights` at each of these subsamplings."""
     variation: Variation | None = None
-    """Instead of moments: the quadratic-variation estimator over intervals."""
+    """In place of `estimators`: g from the quadratic variation over intervals."""
     sweep: Several[dict[str, Several[Any]]] = []
     """Parameters or settings with their values, crossed. A list of such mappings is joined."""
     order_in: str | None = None
@@ -187,12 +201,15 @@ class Experiment(_Model):
 
 class Config(Section):
     title: str = "A coarsefit study"
+    """The report's heading."""
     introduction: str = ""
+    """The report's first paragraph."""
     size: Literal["paper", "quick"] = "paper"
     """quick: the first tenth of each experiment's seeds, and at least one."""
     only: Several[Name] = []
-    """Run these experiments alone, with the figures and claims that need no others."""
+    """Run these experiments and data sets alone, with the figures, tables, macros and claims that need no others."""
     keep_trajectories: bool = False
+    """Keep every trajectory file, in results/trajectories."""
     fused: bool = False
     """Reduce every experiment as it is simulated, and write no trajectories."""
     device: Literal["cpu", "cuda"] = "cpu"
@@ -200,18 +217,25 @@ class Config(Section):
     sigmas: Positive = 2
     """The standard errors that a verdict allows for."""
     headline: list[Name] = []
-    """The experiments whose errors open the report."""
+    """The experiments whose worst errors make a table of the report."""
     limits: list[Name] = []
-    """The experiments whose distances from their true limits follow those."""
+    """The experiments for a second table: each one's distance from its true limit, by its last estimator."""
     experiments: dict[Name, Experiment] = {}
+    """What to simulate and fit, by name."""
     figures: dict[Name, Figure] = {}
+    """By name. An experiment that no figure draws gets one of its own."""
     tables: dict[Name, Table] = {}
+    """By name."""
     macros: dict[Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Macro] = {}
+    """LaTeX macros, whose names have letters only."""
     claims: dict[Name, Claim] = {}
+    """Statements that the study tests, by name."""
     data: dict[Name, DataSet] = {}
+    """Files to fit, by name. Each has `files`, perhaps a `label`, and any keyword of `coarsefit.fit`."""
     comparisons: dict[Name, Annotated[list[Name], Field(min_length=2)]] = {}
     """Entries of `data` that are models of one record. Each list is ranked in results/comparisons."""
     rules: Several[str] = []
     """Files of Snakemake rules of your own, such as those that make `data`."""
     further: str | None = None
-    """A config with more entries, which only the target `everything` builds."""
+    """The path of a config with more entries, which only the target `everything` builds. A claim that needs one is
+    undecided without it."""

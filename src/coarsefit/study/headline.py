@@ -1,4 +1,4 @@
-"""The tables that open the report and the README."""
+"""The tables that sum up the study, in its report and in the manual."""
 
 import math
 from collections import Counter
@@ -65,7 +65,7 @@ def verdict_counts(results: Path) -> str:
 
 
 def passages(results: Path, cells: dict[str, dict[str, list[str]]]) -> dict[str, str]:
-    """For the README, by the names of the config's keys."""
+    """For the manual, by the names of the config's keys."""
 
     def table(head: list[str], rows: list[list[str]]) -> str:
         return markdown_table(head, ([f"`{row[0]}`", *row[1:]] for row in rows))

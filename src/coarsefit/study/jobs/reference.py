@@ -1,4 +1,4 @@
-"""Copy the results to results/reference/, and bring the README's tables up to date."""
+"""Copy the results to results/reference/, and bring the manual's tables up to date."""
 
 import shutil
 from pathlib import Path
@@ -21,4 +21,4 @@ def publish_reference(report: str, whole: bool, cells: dict[str, Any], published
     shutil.rmtree(target, ignore_errors=True)
     staging.rename(target)
     for name, text in headline.passages(target, cells).items():
-        rewrite(Path("README.md"), name, text)
+        rewrite(Path("docs/accuracy.md"), name, text)
