@@ -64,7 +64,7 @@ def alanine(fit: Fit, left: Axes, right: Axes) -> Rows:
         left.stairs(np.histogram(run, edges)[0], edges, linewidth=0.6)
     left.set(xlabel="φ (deg)", ylabel="samples of each window")
     right.plot(middles, theirs, "o", color="C1", markersize=2, label="pymbar")
-    fit.plot_free_energy(right, "coarsefit", "C0").set_xlabel("φ (deg)")
+    fit.plot_free_energy(right, "coarsefit", color="C0").set_xlabel("φ (deg)")
     top = fit.barriers().sort_values("value").iloc[-1]
     return [("highest barrier, kcal/mol", f"{kT * top['value']:.2f} ± {kT * top['stderr']:.2f}", f"{theirs.max():.2f}")]
 
@@ -132,7 +132,7 @@ def treasury(fit: Fit, left: Axes, right: Axes) -> Rows:
     bins = pd.qcut(level, 10)
     means = pd.DataFrame({"level": level, "g": 4 * change**2}).groupby(bins, observed=True).mean()
     right.plot(means["level"], means["g"], "o", color="C1", markersize=3, label="squared quarterly changes")
-    fit.plot_diffusion(right, "coarsefit", "C0")
+    fit.plot_diffusion(right, "coarsefit", color="C0")
     return [("γ", str(fit.parameters["gamma"]), f"{minimize(misfit, [0, 0, -2, 0.5]).x[3]:.2f}")]
 
 

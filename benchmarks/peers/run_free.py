@@ -11,10 +11,12 @@ from questions.systems import HILL
 from SFI import OverdampedLangevinInference, TrajectoryCollection
 from SFI.statefunc import make_psf
 
+from coarsefit import InputError
 from coarsefit.arrays import Array
 
 SEEDS = range(1, 9)
 SAMPLES, DT = 50_000, 0.02
+HIDDEN_TIMES = {"none": 0, "half a sample": DT / 2, "2 samples": 2 * DT}
 OF_DRIFT = [0, 1, 2, 4, 5]
 
 
@@ -41,7 +43,11 @@ def sfi(x: Array) -> Array:
 
 
 def ours(x: Array) -> Array:
-    return HILL.estimates(x, dt=DT)[0, OF_DRIFT]
+    """NaN if the record cannot fix a parameter."""
+    try:
+        return HILL.estimates(x, dt=DT)[0, OF_DRIFT]
+    except InputError:
+        return np.full(len(OF_DRIFT), np.nan)
 
 
 if __name__ == "__main__":
@@ -49,13 +55,16 @@ if __name__ == "__main__":
     for method in (ours, sfi):
         method(HILL.record(0, SAMPLES, False, DT))  # for the imports and the compiler
     rows = []
-    for name, is_multiscale in (("clean", False), ("multiscale", True)):
+    for name, hidden_time in HIDDEN_TIMES.items():
+        model = HILL._replace(hidden_time=hidden_time)
         errors, seconds = [], []
         for method in (ours, sfi):
-            records = [HILL.record(seed, SAMPLES, is_multiscale, DT) for seed in SEEDS]
+            records = [model.record(seed, SAMPLES, bool(hidden_time), DT) for seed in SEEDS]
             start = time.process_time()
-            errors.append(np.sqrt(np.mean((np.array([method(x) for x in records]) / truth - 1) ** 2)))
+            misses = np.array([method(x) for x in records]) / truth - 1
+            refused = np.isnan(misses[:, 0]).sum()
+            errors.append(f"{np.sqrt(np.nanmean(misses**2)):.1%}" + f", and {refused} refused" * bool(refused))
             seconds.append(time.process_time() - start)
-        rows.append([name, *(f"{error:.1%}" for error in errors), f"{seconds[1] / seconds[0]:.0f}"])
+        rows.append([name, *errors, f"{seconds[1] / seconds[0]:.0f}"])
     source = f"Measured by `make benchmark-free`, over {len(SEEDS)} records of {SAMPLES:,} samples, {DT} apart."
-    publish("free_peers", ["data", "coarsefit", "SFI", "its CPU time over ours"], rows, source)
+    publish("free_peers", ["hidden variable", "coarsefit", "SFI", "its CPU time over ours"], rows, source)

@@ -8,7 +8,6 @@ import coarsefit
 from coarsefit.arrays import Array
 
 DT = 0.005
-HIDDEN_TIME = 0.01
 
 
 class Model(NamedTuple):
@@ -17,12 +16,14 @@ class Model(NamedTuple):
     quarter_slope: str  # of g, which a smooth noise adds to the drift
     options: dict[str, Any]
     truth: dict[str, float]  # the coefficients in order, and then the parameters
+    hidden_time: float = 0.01
 
     def system(self, is_multiscale: bool = True) -> coarsefit.System:
         if not is_multiscale:
             return coarsefit.System({"slow": {"x": {"drift": self.drift, "noise": {"W": self.root}}}})
-        slow = {"drift": f"{self.drift} - ({self.quarter_slope}) + ({self.root})*z/{(2 * HIDDEN_TIME) ** 0.5}"}
-        fast = {"drift": f"-z/{HIDDEN_TIME}", "noise": {"W": (2 / HIDDEN_TIME) ** 0.5}, "initial": "normal(0, 1)"}
+        time = self.hidden_time
+        slow = {"drift": f"{self.drift} - ({self.quarter_slope}) + ({self.root})*z/{(2 * time) ** 0.5}"}
+        fast = {"drift": f"-z/{time}", "noise": {"W": (2 / time) ** 0.5}, "initial": "normal(0, 1)"}
         return coarsefit.System({"slow": {"x": slow}, "fast": {"z": fast}, "scheme": "second-order"})
 
     def record(self, seed: int, samples: int = 10**6, is_multiscale: bool = True, dt: float = DT) -> Array:

@@ -6,12 +6,10 @@ every step is an ordinary linear fit, and at the last one the errors are joint w
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from coarsefit.arrays import Array, thinned
-from coarsefit.data.dataset import SeriesData
 from coarsefit.errors import InputError
 from coarsefit.estimation.auto import estimator_for
 from coarsefit.estimation.gmm.noisy import Noisy, joined, padded
@@ -28,8 +26,6 @@ from coarsefit.policy import FAR, NEGLIGIBLE, TOLERANCE
 
 MOST_STEPS = 25
 MOST_SCANS = 4
-# The first steps look at no more than so many samples.
-FIRST_SAMPLES = 50_000
 # The search ends at a step of this share of the standard error.
 SETTLED = 0.1
 # Derivatives are differences over this share of a parameter.
@@ -96,14 +92,14 @@ class Linearised:
         solution = _given_zero(solution, differences) if len(differences.values) else solution
         return solution, self.steps(solution).mapped(np.eye(len(owners))[[owners.index(name) for name in self.values]])
 
-    def moved(self, solution: Solution, step: Array, x: Array) -> "Linearised":
-        """By as much of the step as the derivatives hold for, over the points x[argument, point]."""
-        while not self.is_straight(step, x):
-            step = step / 2
-        values = {name: float(value + each) for (name, value), each in zip(self.values.items(), step)}
-        coefficients = {
-            c: solution.parts[c].coefficients.values[: len(each)] for c, each in self.template.terms.items()
-        }
+    def moved(self, solution: Solution, step: Noisy, x: Array, share: float = 1) -> "Linearised":
+        """By as much of the step as the derivatives hold for, over the points x[argument, point], or of this share."""
+        while not self.is_straight(share * step.values, x):
+            share /= 2
+        values = {name: float(value + share * each) for (name, value), each in zip(self.values.items(), step.values)}
+        # The solution's coefficients are those after the whole step.
+        there = _given_zero(solution, Noisy((1 - share) * step.values, step.influence))
+        coefficients = {c: there.parts[c].coefficients.values[: len(each)] for c, each in self.template.terms.items()}
         return Linearised(self.template, values, coefficients)
 
     def is_straight(self, step: Array, x: Array) -> bool:
@@ -155,19 +151,13 @@ def with_parameters(specification: Specification, solved: Callable[[Specificatio
     assert specification.basis.free
     guesses, template = specification.basis.free
     point = Linearised(replace(template, circles=specification.basis.circles), guesses, {})
-    dataset = specification.dataset
-    part = (
-        replace(SeriesData.of(dataset.series().part(0, FIRST_SAMPLES)), prepared=True)
-        if _is_one_long(dataset)
-        else dataset
-    )
-    point = _settled(point, replace(specification, dataset=part), None)
+    point = _settled(point, specification, None)
     for _ in range(MOST_SCANS):
         outcome = solved(replace(specification, basis=point.basis))
         solution, step = point.agreed(outcome.solution)
         if _is_small(step, point):
             break
-        point = point.moved(solution, step.values, thinned(outcome.arguments))
+        point = point.moved(solution, step, thinned(outcome.arguments))
         point = _settled(point, outcome.specification, outcome.solution.window)
     else:
         # The gap keeps changing with the parameters, so it stays the last one.
@@ -184,11 +174,6 @@ def with_parameters(specification: Specification, solved: Callable[[Specificatio
             )
     found = Noisy(np.array(list(point.values.values())), step.influence)
     return replace(outcome, solution=_without_steps(solution, step, outcome), parameters=(list(point.values), found))
-
-
-def _is_one_long(dataset: Any) -> bool:
-    """Whether its first samples can stand for it."""
-    return bool(dataset.kind == "series" and dataset.series().tracks == 1 and not dataset.series().inputs)
 
 
 def _is_small(step: Noisy, point: Linearised) -> bool:
@@ -213,7 +198,7 @@ def _settled(point: Linearised, specification: Specification, window: Window | N
         is_sized = bool(point.coefficients)
         # What a step leaves is far less than the step.
         is_done = is_sized and _is_small(Noisy(step.values * (1 / FAR if window else TOLERANCE), step.influence), point)
-        point = point.moved(solution, step.values * is_sized, x)
+        point = point.moved(solution, step, x, share=float(is_sized))
         if is_done:
             break
     return point

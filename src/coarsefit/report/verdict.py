@@ -42,6 +42,8 @@ def verdict(estimate: Estimate, passages: list[dict[str, Any]]) -> str:
     if failed := [code for code in codes if code not in WITHHOLDING]:
         trust = f"Do not rely on this before you have read the warning{'s' * (len(failed) > 1)} below"
         trust += f" ({', '.join(failed)})"
+    elif estimate.method != "auto":
+        trust = f"It has no warning, but --method {estimate.method} gets few checks"
     else:
         trust = "The fit passed its checks against the data" + ", but they cannot give a time" * bool(codes)
     return f"{_answer(estimate, passages)}. {trust}."
