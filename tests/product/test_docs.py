@@ -85,7 +85,7 @@ def test_biased_runs(tmp_path):
 def test_asking_a_model_more(tmp_path):
     printed = follow(ROOT / "docs/questions.md", tmp_path)
     assert all(word in printed for word in ("clearly behind", "fold", "hindcast", "chance"))
-    assert re.findall(r"warning \[(.*?)\]", printed) == ["poor-fit"]  # of the linear rival
+    assert re.findall(r"warning \[(.*?)\]", printed) == ["poor-fit", "model-mismatch"]  # both of the linear rival
 
 
 def test_the_configs_examples_make_a_study(tmp_path, monkeypatch):

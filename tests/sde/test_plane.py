@@ -23,8 +23,9 @@ def test_a_rotation_with_related_noise():
     assert_allclose(fit.density(POINTS).value, density, 0.01)
     assert_allclose(fit.current(POINTS).value, current, atol=0.02 * np.abs(current).max())
     assert fit.relaxation_time().value == pytest.approx(-1 / np.linalg.eigvals(matrix).real.max(), 0.02)
-    ((x, *_, rate, stable),) = fit.fixed_points().to_numpy()
-    assert abs(x) < 1e-8 and stable and rate == pytest.approx(np.linalg.eigvals(matrix).real.max())
+    (point,) = fit.fixed_points().itertuples()
+    assert abs(point.x) < 1e-8 and point.stable and not point.extrapolated
+    assert point.rate == pytest.approx(np.linalg.eigvals(matrix).real.max())
 
 
 @pytest.fixture(scope="module")
