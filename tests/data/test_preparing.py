@@ -23,7 +23,7 @@ def test_a_defined_column_is_the_variable_and_the_result_says_how_it_was_made():
     plain = coarsefit.fit(X[100:501], "x", "1", dt=0.1, method="classical")
     assert fit.values == pytest.approx(plain.values)
     assert fit.to_dict()["data"]["prepared"] == ["define r = log(price)", "since 15", "until 55"]
-    assert "define r = log(price)" in str(fit)
+    assert "define r = log(price)" in str(fit) and "read by --define: price; not used: q" in str(fit)
 
 
 def test_definitions_build_on_each_other_and_may_replace_a_column():

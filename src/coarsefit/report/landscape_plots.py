@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from coarsefit.arrays import Array, thinned
 from coarsefit.data.series import Series
@@ -15,7 +14,7 @@ from coarsefit.estimation.passages import is_cut_short
 from coarsefit.estimation.result import Estimate
 from coarsefit.model.states import passage_name
 from coarsefit.report.fit_plots import function_label, label, time_label
-from coarsefit.report.style import BAND, grid, house_style, plain
+from coarsefit.report.style import BAND, at_least_a_decade, grid, house_style, plain
 from coarsefit.sde.fitted import FittedSDE
 from coarsefit.sde.landscape import landscape
 from coarsefit.sde.quantity import Found, Quantity, Undefined
@@ -218,11 +217,5 @@ def _times(axes: Axes, estimate: Estimate, passages: list[dict[str, Any]]) -> No
         title="mean passage time", xlabel=time_label(estimate, "time"), yticks=[], ylim=(len(passages) - 0.4, -0.8)
     )
     axes.set_xscale("log")
-    # At least a decade, so that close times look close.
-    middle, span = np.sqrt(np.prod(axes.get_xlim())), np.divide(*axes.get_xlim()[::-1])
-    axes.set_xlim(middle * max(span, 10) ** np.array([-0.5, 0.5]))
-    if span < 100:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    at_least_a_decade(axes.xaxis)
     axes.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=0.5, handletextpad=0.3)

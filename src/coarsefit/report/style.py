@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from coarsefit.model.symbols import latex
 from coarsefit.report.mathematics import pieces
@@ -47,6 +50,17 @@ def grid(figure: Figure, panels: int, columns: int, height: float = 2.3) -> list
     rows = -(-panels // columns)
     figure.set_size_inches(WIDTH if columns > 1 else 0.7 * WIDTH, height * rows)
     return [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def at_least_a_decade(axis: Axis) -> None:
+    """Widen a logarithmic axis, so that close values look close, and label a short one with plain numbers."""
+    low, high = axis.get_view_interval()
+    limits = np.sqrt(low * high) * max(high / low, 10) ** np.array([-0.5, 0.5])
+    axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": limits})
+    if high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legend_within(owner: Axes | Figure, entries: dict[str, Any], inches: float, **style: Any) -> None:

@@ -32,9 +32,12 @@ def data_lines(estimate: Estimate) -> dict[str, str]:
     ]
     roles += [f"{role} = {data[role]}" for role in ("time", "group") if role in data]
     roles += [f"covariate {name}" for name in data.get("covariates", ())]
-    ignored = f"; not used: {', '.join(data['ignored_columns'])}" if "ignored_columns" in data else ""
+    sources = data.get("defined_from", [])
+    unused = [column for column in data.get("ignored_columns", ()) if column not in sources]
+    others = {"read by --define": sources, "not used": unused}
     if roles:
-        lines["columns"] = ", ".join(roles) + ignored
+        lines["columns"] = ", ".join(roles)
+        lines["columns"] += "".join(f"; {role}: {', '.join(columns)}" for role, columns in others.items() if columns)
     if units := stated_units(estimate):
         lines["units"] = ", ".join(f"{name} in {unit}" for name, unit in units.items())
         if time_unit(estimate) and len(estimate.sde.variables) == 1 and not estimate.sde.no_dynamics:

@@ -11,7 +11,7 @@ from coarsefit.data.series import Series
 from coarsefit.estimation.result import Estimate
 from coarsefit.policy import FEWEST_RUNGS
 from coarsefit.report.fit_plots import time_label
-from coarsefit.report.style import BAND, grid, house_style
+from coarsefit.report.style import BAND, at_least_a_decade, grid, house_style
 
 KERNEL_POINTS = 300
 # A relaxation time is read while this share of its motion is left, after twice the gap.
@@ -47,8 +47,9 @@ def time_scales_figure(estimate: Estimate, record: Series) -> Figure:
             relaxing.loglog(reach, [time, time], color=f"C{number}", label=f"{time:.3g} {role}")
     spreading.set(xlabel=time_label(estimate, "gap"), title="half the mean squared change")
     relaxing.set(xlabel=time_label(estimate, "gap"), title=time_label(estimate, "relaxation time"))
-    relaxing.set_xlim(spreading.get_xlim())
+    relaxing.set(xscale="log", yscale="log", xlim=spreading.get_xlim())
     for axes in (spreading, relaxing):
+        at_least_a_decade(axes.yaxis)
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
     return figure

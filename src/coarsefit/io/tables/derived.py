@@ -27,11 +27,12 @@ Numbers = Callable[[Table, int], Array]
 class Derived(NamedTuple):
     table: Table
     results: list[int]  # the defined columns that no later definition or condition uses
+    sources: set[int]  # the columns that definitions read
     wanted: Array  # for each row
 
 
 def derive(table: Table, options: ReadOptions, numbers: Numbers) -> Derived:
-    results, undefined = dict[int, None](), []
+    results, sources, undefined = dict[int, None](), set[int](), []
     for text in statements(options.define):
         name, _, formula = map(str.strip, text.partition("="))
         if not formula or not re.fullmatch(NAME, name) or name in RESERVED:
@@ -39,6 +40,7 @@ def derive(table: Table, options: ReadOptions, numbers: Numbers) -> Derived:
         formula = _DOTTED.sub(lambda word: word[0].replace(".", "_"), formula)
         node = parse(formula, _known(table), f"{table.name}: --define {name}")
         values, given = _values(table, node, numbers)
+        sources.update(map(int, names(node)))
         column = int(_known(table)[name].name) if name in _known(table) else table.width
         undefined.append((name, given & ~np.isfinite(values)))
         table = _with_column(table, column, name, np.where(np.isfinite(values), values, np.nan))
@@ -57,7 +59,7 @@ def derive(table: Table, options: ReadOptions, numbers: Numbers) -> Derived:
             place = f"{table.name}, {table.row_word} {table.frame.index[(rows & wanted).argmax()]}"
             advice = "leave such rows out with " + ("a further condition" if options.where else "--where")
             raise InputError(f"{place}: --define {name} has no finite value; {advice}")
-    return Derived(table, list(results), wanted)
+    return Derived(table, list(results), sources, wanted)
 
 
 def _known(table: Table) -> dict[str, Node]:

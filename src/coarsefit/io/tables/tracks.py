@@ -33,7 +33,7 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     def numbers(table: Table, column: int) -> Array:
         return without_codes(table.numbers(column), options, notes)
 
-    table, defined, wanted = derive(table, options, numbers)
+    table, defined, sources, wanted = derive(table, options, numbers)
     table = with_calendar(with_compact_stamps(with_time_format(table, options), options), options)
     roles, skipped = assign_roles(table, options, defined), Counter(table.skipped)
     columns = [numbers(table, column) for column in roles.variables + roles.covariates]
@@ -45,6 +45,8 @@ def read_tracks(table: Table, options: ReadOptions) -> Reading:
     clock = None if roles.time is None else read_times(table, roles, options, notes)
     roles = roles._replace(ignored=[column for column in roles.ignored if not clock or column not in clock.parts])
     notes["ignored_columns"] = [table.title(column) for column in roles.ignored]
+    if read_by_define := [table.title(column) for column in roles.ignored if column in sources]:
+        notes["defined_from"] = read_by_define
     if clock is None:
         assert options.dt
         groups = grouped_rows(table, roles, np.arange(len(x)), skipped, notes)
