@@ -70,5 +70,6 @@ def branches_figure(estimate: Estimate, asked: dict[str, Any], canvas: Callable[
             axes.plot(ends, [state] * 2, color="C1")
             axes.plot(entry["value"], state, "D", color="C1", markersize=4, label="lost" * (not number))
         axes.set(xlabel=plain(name), ylabel=label(estimate, a), xlim=(low, high))
-    figure.axes[0].legend(loc="best")
+    # Among the branches, its marks would read as states.
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
