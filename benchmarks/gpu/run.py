@@ -14,6 +14,7 @@ os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
 import limits  # noqa: E402
 import numpy as np  # noqa: E402
 from equations import SAMPLES, Equations, prepared  # noqa: E402
+from manual import publish  # noqa: E402
 from peers import PEERS, Task  # noqa: E402
 
 from coarsefit.data.reduce import reduce  # noqa: E402
@@ -26,7 +27,6 @@ from coarsefit.simulation.gpu.run import DeviceSimulation  # noqa: E402
 from coarsefit.simulation.run import Simulation  # noqa: E402
 from coarsefit.simulation.settings import Settings  # noqa: E402
 from coarsefit.study.logged import processor  # noqa: E402
-from coarsefit.study.passages import markdown_table  # noqa: E402
 
 PATHS, CPU_PATHS, BATCHES, TIMES, ROUNDS = 2**18, 2**14, 32, 20, 5
 # Half of those in squared_radius and on_circle, which give two normals.
@@ -40,8 +40,8 @@ def seconds(run: Callable[[], Any]) -> float:
 
 
 def peak(paths: int) -> float:
-    """Multiplications a second, in long independent chains."""
-    settings = Settings(np.full((1, 3), 0.1), paths, 1e-9, 1e-9, scheme="euler", substeps=10 * SAMPLES)
+    """Multiplications a second, in independent chains so long that the host's share of the time is nothing."""
+    settings = Settings(np.full((1, 3), 0.1), paths, 1e-9, 1e-9, scheme="euler", substeps=500 * SAMPLES)
     chains = DeviceSimulation(Simulation(limits.CHAINS, settings))
     count = limits.multiplications(limits.CHAINS, "euler") * chains.steps
     return count / seconds(lambda: reduce(chains, make_basis(3, "1", "1")))
@@ -96,9 +96,10 @@ def main() -> None:
     head = ["system", "ps a step", "share of the peak", "one CPU core", *PEERS]
     source = (
         f"Measured by `make benchmark-gpu` on {name}, whose measured float64 peak is {2e-12 * most:.2g} TFLOP/s, "
-        f"beside one core ({processor()}). The last four columns are times divided by coarsefit's."
+        f"beside one core ({processor()}), with {asked.paths:,} paths of {SAMPLES:,} samples. "
+        "The last four columns are times divided by coarsefit's."
     )
-    print(markdown_table(head, rows), source, sep="\n")
+    publish("gpu", head, rows, source, whole=asked == parser.parse_args([]))
 
 
 if __name__ == "__main__":

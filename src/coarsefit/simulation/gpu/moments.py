@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from coarsefit.arrays import Array
 from coarsefit.clock import activity
@@ -69,10 +70,16 @@ def _of_runs(
 
 @np.errstate(all="ignore")
 def _pooled(wanted: Reduction, edges: Array, means: Array, scatters: Array, bounds: Array) -> Summary:
+    """The moments of each cell's runs together."""
     cells, counts = np.searchsorted(wanted.firsts, edges[:-1], "right") - 1, np.diff(edges)
-    cuts = np.flatnonzero(np.diff(cells, prepend=-1))
-    sizes, weights = np.add.reduceat(counts, cuts), counts[:, None, None]
-    mean = np.add.reduceat(weights * means, cuts) / sizes[:, None, None]
+    membership = csr_array((np.ones(len(cells), int), (cells - cells[0], np.arange(len(cells)))))
+
+    def summed(by_run: Array) -> Array:
+        # Several times as quick as np.add.reduceat, which took longer than the card's steps.
+        return (membership @ by_run.reshape(len(cells), -1)).reshape(-1, *by_run.shape[1:])
+
+    sizes, weights = summed(counts), counts[:, None, None]
+    mean = summed(weights * means) / sizes[:, None, None]
     shift = (means - mean[cells - cells[0]])[..., wanted.tracked]
-    scatter = np.add.reduceat(scatters + weights[..., None] * (shift[..., :, None] * shift[..., None, :]), cuts)
+    scatter = summed(scatters) + summed(np.einsum("rti,rtj->rtij", weights * shift, shift))
     return cells[0], sizes, mean, scatter, np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)])
