@@ -20,6 +20,14 @@ def test_a_multiscale_series_needs_no_tuning(multiscale):
     assert (fit.stderr < [0.04, 0.015]).all() and not codes(fit)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_hops_between_the_small_wells_of_a_rough_potential_are_no_trend(seed):
+    x = coarsefit.simulate("potential_1d", starts=[0.5], paths=1, t=5000, dt=0.005, substeps=5, seed=seed).x.ravel()
+    fit = coarsefit.fit(x, "x", "1", dt=0.005)
+    assert_near(fit, np.array([-1, 1]) / np.i0(2) ** 2)
+    assert not codes(fit)
+
+
 def test_a_clean_series_gets_a_short_window_and_nearly_the_mle():
     x = ou_series(200_000)
     fit, classical = (coarsefit.fit(x, "x", "1", dt=0.01, method=method) for method in ("auto", "classical"))

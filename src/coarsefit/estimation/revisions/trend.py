@@ -14,15 +14,21 @@ def shorten_gap_for_trend(outcome: Outcome) -> Specification | None:
     record = outcome.series_record
     if not record or outcome.options.gap is not None or outcome.specification.gap is not None:
         return None
-    gap = outcome.solution.window.gap
+    gap = round(outcome.solution.window.gap / record.step)
     short = max(round(MARGIN * record.least_gap / record.step), record.shortest_lag)
-    change = likeliest_change(outcome, short) if short < round(gap / record.step) else None
+    change = likeliest_change(outcome, short) if short < gap else None
     if not change or change.what is What.NOISE or change.how is How.MOMENTUM:
         return None
     if change.how is How.MISSING_TERMS and record.memory.lag > 1:
         return None
-    # What wanders at random, and has a plateau of its own past all that the record remembers, is the slow variable.
-    has_own_plateau = outcome.scanned.separated and noise_shows(outcome.solution) and change.time <= MARGIN * gap
-    if change.how is How.WANDERS and has_own_plateau:
+    if change.how is How.WANDERS and _is_slow_variable(outcome, gap):
         return None
     return replace(outcome.specification, gap=short * record.step, change=change)
+
+
+def _is_slow_variable(outcome: Outcome, gap: int) -> bool:
+    """Whether what wanders is what has been fitted: it has a plateau of its own, behind which nothing else wanders."""
+    if not (outcome.scanned.separated and noise_shows(outcome.solution)):
+        return False
+    remaining = likeliest_change(outcome, gap)
+    return not remaining or remaining.how is not How.WANDERS
