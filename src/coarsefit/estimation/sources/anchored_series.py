@@ -313,5 +313,7 @@ class AnchoredSums:
         between /= scales
         explained = between @ linalg.pinvh(of_gradients / np.outer(scales, scales), 1e-10) @ between.T
         shares, combinations = linalg.eigh(explained, of_anchored)
-        circulating = stacked(anchored).combined(combinations[:, shares < 0.5].T)
+        # Many shares are tied at zero, so rounding would choose the axes, and with them the conditions' weight.
+        axes, lengths, _ = linalg.svd(combinations[:, shares < 0.5], full_matrices=False)
+        circulating = stacked(anchored).combined((axes * lengths).T)
         return replace(circulating, covariance=np.eye(len(circulating)))
